@@ -1,0 +1,57 @@
+"""The error for a user's mistake, and the checks that many modules share."""
+
+import difflib
+import importlib.util
+import math
+import numbers
+from collections.abc import Iterable
+
+_EXTRA_MODULES = {
+    "agents": ("torch", "stable_baselines3", "safetensors"),
+    "cluster": ("distributed",),
+    "multiagent": ("pettingzoo",),
+}
+
+
+class UserError(ValueError):
+    """A mistake that the user can mend. The command line prints it without a traceback."""
+
+
+class MissingExtraError(UserError, ImportError):
+    """An optional part was asked for, and is not installed."""
+
+
+def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not among the choices, and suggest the nearest."""
+    choices = list(choices)
+    if isinstance(value, str) and value in choices:
+        return
+    nearest = difflib.get_close_matches(str(value).lower(), choices, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    raise UserError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def checked_number(name: str, value: object, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise UserError(f"{name} must be a number, not {value!r}.")
+    if not isinstance(value, int) and not math.isfinite(value):
+        raise UserError(f"{name} must be finite, not {value}.")
+    if value < low or not value <= high:
+        raise UserError(f"{name} must be from {low:,} to {high:,}, not {value}.")
+    return float(value)
+
+
+def checked_count(name: str, value: object, low: int, high: int) -> int:
+    number = checked_number(name, value, low, high)
+    if not number.is_integer():
+        raise UserError(f"{name} must be a whole number, not {value}.")
+    return int(number)
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    missing = [name for name in _EXTRA_MODULES[extra] if importlib.util.find_spec(name) is None]
+    if missing:
+        raise MissingExtraError(
+            f"{purpose} needs the extra '{extra}' ({', '.join(missing)} not found). "
+            f'In a clone of fdcf-gym, run: pip install ".[{extra}]"'
+        )
