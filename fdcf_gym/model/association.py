@@ -1,0 +1,36 @@
+"""Which APs serve which DL UE (the paper's equations 15 to 17)."""
+
+import numpy as np
+
+from fdcf_gym._scenario import Scenario
+from fdcf_gym._types import Array
+from fdcf_gym.model.beams import per_ap, unit_rows
+
+_THRESHOLD = 1e-3  # over M: the paper's ϖ
+_DECADES_PER_UNIT = 5
+_LEAST_RATIO = 1e-20  # keeps the margin of a dead link finite
+
+
+def link_ratios(scenario: Scenario, h_dl_est: Array, precoders: Array) -> Array:
+    """Each AP's part in a DL UE's received signal power, on the unmasked beams, (..., K, M)."""
+    parts = per_ap(scenario, h_dl_est * precoders)
+    total = np.abs(parts.sum(-1, keepdims=True)) ** 2
+    ratios: Array = np.abs(parts) ** 2 / np.where(total > 0, total, 1)
+    return ratios
+
+
+def link_margins(scenario: Scenario, ratios: Array) -> Array:
+    """How far each ratio is over the paper's threshold, in units of five decades."""
+    over = np.maximum(ratios, _LEAST_RATIO) * (scenario.num_aps / _THRESHOLD)
+    margins: Array = np.log10(over) / _DECADES_PER_UNIT
+    return margins
+
+
+def links_on(margins: Array, action: Array | float = 0.0) -> Array:
+    """+1 forces a link on, -1 forces it off, and 0 follows the paper's rule."""
+    on: Array = action + np.clip(margins, -0.99, 0.99) > 0
+    return on
+
+
+def mask_precoders(scenario: Scenario, precoders: Array, association: Array) -> Array:
+    return unit_rows(precoders * association[:, scenario._antenna_ap])

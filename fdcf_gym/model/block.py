@@ -1,0 +1,59 @@
+"""The stages joined for one block: the reference that the compiled step is tested against."""
+
+import numpy as np
+
+from fdcf_gym._errors import UserError
+from fdcf_gym._scenario import Scenario
+from fdcf_gym._types import Array, Arrays
+from fdcf_gym.model.association import mask_precoders
+from fdcf_gym.model.beams import downlink_leaks, make_combiners, make_precoders
+from fdcf_gym.model.coupling import couple
+from fdcf_gym.model.drop import Drop
+from fdcf_gym.model.fading import split_draws
+from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.model.training import ap_estimator, cci_estimator, estimate
+
+
+def by_direction(scenario: Scenario, pattern: str, per_ue: Array) -> Arrays:
+    """Split the rows into DL and UL, and put "dl" and "ul" in the name's braces."""
+    return {pattern.format("dl"): per_ue[: scenario.num_dl], pattern.format("ul"): per_ue[scenario.num_dl :]}
+
+
+def train(scenario: Scenario, drop: Drop, pilots: Array, draws: Array) -> Arrays:
+    """A block's true channels, estimates and error variances, under the names of `snapshot()`."""
+    fading = split_draws(scenario, draws)
+    at_aps = ap_estimator(scenario, drop.beta, pilots)
+    at_ues = cci_estimator(scenario, drop.beta_cci, pilots)
+    h, h_est = estimate(scenario, at_aps, scenario._antenna_ap, fading.links, fading.ap_noise)
+    g, g_est = estimate(scenario, at_ues, np.arange(scenario.num_dl), fading.cci, fading.ue_noise)
+    return {
+        **by_direction(scenario, "h_{}", h),
+        **by_direction(scenario, "h_{}_est", h_est),
+        **by_direction(scenario, "err_{}", at_aps.error),
+        "g_cci": g.T,
+        "g_cci_est": g_est.T,
+        "err_cci": at_ues.error.T,
+    }
+
+
+def steer(scenario: Scenario, known: Arrays, association: Array | None = None) -> tuple[Array, Array]:
+    """The precoders (K, N) and combiners (L, N), as rows."""
+    precoders = make_precoders(scenario, known["h_dl_est"], known["err_dl"])
+    if association is not None:
+        precoders = mask_precoders(scenario, precoders, association)
+    leaks = downlink_leaks(scenario, known["g_ap"], precoders)
+    return precoders, make_combiners(scenario, known["h_ul_est"], known["err_ul"], leaks)
+
+
+def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | None = None) -> PowerProblem:
+    """The power problem that an association (K, M) would give; all links are on by default.
+
+    `knowledge` is the result of an environment's `knowledge()` or `snapshot()`.
+    """
+    if "h_dl_est" not in knowledge:
+        raise UserError("This knowledge has no estimates: the pilot tasks act before training.")
+    if association is not None:
+        association, shape = np.asarray(association), (scenario.num_dl, scenario.num_aps)
+        if association.shape != shape or not np.isin(association, (0, 1)).all():
+            raise UserError(f"association must hold 0 or 1 in shape {shape}; got shape {association.shape}.")
+    return couple(scenario, knowledge, *steer(scenario, knowledge, association))

@@ -1,0 +1,49 @@
+"""From rates (..., U) to the reward."""
+
+import numpy as np
+
+from fdcf_gym._scenario import Scenario
+from fdcf_gym._types import Array
+
+OUTAGE_TOLERANCE = 1e-3  # bit/s/Hz
+FAIR_OFFSET = 1e-2  # bit/s/Hz: keeps the logarithm finite for a UE that has had nothing
+
+
+def outage(scenario: Scenario, rate: Array) -> Array:
+    share: Array = (rate < scenario.min_rate - OUTAGE_TOLERANCE).sum(-1) / rate.shape[-1]
+    return share
+
+
+def penalised_sum(scenario: Scenario, rate: Array) -> Array:
+    """Before the prelog."""
+    total: Array = (rate - scenario.qos_penalty * np.maximum(scenario.min_rate - rate, 0)).sum(-1)
+    return total
+
+
+def running_mean(mean_rate: Array, rate: Array, blocks_before: int) -> Array:
+    mean: Array = (blocks_before * mean_rate + rate) / (blocks_before + 1)
+    return mean
+
+
+def _fair_utility(scenario: Scenario, mean_rate: Array) -> Array:
+    utility: Array = np.log(FAIR_OFFSET + scenario._prelog * mean_rate).sum(-1)
+    return utility
+
+
+def fair_weights(scenario: Scenario, mean_rate: Array) -> Array:
+    """The slope of the fair utility in each UE's SE."""
+    weights: Array = 1 / (FAIR_OFFSET + scenario._prelog * mean_rate)
+    return weights
+
+
+def reward(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
+    """One block's reward. `mean_rate` is over the episode's earlier blocks, and only "fair" uses it."""
+    if scenario.objective == "sum":
+        return scenario._prelog * penalised_sum(scenario, rate)
+    if scenario.objective == "min":
+        least: Array = rate.min(-1)
+        return scenario._prelog * least
+    # These telescope: an episode's mean reward is the utility of its mean rates.
+    after = _fair_utility(scenario, running_mean(mean_rate, rate, blocks_before))
+    gain: Array = (blocks_before + 1) * after - blocks_before * _fair_utility(scenario, mean_rate)
+    return gain

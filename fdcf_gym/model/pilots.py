@@ -1,0 +1,51 @@
+"""Algorithm 1 of the paper: pilot assignment on two heaps."""
+
+import heapq
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdcf_gym._errors import UserError, checked_count
+from fdcf_gym._scenario import Scenario
+from fdcf_gym._types import Array
+
+
+def heap_pilots(weights: ArrayLike, num_pilots: int) -> Array:
+    """The pilot index of each UE of one training phase.
+
+    UE j < `num_pilots` takes pilot j. The others, heaviest first, each take the pilot whose UEs weigh
+    least so far. Ties go to the lower index.
+    """
+    num_pilots = checked_count("num_pilots", num_pilots, 1, 10**9)
+    values = np.asarray(weights, float)
+    if values.ndim != 1 or not (np.isfinite(values) & (values >= 0)).all():
+        raise UserError("weights must hold one finite, non-negative number for each UE.")
+    weight = values.tolist()
+    pilots = list(range(len(weight)))
+    lightest_pilot = [(weight[ue], ue) for ue in pilots[:num_pilots]]
+    heaviest_ue = [(-weight[ue], ue) for ue in pilots[num_pilots:]]
+    heapq.heapify(lightest_pilot)
+    heapq.heapify(heaviest_ue)
+    while heaviest_ue:
+        _, ue = heapq.heappop(heaviest_ue)
+        load, pilots[ue] = lightest_pilot[0]
+        heapq.heapreplace(lightest_pilot, (load + weight[ue], pilots[ue]))
+    return np.array(pilots, np.int64)
+
+
+def ue_weights(scenario: Scenario, beta: Array) -> Array:
+    """The paper's weight (Theorem 1): each UE's pilot energy received over all antennas, (..., U)."""
+    weights: Array = scenario._pilot_energy * (beta * scenario._antennas).sum(-1)
+    return weights
+
+
+def strongest_first(scenario: Scenario, beta: Array) -> Array:
+    return np.argsort(-ue_weights(scenario, beta), axis=-1, kind="stable")
+
+
+def heap_assignment(scenario: Scenario, beta: Array) -> Array:
+    """Algorithm 1 on each training phase of one drop, (U,)."""
+    weights = ue_weights(scenario, beta)
+    first_ul = scenario.num_dl
+    phases = (weights[:first_ul], weights[first_ul:]) if scenario._full_duplex else (weights,)
+    return np.concatenate([heap_pilots(phase, scenario.num_pilots) for phase in phases])
