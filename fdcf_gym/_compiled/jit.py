@@ -1,0 +1,67 @@
+"""How kernels are compiled, and how they share the cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+from threadpoolctl import ThreadpoolController
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# All of fast-math but the promise that nothing is NaN or infinite: kernels test for those.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+}
+
+
+def compiled(function: Function) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder can take the cache, so each process compiles for itself
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For scalar helpers, so that the loops that call them vectorise."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls)
+
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork copies the pool but not its threads."""
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="fdcf")
+
+
+def run_split(kernel: Callable[..., None], batch: int, threads: int, *arguments: Any) -> None:
+    """Call `kernel(start, stop, *arguments)` over a batch, one slice a thread.
+
+    BLAS is held to one thread meanwhile: at these sizes its own threads only fight ours.
+    """
+    held = [(library, count) for library in _blas_libraries() if (count := library.get_num_threads()) != 1]
+    for library, _ in held:
+        library.set_num_threads(1)
+    others = []
+    try:
+        for part in range(1, threads):
+            start, stop = batch * part // threads, batch * (part + 1) // threads
+            others.append(_pool(os.getpid()).submit(kernel, start, stop, *arguments))
+        kernel(0, batch // threads, *arguments)
+    finally:
+        if others:
+            wait(others)
+        for library, count in held:
+            library.set_num_threads(count)
+    for other in others:
+        other.result()
