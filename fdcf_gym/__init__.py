@@ -1,0 +1,32 @@
+"""Full-duplex cell-free massive MIMO as Gymnasium environments. Importing registers their ids.
+
+The names in `__all__`, here and in `fdcf_gym.agents`, are the public interface.
+"""
+
+from pathlib import Path as _Path
+
+import gymnasium as _gymnasium
+
+__version__ = "0.1.0"
+
+# In a checkout, baselines/ and agents/ lie beside this package; an install puts them inside it.
+_root = _Path(__file__).resolve().parent.parent
+if (_root / "pyproject.toml").is_file() and (_root / "baselines" / "zf_ia.py").is_file():
+    __path__.append(str(_root))
+
+from fdcf_gym._policies import make_policy  # noqa: E402
+from fdcf_gym._scenario import Scenario  # noqa: E402
+from fdcf_gym._settings import TASK_IDS as _TASK_IDS  # noqa: E402
+from fdcf_gym.model.block import power_problem  # noqa: E402
+from fdcf_gym.model.pilots import heap_pilots  # noqa: E402
+from fdcf_gym.model.rates import PowerProblem  # noqa: E402
+
+__all__ = ["PowerProblem", "Scenario", "heap_pilots", "make_policy", "power_problem"]
+
+for _task, _id in _TASK_IDS.items():
+    _gymnasium.register(
+        _id,
+        entry_point="fdcf_gym.envs.single:FDCellFreeEnv",
+        vector_entry_point="fdcf_gym.envs.vector:FDCellFreeVectorEnv",
+        kwargs={"task": _task},
+    )

@@ -1,0 +1,145 @@
+"""Policies by name. Each is imported only when it is built, so the core needs neither cvxpy nor torch."""
+
+import importlib.util
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from fdcf_gym._errors import UserError, check_choice, require_extra
+from fdcf_gym._imports import import_callable, is_import_name
+from fdcf_gym._runs import read_run, read_zip
+
+_POWER_TASKS = ("power", "association", "joint")
+_PILOT_TASKS = ("pilot", "pilot-sequential")
+
+# name: (module in baselines/, class, tasks)
+BASELINES = {
+    "random": ("uniform", "Uniform", _POWER_TASKS + _PILOT_TASKS),
+    "equal": ("equal", "Equal", _POWER_TASKS),
+    "fractional": ("fractional", "Fractional", _POWER_TASKS),
+    "max-min": ("max_min", "MaxMin", _POWER_TASKS),
+    "zf-ia-nonrobust": ("zf_ia", "NonRobustZfIa", _POWER_TASKS),
+    "zf-ia": ("zf_ia", "ZfIa", _POWER_TASKS),
+    "newton": ("newton", "Newton", _POWER_TASKS),
+    "heap": ("heap", "Heap", _PILOT_TASKS),
+    "overlap": ("overlap", "Overlap", _PILOT_TASKS),
+}
+
+
+class Predictor(Protocol):
+    """Stable-Baselines3's `predict`."""
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]: ...
+
+
+@dataclass(frozen=True)
+class PolicySource:
+    """A policy that has been found, with its files read, but is not yet tied to an environment."""
+
+    name: str
+    build: Callable[[Any, int | None], Predictor]  # (env, seed)
+    method: str = "classical"  # how it was made
+    digest: str = ""  # of its files
+    takes_batches: bool = True
+
+
+def baselines_for(task: str) -> list[str]:
+    return [name for name, (_, _, tasks) in BASELINES.items() if task in tasks]
+
+
+def _baseline_class(name: str) -> Any:
+    module, class_name, _ = BASELINES[name]
+    return getattr(importlib.import_module(f"fdcf_gym.baselines.{module}"), class_name)
+
+
+def _build_baseline(name: str, env: Any, seed: int | None) -> Any:
+    return _baseline_class(name)(env, seed)
+
+
+def _build_pair(pilots: str, powers: str, env: Any, seed: int | None) -> Any:
+    policy = _build_baseline(powers, env, seed)
+    policy.assign_pilots = _baseline_class(pilots).assign
+    return policy
+
+
+def _build_agent(loader: str, saved: Any, env: Any, seed: int | None) -> Any:
+    return getattr(importlib.import_module("fdcf_gym.agents._loading"), loader)(saved, env, seed)
+
+
+def _build_own(name: str, factory: Callable[..., Any], env: Any, seed: int | None) -> Any:
+    takes_seed = "seed" in inspect.signature(factory).parameters
+    policy = factory(env, seed=seed) if takes_seed else factory(env)
+    if not callable(getattr(policy, "predict", None)):
+        raise UserError(f"{name} must return an object with a predict() method, not {type(policy).__name__}.")
+    return policy
+
+
+def _find_run(name: str, folder: Path, task: str) -> PolicySource:
+    require_extra("agents", f"The policy {name!r}")
+    run = read_run(folder)
+    if run.record["task"] != task:
+        raise UserError(
+            f"The agent {name!r} was trained for the task {run.record['task']!r}, not {task!r}. "
+            f"Use it with that task, or train another with: fdcf train --task {task}"
+        )
+    return PolicySource(name, partial(_build_agent, "load_run", run), run.method, run.digest)
+
+
+def find_policy(name: Any, task: str, role: str = "policy") -> PolicySource:
+    if isinstance(name, PolicySource):
+        return name
+    if not isinstance(name, str | os.PathLike):
+        raise UserError(f"{role} must be a policy's name, a run's folder or 'module:factory', not {name!r}.")
+    name = os.fspath(name)
+    fitting = [*baselines_for(task), "pretrained"]
+    pilots, _, powers = name.partition("+")
+    if name == "pretrained":
+        agents = importlib.util.find_spec("fdcf_gym.agents")
+        assert agents and agents.origin
+        return _find_run(name, Path(agents.origin).parent / "pretrained" / task, task)
+    if name in fitting:
+        return PolicySource(name, partial(_build_baseline, name))
+    if task == "joint" and pilots in ("heap", "overlap") and powers in baselines_for(task)[1:]:
+        return PolicySource(name, partial(_build_pair, pilots, powers))
+    if name in BASELINES:
+        hint = f", or a pair such as '{name}+newton'" if task == "joint" else ""
+        raise UserError(
+            f"{role} {name!r} is for the tasks {', '.join(BASELINES[name][2])}, and cannot act in "
+            f"{task!r}. Choose from: {', '.join(fitting)}{hint}."
+        )
+    if name and os.path.isdir(name):
+        return _find_run(name, Path(name), task)
+    if name.endswith(".zip") and os.path.isfile(name):
+        require_extra("agents", f"The policy {name!r}")
+        saved = read_zip(Path(name))
+        return PolicySource(name, partial(_build_agent, "load_zip", saved), "user's", saved.digest)
+    if is_import_name(name):
+        build = partial(_build_own, name, import_callable(name))
+        return PolicySource(name, build, "user's", takes_batches=False)
+    if os.sep in name or "/" in name or name.endswith(".zip"):
+        raise UserError(f"{role} {name!r}: there is no such run folder. Give the --out folder of fdcf train.")
+    try:
+        check_choice(role, name, fitting)
+    except UserError as error:
+        raise UserError(f"{error} A run's folder or 'module:factory' works too.") from None
+    raise AssertionError(name)
+
+
+def make_policy(name: str | os.PathLike[str], env: Any, seed: int | None = None) -> Predictor:
+    """A policy for `env`, with Stable-Baselines3's `predict`.
+
+    Args:
+        name: a baseline's name, "pretrained", a run's folder, a Stable-Baselines3 `.zip` (which runs
+            pickled code), or "module:factory", where `factory(env)` returns an object with `predict`.
+        env: an fdcf-gym environment: single, a Gymnasium vector or a Stable-Baselines3 `VecEnv`.
+        seed: for policies that draw random numbers.
+    """
+    from fdcf_gym.baselines.base import spaces_of
+
+    return find_policy(name, spaces_of(env).task).build(env, seed)

@@ -1,0 +1,68 @@
+"""A rule is a policy that an environment runs itself, for the choices that its task leaves out."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fdcf_gym._errors import UserError
+from fdcf_gym._policies import PolicySource
+from fdcf_gym._types import Array, Arrays
+from fdcf_gym.envs.spaces import PILOT_TASKS, Described, TaskSpaces
+
+if TYPE_CHECKING:
+    from fdcf_gym.envs.game import Game
+
+_RANDOM_STREAM = {"pilot": 1, "power": 2}
+
+
+class _View(Described):
+    """A game as a rule sees it: an environment of the rule's own task, which it cannot step."""
+
+    def __init__(self, game: "Game", spaces: TaskSpaces, env: int | None) -> None:
+        self._game, self._spaces, self._env = game, spaces, env
+        self.observation_space, self.action_space = spaces.observation_space(), spaces.action_space()
+        self.unwrapped = self
+
+    def knowledge(self) -> Arrays | list[Arrays]:
+        trained = self.task not in PILOT_TASKS
+        if self._env is not None:
+            return self._game.known(self._env, trained)
+        return [self._game.known(env, trained) for env in range(self._game.batch)]
+
+
+class Rule:
+    def __init__(self, game: "Game", task: str, source: PolicySource) -> None:
+        self._game, self._source = game, source
+        self._spaces = TaskSpaces(task, game.scenario, game.settings.episode_blocks)
+        self._policies = self._build()
+
+    def _build(self) -> list[Any]:
+        # A user's policy need not take a batch, so each environment gets its own.
+        envs = [None] if self._source.takes_batches else range(self._game.batch)
+        return [self._source.build(_View(self._game, self._spaces, env), 0) for env in envs]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_policies": []}  # compiled solvers do not pickle
+
+    def act(self) -> Array:
+        if self._source.name == "random":
+            return self._random()
+        self._policies = self._policies or self._build()
+        observations = self._game.observe(self._spaces)
+        if self._source.takes_batches:
+            actions = self._policies[0].predict(observations, deterministic=True)[0]
+        else:
+            pairs = zip(self._policies, observations, strict=True)
+            actions = [policy.predict(observation, deterministic=True)[0] for policy, observation in pairs]
+        try:
+            return self._spaces.checked_action(actions, (self._game.batch,))
+        except UserError as error:
+            raise UserError(f"{self._spaces.task}_rule {self._source.name!r}: {error}") from None
+
+    def _random(self) -> Array:
+        """Drawn from each drop's key, so that it follows the seed and disturbs no channel."""
+        scenario, stream = self._game.scenario, _RANDOM_STREAM[self._spaces.task]
+        rngs = [np.random.default_rng([drop.key, stream]) for drop in self._game.network.drops]
+        if self._spaces.task == "pilot":
+            return np.array([rng.integers(scenario.num_pilots, size=scenario._num_ues) for rng in rngs])
+        return np.array([rng.uniform(-1, 1, scenario._num_ues) for rng in rngs])

@@ -1,0 +1,95 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from fdcf_gym._settings import make_settings
+from fdcf_gym._types import Array, Arrays
+from fdcf_gym.envs.spaces import Described
+from fdcf_gym.envs.tasks import make_game
+from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
+
+
+def info_of(info: Arrays, env: int) -> dict[str, Any]:
+    """One environment's share of a batch's info."""
+    return {name: values[env] if values.ndim > 1 else values.item(env) for name, values in info.items()}
+
+
+class FDCellFreeEnv(Described, gym.Env[Array, Any]):
+    """Full-duplex cell-free massive MIMO: M APs serve K downlink (DL) and L uplink (UL) UEs at once.
+
+    ## Actions
+    | task | action |
+    |---|---|
+    | `power` | K+L numbers in [-1, 1]: each stream asks for `((a + 1) / 2)³` of its cap |
+    | `association` | those, then K·M links: +1 is on, -1 off, and 0 the paper's rule |
+    | `joint` | those, then (K+L)·τ scores, whose maxima are the next block's pilots |
+    | `pilot` | a pilot index for each UE |
+    | `pilot-sequential` | a pilot index for one UE, strongest first |
+
+    ## Observations
+    One float32 vector of what the network's processor knows before it acts. `split` names its parts.
+
+    ## Reward
+    The sum spectral efficiency in bit/s/Hz, less a penalty for each UE under `min_rate`, unless
+    `objective` says otherwise.
+
+    ## Start
+    `reset` draws a drop: positions, large-scale gains and the AP-to-AP channel.
+
+    ## End
+    The pilot tasks terminate after one coherence block. The others truncate after `episode_blocks`.
+
+    ## Arguments
+    `task`; `scenario`, a `Scenario` or a TOML file; any field of `Scenario`; `pilot_rule`, `power_rule`
+    and `episode_blocks`; `render_mode`; and `engine="reference"` to step on the readable NumPy model.
+    """
+
+    metadata = RENDER_METADATA
+
+    def __init__(
+        self,
+        task: str = "power",
+        *,
+        scenario: Any = None,
+        render_mode: str | None = None,
+        engine: str = "compiled",
+        **settings: Any,
+    ) -> None:
+        self._viewer = Viewer(render_mode)
+        self._game = make_game(make_settings(task, scenario, **settings), engine=engine)
+        self._spaces = self._game.spaces
+        self.metadata = dict(RENDER_METADATA)  # Gymnasium's vector wrappers write into it
+        self.render_mode = render_mode
+        self.observation_space = self._spaces.observation_space()
+        self.action_space = self._spaces.action_space()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        observation = self._game.reset([self.np_random])
+        if self.render_mode == "human":
+            self.render()
+        return observation[0], {}
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        step = self._game.step(self._spaces.checked_action(action)[None])
+        if self.render_mode == "human":
+            self.render()
+        return step.observation[0], step.reward.item(), step.terminated, step.truncated, info_of(step.info, 0)
+
+    def knowledge(self) -> Arrays:
+        """All that the processor knows for the coming action, in SI units; never a true UE channel."""
+        return self._game.knowledge(0)
+
+    def snapshot(self) -> Arrays:
+        """The block last played, in SI units, ready for `numpy.savez` or `scipy.io.savemat`."""
+        return self._game.snapshot(0)
+
+    def render(self) -> Any:
+        return self._viewer.render(self._game, 0)
+
+    def close(self) -> None:
+        self._viewer.close()

@@ -1,0 +1,60 @@
+"""The render modes. matplotlib is imported only when a frame is drawn."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from fdcf_gym._errors import check_choice
+from fdcf_gym._types import Array
+from fdcf_gym.envs.game import Game
+
+RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}
+_FIGURE: dict[str, Any] = {"figsize": (11.2, 5.6), "dpi": 100}
+
+
+class Viewer:
+    def __init__(self, mode: str | None) -> None:
+        if mode is not None:
+            check_choice("render_mode", mode, RENDER_METADATA["render_modes"])
+        self._mode = mode
+        self._window: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_window": None}
+
+    def render(self, game: Game, env: int) -> Array | None:
+        if self._mode is None:
+            gym.logger.warn("Nothing is drawn: pass render_mode='rgb_array' or 'human' to gym.make.")
+            return None
+        if not game.network.drops:
+            raise ResetNeeded("There is no network to draw yet: call reset() before render().")
+        from fdcf_gym.envs.picture import draw_frame
+
+        if self._mode == "rgb_array":
+            from matplotlib.backends.backend_agg import FigureCanvasAgg
+            from matplotlib.figure import Figure
+
+            canvas: Any = FigureCanvasAgg(Figure(**_FIGURE))
+            draw_frame(canvas.figure, game, env)
+            canvas.draw()
+            return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+        import matplotlib.pyplot as plt
+
+        if self._window is None or not plt.fignum_exists(self._window.number):
+            self._window = plt.figure(**_FIGURE)
+            self._window.show()  # warns where there is no display
+        self._window.clear()
+        draw_frame(self._window, game, env)
+        self._window.canvas.draw_idle()
+        self._window.canvas.start_event_loop(1 / RENDER_METADATA["render_fps"])
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            import matplotlib.pyplot as plt
+
+            plt.close(self._window)
+            self._window = None
