@@ -9,7 +9,7 @@ import numpy as np
 
 from fdcf_gym._scenario import Scenario
 from fdcf_gym._types import Array
-from fdcf_gym.model.objective import OUTAGE_TOLERANCE, penalised_sum
+from fdcf_gym.model.objective import OUTAGE_TOLERANCE, floor_sinr, penalised_sum
 from fdcf_gym.model.rates import PowerProblem
 
 cp: Any = cvxpy  # its atoms are not typed
@@ -24,10 +24,6 @@ class Solution(NamedTuple):
     level: Array
     feasible: bool  # whether all floors could be met
     objective: list[float]  # in bit/s/Hz before the prelog: at the start, then after each pass
-
-
-def floor_sinr(scenario: Scenario) -> float:
-    return float(2 ** (scenario.min_rate / scenario._time_share) - 1)
 
 
 def least_levels(problem: PowerProblem) -> Array | None:

@@ -9,6 +9,10 @@ OUTAGE_TOLERANCE = 1e-3  # bit/s/Hz
 FAIR_OFFSET = 1e-2  # bit/s/Hz: keeps the logarithm finite for a UE that has had nothing
 
 
+def floor_sinr(scenario: Scenario) -> float:
+    return float(2 ** (scenario.min_rate / scenario._time_share) - 1)
+
+
 def outage(scenario: Scenario, rate: Array) -> Array:
     share: Array = (rate < scenario.min_rate - OUTAGE_TOLERANCE).sum(-1) / rate.shape[-1]
     return share
