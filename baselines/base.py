@@ -50,8 +50,8 @@ class Policy(ABC):
         each = [known] if isinstance(known, dict) else list(known)
         if len(each) != batch:
             raise UserError(
-                f"This policy reads its environment's knowledge(), so it takes that environment's {len(each)} "
-                f"current observation(s), not {batch}. Make it with the environment that it will act in."
+                f"This policy reads its environment's knowledge(), so it takes that environment's "
+                f"{len(each)} observation(s), not {batch}. Make it with the environment that it will act in."
             )
         return each
 

@@ -13,4 +13,8 @@ class Heap(Policy):
     def _act(self, observations: Array) -> Array:
         parts = self.spaces.observed.split(observations)
         pilots = np.array([self.assign(self.scenario, beta) for beta in self.spaces.beta(parts)])
-        return pilots if self.spaces.task == "pilot" else pilots[np.arange(len(pilots)), parts["next_ue"].argmax(-1)]
+        return (
+            pilots
+            if self.spaces.task == "pilot"
+            else pilots[np.arange(len(pilots)), parts["next_ue"].argmax(-1)]
+        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from fdcf_gym._scenario import Scenario
 from fdcf_gym._types import Array
-from fdcf_gym.model.objective import OUTAGE_TOLERANCE, floor_sinr, penalised_sum
+from fdcf_gym.model.objective import OUTAGE_TOLERANCE, floor_sinr, penalised
 from fdcf_gym.model.rates import PowerProblem
 
 cp: Any = cvxpy  # its atoms are not typed
@@ -17,7 +17,10 @@ cp: Any = cvxpy  # its atoms are not typed
 _MAX_PASSES = 200
 _MIN_GAIN_NATS = 1e-3
 _LOWEST_OF_START = 1e-6
-_SOLVERS: tuple[dict[str, Any], ...] = ({"solver": "CLARABEL"}, {"solver": "SCS", "eps": 1e-7, "max_iters": 20_000})
+_SOLVERS: tuple[dict[str, Any], ...] = (
+    {"solver": "CLARABEL"},
+    {"solver": "SCS", "eps": 1e-7, "max_iters": 20_000},
+)
 
 
 class Solution(NamedTuple):
@@ -48,12 +51,19 @@ class _Pass:
         self._scenario = scenario
         ues, num_dl = scenario._num_ues, scenario.num_dl
         self._change = change = cp.Variable(ues)
-        shapes = dict.fromkeys(("offset", "level", "lowest", "nats", "floor_offset"), (ues,))
-        shapes |= {"slope": (ues, ues), "floor_slope": (ues, ues), "ap_use": (scenario.num_aps, max(num_dl, 1))}
+        vectors = ("offset", "level", "lowest", "nats", "floor_offset")
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(vectors, (ues,))
+        shapes |= {
+            "slope": (ues, ues),
+            "floor_slope": (ues, ues),
+            "ap_use": (scenario.num_aps, max(num_dl, 1)),
+        }
         self._parameters = given = {name: cp.Parameter(shape) for name, shape in shapes.items()}
         given["root"] = cp.Parameter(ues, nonneg=True)
 
-        gained_nats = cp.log(given["offset"] + cp.multiply(given["root"], cp.sqrt(change)) - given["slope"] @ change)
+        gained_nats = cp.log(
+            given["offset"] + cp.multiply(given["root"], cp.sqrt(change)) - given["slope"] @ change
+        )
         constraints = [cp.multiply(given["level"], change) <= 1, change >= given["lowest"]]
         if num_dl:
             constraints.append(given["ap_use"] @ change[:num_dl] <= 1)
@@ -126,7 +136,7 @@ class InnerApproximation:
         def score(candidate: Array) -> float:
             rate = problem.rates(candidate)
             if not hard_floors:
-                return float(penalised_sum(scenario, rate))
+                return float(penalised(scenario, rate).sum())
             return float(rate.sum()) if rate.min() >= scenario.min_rate - OUTAGE_TOLERANCE / 2 else -np.inf
 
         min_gain = _MIN_GAIN_NATS / np.log(2)

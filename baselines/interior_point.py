@@ -158,7 +158,9 @@ def _solve_damped(curvature: Array, gradient: Array, step: Array) -> bool:
 
 
 @compiled
-def solve_batch(snr: Array, inr: Array, ap_share: Array, weights: Array, floor: float, penalty: float) -> Array:
+def solve_batch(
+    snr: Array, inr: Array, ap_share: Array, weights: Array, floor: float, penalty: float
+) -> Array:
     """The levels (batch, U) for a batch of `PowerProblem` arrays."""
     batch, size = snr.shape
     num_dl, num_aps = ap_share.shape[1:]
@@ -189,7 +191,17 @@ def solve_batch(snr: Array, inr: Array, ap_share: Array, weights: Array, floor: 
                 # Without its convex part the objective's model is concave, so the last try succeeds.
                 for convexity in (1.0, 0.5, 0.0):
                     _derivatives(
-                        coupling, limits, barrier, level, slack, price, per_ue, convexity, work, gradient, curvature
+                        coupling,
+                        limits,
+                        barrier,
+                        level,
+                        slack,
+                        price,
+                        per_ue,
+                        convexity,
+                        work,
+                        gradient,
+                        curvature,
                     )
                     solved = _solve_damped(curvature, gradient, step)
                     if solved:

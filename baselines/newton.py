@@ -18,7 +18,9 @@ class Newton(PowerPolicy):
     def __init__(self, env: Any, seed: int | None = None) -> None:
         super().__init__(env, seed)
         if self.scenario.objective != "min":
-            self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
+            self._act(
+                np.zeros((1, self.spaces.observed.size), np.float32)
+            )  # so no decision pays for compiling
 
     def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
         scenario = self.scenario

@@ -4,6 +4,7 @@ The names in `__all__`, here and in `fdcf_gym.agents`, are the public interface.
 """
 
 from pathlib import Path as _Path
+from typing import Any as _Any
 
 import gymnasium as _gymnasium
 
@@ -14,6 +15,7 @@ _root = _Path(__file__).resolve().parent.parent
 if (_root / "pyproject.toml").is_file() and (_root / "baselines" / "zf_ia.py").is_file():
     __path__.append(str(_root))
 
+from fdcf_gym._errors import require_extra as _require_extra  # noqa: E402
 from fdcf_gym._policies import make_policy  # noqa: E402
 from fdcf_gym._scenario import Scenario  # noqa: E402
 from fdcf_gym._settings import TASK_IDS as _TASK_IDS  # noqa: E402
@@ -21,7 +23,19 @@ from fdcf_gym.model.block import power_problem  # noqa: E402
 from fdcf_gym.model.pilots import heap_pilots  # noqa: E402
 from fdcf_gym.model.rates import PowerProblem  # noqa: E402
 
-__all__ = ["PowerProblem", "Scenario", "heap_pilots", "make_policy", "power_problem"]
+__all__ = ["PowerProblem", "Scenario", "heap_pilots", "make_policy", "parallel_env", "power_problem"]
+
+
+def parallel_env(*, reward: str = "shared", **settings: _Any) -> _Any:
+    """The power task as a PettingZoo `ParallelEnv`, with one agent for each UE.
+
+    `reward` is "shared" or "own"; the other keywords are those of `gym.make`.
+    """
+    _require_extra("multiagent", "fdcf_gym.parallel_env")
+    from fdcf_gym.envs.multi_agent import FDCellFreeParallelEnv
+
+    return FDCellFreeParallelEnv(reward, **settings)
+
 
 for _task, _id in _TASK_IDS.items():
     _gymnasium.register(

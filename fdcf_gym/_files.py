@@ -1,15 +1,20 @@
 """Reading and writing the project's own files: atomic, versioned, and never over a user's work."""
 
+import csv
 import hashlib
+import io
 import json
 import os
 import platform
 import uuid
+from collections.abc import Callable, Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from fdcf_gym._errors import UserError
+
+Save = Callable[[str, bytes], None]  # stores a file, by its name within the output folder
 
 PARTIAL_SUFFIX = ".partial"
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "cvxpy", "clarabel", "torch", "stable-baselines3")
@@ -55,6 +60,21 @@ def json_bytes(record: Any) -> bytes:
     return (json.dumps(record, indent=2, allow_nan=False) + "\n").encode()
 
 
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run a name such as "=SUM(1)" as a formula."""
+    risky = isinstance(cell, str) and (
+        cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r"))
+    )
+    return f"'{cell}" if risky else cell
+
+
+def csv_bytes(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> bytes:
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(header)
+    writer.writerows(map(_as_text, row) for row in rows)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
 def check_format(source: object, found: object, newest: int) -> None:
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise UserError(f"{source} has no valid format number, so it is damaged or not from fdcf-gym.")
@@ -72,7 +92,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         size = path.stat().st_size
         if size > max_bytes:
             raise UserError(
-                f"{path} is too large: {size / 2**20:,.1f} MiB, and the limit is {max_bytes / 2**20:,.0f} MiB."
+                f"{path} is too large: {size / 2**20:,.1f} MiB, over the {max_bytes / 2**20:,.0f} MiB limit."
             )
         return path.read_bytes()
     except OSError as error:

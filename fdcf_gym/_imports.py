@@ -4,11 +4,27 @@ import importlib
 import os
 import re
 import sys
+import sysconfig
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 from fdcf_gym._errors import UserError
+
+OWN_MODULES: set[str] = set()  # those that a user named, with their imports, and that are not installed
+
+
+def _note_own_modules(names: set[str]) -> None:
+    installed = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
+    for name in names:
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if (
+            file
+            and os.path.isabs(file)
+            and not file.startswith(installed)
+            and not name.startswith("fdcf_gym")
+        ):
+            OWN_MODULES.add(name)
 
 
 def is_import_name(text: str) -> bool:
@@ -19,6 +35,7 @@ def import_callable(name: str) -> Callable[..., Any]:
     module_name, _, attribute = name.partition(":")
     # `python` finds modules in the working folder and an installed command does not; users expect both to.
     sys.path.append(os.getcwd())
+    loaded_before = set(sys.modules) - {module_name}
     try:
         importlib.invalidate_caches()
         found: Any = reduce(getattr, attribute.split("."), importlib.import_module(module_name))
@@ -31,5 +48,6 @@ def import_callable(name: str) -> Callable[..., Any]:
         sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(os.getcwd()))
     if not callable(found):
         raise UserError(f"{name!r} is of type {type(found).__name__}, but must be a function or a class.")
+    _note_own_modules(set(sys.modules) - loaded_before)
     function: Callable[..., Any] = found
     return function

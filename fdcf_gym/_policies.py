@@ -91,7 +91,7 @@ def _find_run(name: str, folder: Path, task: str) -> PolicySource:
     return PolicySource(name, partial(_build_agent, "load_run", run), run.method, run.digest)
 
 
-def find_policy(name: Any, task: str, role: str = "policy") -> PolicySource:
+def find_policy(name: Any, task: str, objective: str, role: str = "policy") -> PolicySource:
     if isinstance(name, PolicySource):
         return name
     if not isinstance(name, str | os.PathLike):
@@ -102,7 +102,8 @@ def find_policy(name: Any, task: str, role: str = "policy") -> PolicySource:
     if name == "pretrained":
         agents = importlib.util.find_spec("fdcf_gym.agents")
         assert agents and agents.origin
-        return _find_run(name, Path(agents.origin).parent / "pretrained" / task, task)
+        folder = task if task != "power" or objective == "sum" else f"power-{objective}"
+        return _find_run(name, Path(agents.origin).parent / "pretrained" / folder, task)
     if name in fitting:
         return PolicySource(name, partial(_build_baseline, name))
     if task == "joint" and pilots in ("heap", "overlap") and powers in baselines_for(task)[1:]:
@@ -142,4 +143,5 @@ def make_policy(name: str | os.PathLike[str], env: Any, seed: int | None = None)
     """
     from fdcf_gym.baselines.base import spaces_of
 
-    return find_policy(name, spaces_of(env).task).build(env, seed)
+    spaces = spaces_of(env)
+    return find_policy(name, spaces.task, spaces.scenario.objective).build(env, seed)

@@ -1,13 +1,19 @@
 """The physical settings of a network, checked once."""
 
+import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from fdcf_gym._errors import UserError, check_choice, checked_count, checked_number
+from fdcf_gym._inputs.gains import Gains, read_gains
+from fdcf_gym._inputs.layout import KINDS, Layout, read_layout
+from fdcf_gym._inputs.path_loss import find_path_loss
 from fdcf_gym._types import Array
 
 MAX_ANTENNAS = 4096
@@ -60,6 +66,14 @@ class Scenario:
     csi: str = _choice("estimated", "perfect")
     beamforming: str = _choice("zf", "mr", "mmse")
     objective: str = _choice("sum", "min", "fair")
+    speed_mps: float = _number(0.0, 0, 1000)
+    step_s: float = _number(0.01, 0, 3600)
+    carrier_hz: float = _number(1.9e9, 1, 10**13)
+    shadowing_distance_m: float = _number(50.0, 0.001, 10**9)
+    # Each of these three is replaced by an object that holds what was read.
+    layout: Any = None  # a CSV file's path
+    gains: Any = None  # an .npz or .mat file's path
+    path_loss: Any = None  # a function, or "module:function"
 
     def __new__(cls, **settings: Any) -> Self:
         # The generated __init__ would refuse a typo too, but suggest nothing.
@@ -68,6 +82,7 @@ class Scenario:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
+        self._read_files()
         for entry in fields(self):
             value = getattr(self, entry.name)
             if "count" in entry.metadata:
@@ -78,9 +93,53 @@ class Scenario:
                 check_choice(entry.name, value, entry.metadata["choices"])
         self._check_antennas()
         self._check_sizes()
+        if self.gains is not None:
+            self._check_gains()
+        if self.layout is not None:
+            self._check_layout()
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
+
+    def _read_files(self) -> None:
+        if self.path_loss is not None:
+            self._set("path_loss", find_path_loss(self.path_loss))
+        for name, kind, read in (("layout", Layout, read_layout), ("gains", Gains, read_gains)):
+            given = getattr(self, name)
+            if given is None:
+                continue
+            if isinstance(given, str | os.PathLike):
+                self._set(name, given := read(Path(given).expanduser()))
+            elif not isinstance(given, kind):
+                raise UserError(f"{name} must be a file's path, not {type(given).__name__}.")
+            for setting, count in given.counts.items():
+                asked = getattr(self, setting)
+                if asked not in (count, getattr(Scenario, setting)):
+                    warnings.warn(f"{given.name} sets {setting} to {count}, not {asked}.", stacklevel=2)
+                self._set(setting, checked_count(f"{given.name}: {setting}", count, 0, MAX_ANTENNAS))
+
+    def _check_gains(self) -> None:
+        for name in ("layout", "path_loss", "speed_mps"):
+            if getattr(self, name):
+                raise UserError(
+                    f"gains fixes every link's gain, so {name} could have no effect. Leave one out."
+                )
+        if self._full_duplex and self.gains.missing:
+            raise UserError(
+                f"{self.gains.name} lacks {' and '.join(self.gains.missing)}, which full duplex needs. "
+                "Add the gains (zeros mean no interference), or set duplex to 'half'."
+            )
+
+    def _check_layout(self) -> None:
+        reach_m = {kind: np.abs(position) for kind, position in self.layout.positions.items()}
+        fix = f"the disc of {self.radius_m:g} m around (0, 0). Centre the positions, or raise radius_m."
+        some_random = any(getattr(self, count) and kind not in reach_m for kind, count in KINDS.items())
+        if some_random and min(each.min() for each in reach_m.values()) > 2 * self.radius_m:
+            raise UserError(
+                f"{self.layout.name}: its nodes are far from the others, which are dropped in {fix}"
+            )
+        if self.speed_mps and any(reach_m[kind].max() > self.radius_m for kind in reach_m if kind != "ap"):
+            raise UserError(f"{self.layout.name}: UEs that move must start within {fix}")
 
     def _check_antennas(self) -> None:
         def checked(count: object) -> int:

@@ -1,10 +1,13 @@
 """All that defines an environment: a task, a scenario, and the rules for what the task does not choose."""
 
-from dataclasses import dataclass, replace
+import os
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from fdcf_gym._errors import check_choice, checked_count
-from fdcf_gym._policies import PolicySource, find_policy
+from fdcf_gym._errors import UserError, check_choice, checked_count
+from fdcf_gym._inputs.scenario_file import read_scenario_file
+from fdcf_gym._policies import BASELINES, PolicySource, find_policy
 from fdcf_gym._scenario import FIELD_NAMES, Scenario
 
 TASK_IDS = {
@@ -47,16 +50,26 @@ def _plain(value: Any) -> Any:
     return list(value) if isinstance(value, tuple) else getattr(value, "name", value)
 
 
-def make_settings(task: str = "power", scenario: Scenario | None = None, /, **given: Any) -> Settings:
-    """Check the settings. Those given by name replace the scenario's."""
+def make_settings(task: str = "power", scenario: Any = None, /, **given: Any) -> Settings:
+    """Check the settings. Those given by name replace those of `scenario`, a `Scenario` or a TOML file."""
     check_choice("task", task, TASK_IDS)
     for name in given:
         check_choice("setting", name, SETTING_NAMES)
+    if isinstance(scenario, Scenario):
+        given = {name: getattr(scenario, name) for name in FIELD_NAMES} | given
+    elif isinstance(scenario, str | os.PathLike):
+        given = read_scenario_file(Path(scenario), SETTING_NAMES, [*BASELINES, "pretrained"]) | given
+    elif scenario is not None:
+        raise UserError(
+            f"scenario must be an fdcf_gym.Scenario or a TOML file's path, not {type(scenario).__name__}. "
+            "Pass a dict as keywords: gym.make(id, **settings)."
+        )
     own = {name: given.pop(name, default) for name, default in _ENV_DEFAULTS.items()}
+    checked = Scenario(**given)
     return Settings(
         task,
-        replace(scenario, **given) if scenario else Scenario(**given),
-        find_policy(own["pilot_rule"], "pilot", role="pilot_rule"),
-        find_policy(own["power_rule"], "power", role="power_rule"),
+        checked,
+        find_policy(own["pilot_rule"], "pilot", checked.objective, role="pilot_rule"),
+        find_policy(own["power_rule"], "power", checked.objective, role="power_rule"),
         checked_count("episode_blocks", own["episode_blocks"], 1, 10**9),
     )

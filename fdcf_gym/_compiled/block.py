@@ -146,7 +146,9 @@ def _finish(
     ):
         return False
     cci_error = errors[1][env]
-    _couple(constants, antenna_ap, estimates, error, cci_estimates, cci_error, beams, leaks, snr, inr, ap_share)
+    _couple(
+        constants, antenna_ap, estimates, error, cci_estimates, cci_error, beams, leaks, snr, inr, ap_share
+    )
     return True
 
 
@@ -186,7 +188,9 @@ def sound(
         _estimate(constants, at_ues, env, dl_ues, new[links_end:], new[noise_end:], cci_estimates[env])
         error, own = errors[0][env], beams[env]
         steered = steer(kind, rows[:k], error[:k], ap_budget_w, rows[:0], 0.0, noise_w, antenna_ap, own[:k])
-        failed[env] = not (steered and _finish(constants, antenna_ap, state, errors, env, own, steered, problem))
+        failed[env] = not (
+            steered and _finish(constants, antenna_ap, state, errors, env, own, steered, problem)
+        )
 
 
 @compiled
@@ -210,12 +214,20 @@ def associate(
                 if not association[env, k, antenna_ap[n]]:
                     beams[k, n] = 0
         normalise(beams[:num_dl])
-        failed[env] = not _finish(constants, antenna_ap, state, errors, env, beams, constants[0] == MMSE, problem)
+        failed[env] = not _finish(
+            constants, antenna_ap, state, errors, env, beams, constants[0] == MMSE, problem
+        )
 
 
 @compiled
 def transmit(
-    action: Array, snr: Array, inr: Array, ap_share: Array, time_share: float, ap_budget_w: float, ul_budget_w: float
+    action: Array,
+    snr: Array,
+    inr: Array,
+    ap_share: Array,
+    time_share: float,
+    ap_budget_w: float,
+    ul_budget_w: float,
 ) -> tuple[Any, Any, Any]:
     """The rates, stream powers and AP powers that a batch of power actions gets."""
     batch, num_dl, num_aps = ap_share.shape

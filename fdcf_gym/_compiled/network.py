@@ -56,7 +56,7 @@ class CompiledNetwork(Network):
             (problem.snr, problem.inr, problem.ap_share),
             self._failed,
         )
-        for env in self._failed.nonzero()[0]:
+        for env in self._failed.nonzero()[0].tolist():
             self._steer_readably(env, None, problem)
 
     def masked_problem(self, association: Array) -> PowerProblem:
@@ -73,7 +73,7 @@ class CompiledNetwork(Network):
             (problem.snr, problem.inr, problem.ap_share),
             self._failed,
         )
-        for env in self._failed.nonzero()[0]:
+        for env in self._failed.nonzero()[0].tolist():
             self._steer_readably(env, association[env], problem)
         return problem
 

@@ -12,6 +12,7 @@ from fdcf_gym.model.block import by_direction, steer, train
 from fdcf_gym.model.coupling import couple
 from fdcf_gym.model.drop import Drop, draw_drop
 from fdcf_gym.model.fading import draw_ap_channel, draw_block, draws_per_block
+from fdcf_gym.model.mobility import fading_memory, move
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.training import ap_estimator, cci_estimator
 
@@ -67,6 +68,10 @@ class Network:
         """Go to the next block, with new pilots if given. The last block's draws stay intact."""
         self.block += 1
         self.draws, self._previous_draws = self._previous_draws, self.draws
+        if self.scenario.speed_mps:
+            self._set_drops([move(self.scenario, drop, self.block) for drop in self.drops])
+            self._memory = fading_memory(self.scenario)
+            pilots = self.pilots if pilots is None else pilots
         if pilots is not None:
             self.set_pilots(pilots)
 

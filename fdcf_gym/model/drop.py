@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
+from fdcf_gym._types import Array, Arrays
 
 _SHADOWED_BEYOND_M = 50.0
 
@@ -39,7 +39,8 @@ def link_gain(scenario: Scenario, distance_m: Array, shadow: Array) -> Array:
 
         shadow = -ndtr(shadow)
     shadow_db = scenario.shadowing_db * shadow * (distance_m > _SHADOWED_BEYOND_M)
-    gain: Array = np.exp((shadow_db - three_slope_loss_db(distance_m)) * (np.log(10) / 10))
+    loss_db = (scenario.path_loss or three_slope_loss_db)(distance_m)
+    gain: Array = np.exp((shadow_db - loss_db) * (np.log(10) / 10))
     return gain
 
 
@@ -74,11 +75,24 @@ def _positions(scenario: Scenario, rng: np.random.Generator) -> Array:
     if scenario.placement == "area":
         reach = np.sqrt(reach)
     position: Array = scenario.radius_m * reach * np.exp(2j * np.pi * turn)
+    if scenario.layout:
+        first = {"ap": 0, "dl": scenario.num_aps, "ul": scenario.num_aps + scenario.num_dl}
+        for kind, listed in scenario.layout.positions.items():
+            position[first[kind] : first[kind] + len(listed)] = listed
     return position
+
+
+def _given_drop(key: int, given: Arrays) -> Drop:
+    """From a user's gains. Its UEs never move, so it has no headings or shadowing."""
+    ues, unused = np.concatenate([given["dl_xy"], given["ul_xy"]]), np.zeros(0)
+    beta = np.concatenate([given["beta_dl"], given["beta_ul"]])
+    return Drop(key, given["ap_xy"], ues, unused, unused, unused, beta, given["beta_cci"], given["beta_ap"])
 
 
 def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
     key = int(rng.integers(2**63))
+    if scenario.gains:
+        return _given_drop(key, scenario.gains.drop(rng.integers(scenario.gains.num_drops)))
     position = _positions(scenario, rng)
     aps, ues = position[: scenario.num_aps], position[scenario.num_aps :]
     heading = np.exp(2j * np.pi * rng.random(ues.size))

@@ -18,10 +18,10 @@ def outage(scenario: Scenario, rate: Array) -> Array:
     return share
 
 
-def penalised_sum(scenario: Scenario, rate: Array) -> Array:
+def penalised(scenario: Scenario, rate: Array) -> Array:
     """Before the prelog."""
-    total: Array = (rate - scenario.qos_penalty * np.maximum(scenario.min_rate - rate, 0)).sum(-1)
-    return total
+    worth: Array = rate - scenario.qos_penalty * np.maximum(scenario.min_rate - rate, 0)
+    return worth
 
 
 def running_mean(mean_rate: Array, rate: Array, blocks_before: int) -> Array:
@@ -30,7 +30,7 @@ def running_mean(mean_rate: Array, rate: Array, blocks_before: int) -> Array:
 
 
 def _fair_utility(scenario: Scenario, mean_rate: Array) -> Array:
-    utility: Array = np.log(FAIR_OFFSET + scenario._prelog * mean_rate).sum(-1)
+    utility: Array = np.log(FAIR_OFFSET + scenario._prelog * mean_rate)
     return utility
 
 
@@ -40,14 +40,17 @@ def fair_weights(scenario: Scenario, mean_rate: Array) -> Array:
     return weights
 
 
-def reward(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
-    """One block's reward. `mean_rate` is over the episode's earlier blocks, and only "fair" uses it."""
-    if scenario.objective == "sum":
-        return scenario._prelog * penalised_sum(scenario, rate)
-    if scenario.objective == "min":
-        least: Array = rate.min(-1)
-        return scenario._prelog * least
+def ue_rewards(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
+    """Each UE's term in a block's reward. `mean_rate` is over the earlier blocks, and only "fair" uses it."""
+    if scenario.objective != "fair":
+        return scenario._prelog * (penalised(scenario, rate) if scenario.objective == "sum" else rate)
     # These telescope: an episode's mean reward is the utility of its mean rates.
     after = _fair_utility(scenario, running_mean(mean_rate, rate, blocks_before))
     gain: Array = (blocks_before + 1) * after - blocks_before * _fair_utility(scenario, mean_rate)
     return gain
+
+
+def reward(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
+    terms = ue_rewards(scenario, rate, mean_rate, blocks_before)
+    total: Array = terms.min(-1) if scenario.objective == "min" else terms.sum(-1)
+    return total

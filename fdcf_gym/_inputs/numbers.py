@@ -1,0 +1,40 @@
+"""Numbers in a table, whose decimal mark may be a point or a comma."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?")
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-").replace("’", "'")
+
+
+def _decimal_mark(text: str) -> str:
+    """The mark that a cell can only be using for decimals, if any."""
+    if grouped := _GROUPED.fullmatch(text):
+        return "" if _PLAIN.fullmatch(text) else "".join(set(text) & set(".,") - {grouped["group"]})
+    return "".join(set(text) & set(".,")) if _PLAIN.fullmatch(text) else ""
+
+
+class NumberReader:
+    """Reads a cell such as "1,234" only where the rest of its table settles what that means."""
+
+    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
+        seen = {_decimal_mark(_tidy(cell)) for cell in cells} - {""}
+        self._marks = seen or ({".", ","} if delimiter == ";" else {"."})
+
+    def read(self, cell: str) -> float:
+        """Raises ValueError with the rest of a sentence about the cell."""
+        text = _tidy(cell)
+        plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
+        if plain and grouped and grouped["group"] not in self._marks:
+            raise ValueError("is ambiguous: it may hold decimals or thousands. Write it as 1234 or 1.2340")
+        if grouped and not plain:
+            text = text.replace(grouped["group"], "")
+        if not (plain or grouped) or not math.isfinite(number := float(text.replace(",", "."))):
+            raise ValueError("is not a finite number. Give metres, with no unit")
+        return number
