@@ -63,6 +63,10 @@ class Game(ABC):
         """The arrays that only this task observes."""
         return {}
 
+    def pilots_so_far(self) -> Array:
+        """Before the first block is played; negative where none is given yet."""
+        return self.network.pilots
+
     def reset(self, rngs: Sequence[np.random.Generator]) -> Array:
         self._running, self.played = False, None
         self.network.reset(rngs)
@@ -88,7 +92,11 @@ class Game(ABC):
         parts = self._task_parts() if spaces is self.spaces else {}
         if "snr" in wanted:
             problem = network.problem
-            parts |= {"snr": compress(problem.snr), "inr": compress(problem.inr), "ap_share": problem.ap_share}
+            parts |= {
+                "snr": compress(problem.snr),
+                "inr": compress(problem.inr),
+                "ap_share": problem.ap_share,
+            }
         if "mean_rate" in wanted:
             progress = np.full(self.batch, min(network.block / self.settings.episode_blocks, 1))
             parts |= {"mean_rate": self._mean_rate / RATE_PER_UNIT, "progress": progress}
@@ -107,7 +115,9 @@ class Game(ABC):
         reward = objective.reward(scenario, rate, self._mean_rate, network.block)
         if scenario.objective == "fair":
             self._mean_rate = objective.running_mean(self._mean_rate, rate, network.block)
-        self.played = Played(network.drops, network.draws, network.pilots, association, problem, power_w, rate)
+        self.played = Played(
+            network.drops, network.draws, network.pilots, association, problem, power_w, rate
+        )
         se = scenario._prelog * rate
         return reward, {
             "rate": rate.copy(),

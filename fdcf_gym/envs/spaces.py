@@ -88,7 +88,9 @@ class TaskSpaces:
         self.observed = FlatParts(_observed_shapes(task, scenario))
         self.acted = FlatParts(_action_shapes(task, scenario))
         self.gain_scale = scenario._ul_budget_w / scenario._noise_w  # gains are observed as UL SNRs
-        self.action_shape = {"pilot": (scenario._num_ues,), "pilot-sequential": ()}.get(task, (self.acted.size,))
+        self.action_shape = {"pilot": (scenario._num_ues,), "pilot-sequential": ()}.get(
+            task, (self.acted.size,)
+        )
 
     @classmethod
     def of(cls, observation_space: Any) -> "TaskSpaces":
@@ -106,7 +108,9 @@ class TaskSpaces:
         # A Stable-Baselines3 policy is given the spaces alone, so they must say what they hold. The note
         # is plain data, since saved models pickle it.
         values = {name: getattr(self.scenario, name) for name in FIELD_NAMES}
-        plain = {name: value for name, value in values.items() if isinstance(value, int | float | str | tuple)}
+        plain = {
+            name: value for name, value in values.items() if isinstance(value, int | float | str | tuple)
+        }
         vars(space)["fdcf"] = {"task": self.task, "scenario": plain, "episode_blocks": self.episode_blocks}
         return space
 

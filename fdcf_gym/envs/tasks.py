@@ -57,7 +57,10 @@ class PilotGame(Game):
         self._power_rule = Rule(self, "power", settings.power_rule)
 
     def _start(self) -> None:
-        """Training waits for the action."""
+        self._pilots = np.full((self.batch, self.scenario._num_ues), UNASSIGNED)
+
+    def pilots_so_far(self) -> Array:
+        return self._pilots
 
     def _act(self, action: Array) -> Step:
         self.network.set_pilots(action)
@@ -68,8 +71,8 @@ class PilotGame(Game):
 
 class SequentialPilotGame(PilotGame):
     def _start(self) -> None:
+        super()._start()
         self._order = strongest_first(self.scenario, self.network.beta)
-        self._pilots = np.full(self._order.shape, UNASSIGNED)
         self._turn = 0
 
     def _task_parts(self) -> Arrays:

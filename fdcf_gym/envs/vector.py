@@ -43,7 +43,9 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
         **settings: Any,
     ) -> None:
         self.num_envs = checked_count("num_envs", num_envs, 1, 10**9)
-        threads = usable_cores() if num_threads is None else checked_count("num_threads", num_threads, 1, 1024)
+        threads = (
+            usable_cores() if num_threads is None else checked_count("num_threads", num_threads, 1, 1024)
+        )
         self._viewer = Viewer(render_mode)
         self._game = make_game(make_settings(task, scenario, **settings), self.num_envs, threads, engine)
         self._spaces = self._game.spaces
@@ -85,12 +87,20 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
         if self.render_mode == "human":
             self.render()
         info = step.info | {f"_{name}": np.ones(count, bool) for name in step.info}
-        return step.observation, step.reward, np.full(count, step.terminated), np.full(count, step.truncated), info
+        return (
+            step.observation,
+            step.reward,
+            np.full(count, step.terminated),
+            np.full(count, step.truncated),
+            info,
+        )
 
     def knowledge(self) -> list[Arrays]:
         """Each environment's `knowledge()`."""
         if self._ended:  # the coming action is ignored, but a policy will still be asked for one
-            return [self._game.known(env, "snr" in self._spaces.observed.places) for env in range(self.num_envs)]
+            return [
+                self._game.known(env, "snr" in self._spaces.observed.places) for env in range(self.num_envs)
+            ]
         return [self._game.knowledge(env) for env in range(self.num_envs)]
 
     def snapshot(self) -> list[Arrays]:

@@ -1,0 +1,119 @@
+"""The power task as a PettingZoo parallel environment, with one agent for each UE."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from pettingzoo import ParallelEnv
+
+from fdcf_gym._errors import UserError, check_choice
+from fdcf_gym._types import Array
+from fdcf_gym.envs.single import FDCellFreeEnv
+from fdcf_gym.envs.spaces import compress, expand
+from fdcf_gym.envs.viewer import RENDER_METADATA
+from fdcf_gym.model.objective import running_mean, ue_rewards
+
+_BOUND = 25.0
+
+
+class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """Agents `dl_0`, ..., `ul_0`, ... each give their entry of the power action."""
+
+    metadata: ClassVar[dict[str, Any]] = RENDER_METADATA | {"name": "fdcf_power_v0"}
+
+    def __init__(self, reward: str = "shared", task: str = "power", **settings: Any) -> None:
+        check_choice("reward", reward, ("shared", "own"))
+        if task != "power":
+            raise UserError(f"The parallel environment plays the 'power' task, not {task!r}.")
+        self._env, self._shared = FDCellFreeEnv(task, **settings), reward == "shared"
+        self.scenario = scenario = self._env.scenario
+        self.possible_agents = [f"dl_{k}" for k in range(scenario.num_dl)] + [
+            f"ul_{k}" for k in range(scenario.num_ul)
+        ]
+        self.agents: list[str] = []
+        self.render_mode, self.state_space = self._env.render_mode, self._env.observation_space
+        local = (11 if scenario.objective == "fair" else 9,)
+        self.observation_spaces = {
+            agent: spaces.Box(-_BOUND, _BOUND, local) for agent in self.possible_agents
+        }
+        self.action_spaces = {agent: spaces.Box(-1.0, 1.0, (1,)) for agent in self.possible_agents}
+        self._state: Array | None = None
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Box:
+        return self.action_spaces[agent]
+
+    def _observe(self, state: Array) -> dict[str, Array]:
+        """Each UE's own row and column of the coupling, summed by direction."""
+        self._state, parts = state, self._env.split(state)
+        is_dl = np.arange(self.scenario._num_ues) < self.scenario.num_dl
+        inr = expand(parts["inr"]) * ~np.eye(is_dl.size, dtype=bool)
+        heard_and_caused = (compress(matrix @ side) for matrix in (inr, inr.T) for side in (is_dl, ~is_dl))
+        spread = np.zeros(is_dl.size)
+        spread[is_dl] = compress(parts["ap_share"].sum(-1))
+        columns = [
+            is_dl,
+            parts["snr"],
+            parts["inr"].diagonal(),
+            *heard_and_caused,
+            compress(inr.max(0)),
+            spread,
+        ]
+        columns += [parts[name] for name in ("mean_rate", "progress") if name in parts]
+        rows = np.stack(np.broadcast_arrays(*columns), -1).astype(np.float32)
+        return dict(zip(self.possible_agents, rows, strict=True))
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        self.agents = list(self.possible_agents)
+        self._mean_rate, self._blocks = np.zeros(len(self.agents)), 0
+        return self._observe(self._env.reset(seed=seed)[0]), {agent: {} for agent in self.agents}
+
+    def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
+        agents = self.agents
+        if not agents:
+            raise ResetNeeded("No episode is under way: call reset() before step().")
+        if not isinstance(actions, dict):
+            raise UserError(f"Give the actions as a dict by agent, not as {type(actions).__name__}.")
+        if wrong := [
+            agent
+            for agent in (*agents, *actions)
+            if agent not in agents or np.size(actions.get(agent, [])) != 1
+        ]:
+            raise UserError(
+                f"Give one number for each of {agents[0]} to {agents[-1]}; {wrong[0]!r} does not fit."
+            )
+        state, shared, _, truncated, info = self._env.step([np.ravel(actions[agent])[0] for agent in agents])
+        own = ue_rewards(self.scenario, info["rate"], self._mean_rate, self._blocks)
+        self._mean_rate, self._blocks = (
+            running_mean(self._mean_rate, info["rate"], self._blocks),
+            self._blocks + 1,
+        )
+        rewards = {agent: shared if self._shared else own.item(ue) for ue, agent in enumerate(agents)}
+        infos = {
+            agent: {name: info[name].item(ue) for name in ("rate", "se", "power_w")}
+            | {name: info[name] for name in ("sum_se", "outage")}
+            for ue, agent in enumerate(agents)
+        }
+        self.agents = [] if truncated else agents
+        return (
+            self._observe(state),
+            rewards,
+            dict.fromkeys(agents, False),
+            dict.fromkeys(agents, truncated),
+            infos,
+        )
+
+    def state(self) -> Array:
+        """The single-agent observation, for a central critic."""
+        if self._state is None:
+            raise ResetNeeded("There is no state yet: call reset() before state().")
+        return self._state.copy()
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()

@@ -1,0 +1,130 @@
+"""The network as a picture: a map, and each UE's rate against its floor."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+
+from fdcf_gym._scenario import Scenario
+from fdcf_gym._types import Array
+from fdcf_gym.envs.game import Game, coordinates
+from fdcf_gym.model.association import link_ratios
+from fdcf_gym.model.drop import Drop
+from fdcf_gym.model.objective import OUTAGE_TOLERANCE
+
+_STRONG_RATIO = 0.01
+_MAX_LABELLED_UES = 40
+_MARKERS = {"AP": "s", "DL UE": "v", "UL UE": "^"}
+_FIRST_COLOURS = (0, 1, 2, 4, 5, 6, 8, 9)  # of tab10, without the red of outage or the grey of the APs
+
+
+def _pilot_colours(scenario: Scenario, pilots: Array) -> Array:
+    """White for a UE that has no pilot yet."""
+    few = scenario.num_pilots <= len(_FIRST_COLOURS)
+    palette = (
+        colormaps["tab10"](_FIRST_COLOURS)
+        if few
+        else colormaps["turbo"](np.linspace(0, 1, scenario.num_pilots))
+    )
+    return np.where(pilots[:, None] < 0, 1.0, palette[pilots])
+
+
+def _ue_names(scenario: Scenario) -> list[str]:
+    return [f"D{k}" for k in range(scenario.num_dl)] + [f"U{k}" for k in range(scenario.num_ul)]
+
+
+def link_width(ratio: Any) -> Any:
+    return 0.3 + 3.5 * np.sqrt(np.minimum(ratio, 1))
+
+
+def draw_links(axes: Any, aps: Array, ues: Array, ratios: Array, colours: Any, style: Any = "-") -> None:
+    """The strong links, as wide as their share of the UE's signal. `colours` has one for each UE."""
+    ue, ap = np.nonzero(ratios > _STRONG_RATIO)
+    segments = np.stack([coordinates(ues[ue]), coordinates(aps[ap])], 1)
+    widths = link_width(ratios[ue, ap])
+    lines = LineCollection(
+        list(segments), colors=np.asarray(colours)[ue], linewidths=widths, alpha=0.6, zorder=1
+    )
+    lines.set_linestyle(style)
+    axes.add_collection(lines)
+
+
+def draw_ues(axes: Any, scenario: Scenario, drop: Drop, colours: Any) -> list[Any]:
+    """The disc and the UEs, over whatever is drawn of the APs. Returns a legend's handles."""
+    ues, num_dl = drop.ue_position, scenario.num_dl
+    for part, kind in ((slice(num_dl), "DL UE"), (slice(num_dl, None), "UL UE")):
+        looks = {"marker": _MARKERS[kind], "edgecolors": "black", "linewidths": 0.6, "zorder": 3}
+        axes.scatter(ues[part].real, ues[part].imag, 70, np.asarray(colours)[part], **looks)
+    if len(ues) <= _MAX_LABELLED_UES:
+        for name, place in zip(_ue_names(scenario), coordinates(ues), strict=True):
+            axes.annotate(name, place, (5, 4), textcoords="offset points", fontsize=7)
+    if scenario.gains or (
+        scenario.layout and sum(scenario.layout.counts.values()) == len(ues) + scenario.num_aps
+    ):
+        axes.set_aspect("equal", "datalim")  # nothing was dropped in the disc, so the nodes set the view
+    else:
+        axes.set_aspect("equal")
+        axes.add_patch(Circle((0, 0), scenario.radius_m, fill=False, color="grey", linewidth=0.8))
+    axes.margins(0.04)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    return [
+        Line2D([], [], marker=mark, color="grey", linestyle="", label=kind) for kind, mark in _MARKERS.items()
+    ]
+
+
+def _draw_map(axes: Any, game: Game, env: int, drop: Drop, colours: Array) -> None:
+    scenario, aps, ues = game.scenario, drop.ap_position, drop.ue_position
+    if not np.isfinite(np.concatenate([aps, ues])).all():
+        axes.text(0.5, 0.5, "The gains file holds no positions", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    if game.played:
+        block, dl = game.snapshot(env), scenario.num_dl
+        draw_links(
+            axes, aps, ues[:dl], link_ratios(scenario, block["h_dl_est"], block["precoders"].T), colours[:dl]
+        )
+        draw_links(
+            axes,
+            aps,
+            ues[dl:],
+            link_ratios(scenario, block["h_ul_est"], block["combiners"]),
+            colours[dl:],
+            ":",
+        )
+    axes.scatter(aps.real, aps.imag, 14, "dimgrey", marker=_MARKERS["AP"], zorder=2)
+    axes.legend(handles=draw_ues(axes, scenario, drop, colours), loc="upper left", fontsize=8)
+    axes.set_title("Colour: pilot. Strong links: DL solid, UL dotted", fontsize=10)
+
+
+def _draw_rates(axes: Any, scenario: Scenario, rate: Array | None, colours: Array) -> None:
+    places = np.arange(scenario._num_ues)
+    axes.axhline(scenario.min_rate, color="red", linestyle="--", linewidth=1, label="floor")
+    if rate is None:
+        axes.set_title("No block played yet", fontsize=10)
+    else:
+        short = rate < scenario.min_rate - OUTAGE_TOLERANCE
+        axes.bar(places, rate, color=colours)
+        axes.plot(
+            places[short], np.full(short.sum(), scenario.min_rate), "rx", markersize=8, label="in outage"
+        )
+        axes.set_title(
+            f"Sum SE {scenario._prelog * rate.sum():.1f} bit/s/Hz, {short.sum()} in outage", fontsize=10
+        )
+    if len(places) <= _MAX_LABELLED_UES:
+        axes.set_xticks(places, _ue_names(scenario), fontsize=7, rotation=90)
+    top = max(16.0, 1.2 * scenario.min_rate, 0 if rate is None else 1.05 * rate.max())  # steady in a video
+    axes.set(xlabel="UE (DL, then UL)", ylabel="Rate (bit/s/Hz)", xlim=(-1, len(places)), ylim=(0, top))
+    axes.legend(loc="upper right", fontsize=8)
+
+
+def draw_frame(figure: Any, game: Game, env: int) -> None:
+    """The block last played, or the new drop if there is none."""
+    played = game.played
+    drop = (played.drops if played else game.network.drops)[env]
+    colours = _pilot_colours(game.scenario, (played.pilots if played else game.pilots_so_far())[env])
+    _draw_map(figure.add_axes((0.07, 0.1, 0.42, 0.84)), game, env, drop, colours)
+    rate = played.rate[env] if played else None
+    _draw_rates(figure.add_axes((0.56, 0.12, 0.42, 0.82)), game.scenario, rate, colours)
