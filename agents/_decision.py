@@ -52,7 +52,9 @@ class Decision:
             self._pairs = networks.pilots.pairs(spaces.scenario, parts["gain"])
 
     def _next_logits(self) -> Tensor:
-        return self._networks.pilots.logits_for(self._pairs, self._parts["next_ue"].argmax(-1), self._parts["pilots"])
+        return self._networks.pilots.logits_for(
+            self._pairs, self._parts["next_ue"].argmax(-1), self._parts["pilots"]
+        )
 
     def get_actions(self, deterministic: bool = False) -> Tensor:
         task, num_pilots = self._spaces.task, self._spaces.scenario.num_pilots
@@ -75,7 +77,9 @@ class Decision:
         parts = self._spaces.acted.split(actions)
         terms = [normal.log_prob(parts[name]).flatten(1).sum(-1) for name, normal in self._normals.items()]
         if task == "joint":
-            terms.append(self._networks.pilots.log_prob(self._pairs, parts["pilot_scores"].argmax(-1), num_pilots))
+            terms.append(
+                self._networks.pilots.log_prob(self._pairs, parts["pilot_scores"].argmax(-1), num_pilots)
+            )
         return torch.stack(terms).sum(0)
 
     def entropy(self) -> Any:
@@ -94,4 +98,5 @@ class Decision:
         with torch.no_grad():
             known = self._problem.reward(self._problem.rates(self._level), self._spaces.episode_blocks)
         per_ue = self._networks.critic(functional.layer_norm(self._state.detach(), (WIDTH,)))
-        return known[:, None] + per_ue.sum(1)
+        value: Tensor = known[:, None] + per_ue.sum(1)
+        return value

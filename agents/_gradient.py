@@ -37,6 +37,8 @@ MIX: tuple[dict[str, Any], ...] = (
     {"num_aps": 40, "num_dl": 26, "num_ul": 26},
     {"num_aps": 48, "num_dl": 14, "num_ul": 14, "duplex": "half"},
     {"num_aps": 48, "num_dl": 16, "num_ul": 16, "beamforming": "mmse"},
+    {"num_aps": 30, "num_dl": 28, "num_ul": 24},
+    {"num_aps": 30, "num_dl": 22, "num_ul": 28},
 )
 
 
@@ -56,14 +58,19 @@ def climb(
     steps: int,
     report: Callable[[int, float | None], None],
 ) -> None:
-    """Train until `steps`. `report(steps, reward)` follows each update; the reward is on the given network."""
+    """Train until `steps`. `report(steps, reward)` follows each update, with a reward on the given size."""
     rng = np.random.default_rng(seed)
     turns = {}
     for lesson in dict.fromkeys(_ROUNDS[settings.task]):
         turns[lesson] = itertools.cycle(
             [
-                (not change, lesson(networks, replace(settings, scenario=replace(settings.scenario, **change)), rng))
-                for change in (MIX if mix else MIX[:1] * 4)  # several batches, so that updates in a row differ
+                (
+                    not change,
+                    lesson(networks, replace(settings, scenario=replace(settings.scenario, **change)), rng),
+                )
+                for change in (
+                    MIX if mix else MIX[:1] * 4
+                )  # several batches, so that updates in a row differ
             ]
         )
     for lesson in itertools.cycle(_ROUNDS[settings.task]):

@@ -21,11 +21,11 @@ from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.spaces import TaskSpaces
 from fdcf_gym.envs.tasks import make_game
 
-_POWER_BATCH = 64
-_FAIR_BATCH = 16
+_POWER_BATCH = 32
+_FAIR_BATCH = 12
 _MAX_UNROLLED_BLOCKS = 16
 _DROPS, _TRIES = 8, 8
-_FLOOR_MARGIN = 0.01  # bit/s/Hz: a network that aims at the floor itself lands under it too often
+_FLOOR_MARGIN = 0.02  # bit/s/Hz: a network that aims at the floor itself lands under it too often
 
 
 class Loss(NamedTuple):
@@ -82,7 +82,9 @@ def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generato
             parts = _reset(game, rng) if step.truncated else _parts(game, step.observation)
             if step.truncated:
                 break
-        yield Loss(-torch.stack(rewards).mean() / scenario._num_ues, batch * len(rewards), float(np.mean(earned)))
+        yield Loss(
+            -torch.stack(rewards).mean() / scenario._num_ues, batch * len(rewards), float(np.mean(earned))
+        )
 
 
 def link_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:

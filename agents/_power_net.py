@@ -12,7 +12,7 @@ from fdcf_gym.agents._rates import Problem
 from fdcf_gym.model.objective import FAIR_OFFSET, floor_sinr
 
 WIDTH = 32
-_LAYERS = 6
+_LAYERS = 9
 _MESSAGE = 12
 _FEATURES = 19
 _LOGIT_RANGE = (-25.0, 12.0)
@@ -74,7 +74,9 @@ class _Layer(nn.Module):
         nn.init.zeros_(self.correct.weight)
         nn.init.zeros_(self.correct.bias)
 
-    def forward(self, state: Tensor, nodes: Tensor, shares: Tensor, crowding: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(
+        self, state: Tensor, nodes: Tensor, shares: Tensor, crowding: Tensor
+    ) -> tuple[Tensor, Tensor]:
         own = functional.silu(self.read(torch.cat([nodes, state], -1)))
         to_victims, to_interferers, to_neighbours, to_all = self.send(own).chunk(4, -1)
         received = [

@@ -66,7 +66,9 @@ class FDCellFreeVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise UserError(f"Cannot set {attr_name!r}: a batch's settings are fixed. Make a new batch.")
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
         if method_name not in (*_EACH_ITS_OWN, "split", "decode"):
             raise UserError(f"The native batch cannot call {method_name!r} on single environments.")
         result = getattr(self._batch, method_name)(*args, **kwargs)

@@ -1,0 +1,85 @@
+"""A saved agent as a policy for one environment."""
+
+import io
+from typing import Any
+
+import torch
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from fdcf_gym._errors import UserError
+from fdcf_gym._runs import SavedAgent
+from fdcf_gym._types import Array
+from fdcf_gym.agents._policy import EquivariantPolicy
+from fdcf_gym.agents._sb3 import ALGORITHMS
+from fdcf_gym.agents._weights import read_tensors, restore_policy
+from fdcf_gym.baselines.base import Policy, spaces_of
+from fdcf_gym.envs.spaces import TaskSpaces
+
+_SIZES = ("num_aps", "num_dl", "num_ul", "num_pilots", "objective")
+
+
+class Agent(Policy):
+    """Plays its network's most likely action. `policy` is the Stable-Baselines3 policy, which can sample."""
+
+    def __init__(self, env: Any, policy_class: Any, keywords: dict[str, Any]) -> None:
+        super().__init__(env)
+        spaces = self.spaces.observation_space(), self.spaces.action_space()
+        with torch.random.fork_rng(devices=[]):  # loading must not move a user's random stream
+            self.policy = policy_class(*spaces, lambda _: 0.0, **keywords)
+
+    def _act(self, observations: Array) -> Array:
+        actions: Array = self.policy.predict(observations, deterministic=True)[0]
+        return actions
+
+
+def _check_fit(saved: SavedAgent, task: str, scenario: dict[str, Any], spaces: TaskSpaces) -> None:
+    """An MLP's weights fit only the sizes that it was trained on."""
+    sizes = [name for name in _SIZES if name != "num_pilots" or task not in ("power", "association")]
+    now = {name: getattr(spaces.scenario, name) for name in sizes}
+    if (scenario["objective"] == "fair") == (now["objective"] == "fair"):  # only "fair" observes more
+        del now["objective"]
+    if changed := [
+        f"{name}={scenario[name]!r}, not {value!r}" for name, value in now.items() if scenario[name] != value
+    ]:
+        raise UserError(
+            f"{saved.path} is an MLP trained with {'; '.join(changed)}. Use those settings, "
+            "or train the equivariant policy, which fits any size."
+        )
+
+
+def load_run(saved: SavedAgent, env: Any, seed: int | None) -> Agent:
+    record = saved.record
+    if record["policy"] == "equivariant":
+        agent = Agent(env, EquivariantPolicy, {})
+    else:
+        _check_fit(saved, record["task"], record["scenario"], spaces_of(env))
+        policy_class = ALGORITHMS[record["algo"]].policy_aliases["MlpPolicy"]
+        agent = Agent(env, policy_class, record["hyperparameters"]["policy_kwargs"])
+    restore_policy(agent.policy, read_tensors(saved), saved)
+    return agent
+
+
+def load_zip(saved: SavedAgent, env: Any, seed: int | None) -> Agent:
+    """A Stable-Baselines3 model of any algorithm. Reading it runs the code pickled in it."""
+    try:
+        data, parameters, _ = load_from_zip_file(io.BytesIO(saved.weights), device="cpu")
+        assert data is not None
+        policy_class, weights = data["policy_class"], parameters["policy"]
+    except Exception as error:  # unpickling can raise anything
+        raise UserError(
+            f"{saved.path} is not a Stable-Baselines3 model that loads here: {error!r}."
+        ) from error
+    spaces = spaces_of(env)
+    if note := getattr(data["observation_space"], "fdcf", None):
+        if note["task"] != spaces.task:
+            raise UserError(f"{saved.path} was trained for the task {note['task']!r}, not {spaces.task!r}.")
+        if not issubclass(policy_class, EquivariantPolicy):
+            _check_fit(saved, note["task"], note["scenario"], spaces)
+    agent = Agent(
+        env, policy_class, data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
+    )
+    try:
+        agent.policy.load_state_dict(weights)
+    except RuntimeError:
+        raise UserError(f"{saved.path} was trained on other spaces than this environment has.") from None
+    return agent

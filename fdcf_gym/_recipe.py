@@ -1,0 +1,81 @@
+"""What to train and how, checked without torch."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fdcf_gym._errors import UserError, check_choice, checked_count
+from fdcf_gym._settings import TASK_IDS, Settings
+
+_BOX_TASKS = ("power", "association", "joint")
+ALGO_TASKS = {
+    "ppo": tuple(TASK_IDS),
+    "sac": _BOX_TASKS,
+    "td3": _BOX_TASKS,
+    "dqn": ("pilot-sequential",),
+    "gradient": tuple(TASK_IDS),
+}
+POLICIES = ("equivariant", "mlp")
+_OFF_POLICY = ("sac", "td3", "dqn")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    settings: Settings
+    algo: str
+    policy: str
+    steps: int
+    seed: int
+    warm_start_steps: int = 0
+    mix: bool = False
+
+    def __post_init__(self) -> None:
+        task, scenario = self.settings.task, self.settings.scenario
+        check_choice("algorithm", self.algo, ALGO_TASKS)
+        check_choice("policy", self.policy, POLICIES)
+        checked_count("--steps", self.steps, 1, 10**12)
+        checked_count("--seed", self.seed, 0, 2**32 - 1)
+        checked_count("--warm-start", self.warm_start_steps, 0, 10**12)
+        if task not in ALGO_TASKS[self.algo]:
+            kind = (
+                "continuous (Box)"
+                if task in _BOX_TASKS
+                else "MultiDiscrete"
+                if task == "pilot"
+                else "Discrete"
+            )
+            fitting = ", ".join(algo for algo, tasks in ALGO_TASKS.items() if task in tasks)
+            raise UserError(
+                f"{self.algo.upper()} cannot take the {kind} actions of the task {task!r}. Use --algo "
+                f"{fitting}; or, for {self.algo}, --task {', '.join(ALGO_TASKS[self.algo])}."
+            )
+        if self.policy == "equivariant" and self.algo in _OFF_POLICY:
+            raise UserError(
+                f"{self.algo.upper()} trains only --policy mlp. The equivariant policy needs ppo."
+            )
+        if self.warm_start_steps and self.algo != "ppo":
+            raise UserError("--warm-start runs the gradient method before PPO, so it needs --algo ppo.")
+        if self.gradient_steps and self.policy == "mlp":
+            raise UserError("The gradient method trains only --policy equivariant.")
+        if self.mix and not self.gradient_steps:
+            raise UserError("--mix is for the gradient method: add --algo gradient or --warm-start.")
+        if self.mix and (scenario.layout or scenario.gains or isinstance(scenario.antennas_per_ap, tuple)):
+            raise UserError(
+                "--mix varies the sizes, which layout, gains or a list of antennas fix. Leave it out."
+            )
+
+    @property
+    def gradient_steps(self) -> int:
+        return self.steps if self.algo == "gradient" else self.warm_start_steps
+
+    @property
+    def total_steps(self) -> int:
+        return self.warm_start_steps + self.steps
+
+    def record(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name != "settings"}
+        settings = self.settings
+        return {"task": settings.task, **own, "scenario": settings.record(), "digests": settings.digests()}
+
+
+def default_policy(algo: str) -> str:
+    return "mlp" if algo in _OFF_POLICY else "equivariant"
