@@ -1,0 +1,98 @@
+"""Jobs on a Dask cluster whose workers share no disk with this process."""
+
+import sys
+import time
+import uuid
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import cloudpickle
+from distributed import Client, KilledWorker, Queue
+
+from fdcf_gym import __version__
+from fdcf_gym._errors import UserError
+from fdcf_gym._files import Save
+from fdcf_gym._imports import OWN_MODULES
+
+_CONNECT_TIMEOUT_S = 10
+_POLL_S = 0.05
+_RESUME = "Finished work is saved: run the same command with --resume."
+
+
+def _run_packed(packed: bytes, version: str, queue_name: str) -> Any:
+    if version != __version__:
+        raise UserError(f"A worker has fdcf-gym {__version__}, not {version}. Install one version on all.")
+    queue = Queue(queue_name)
+    return cloudpickle.loads(packed)(lambda name, content: queue.put((name, content)))
+
+
+@contextmanager
+def _own_modules_by_value() -> Iterator[None]:
+    """A user's policy or path loss is not installed on the workers, so its code goes with the job."""
+    modules = [sys.modules[name] for name in OWN_MODULES if name in sys.modules]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    except (TypeError, cloudpickle.pickle.PicklingError) as error:
+        raise UserError(
+            f"Your code cannot be sent to the cluster ({error}). Install it on the workers."
+        ) from error
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise UserError(
+            f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from None
+
+
+def _gather(client: Client, futures: dict[str, Any], queue: Queue, save: Save) -> Iterator[tuple[str, Any]]:
+    had_workers = True
+    while futures:
+        # Looked at before the queue is, so that all that a finished job saved is written by then.
+        finished = [name for name, future in futures.items() if future.done()]
+        if client.status != "running":
+            raise ConnectionError("the connection closed")
+        for name, content in queue.get(batch=True) if queue.qsize() else ():
+            save(name, bytes(content))
+        for name in finished:
+            yield name, futures.pop(name).result()
+        has_workers = bool(finished or client.nthreads())
+        if had_workers and not has_workers:
+            print("The cluster has no workers; waiting for one.", file=sys.stderr)
+        had_workers = has_workers
+        time.sleep(_POLL_S)
+
+
+def run_on_cluster(address: str, jobs: Mapping[str, Any], save: Save) -> Iterator[tuple[str, Any]]:
+    with _own_modules_by_value():
+        packed = {name: cloudpickle.dumps(job) for name, job in jobs.items()}
+    with _connect(address) as client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        try:
+            queue = Queue(f"fdcf-{uuid.uuid4().hex}", client)
+            futures = {
+                name: client.submit(_run_packed, job, __version__, queue.name, pure=False)
+                for name, job in packed.items()
+            }
+            yield from _gather(client, futures, queue, save)
+        except KilledWorker:
+            raise UserError(
+                f"A job killed each worker that tried it; it may need more memory. {_RESUME}"
+            ) from None
+        except UserError:
+            raise
+        except Exception as error:  # Dask raises many kinds for a lost scheduler or an unfit worker
+            raise UserError(
+                f"The cluster failed ({type(error).__name__}: {error}). The scheduler and each worker need "
+                f"this version of fdcf-gym, with its extras. {_RESUME}"
+            ) from error
