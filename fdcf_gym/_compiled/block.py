@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym._compiled.beams import MMSE, normalise, power, steer, times
+from fdcf_gym._compiled.beams import MMSE, ZF, normalise, power, steer, times
 from fdcf_gym._compiled.fading import correlate, fill_normals
 from fdcf_gym._compiled.jit import compiled
 from fdcf_gym._types import Array
@@ -77,6 +77,7 @@ def _couple(
     cci_error: Array,
     beams: Array,
     leaks: Array,
+    nulled: bool,
     snr: Array,
     inr: Array,
     ap_share: Array,
@@ -92,8 +93,15 @@ def _couple(
             row[np.uint64(antenna_ap[n])] += power(beam[n])
 
     zero = num_dl - num_dl  # an int64: a literal 0 would compile the callee again
-    _fill_powers(estimates[:num_dl], beams[:num_dl], inr, zero, zero)
-    _fill_powers(beams[num_dl:], estimates[num_dl:], inr, num_dl, num_dl)
+    if nulled:  # each beam misses the other estimates of its direction, so only its own is worked out
+        for j in range(num_ues):
+            total, estimate, beam = 0.0, estimates[j], beams[j]
+            for n in range(antenna_ap.size):
+                total += estimate[n].real * beam[n].real - estimate[n].imag * beam[n].imag
+            inr[j, j] = total * total
+    else:
+        _fill_powers(estimates[:num_dl], beams[:num_dl], inr, zero, zero)
+        _fill_powers(beams[num_dl:], estimates[num_dl:], inr, num_dl, num_dl)
     _fill_powers(beams[num_dl:], leaks, inr, num_dl, zero)
     for i in range(num_ues):
         snr[i], inr[i, i] = inr[i, i], 0.0
@@ -145,9 +153,21 @@ def _finish(
         kind, estimates[k:], error[k:], ul_budget_w, leaks, ap_budget_w, noise_w, antenna_ap, beams[k:]
     ):
         return False
-    cci_error = errors[1][env]
+    # ZF works out new combiners only for a new block, whose precoders are not masked.
+    cci_error, nulled = errors[1][env], kind == ZF and new_combiners
     _couple(
-        constants, antenna_ap, estimates, error, cci_estimates, cci_error, beams, leaks, snr, inr, ap_share
+        constants,
+        antenna_ap,
+        estimates,
+        error,
+        cci_estimates,
+        cci_error,
+        beams,
+        leaks,
+        nulled,
+        snr,
+        inr,
+        ap_share,
     )
     return True
 
@@ -160,6 +180,7 @@ def sound(
     antenna_ap: Array,
     keys: Array,
     stream: int,
+    moving: bool,
     memory: float,
     previous: Array,
     draws: Array,
@@ -179,7 +200,8 @@ def sound(
     noise_end = cci_end + (draws.shape[1] - cci_end) // (2 * size + k) * 2 * size
     dl_ues, errors = np.arange(k), (at_aps[3], at_ues[3])
     for env in range(start, stop):
-        new, rows = draws[env], estimates[env]
+        # Draws that no later block needs share one row, which then stays in the cache.
+        new, rows = draws[env if moving else start], estimates[env]
         fill_normals(keys[env], stream, k - k, new)
         if memory != 0:
             correlate(new[:links_end], previous[env, :links_end], memory)

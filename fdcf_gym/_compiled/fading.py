@@ -1,19 +1,16 @@
-"""`model.fading`, with polynomials for log, sin and cos so that the loop runs on vector registers."""
+"""`model.fading`, in loops that run on vector registers."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from fdcf_gym._compiled.elementary import as_float, cos_and_sin, log
 from fdcf_gym._compiled.jit import compiled, inlined
 from fdcf_gym._types import Array
 from fdcf_gym.model.fading import AP_STREAM, MIX_1, MIX_2, STRIDE
 
-# Taylor coefficients in x², highest first. On the ranges below they are good to 1e-13.
-_ATANH = tuple(1 / (2 * n + 1) for n in reversed(range(9)))
-_SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(8)))
-_COS = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(8)))
-_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
+_CHUNK = 512
 
 
 @inlined
@@ -24,34 +21,23 @@ def _splitmix(seed: Any, index: Any) -> Any:
     return word ^ (word >> np.uint64(31))
 
 
-@inlined
-def _series(c: tuple[float, ...], x: float) -> float:
-    """The first eight coefficients, by Horner's rule."""
-    return ((((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]) * x + c[6]) * x + c[7]
-
-
 @compiled
 def fill_normals(key: Any, stream: int, skip: int, out: Array) -> None:
     """Numbers `skip` onward of `complex_normals(key, stream, ...)`."""
     seed = _splitmix(key, stream)
-    for i in range(out.size):
-        word = _splitmix(seed, skip + i)
-        upper = (np.int64(word >> np.uint64(32)) + 0.5) / 2.0**32
-        lower = (np.int64(word & np.uint64(2**32 - 1)) + 0.5) / 2.0**32
-
-        # upper = 2^exponent · mantissa, with the mantissa within a factor √2 of 1.
-        bits = np.float64(upper).view(np.int64)
-        exponent = (bits - _ROOT_HALF_BITS) >> 52
-        mantissa: Any = np.int64(bits - (exponent << 52)).view(np.float64)
-        t = (mantissa - 1) / (mantissa + 1)
-        atanh = t * (_series(_ATANH, t * t) * t * t + 1)
-        radius = math.sqrt(-exponent * math.log(2) - 2 * atanh)
-
-        # A quarter of the phase is small enough for the series; doubling it twice needs no branch.
-        x: Any = (lower - 0.5) * (math.pi / 2)
-        sin, cos = x * _series(_SIN, x * x), _series(_COS, x * x)
-        sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
-        out[i] = complex(radius * (1 - 2 * sin * sin), radius * 2 * sin * cos)
+    radius, turns = np.empty(_CHUNK), np.empty(_CHUNK)
+    # Three short loops keep the processor busier than one long chain of dependent steps does.
+    for first in range(0, out.size, _CHUNK):
+        part = out[first : first + _CHUNK]
+        for i in range(part.size):
+            word = _splitmix(seed, skip + first + i)
+            radius[i] = (as_float(word >> np.uint64(32)) + 0.5) / 2.0**32
+            turns[i] = (as_float(word & np.uint64(2**32 - 1)) + 0.5) / 2.0**32 - 0.5
+        for i in range(part.size):
+            radius[i] = math.sqrt(-log(radius[i]))
+        for i in range(part.size):
+            cos, sin = cos_and_sin(turns[i])
+            part[i] = complex(radius[i] * cos, radius[i] * sin)
 
 
 @compiled

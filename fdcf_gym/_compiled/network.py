@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdcf_gym._compiled import block
+from fdcf_gym._compiled import block, elementary
 from fdcf_gym._compiled.beams import BEAMFORMERS
 from fdcf_gym._compiled.fading import draw_ap_channels
 from fdcf_gym._compiled.jit import run_split
@@ -16,6 +16,7 @@ from fdcf_gym.model.rates import PowerProblem
 class CompiledNetwork(Network):
     # Single precision halves the time and memory of the largest product.
     _G_AP_DTYPE = np.complex64
+    log1p = staticmethod(elementary.log1p)
 
     def __init__(self, scenario: Scenario, batch: int, threads: int) -> None:
         super().__init__(scenario, batch)
@@ -47,6 +48,7 @@ class CompiledNetwork(Network):
             self.scenario._antenna_ap,
             self._keys,
             FIRST_BLOCK_STREAM + self.block,
+            self.scenario.speed_mps > 0,
             self._memory,
             self._previous_draws,
             self.draws,

@@ -31,7 +31,7 @@ class Played(NamedTuple):
     """Enough to work out the last block again, which spares each step a copy of its channels."""
 
     drops: list[Drop]
-    draws: Array
+    block: int
     pilots: Array
     association: Array | None
     problem: PowerProblem
@@ -94,7 +94,7 @@ class Game(ABC):
             problem = network.problem
             parts |= {
                 "snr": compress(problem.snr),
-                "inr": compress(problem.inr),
+                "inr": compress(problem.inr, network.log1p),
                 "ap_share": problem.ap_share,
             }
         if "mean_rate" in wanted:
@@ -103,7 +103,10 @@ class Game(ABC):
         if "gain" in wanted:
             if self._gains is None or self._gains[0] is not network.beta:
                 gains = {"gain": network.beta, "gain_cci": network.beta_cci}
-                self._gains = network.beta, {n: compress(spaces.gain_scale * g) for n, g in gains.items()}
+                self._gains = (
+                    network.beta,
+                    {n: compress(spaces.gain_scale * g, network.log1p) for n, g in gains.items()},
+                )
             parts |= self._gains[1]
         return spaces.observed.join(parts, self.batch)
 
@@ -116,7 +119,7 @@ class Game(ABC):
         if scenario.objective == "fair":
             self._mean_rate = objective.running_mean(self._mean_rate, rate, network.block)
         self.played = Played(
-            network.drops, network.draws, network.pilots, association, problem, power_w, rate
+            network.drops, network.block, network.pilots, association, problem, power_w, rate
         )
         se = scenario._prelog * rate
         return reward, {
@@ -144,7 +147,9 @@ class Game(ABC):
             raise ResetNeeded("No block has been played since reset(): call step() before snapshot().")
         scenario, played = self.scenario, self.played
         drop, pilots = played.drops[env], played.pilots[env]
-        block = self.network.large_scale(env, drop) | train(scenario, drop, pilots, played.draws[env])
+        block = self.network.large_scale(env, drop) | train(
+            scenario, drop, pilots, self.network.past_draws(env, played.block)
+        )
         all_on = np.ones((scenario.num_dl, scenario.num_aps), bool)
         association = all_on if played.association is None else played.association[env]
         precoders, combiners = steer(scenario, block, association)

@@ -24,6 +24,7 @@ class Network:
     """
 
     _G_AP_DTYPE: Any = np.complex128
+    log1p: Any = staticmethod(np.log1p)  # observations spend most of their time in it
 
     def __init__(self, scenario: Scenario, batch: int) -> None:
         self.scenario, self.batch = scenario, batch
@@ -32,7 +33,7 @@ class Network:
         self.block = 0
         self.g_ap = np.zeros((batch, antennas, antennas), self._G_AP_DTYPE)
         self.draws = np.zeros((batch, draws_per_block(scenario)), complex)
-        self._previous_draws = np.zeros_like(self.draws)
+        self._previous_draws = np.zeros(self.draws.shape, complex)
         self._memory = 0.0
         self.estimates = np.zeros((batch, ues, antennas), complex)
         self.cci_estimates = np.zeros((batch, scenario.num_ul, scenario.num_dl), complex)
@@ -65,15 +66,22 @@ class Network:
         self.at_ues = cci_estimator(self.scenario, self.beta_cci, pilots)
 
     def advance(self, pilots: Array | None = None) -> None:
-        """Go to the next block, with new pilots if given. The last block's draws stay intact."""
+        """Go to the next block, with new pilots if given."""
         self.block += 1
-        self.draws, self._previous_draws = self._previous_draws, self.draws
         if self.scenario.speed_mps:
+            self.draws, self._previous_draws = self._previous_draws, self.draws
             self._set_drops([move(self.scenario, drop, self.block) for drop in self.drops])
             self._memory = fading_memory(self.scenario)
             pilots = self.pilots if pilots is None else pilots
         if pilots is not None:
             self.set_pilots(pilots)
+
+    def past_draws(self, env: int, block: int) -> Array:
+        """Those of this block or the last. Only moving UEs' are kept; the others follow from the key."""
+        if self.scenario.speed_mps:
+            kept: Array = (self.draws if block == self.block else self._previous_draws)[env]
+            return kept
+        return draw_block(self.scenario, self.drops[env].key, block, self.draws[env], 0.0)
 
     def sound(self) -> None:
         """Draw this block's channels, estimate them, and work out the beams and `problem`."""

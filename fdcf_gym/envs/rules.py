@@ -8,6 +8,7 @@ from fdcf_gym._errors import UserError
 from fdcf_gym._policies import PolicySource
 from fdcf_gym._types import Array, Arrays
 from fdcf_gym.envs.spaces import PILOT_TASKS, Described, TaskSpaces
+from fdcf_gym.model.pilots import heap_assignment
 
 if TYPE_CHECKING:
     from fdcf_gym.envs.game import Game
@@ -47,6 +48,8 @@ class Rule:
     def act(self) -> Array:
         if self._source.name == "random":
             return self._random()
+        if self._source.name == "heap":  # the default need not go by way of an observation
+            return np.array([heap_assignment(self._game.scenario, beta) for beta in self._game.network.beta])
         self._policies = self._policies or self._build()
         observations = self._game.observe(self._spaces)
         if self._source.takes_batches:

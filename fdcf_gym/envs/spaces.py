@@ -1,6 +1,7 @@
 """What each task observes and how its action is laid out, as flat vectors."""
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,9 +20,9 @@ RATE_PER_UNIT = 4.0  # bit/s/Hz
 _BOUND = 20.0  # 600 dB
 
 
-def compress(ratio: Array) -> Array:
+def compress(ratio: Array, log1p: Callable[[Array], Array] = np.log1p) -> Array:
     """Unlike decibels this is finite at zero, and float32 keeps its relative precision at any size."""
-    compressed: Array = np.log1p(ratio) * (1 / NATS_PER_UNIT)
+    compressed: Array = log1p(ratio) * (1 / NATS_PER_UNIT)
     return compressed
 
 

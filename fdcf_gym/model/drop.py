@@ -1,5 +1,6 @@
 """Where the nodes are, and their large-scale gains: drawn once an episode."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -26,10 +27,14 @@ class Drop:
     beta_ap: Array  # (M, M), zero on the diagonal
 
 
-def three_slope_loss_db(distance_m: Array) -> Array:
-    km = distance_m / 1000
-    loss_db: Array = 140.7 + 20 * np.log10(np.maximum(km, 0.01)) + 15 * np.log10(np.maximum(km, 0.05))
-    return loss_db
+def _path_gain(scenario: Scenario, distance_m: Array) -> Array:
+    gain: Array
+    if scenario.path_loss:
+        gain = 10 ** (-scenario.path_loss(distance_m) / 10)
+    else:  # -140.7 dB at 1 km; the exponent is 3.5 beyond 50 m, 2 down to 10 m, and 0 within
+        near_m, far_m = np.maximum(distance_m, 10.0), np.maximum(distance_m, 50.0)
+        gain = 10**-14.07 * 1000**3.5 / (near_m * near_m * far_m * np.sqrt(far_m))
+    return gain
 
 
 def link_gain(scenario: Scenario, distance_m: Array, shadow: Array) -> Array:
@@ -38,9 +43,9 @@ def link_gain(scenario: Scenario, distance_m: Array, shadow: Array) -> Array:
         from scipy.special import ndtr
 
         shadow = -ndtr(shadow)
-    shadow_db = scenario.shadowing_db * shadow * (distance_m > _SHADOWED_BEYOND_M)
-    loss_db = (scenario.path_loss or three_slope_loss_db)(distance_m)
-    gain: Array = np.exp((shadow_db - loss_db) * (np.log(10) / 10))
+    shadowing = np.exp(scenario.shadowing_db * math.log(10) / 10 * shadow)
+    shadowing[distance_m <= _SHADOWED_BEYOND_M] = 1
+    gain: Array = _path_gain(scenario, distance_m) * shadowing
     return gain
 
 
@@ -56,16 +61,20 @@ def ue_gains(
 
 
 @lru_cache(maxsize=2)
-def _ap_pairs(num_aps: int) -> tuple[Array, ...]:
-    return np.triu_indices(num_aps, 1)
+def _ap_pairs(num_aps: int) -> tuple[Array, Array, Array]:
+    """The two APs of each pair, and the (M, M) table of pair numbers, which start at 1."""
+    first, second = np.triu_indices(num_aps, 1)
+    number = np.zeros((num_aps, num_aps), np.intp)
+    number[first, second] = number[second, first] = np.arange(1, first.size + 1)
+    return first, second, number
 
 
 def _ap_gains(scenario: Scenario, position: Array, rng: np.random.Generator) -> Array:
-    first, second = _ap_pairs(scenario.num_aps)
+    first, second, number = _ap_pairs(scenario.num_aps)
     distance_m = np.abs(position[first] - position[second])
-    beta_ap = np.zeros((scenario.num_aps, scenario.num_aps))
-    beta_ap[first, second] = link_gain(scenario, distance_m, rng.standard_normal(first.size))
-    gains: Array = beta_ap + beta_ap.T
+    gains: Array = np.concatenate([[0], link_gain(scenario, distance_m, rng.standard_normal(first.size))])[
+        number
+    ]
     return gains
 
 
