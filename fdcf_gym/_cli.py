@@ -2,15 +2,15 @@
 
 import argparse
 import contextlib
+import re
 import sys
-import tomllib
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from fdcf_gym import __version__
-from fdcf_gym._errors import UserError
+from fdcf_gym._errors import UserError, was_interrupted
 from fdcf_gym._files import json_bytes
 from fdcf_gym._recipe import ALGO_TASKS, POLICIES, Recipe, default_policy
 from fdcf_gym._settings import SETTING_NAMES, TASK_IDS, make_settings
@@ -21,15 +21,13 @@ Outcome = tuple[str, list[str]]  # what to print, and the failures
 
 
 def _value(text: str) -> Any:
-    """A number, a list of numbers, or else text."""
-    for read in (
-        int,
-        float,
-        lambda listed: tomllib.loads(f"v=[{listed.strip('[]() ')}]")["v"] if "," in listed else text.strip(),
-    ):
+    """A number, a list of counts, or else text."""
+    for read in (int, float):
         with contextlib.suppress(ValueError):
             return read(text)
-    return text.strip()
+    if re.fullmatch(r"\s*[\[(]?\s*\d+(\s*,\s*\d+)*\s*[\])]?\s*", text):
+        return [int(count) for count in re.findall(r"\d+", text)]
+    return text.strip().strip("'\"")
 
 
 def _assignment(flag: str, text: str) -> tuple[str, str]:
@@ -206,7 +204,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except UserError as error:
         print(f"fdcf: error: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
+    except BaseException as error:
+        if not was_interrupted(error):
+            raise
         print("\nfdcf: stopped. To go on, run the same command with --resume and its --out.", file=sys.stderr)
         return 130
     with contextlib.suppress(BrokenPipeError):

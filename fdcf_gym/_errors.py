@@ -21,6 +21,11 @@ class MissingExtraError(UserError, ImportError):
     """An optional part was asked for, and is not installed."""
 
 
+def was_interrupted(error: BaseException | None) -> bool:
+    """numba turns a Ctrl-C that lands in a kernel into a SystemError."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or was_interrupted(error.__cause__))
+
+
 def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
     """Refuse a value that is not among the choices, and suggest the nearest."""
     choices = list(choices)

@@ -45,7 +45,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            if any(cell.strip() for cell in cells) and not re.match(r"\s*#\s*\S", cells[0]):
+            if any(cell.strip() for cell in cells):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise UserError(f"{path}, line {reader.line_num}: {error}. Is a quote left open?") from None
@@ -77,12 +77,14 @@ def _picked_cells(path: Path, header: Row, rows: Iterator[Row]) -> Iterator[Row]
             raise UserError(f"{path}, line {header[0]}: the column {name} appears twice. Remove one.")
     places = [words.index(word) for word in _COLUMNS]
     for line, cells in rows:
+        picked = [cells[place].strip() if place < len(cells) else "" for place in places]
+        if cells[0].lstrip().startswith("#") and picked[0].lower() not in KINDS:
+            continue  # a comment, and not a node's number
         if any(cell.strip() for cell in cells[len(words) :]):
             raise UserError(
                 f"{path}, line {line}: {len(cells)} cells under a header of {len(words)}. "
                 "With decimal commas, put semicolons between the cells."
             )
-        picked = [cells[place].strip() if place < len(cells) else "" for place in places]
         if "" in picked:
             name = list(_COLUMNS.values())[picked.index("")]
             raise UserError(

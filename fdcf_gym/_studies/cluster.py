@@ -1,11 +1,13 @@
 """Jobs on a Dask cluster whose workers share no disk with this process."""
 
+import pickle
 import sys
+import threading
 import time
 import uuid
 import warnings
+from collections import deque
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
@@ -18,6 +20,8 @@ from fdcf_gym._imports import OWN_MODULES
 
 _CONNECT_TIMEOUT_S = 10
 _POLL_S = 0.05
+_JOBS_PER_WORKER = 3
+_ONE_AT_A_TIME = threading.Lock()  # jobs set the random seed and thread count of their whole process
 _RESUME = "Finished work is saved: run the same command with --resume."
 
 
@@ -25,20 +29,20 @@ def _run_packed(packed: bytes, version: str, queue_name: str) -> Any:
     if version != __version__:
         raise UserError(f"A worker has fdcf-gym {__version__}, not {version}. Install one version on all.")
     queue = Queue(queue_name)
-    return cloudpickle.loads(packed)(lambda name, content: queue.put((name, content)))
+    with _ONE_AT_A_TIME:
+        return cloudpickle.loads(packed)(lambda name, content: queue.put((name, content)))
 
 
-@contextmanager
-def _own_modules_by_value() -> Iterator[None]:
+def _pack(job: Any) -> bytes:
     """A user's policy or path loss is not installed on the workers, so its code goes with the job."""
     modules = [sys.modules[name] for name in OWN_MODULES if name in sys.modules]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        yield
-    except (TypeError, cloudpickle.pickle.PicklingError) as error:
+        return bytes(cloudpickle.dumps(job))
+    except (TypeError, pickle.PicklingError) as error:
         raise UserError(
-            f"Your code cannot be sent to the cluster ({error}). Install it on the workers."
+            f"Your code cannot be sent to the cluster ({error}). Install it as a package."
         ) from error
     finally:
         for module in modules:
@@ -55,36 +59,34 @@ def _connect(address: str) -> Client:
         ) from None
 
 
-def _gather(client: Client, futures: dict[str, Any], queue: Queue, save: Save) -> Iterator[tuple[str, Any]]:
-    had_workers = True
-    while futures:
-        # Looked at before the queue is, so that all that a finished job saved is written by then.
-        finished = [name for name, future in futures.items() if future.done()]
+def _run(client: Client, jobs: Mapping[str, Any], save: Save) -> Iterator[tuple[str, Any]]:
+    queue, waiting, had_workers = Queue(f"fdcf-{uuid.uuid4().hex}", client), deque(jobs), True
+    running: dict[str, Any] = {}
+    while waiting or running:
         if client.status != "running":
             raise ConnectionError("the connection closed")
+        workers = len(client.nthreads())
+        if had_workers and not workers:
+            print("The cluster has no workers; waiting for one.", file=sys.stderr)
+        had_workers = bool(workers)
+        # Each job carries its own copy of a user's gains, so only a few are packed at a time.
+        while waiting and len(running) < _JOBS_PER_WORKER * workers:
+            name = waiting.popleft()
+            running[name] = client.submit(_run_packed, _pack(jobs[name]), __version__, queue.name, pure=False)
+        time.sleep(_POLL_S)
+        # Looked at before the queue is, so that all that a finished job saved is written by then.
+        finished = [name for name, future in running.items() if future.done()]
         for name, content in queue.get(batch=True) if queue.qsize() else ():
             save(name, bytes(content))
         for name in finished:
-            yield name, futures.pop(name).result()
-        has_workers = bool(finished or client.nthreads())
-        if had_workers and not has_workers:
-            print("The cluster has no workers; waiting for one.", file=sys.stderr)
-        had_workers = has_workers
-        time.sleep(_POLL_S)
+            yield name, running.pop(name).result()
 
 
 def run_on_cluster(address: str, jobs: Mapping[str, Any], save: Save) -> Iterator[tuple[str, Any]]:
-    with _own_modules_by_value():
-        packed = {name: cloudpickle.dumps(job) for name, job in jobs.items()}
     with _connect(address) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         try:
-            queue = Queue(f"fdcf-{uuid.uuid4().hex}", client)
-            futures = {
-                name: client.submit(_run_packed, job, __version__, queue.name, pure=False)
-                for name, job in packed.items()
-            }
-            yield from _gather(client, futures, queue, save)
+            yield from _run(client, jobs, save)
         except KilledWorker:
             raise UserError(
                 f"A job killed each worker that tried it; it may need more memory. {_RESUME}"

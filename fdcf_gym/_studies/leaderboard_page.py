@@ -24,7 +24,7 @@ _GROUPS = {
     "zf": ("Zero-forcing beams, as in the paper", ""),
     "mmse": (
         "MMSE beams",
-        "This is another physical layer, so do not set these rows beside those above. Its combiner suppresses "
+        "This is another physical layer, so do not rank its rows with those above. Its combiner suppresses "
         "the APs' own downlink, which leans on the paper's assumption that the AP-to-AP channels are known "
         "exactly. The agents are the same ones as above.",
     ),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdcf_gym._errors import UserError
+from fdcf_gym._errors import UserError, was_interrupted
 from fdcf_gym._policies import PolicySource
 from fdcf_gym._settings import Settings
 from fdcf_gym._studies.parts import Failure
@@ -65,6 +65,8 @@ def score(settings: Settings, source: PolicySource, seeds: range) -> Arrays | Fa
             for seed in seeds:
                 episodes.append(list(_blocks(env, policy, seed)))
     except (Exception, SystemExit) as error:  # whatever one policy does, the others' results are kept
+        if was_interrupted(error):
+            raise
         return Failure(seeds[len(episodes)], _describe(error))
     return {
         name: np.array([[block[name] for block in blocks] for blocks in episodes]) for name in episodes[0][0]

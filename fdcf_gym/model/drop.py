@@ -28,12 +28,11 @@ class Drop:
 
 
 def _path_gain(scenario: Scenario, distance_m: Array) -> Array:
-    gain: Array
     if scenario.path_loss:
-        gain = 10 ** (-scenario.path_loss(distance_m) / 10)
-    else:  # -140.7 dB at 1 km; the exponent is 3.5 beyond 50 m, 2 down to 10 m, and 0 within
-        near_m, far_m = np.maximum(distance_m, 10.0), np.maximum(distance_m, 50.0)
-        gain = 10**-14.07 * 1000**3.5 / (near_m * near_m * far_m * np.sqrt(far_m))
+        return np.asarray(10 ** (-scenario.path_loss(distance_m) / 10))
+    # -140.7 dB at 1 km; the exponent is 3.5 beyond 50 m, 2 down to 10 m, and 0 within.
+    near_m, far_m = np.maximum(distance_m, 10.0), np.maximum(distance_m, 50.0)
+    gain: Array = 10**-14.07 * 1000**3.5 / (near_m * near_m * far_m * np.sqrt(far_m))
     return gain
 
 
