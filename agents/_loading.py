@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from fdcf_gym._errors import UserError
-from fdcf_gym._runs import SavedAgent
+from fdcf_gym._runs import RECORD_FILE, SavedAgent
 from fdcf_gym._types import Array
 from fdcf_gym.agents._policy import EquivariantPolicy
 from fdcf_gym.agents._sb3 import ALGORITHMS
@@ -19,7 +19,7 @@ _SIZES = ("num_aps", "num_dl", "num_ul", "num_pilots", "objective")
 
 
 class Agent(Policy):
-    """Plays its network's most likely action. `policy` is the Stable-Baselines3 policy, which can sample."""
+    """Plays its network's deterministic action, whatever `predict` is asked for."""
 
     def __init__(self, env: Any, policy_class: Any, keywords: dict[str, Any]) -> None:
         super().__init__(env)
@@ -52,9 +52,14 @@ def load_run(saved: SavedAgent, env: Any, seed: int | None) -> Agent:
     if record["policy"] == "equivariant":
         agent = Agent(env, EquivariantPolicy, {})
     else:
-        _check_fit(saved, record["task"], record["scenario"], spaces_of(env))
-        policy_class = ALGORITHMS[record["algo"]].policy_aliases["MlpPolicy"]
-        agent = Agent(env, policy_class, record["hyperparameters"]["policy_kwargs"])
+        try:
+            _check_fit(saved, record["task"], record["scenario"], spaces_of(env))
+            policy_class = ALGORITHMS[record["algo"]].policy_aliases["MlpPolicy"]
+            agent = Agent(env, policy_class, record["hyperparameters"]["policy_kwargs"])
+        except (KeyError, TypeError) as error:
+            raise UserError(
+                f"{saved.path.with_name(RECORD_FILE)} is damaged ({error!r}). Restore it."
+            ) from None
     restore_policy(agent.policy, read_tensors(saved), saved)
     return agent
 

@@ -90,10 +90,11 @@ class PilotNet(nn.Module):
 
     @torch.no_grad()
     def assign(self, pairs: Pairs, num_pilots: int, deterministic: bool) -> Tensor:
-        """(B, U) pilot indices."""
+        """(B, U) pilot indices. The best guess goes round twice, so that early UEs see the later ones."""
         on_pilot = pairs.nodes.new_zeros((*pairs.order.shape, num_pilots))
         env = torch.arange(len(on_pilot), device=on_pilot.device)
-        for ue in pairs.order.T:
+        for ue in pairs.order.T.repeat(2 if deterministic else 1, 1):
+            on_pilot[env, ue] = 0
             on_pilot[env, ue, choose(self.logits_for(pairs, ue, on_pilot), deterministic)] = 1
         return on_pilot.argmax(-1)
 
