@@ -1,0 +1,41 @@
+"""Policies of a user's, which the tests name as `own_policies:Name`."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+
+class Constant:
+    def __init__(self, env):
+        self.env = env
+
+    def predict(self, observation):
+        print("chatter")
+        return np.full(self.env.action_space.shape, 0.5), None
+
+
+class Raises(Constant):
+    def predict(self, observation):
+        if self.env.np_random_seed % 10 >= 2:
+            raise ZeroDivisionError("on purpose")
+        return super().predict(observation)
+
+
+class GivesNan(Constant):
+    def predict(self, observation):
+        return super().predict(observation)[0] * np.nan, None
+
+
+class Gated(Constant):
+    """From the fourth drop on it waits for as long as the file `gate` says so, or kills its process."""
+
+    def predict(self, observation):
+        while self.env.np_random_seed % 10 >= 3 and Path("gate").exists():
+            Path(f"waiting-{os.getpid()}").touch()
+            if Path("gate").read_text() == "die":
+                os.kill(os.getpid(), signal.SIGKILL)
+            time.sleep(0.05)
+        return super().predict(observation)

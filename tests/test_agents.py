@@ -1,0 +1,181 @@
+"""The networks, their training, and the shipped agents."""
+
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from helpers import ROOT, SMALL, SMALL_FLAGS, TASKS, make, make_batch, mean_reward, play
+from stable_baselines3 import PPO
+
+from fdcf_gym import make_policy
+from fdcf_gym.agents import EquivariantPolicy, FDCellFreeVecEnv
+from fdcf_gym.agents._rates import Problem
+from fdcf_gym.envs.spaces import TaskSpaces
+
+
+@pytest.mark.parametrize("settings", [{}, {"objective": "min"}, {"objective": "fair", "duplex": "half"}])
+def test_the_differentiable_reward_equals_the_environments(settings):
+    env = make(**settings)
+    spaces, (observation, _) = TaskSpaces.of(env.observation_space), env.reset(seed=0)
+    for action in np.random.default_rng(0).uniform(-1, 1, (3, 6)):
+        problem = Problem.observed(spaces, spaces.observed.split(torch.tensor(observation[None])))
+        rate = problem.rates(problem.within_limits(torch.tensor((action[None] + 1) / 2).float() ** 3))
+        observation, reward, *_ = env.step(action)
+        assert problem.reward(rate, 3).item() == pytest.approx(reward, abs=1e-3)
+
+
+AXES = {"snr": "U", "inr": "UU", "ap_share": "KM", "gain": "UM", "gain_cci": "KL", "link_margin": "KM"}
+AXES |= {"pilots": "U-", "next_ue": "U", "next_gain": "M", "pilot_gain": "-M"}
+AXES |= {"power": "U", "links": "KM", "pilot_scores": "U-"}
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_permuting_the_ues_and_aps_permutes_the_action(task):
+    env, rng = (
+        gym.make("FDCellFree-v0", task=task, num_dl=12, num_ul=9, num_pilots=4),
+        np.random.default_rng(0),
+    )
+    orders = {"K": rng.permutation(12), "L": rng.permutation(9), "M": rng.permutation(64), "-": np.arange(4)}
+    orders["U"] = np.concatenate([orders["K"], 12 + orders["L"]])
+
+    def permuted(parts):
+        return np.concatenate(
+            [part[np.ix_(*map(orders.get, AXES[name]))].ravel() for name, part in parts.items()]
+        )
+
+    policy, (observation, _) = make_policy("pretrained", env), env.reset(seed=0)
+    for _ in range(12 if task == "pilot-sequential" else 0):
+        observation = env.step(policy.predict(observation)[0])[0]
+    action, moved = (
+        policy.predict(each)[0] for each in (observation, permuted(env.unwrapped.split(observation)))
+    )
+    if "pilot" in task:
+        np.testing.assert_array_equal(moved, action[orders["U"]] if task == "pilot" else action)
+    else:
+        np.testing.assert_allclose(
+            moved, permuted(TaskSpaces.of(env.observation_space).acted.split(action)), atol=2e-3
+        )
+        assert np.abs(moved - action).max() > 0.1
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_a_users_own_ppo_saves_and_loads(task, tmp_path):
+    model = PPO(
+        EquivariantPolicy, FDCellFreeVecEnv(4, task, **SMALL), n_steps=6, batch_size=24, n_epochs=2, seed=0
+    )
+    model.learn(48).save(tmp_path / "model.zip")
+    observations, _ = (envs := make_batch(5, task)).reset(seed=0)
+    for loaded in (PPO.load(tmp_path / "model.zip"), make_policy(tmp_path / "model.zip", envs)):
+        np.testing.assert_array_equal(
+            *(each.predict(observations, deterministic=True)[0] for each in (model, loaded))
+        )
+
+
+def test_pilot_probabilities_match_how_often_they_are_drawn():
+    torch.manual_seed(0)
+    env = make("pilot", num_dl=3, num_ul=0)
+    policy = EquivariantPolicy(env.observation_space, env.action_space, lambda _: 0)
+    observations = torch.tensor(env.reset(seed=0)[0]).repeat(4000, 1)
+    actions, _, log_prob = policy(observations)
+    for action in actions.unique(dim=0):
+        drawn = (actions == action).all(1)
+        assert drawn.float().mean().item() == pytest.approx(log_prob[drawn][0].exp().item(), abs=0.025)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--task joint",
+        "--task association --warm-start 40",
+        "--task pilot --policy mlp",
+        "--task pilot-sequential",
+        "--task pilot-sequential --algo dqn",
+        "--task joint --algo gradient --steps 1100",
+        "--task power --algo gradient --set objective=fair --set speed_mps=3",
+        "--task power --algo sac",
+        "--task association --algo td3",
+    ],
+)
+def test_every_method_writes_a_run_that_loads(fdcf, tmp_path, options):
+    fdcf(f"train --steps 200 {options} {SMALL_FLAGS} --seed 3 --out run")
+    record = json.loads((tmp_path / "run/run.json").read_text())
+    assert {path.name for path in (tmp_path / "run").iterdir()} == {
+        "run.json",
+        "weights.safetensors",
+        "curve.csv",
+        "curve.png",
+    }
+    assert (record["seed"], record["versions"]["torch"]) == (3, torch.__version__)
+    env = gym.make("FDCellFree-v0", task=record["task"], **record["scenario"])
+    assert play(env, tmp_path / "run")[-1][1] == play(env, tmp_path / "run")[-1][1]
+
+
+def test_a_run_keeps_its_actions_and_follows_its_seed(fdcf, tmp_path, monkeypatch):
+    from fdcf_gym.agents import _training
+
+    models, make_model = [], _training.make_model
+    monkeypatch.setattr(
+        _training, "make_model", lambda *given: models.append(make_model(*given)) or models[-1]
+    )
+    fdcf(f"train --steps 300 {SMALL_FLAGS} --seeds 0,1 --out runs")
+    fdcf(f"train --steps 300 {SMALL_FLAGS} --seed 1 --out again")
+    observations, _ = (envs := make_batch(5)).reset(seed=0)
+    first, second, again = (
+        make_policy(name, envs).predict(observations)[0] for name in ("runs/seed-0", "runs/seed-1", "again")
+    )
+    np.testing.assert_array_equal(first, models[0].predict(observations, deterministic=True)[0])
+    np.testing.assert_array_equal(second, again)
+    assert (first != second).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("task", "options", "gain"),
+    [
+        ("power", "--steps 5000", 1.0),
+        ("power", "--algo gradient --steps 2000", 1.0),
+        ("pilot", "--algo gradient --steps 4000", 1.0),
+    ],
+)
+def test_a_short_run_improves_on_its_start(fdcf, task, options, gain):
+    fdcf(f"train --task {task} {options} {SMALL_FLAGS} --out trained")
+    fdcf(f"train --task {task} --algo gradient --steps 1 {SMALL_FLAGS} --out start")
+    envs = make_batch(200, task, episode_blocks=1)
+    assert mean_reward(envs, "trained") > mean_reward(envs, "start") + gain
+
+
+def test_an_unfit_agent_is_refused(fdcf, tmp_path):
+    fdcf(f"train --policy mlp --steps 1 {SMALL_FLAGS} --out run")
+    assert (
+        "trained for the task 'power', not 'joint'"
+        in fdcf("benchmark --task joint --policies run", status=2)[1]
+    )
+    assert "num_dl=3, not 10" in fdcf("benchmark --policies run", status=2)[1]
+    weights = tmp_path / "run/weights.safetensors"
+    weights.write_bytes(weights.read_bytes()[:-9])
+    assert "truncated" in fdcf(f"benchmark --policies run {SMALL_FLAGS}", status=2)[1]
+
+
+@pytest.mark.parametrize(
+    ("task", "settings", "rival", "share"),
+    [
+        ("power", {}, "newton", 0.99),
+        ("power", {"num_aps": 90, "num_dl": 5, "num_ul": 27, "num_pilots": 6}, "newton", 0.97),
+        ("power", {"beamforming": "mmse"}, "newton", 0.98),
+        ("power", {"objective": "min"}, "newton", 0.95),
+        ("power", {"objective": "fair", "episode_blocks": 16}, "newton", 0.98),
+        ("association", {}, "newton", 0.98),
+        ("pilot", {"num_dl": 20, "num_ul": 20}, "heap", 1.07),
+        ("pilot-sequential", {"num_dl": 20, "num_ul": 20}, "heap", 1.07),
+        ("joint", {"num_dl": 20, "num_ul": 20, "episode_blocks": 4}, "newton", 1.04),
+    ],
+)
+def test_shipped_agents_hold_their_level(task, settings, rival, share):
+    envs = gym.make_vec("FDCellFree-v0", 48, task=task, **{"episode_blocks": 1} | settings)
+    assert mean_reward(envs, "pretrained") >= share * mean_reward(envs, rival)
+
+
+def test_shipped_agents_are_small():
+    assert 0 < sum(path.stat().st_size for path in (ROOT / "agents/pretrained").glob("*/*.safetensors")) < 2e6

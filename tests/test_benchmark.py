@@ -1,0 +1,165 @@
+"""`fdcf benchmark`, `reproduce` and `leaderboard`, in this process."""
+
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import FIXTURES, SMALL_FLAGS, make, play, results
+from matplotlib.image import imread
+from scipy import stats
+
+from fdcf_gym._studies import boards
+from fdcf_gym._studies.statistics import interval
+
+BENCHMARK = f"benchmark {SMALL_FLAGS} --episodes 4"
+
+
+def rows(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_figures_equal_a_plain_loop_over_the_same_seeds(fdcf, tmp_path):
+    record = json.loads(fdcf(f"{BENCHMARK} --policies equal,zf-ia,own_policies:Constant --json --out out")[0])
+    seeds = range(record["first_seed"], record["first_seed"] + 4)
+    assert seeds.start > 2**32
+    steps = [step for seed in seeds for step in play(make(), "equal", seed)]
+    se, equal = np.array([step[4]["se"] for step in steps]), record["policies"]["equal"]
+    expected = {
+        "reward": np.mean([step[1] for step in steps]),
+        "outage": np.mean([step[4]["outage"] for step in steps]),
+        "sum_se": se.sum(1).mean(),
+        "dl_se": se[:, :3].sum(1).mean(),
+        "sum_mbps": 10 * se.sum(1).mean(),
+        "ue_se_p5": np.percentile(se, 5),
+        "difference": equal["reward"] - record["policies"]["zf-ia"]["reward"],
+    }
+    assert {name: equal[name] for name in expected} == pytest.approx(expected)
+    assert equal["difference_interval"][0] < equal["difference"] < equal["difference_interval"][1] < 0
+    assert (record["format"], record["baseline"], record["scenario"]["num_aps"]) == (1, "zf-ia", 6)
+    assert record == json.loads((tmp_path / "out/results.json").read_text())
+    blocks = [float(row["reward"]) for row in rows("out/blocks.csv") if row["policy"] == "equal"]
+    assert blocks == [step[1] for step in steps]
+    assert imread("out/plot.png").std() > 0.05
+
+
+def test_interval_is_near_the_t_interval():
+    sample = np.random.default_rng(0).normal(5, 2, 400)
+    assert interval(sample) == pytest.approx(
+        stats.t.interval(0.95, 399, sample.mean(), stats.sem(sample)), abs=0.01
+    )
+
+
+def test_sequential_task_is_scored_per_block_and_one_drop_has_no_interval(fdcf):
+    for task in ("pilot", "pilot-sequential"):
+        fdcf(f"{BENCHMARK} --episodes 1 --task {task} --policies overlap,heap --out {task}")
+    assert results("pilot") == results("pilot-sequential")
+    assert results("pilot")["overlap"]["difference_interval"] is None
+
+
+@pytest.mark.parametrize(
+    ("sweep", "last"),
+    [("num_dl+num_ul=2,4", "--set num_dl=4 --set num_ul=4"), ("duplex=full,half", "--set duplex=half")],
+)
+def test_a_sweep_equals_separate_runs(fdcf, sweep, last):
+    command = "benchmark --set num_aps=8 --set episode_blocks=1 --episodes 3 --policies equal,newton"
+    fdcf(f"{command} --sweep {sweep} --out swept")
+    fdcf(f"{command} {last} --out last")
+    key, values = sweep.split("=")
+    table = rows("swept/summary.csv")
+    assert [(row[key], row["policy"]) for row in table] == [
+        (v, p) for v in values.split(",") for p in ("equal", "newton")
+    ]
+    assert float(table[-1]["difference"]) == results("last")["newton"]["difference"]
+
+
+@pytest.mark.parametrize(("name", "episode", "cause"), [("Raises", 2, "on purpose"), ("GivesNan", 0, "NaN")])
+def test_a_failing_policy_is_named_and_the_others_are_kept(fdcf, name, episode, cause):
+    out, err = fdcf(f"{BENCHMARK} --policies own_policies:{name},equal --out out", status=1)
+    assert f"'own_policies:{name}' failed in the episode with seed {10**12 + episode}" in err
+    assert cause in err
+    assert "equal" in out
+    assert list(results("out")) == ["equal"]
+
+
+def test_names_stay_text(fdcf):
+    names = ["=1+1", "_$x^{$", "@a\x1b[31m"]
+    for name in names:
+        shutil.copytree(FIXTURES / "format-1" / "mlp-run", name)
+    out, _ = fdcf(f"{BENCHMARK} --out out --policies", ",".join(names))
+    assert "\x1b" not in out
+    assert "_$x^{$" in out
+    assert [row["policy"] for row in rows("out/summary.csv")] == ["'=1+1", "_$x^{$", "'@a\x1b[31m"]
+
+
+def test_a_folder_is_never_overwritten_or_resumed_with_other_settings(fdcf, tmp_path):
+    (tmp_path / "site.csv").write_text("kind,x_m,y_m\ndl,1,2\n")
+    command = "benchmark --policies equal --episodes 2 --set layout=site.csv --out out"
+    fdcf(command)
+    before = (tmp_path / "out/results.json").read_bytes()
+    assert "not empty" in fdcf(command, status=2)[1]
+    assert "num_ul was 10, and is now 4" in fdcf(f"{command} --resume --set num_ul=4", status=2)[1]
+    (tmp_path / "site.csv").write_text("kind,x_m,y_m\ndl,1,3\n")
+    assert "checksum of layout" in fdcf(f"{command} --resume", status=2)[1]
+    assert (tmp_path / "out/results.json").read_bytes() == before
+
+
+def test_damaged_and_newer_files(fdcf, tmp_path):
+    command = f"{BENCHMARK} --policies random --out out --resume"
+    fdcf(command)
+    whole, part, plan = results("out"), next(tmp_path.glob("out/parts/*")), tmp_path / "out/plan.json"
+    part.write_bytes(part.read_bytes()[:100])
+    assert "computed again" in fdcf(command)[1]
+    assert results("out") == whole
+    plan.write_text(plan.read_text().replace('"format": 1', '"format": 2'))
+    assert "newer" in fdcf(command, status=2)[1]
+    plan.write_text(plan.read_text()[:50])
+    assert "truncated" in fdcf(command, status=2)[1]
+
+
+@pytest.mark.slow
+def test_reproduce_writes_every_figure(fdcf, tmp_path, monkeypatch):
+    monkeypatch.setattr("fdcf_gym._studies.figure_se._UES", (2, 3))
+    monkeypatch.setattr("fdcf_gym._studies.figure_nmse._UES", (2, 10, 20))
+    fdcf("reproduce --episodes 2 --set num_aps=12 --set radius_m=400 --out out")
+    for name in ("nmse", "se", "service-map"):
+        assert (tmp_path / f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert imread(f"out/{name}.png").std() > 0.05
+
+    settings, ratios, sums = {"num_aps": 12, "radius_m": 400, "episode_blocks": 1, "num_pilots": 8}, [], []
+    for seed in (10**12, 10**12 + 1):
+        play(env := make(num_dl=10, num_ul=10, duplex="half", **settings), seed=seed)
+        total = {name: array.sum() for name, array in env.unwrapped.snapshot().items()}
+        ratios.append((total["err_dl"] + total["err_ul"]) / (total["beta_dl"] + total["beta_ul"]))
+        sums.append(play(make("association", **settings), "zf-ia", seed)[0][4]["sum_se"])
+    nmse = {tuple(row.values())[:3]: float(row["nmse_db"]) for row in rows("out/nmse.csv")}
+    assert nmse["Heap-HD", "8", "10"] == pytest.approx(10 * np.log10(np.mean(ratios)))
+    assert float(rows("out/se.csv")[1]["sum_se"]) == pytest.approx(np.mean(sums), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_leaderboard_page(fdcf, tmp_path, monkeypatch):
+    monkeypatch.setattr(boards, "ZF_BOARDS", boards.ZF_BOARDS[2:3])
+    monkeypatch.setattr(boards, "MMSE_BOARDS", boards.MMSE_BOARDS[:1])
+    monkeypatch.setattr(boards, "OBJECTIVE_BOARDS", boards.OBJECTIVE_BOARDS[:1])
+    monkeypatch.setattr(boards, "UNSEEN_SIZES", boards.UNSEEN_SIZES[:1])
+    fdcf("leaderboard --episodes 2 --out board")
+    fdcf("benchmark --task pilot --policies pretrained --episodes 2 --out alone")
+    row = f"| 10 | `pretrained` | gradient | {results('alone')['pretrained']['reward']:.2f} |"
+    assert row in (tmp_path / "board/leaderboard.md").read_text()
+
+
+def test_unseen_sizes_are_not_trained_on():
+    from fdcf_gym.agents._gradient import MIX
+
+    trained = {(mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in MIX}
+    assert not trained & set(boards.UNSEEN_SIZES)
+
+
+@pytest.mark.slow
+def test_speed_reports_a_figure_for_each_line(fdcf):
+    lines = [line.split(" | ") for line in fdcf("speed --quick")[0].splitlines()[4:]]
+    assert len(lines) == 12
+    assert all(np.isfinite(float(measured.split()[0])) for _, measured, _ in lines)

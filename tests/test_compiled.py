@@ -1,0 +1,111 @@
+"""The compiled step against the readable model, and what a seed yields."""
+
+import json
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import FIXTURES, ROOT, TASKS, make, play, python
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fdcf_gym._compiled.elementary import log1p
+from fdcf_gym._compiled.fading import fill_normals
+from fdcf_gym.model.fading import complex_normals
+
+GOLDEN = json.loads((FIXTURES / "golden.json").read_text())
+
+scenarios = st.fixed_dictionaries(
+    {
+        "num_aps": st.integers(5, 9),
+        "antennas_per_ap": st.integers(1, 3),
+        "num_dl": st.integers(0, 5),
+        "num_ul": st.integers(1, 5),
+        "num_pilots": st.integers(1, 6),
+        "radius_m": st.sampled_from([0, 30, 250, 3000]),
+        "placement": st.sampled_from(["area", "radius"]),
+        "shadowing": st.sampled_from(["lognormal", "uniform"]),
+        "duplex": st.sampled_from(["full", "half"]),
+        "csi": st.sampled_from(["estimated", "perfect"]),
+        "beamforming": st.sampled_from(["zf", "mr", "mmse"]),
+        "objective": st.sampled_from(["sum", "min", "fair"]),
+        "speed_mps": st.sampled_from([0, 3]),
+        "pilot_rule": st.sampled_from(["heap", "random", "overlap"]),
+    }
+)
+
+
+def assert_engines_agree(task, seed, **scenario):
+    tuned, readable = (
+        play(make(task, engine=name, **scenario), seed=seed) for name in ("compiled", "reference")
+    )
+    for ours, theirs in zip(tuned, readable, strict=True):
+        np.testing.assert_allclose(ours[0], theirs[0], atol=1e-3)
+        for name, value in theirs[4].items():
+            assert np.isfinite(value).all()
+            np.testing.assert_allclose(ours[4][name], value, atol=1e-4, err_msg=name)
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(TASKS), st.integers(0, 10**6), scenarios)
+def test_engines_agree_on_any_setting(task, seed, scenario):
+    assert_engines_agree(task, seed, **scenario)
+
+
+@pytest.mark.parametrize("beamforming", ["zf", "mr", "mmse"])
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        {"num_aps": 64, "num_dl": 20, "num_ul": 20, "num_pilots": 8, "radius_m": 1000},
+        {"antennas_per_ap": [1, 4, 2, 1, 3, 1], "num_ul": 0},
+        {"num_aps": 1, "antennas_per_ap": 4, "num_pilots": 1},
+    ],
+)
+def test_engines_agree_on_chosen_networks(scenario, beamforming):
+    assert_engines_agree("joint", 0, beamforming=beamforming, **scenario)
+
+
+def golden_rewards(case):
+    """With actions that no library's random stream can change."""
+    env = gym.make("FDCellFree-v0", **case)
+    env.reset(seed=2024)
+    rewards, count = [], int(np.prod(env.action_space.shape))
+    for step in range(40):
+        wave = np.sin(step + np.arange(count)).reshape(env.action_space.shape)
+        action = wave if isinstance(env.action_space, gym.spaces.Box) else (4 + 3.9 * wave).astype(int)
+        observation, reward, terminated, truncated, _ = env.step(action)
+        if terminated or truncated:
+            rewards += [reward, float(observation.sum(dtype=float))]
+            env.reset()
+    return rewards[:4]
+
+
+@pytest.mark.parametrize("golden", GOLDEN, ids=lambda golden: "-".join(map(str, golden["settings"].values())))
+def test_a_seed_yields_what_it_did_at_release(golden):
+    """A change that breaks this needs a new environment version."""
+    np.testing.assert_allclose(golden_rewards(golden["settings"]), golden["values"], rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.slow
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    package = tmp_path / "fdcf_gym"
+    shutil.copytree(ROOT / "fdcf_gym", package, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in a folder's place blocks even root.
+    (package / "_compiled" / "__pycache__").touch()
+    (blocked := tmp_path / "file").touch()
+    code = """
+import numpy as np
+from fdcf_gym._compiled.fading import fill_normals
+fill_normals(np.uint64(1), 1, 0, out := np.zeros(9, complex))
+print(fill_normals.stats.cache_path, out.all())
+"""
+    variables = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    assert python("-c", code, cwd=tmp_path, env=variables).split() == ["None", "True"]
+
+
+def test_polynomials_match_numpy():
+    values = np.concatenate([[0], np.geomspace(1e-30, 1e30, 5999)]).reshape(2, 30, -1)
+    np.testing.assert_allclose(log1p(values), np.log1p(values), rtol=1e-10)
+    fill_normals(np.uint64(9), 3, 0, draws := np.empty(5000, complex))
+    np.testing.assert_allclose(draws, complex_normals(9, 3, 5000), atol=1e-12)
