@@ -4,12 +4,11 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import torch
 
-from fdcf_gym._settings import Settings
+from fdcf_gym._recipe import Recipe
 from fdcf_gym.agents._decision import Networks
 from fdcf_gym.agents._lessons import link_lesson, pilot_lesson, power_lesson
 
@@ -24,23 +23,6 @@ _ROUNDS = {
     "pilot-sequential": [pilot_lesson],
 }
 
-# With --mix, the networks that take turns, as changes to the given one.
-MIX: tuple[dict[str, Any], ...] = (
-    {},
-    {"num_dl": 20, "num_ul": 20},
-    {"num_aps": 40, "num_dl": 6, "num_ul": 16},
-    {},
-    {"beamforming": "mmse"},
-    {"num_aps": 100, "num_dl": 24, "num_ul": 8},
-    {},
-    {"num_dl": 20, "num_ul": 20},
-    {"num_aps": 40, "num_dl": 26, "num_ul": 26},
-    {"num_aps": 48, "num_dl": 14, "num_ul": 14, "duplex": "half"},
-    {"num_aps": 48, "num_dl": 16, "num_ul": 16, "beamforming": "mmse"},
-    {"num_aps": 30, "num_dl": 28, "num_ul": 24},
-    {"num_aps": 30, "num_dl": 22, "num_ul": 28},
-)
-
 
 def _learning_rate(done: float) -> float:
     warmed = min(0.05 + done / HYPERPARAMETERS["warm_up_share"], 1)
@@ -50,29 +32,24 @@ def _learning_rate(done: float) -> float:
 def climb(
     networks: Networks,
     optimizer: torch.optim.Optimizer,
-    settings: Settings,
-    *,
-    mix: bool,
+    recipe: Recipe,
     seed: int,
     steps_done: int,
-    steps: int,
     report: Callable[[int, float | None], None],
 ) -> None:
-    """Train until `steps`. `report(steps, reward)` follows each update, with a reward on the given size."""
-    rng = np.random.default_rng(seed)
-    turns = {}
-    for lesson in dict.fromkeys(_ROUNDS[settings.task]):
-        turns[lesson] = itertools.cycle(
+    """`report(steps, reward)` follows each update, with a reward only where it is on the given network."""
+    rng, settings, steps = np.random.default_rng(seed), recipe.settings, recipe.gradient_steps
+    # Without a mix there are still several batches, so that updates in a row see different drops.
+    scenarios = recipe.mixed_scenarios() if recipe.mix else [settings.scenario] * 4
+    turns = {
+        lesson: itertools.cycle(
             [
-                (
-                    not change,
-                    lesson(networks, replace(settings, scenario=replace(settings.scenario, **change)), rng),
-                )
-                for change in (
-                    MIX if mix else MIX[:1] * 4
-                )  # several batches, so that updates in a row differ
+                (each is settings.scenario, lesson(networks, replace(settings, scenario=each), rng))
+                for each in scenarios
             ]
         )
+        for lesson in dict.fromkeys(_ROUNDS[settings.task])
+    }
     for lesson in itertools.cycle(_ROUNDS[settings.task]):
         if steps_done >= steps:
             return

@@ -1,8 +1,10 @@
 """A saved agent as a policy for one environment."""
 
 import io
+import warnings
 from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 
@@ -74,6 +76,13 @@ def load_zip(saved: SavedAgent, env: Any, seed: int | None) -> Agent:
         raise UserError(
             f"{saved.path} is not a Stable-Baselines3 model that loads here: {error!r}."
         ) from error
+    raw = data.get("_last_original_obs")
+    if raw is not None and not np.array_equal(raw, data.get("_last_obs", raw)):
+        warnings.warn(
+            f"{saved.path} was trained on observations from VecNormalize, but will get raw ones. "
+            "For a fair score, load both in a 'module:factory' policy.",
+            stacklevel=2,
+        )
     spaces = spaces_of(env)
     if note := getattr(data["observation_space"], "fdcf", None):
         if note["task"] != spaces.task:

@@ -84,13 +84,13 @@ class _Reporter(BaseCallback):
 
 def _learn(recipe: Recipe, model: Any, seed: int, progress: _Progress) -> None:
     def report(steps: int, reward: float | None) -> None:
-        progress.played(steps, reward)
+        # A warm start's last batch must not use up PPO's steps.
+        progress.played(min(steps, recipe.warm_start_steps or steps), reward)
         progress.updated()
 
     if progress.steps < recipe.gradient_steps:
         networks, optimizer = model.policy.networks, model.policy.optimizer
-        span = {"steps_done": progress.steps, "steps": recipe.gradient_steps}
-        climb(networks, optimizer, recipe.settings, mix=recipe.mix, seed=seed, report=report, **span)
+        climb(networks, optimizer, recipe, seed, progress.steps, report)
     if progress.steps < recipe.total_steps:
         model.num_timesteps = progress.steps
         if hasattr(model, "learning_starts"):  # a checkpoint holds no replay buffer, so it fills anew

@@ -2,7 +2,9 @@
 
 import argparse
 import contextlib
+import os
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,6 +14,7 @@ from typing import Any
 from fdcf_gym import __version__
 from fdcf_gym._errors import UserError, was_interrupted
 from fdcf_gym._files import json_bytes
+from fdcf_gym._policies import paper_baseline
 from fdcf_gym._recipe import ALGO_TASKS, POLICIES, Recipe, default_policy
 from fdcf_gym._settings import SETTING_NAMES, TASK_IDS, make_settings
 from fdcf_gym._studies.folder import output_path
@@ -26,7 +29,7 @@ def _value(text: str) -> Any:
         with contextlib.suppress(ValueError):
             return read(text)
     if re.fullmatch(r"\s*[\[(]?\s*\d+(\s*,\s*\d+)*\s*[\])]?\s*", text):
-        return [int(count) for count in re.findall(r"\d+", text)]
+        return tuple(map(int, re.findall(r"\d+", text)))
     return text.strip().strip("'\"")
 
 
@@ -53,7 +56,9 @@ def _benchmark(args: argparse.Namespace) -> Outcome:
     sweep = None
     if args.sweep:
         key, values = _assignment("--sweep", args.sweep[0])
-        sweep = Sweep(key, [_value(value) for value in values.split(",")])
+        if key != "antennas_per_ap":  # only its values can be lists
+            values = values.strip("[] ")
+        sweep = Sweep(key, [_value(value) for value in re.split(r",(?![^\[]*\])", values)])
     report = benchmark(
         args.task,
         args.scenario,
@@ -77,7 +82,20 @@ def _train(args: argparse.Namespace) -> Outcome:
     policy = args.policy or default_policy(algo)
     seeds = [args.seed] if args.seeds is None else [_value(seed) for seed in args.seeds.split(",")]
     recipes = [Recipe(settings, algo, policy, args.steps, seed, args.warm_start, args.mix) for seed in seeds]
-    return train(recipes, args.out, _workers(args), args.resume), []
+    runs = train(recipes, args.out, _workers(args), args.resume)
+    # A bare folder name could be a built-in policy's.
+    policies = ",".join(str(run) if len(run.parts) > 1 else os.path.join(os.curdir, run) for run in runs)
+    command = [
+        "fdcf",
+        "benchmark",
+        "--task",
+        args.task,
+        "--policies",
+        f"{paper_baseline(args.task)},{policies}",
+    ]
+    command += ["--scenario", str(args.scenario)] if args.scenario else []
+    command += [word for setting in args.set for word in ("--set", setting)]
+    return f"Saved in {args.out}. Score it with: {shlex.join(command)}", []
 
 
 def _reproduce(args: argparse.Namespace) -> Outcome:

@@ -4,6 +4,7 @@ import difflib
 import importlib.util
 import math
 import numbers
+import traceback
 from collections.abc import Iterable
 
 _EXTRA_MODULES = {
@@ -24,6 +25,14 @@ class MissingExtraError(UserError, ImportError):
 def was_interrupted(error: BaseException | None) -> bool:
     """numba turns a Ctrl-C that lands in a kernel into a SystemError."""
     return error is not None and (isinstance(error, KeyboardInterrupt) or was_interrupted(error.__cause__))
+
+
+def describe(error: BaseException) -> str:
+    """An error from a user's own code in one line, with its place."""
+    if isinstance(error, UserError):
+        return str(error)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})."
 
 
 def check_choice(what: str, value: object, choices: Iterable[str]) -> None:

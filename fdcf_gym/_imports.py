@@ -7,9 +7,11 @@ import sys
 import sysconfig
 from collections.abc import Callable
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 from fdcf_gym._errors import UserError
+from fdcf_gym._files import digest
 
 OWN_MODULES: set[str] = set()  # those that a user named, with their imports, and that are not installed
 
@@ -34,7 +36,8 @@ def is_import_name(text: str) -> bool:
 def import_callable(name: str) -> Callable[..., Any]:
     module_name, _, attribute = name.partition(":")
     # `python` finds modules in the working folder and an installed command does not; users expect both to.
-    sys.path.append(os.getcwd())
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
     loaded_before = set(sys.modules) - {module_name}
     try:
         importlib.invalidate_caches()
@@ -44,10 +47,14 @@ def import_callable(name: str) -> Callable[..., Any]:
             f"Cannot load {name!r}: {type(error).__name__}: {error}. The module must be installed, "
             "or lie in the working folder."
         ) from error
-    finally:
-        sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(os.getcwd()))
     if not callable(found):
         raise UserError(f"{name!r} is of type {type(found).__name__}, but must be a function or a class.")
     _note_own_modules(set(sys.modules) - loaded_before)
     function: Callable[..., Any] = found
     return function
+
+
+def source_digest(name: str) -> str:
+    """Of the module that `name` was imported from, so that an edit is noticed."""
+    file = Path(getattr(sys.modules[name.partition(":")[0]], "__file__", None) or "")
+    return digest(file.read_bytes()) if file.is_file() else ""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from fdcf_gym._errors import UserError, check_choice, require_extra
-from fdcf_gym._imports import import_callable, is_import_name
+from fdcf_gym._imports import import_callable, is_import_name, source_digest
 from fdcf_gym._runs import read_run, read_zip
 
 _POWER_TASKS = ("power", "association", "joint")
@@ -46,11 +46,30 @@ class PolicySource:
     build: Callable[[Any, int | None], Predictor]  # (env, seed)
     method: str = "classical"  # how it was made
     digest: str = ""  # of its files
-    takes_batches: bool = True
+    is_own_code: bool = False  # then it may take only one observation at a time, and may raise anything
+
+
+def asker(policy: Predictor) -> Callable[..., tuple[Any, Any]]:
+    """`predict`, given only those of Stable-Baselines3's keywords that it takes."""
+    accepted = inspect.signature(policy.predict).parameters
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+
+    def ask(observation: Any, **offered: Any) -> tuple[Any, Any]:
+        keywords = {name: value for name, value in offered.items() if takes_all or name in accepted}
+        answer = policy.predict(observation, **keywords)
+        if not (isinstance(answer, tuple) and len(answer) == 2):
+            raise UserError(f"predict() must return (action, state), not {type(answer).__name__}.")
+        return answer
+
+    return ask
 
 
 def baselines_for(task: str) -> list[str]:
     return [name for name, (_, _, tasks) in BASELINES.items() if task in tasks]
+
+
+def paper_baseline(task: str) -> str:
+    return "heap" if task in _PILOT_TASKS else "zf-ia"
 
 
 def _baseline_class(name: str) -> Any:
@@ -122,7 +141,7 @@ def find_policy(name: Any, task: str, objective: str, role: str = "policy") -> P
         return PolicySource(name, partial(_build_agent, "load_zip", saved), "user's", saved.digest)
     if is_import_name(name):
         build = partial(_build_own, name, import_callable(name))
-        return PolicySource(name, build, "user's", takes_batches=False)
+        return PolicySource(name, build, "user's", source_digest(name), is_own_code=True)
     if os.sep in name or "/" in name or name.endswith(".zip"):
         raise UserError(f"{role} {name!r}: there is no such run folder. Give the --out folder of fdcf train.")
     try:

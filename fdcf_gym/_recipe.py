@@ -1,9 +1,10 @@
 """What to train and how, checked without torch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fdcf_gym._errors import UserError, check_choice, checked_count
+from fdcf_gym._scenario import Scenario
 from fdcf_gym._settings import TASK_IDS, Settings
 
 _BOX_TASKS = ("power", "association", "joint")
@@ -16,6 +17,23 @@ ALGO_TASKS = {
 }
 POLICIES = ("equivariant", "mlp")
 _OFF_POLICY = ("sac", "td3", "dqn")
+
+# With --mix, the networks that take turns, as changes to the given one.
+MIX: tuple[dict[str, Any], ...] = (
+    {},
+    {"num_dl": 20, "num_ul": 20},
+    {"num_aps": 40, "num_dl": 6, "num_ul": 16},
+    {},
+    {"beamforming": "mmse"},
+    {"num_aps": 100, "num_dl": 24, "num_ul": 8},
+    {},
+    {"num_dl": 20, "num_ul": 20},
+    {"num_aps": 40, "num_dl": 26, "num_ul": 26},
+    {"num_aps": 48, "num_dl": 14, "num_ul": 14, "duplex": "half"},
+    {"num_aps": 48, "num_dl": 16, "num_ul": 16, "beamforming": "mmse"},
+    {"num_aps": 30, "num_dl": 28, "num_ul": 24},
+    {"num_aps": 30, "num_dl": 22, "num_ul": 28},
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +51,7 @@ class Recipe:
         check_choice("algorithm", self.algo, ALGO_TASKS)
         check_choice("policy", self.policy, POLICIES)
         checked_count("--steps", self.steps, 1, 10**12)
-        checked_count("--seed", self.seed, 0, 2**32 - 1)
+        object.__setattr__(self, "seed", checked_count("--seed", self.seed, 0, 2**32 - 1))
         checked_count("--warm-start", self.warm_start_steps, 0, 10**12)
         if task not in ALGO_TASKS[self.algo]:
             kind = (
@@ -62,6 +80,17 @@ class Recipe:
             raise UserError(
                 "--mix varies the sizes, which layout, gains or a list of antennas fix. Leave it out."
             )
+        if self.mix:
+            self.mixed_scenarios()
+
+    def mixed_scenarios(self) -> list[Scenario]:
+        given = self.settings.scenario
+        try:
+            return [replace(given, **change) if change else given for change in MIX]
+        except UserError as error:
+            raise UserError(
+                f"--mix also trains on other sizes, and one does not fit your settings: {error}"
+            ) from None
 
     @property
     def gradient_steps(self) -> int:

@@ -134,7 +134,7 @@ def test_a_run_keeps_its_actions_and_follows_its_seed(fdcf, tmp_path, monkeypatc
 @pytest.mark.parametrize(
     ("task", "options", "gain"),
     [
-        ("power", "--steps 5000", 1.0),
+        ("power", "--steps 3000", 1.0),
         ("power", "--algo gradient --steps 2000", 1.0),
         ("pilot", "--algo gradient --steps 4000", 1.0),
     ],
@@ -147,7 +147,8 @@ def test_a_short_run_improves_on_its_start(fdcf, task, options, gain):
 
 
 def test_an_unfit_agent_is_refused(fdcf, tmp_path):
-    fdcf(f"train --policy mlp --steps 1 {SMALL_FLAGS} --out run")
+    hint = fdcf(f"train --policy mlp --steps 1 {SMALL_FLAGS} --out run")[0].partition("with: fdcf ")[2]
+    assert "PPO (MLP)" in fdcf(f"{hint} --episodes 1")[0]
     assert (
         "trained for the task 'power', not 'joint'"
         in fdcf("benchmark --task joint --policies run", status=2)[1]

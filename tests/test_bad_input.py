@@ -107,6 +107,7 @@ def test_step_before_reset_and_after_the_end():
         ("train --algo a3c --out run", "Unknown algorithm"),
         ("train --algo td3 --policy equivariant --out run", "only --policy mlp"),
         ("train --mix --out run", "gradient method"),
+        ("train --algo gradient --mix --set num_aps=6 --out run", "--mix also trains"),
         ("train --seeds 1,x --out run", "--seed"),
         ("train --steps 0 --out run", "--steps"),
         ("reproduce nsme", "Did you mean 'nmse'"),

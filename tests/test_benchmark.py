@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from helpers import FIXTURES, SMALL_FLAGS, make, play, results
 from matplotlib.image import imread
 from scipy import stats
 
+from fdcf_gym._recipe import MIX
 from fdcf_gym._studies import boards
 from fdcf_gym._studies.statistics import interval
 
@@ -84,6 +86,33 @@ def test_a_failing_policy_is_named_and_the_others_are_kept(fdcf, name, episode, 
     assert list(results("out")) == ["equal"]
 
 
+def test_a_mended_policy_is_scored_anew_and_the_others_are_not(fdcf, tmp_path):
+    code = "class P:\n def __init__(s, env): s.env = env\n def predict(s, o): return [{}] * 6, None\n"
+    (tmp_path / "mended.py").write_text(code.format("-1 / (s.env.np_random_seed % 10 < 2)"))
+    command = f"{BENCHMARK} --policies equal,mended:P"
+    fdcf(f"{command} --out out", status=1)
+    kept = json.loads((tmp_path / "out/results.json").read_text())["policies"]["equal"]
+    (tmp_path / "mended.py").write_text(code.format("1"))
+    del sys.modules["mended"]
+    assert json.loads(fdcf(f"{command} --out out --resume --json")[0])["policies"]["equal"] == kept
+    fdcf(f"{command} --out fresh")
+    assert results("out") == results("fresh")
+
+
+def test_an_own_policy_serves_as_a_rule(fdcf):
+    command = f"{BENCHMARK} --task pilot --policies heap --set power_rule=own_policies:"
+    fdcf(f"{command}Constant --out rule")
+    fdcf(f"{BENCHMARK} --set episode_blocks=1 --policies own_policies:Constant --out policy")
+    assert results("rule")["heap"]["reward"] == results("policy")["own_policies:Constant"]["reward"]
+    assert "power_rule 'own_policies:GivesNan'" in fdcf(f"{command}GivesNan", status=1)[1]
+
+
+def test_sweeps_of_lists_and_of_idle_settings(fdcf):
+    command = f"{BENCHMARK} --policies equal --sweep"
+    assert "(1, 1, 1, 2, 2, 3)" in fdcf(f"{command} antennas_per_ap=[1,1,1,2,2,3],2")[0]
+    assert "no effect" in fdcf(f"{command} carrier_hz=[1e9,2e9]")[1]
+
+
 def test_names_stay_text(fdcf):
     names = ["=1+1", "_$x^{$", "@a\x1b[31m"]
     for name in names:
@@ -152,8 +181,6 @@ def test_leaderboard_page(fdcf, tmp_path, monkeypatch):
 
 
 def test_unseen_sizes_are_not_trained_on():
-    from fdcf_gym.agents._gradient import MIX
-
     trained = {(mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in MIX}
     assert not trained & set(boards.UNSEEN_SIZES)
 

@@ -66,6 +66,8 @@ def test_layouts_as_people_save_them(tmp_path, form):
         (CLEAN + "ap,3,5,4,5\n", "line 6: 5 cells"),
         (CLEAN + 'ap,"1,234",4\n', "line 6: .*ambiguous"),
         (SEMICOLONS + "ap;1.234;4\n", "line 6: .*ambiguous"),
+        ("kind;x_m;y_m\nap;1.250;300\n", "line 2: .*ambiguous"),
+        ('kind,x_m,y_m,note\nap,1,2,"roof\nap,30,40,mast\ndl,5,6,\n', "line 2: a quote is left open"),
         ("kind,x_m,x_m,y_m\nap,1,2,3\n", "appears twice"),
         ("kind,x_m,y_m\n", "no node"),
         ("", "no column"),
@@ -77,6 +79,13 @@ def test_layouts_as_people_save_them(tmp_path, form):
 def test_a_wrong_layout_is_named_with_its_line(tmp_path, content, message):
     with pytest.raises(ValueError, match=f"site.csv.*{message}"):
         Scenario(layout=written(tmp_path / "site.csv", content), beamforming="mr")
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (";", "."), (";", ","), ("\t", ",")])
+def test_three_decimals_throughout_are_not_thousands(tmp_path, delimiter, mark):
+    text = "kind|x_m|y_m\nap|123.456|-7.250\n".replace("|", delimiter).replace(".", mark)
+    block = snapshot(layout=written(tmp_path / "site.csv", text), num_dl=1, num_ul=1)
+    assert block["ap_xy"].tolist() == [[123.456, -7.25]]
 
 
 def test_kinds_that_a_layout_leaves_out_are_dropped_at_random(tmp_path):

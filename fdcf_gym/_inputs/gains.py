@@ -1,5 +1,6 @@
 """`gains="drops.npz"`: large-scale gains from ray tracing or measurement."""
 
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -94,6 +95,13 @@ def read_gains(path: Path) -> Gains:
         )
     sizes = {"D": 1, "K": 0, "L": 0} | _sizes(path, gains)
     missing = tuple(name for name in _AXES if name not in gains and sizes["K"] and sizes["L"])
+    unchecked = not {"beta_cci", "beta_ap"} & set(gains)  # either would expose a wrong order of axes
+    if path.suffix.lower() == ".mat" and sizes["D"] > 1 and unchecked:
+        warnings.warn(
+            f"{path} is read as {sizes['D']} drops of {sizes['M']} APs. If its drops are on the last axis, "
+            "use permute(x, [3 1 2]).",
+            stacklevel=2,
+        )
     arrays = {
         name: gains[name] if name in gains else np.broadcast_to(0.0, (1, sizes[rows], sizes[columns]))
         for name, (rows, columns) in ((name, tuple(axes)) for name, axes in _AXES.items())

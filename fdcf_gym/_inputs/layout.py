@@ -19,6 +19,9 @@ from fdcf_gym._types import Arrays
 KINDS = {"ap": "num_aps", "dl": "num_dl", "ul": "num_ul"}
 _COLUMNS = {"kind": "kind", "xm": "x_m", "ym": "y_m"}
 _DEGREE_COLUMNS = {"lat", "latitude", "lon", "lng", "long", "longitude", "latdeg", "londeg"}
+_ROW_IN_A_CELL = re.compile(
+    r"\n(?=.*\d)(?=.*[,;\t|]).*?\b(ap|dl|ul)[ \"]*([,;\t|]|$)", re.IGNORECASE | re.MULTILINE
+)
 _MAX_TITLE_ROWS = 50
 _MAX_METRES = 1e8
 _PROJECT = "Project them to metres east and north of the site's centre, in the columns x_m and y_m."
@@ -78,6 +81,11 @@ def _picked_cells(path: Path, header: Row, rows: Iterator[Row]) -> Iterator[Row]
     places = [words.index(word) for word in _COLUMNS]
     for line, cells in rows:
         picked = [cells[place].strip() if place < len(cells) else "" for place in places]
+        if any(_ROW_IN_A_CELL.search(cell) for cell in cells):
+            first = line - sum(cell.rstrip("\n").count("\n") for cell in cells)
+            raise UserError(
+                f"{path}, line {first}: a quote is left open, and swallows the next rows. Close it."
+            )
         if cells[0].lstrip().startswith("#") and picked[0].lower() not in KINDS:
             continue  # a comment, and not a node's number
         if any(cell.strip() for cell in cells[len(words) :]):

@@ -24,8 +24,12 @@ class NumberReader:
     """Reads a cell such as "1,234" only where the rest of its table settles what that means."""
 
     def __init__(self, cells: Iterable[str], delimiter: str) -> None:
-        seen = {_decimal_mark(_tidy(cell)) for cell in cells} - {""}
-        self._marks = seen or ({".", ","} if delimiter == ";" else {"."})
+        texts = [_tidy(cell) for cell in cells]
+        seen = set(map(_decimal_mark, texts)) - {""}
+        # Where every cell has three decimals, one such as 123,456 settles it: that is no 123 km.
+        wide = {text[-4] for text in texts if re.fullmatch(r"[+-]?\d{3}[.,]\d{3}", text)}
+        fixed = {mark for mark in wide if all(text.count(mark) == 1 for text in texts)}
+        self._marks = seen or fixed or {"," if delimiter == ";" else "."}
 
     def read(self, cell: str) -> float:
         """Raises ValueError with the rest of a sentence about the cell."""

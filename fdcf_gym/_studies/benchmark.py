@@ -1,31 +1,27 @@
 """`fdcf benchmark`: policies on the same drops and channels, at one setting or along a sweep."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fdcf_gym._errors import MissingExtraError, UserError, check_choice, require_extra
-from fdcf_gym._policies import PolicySource, baselines_for, find_policy
+from fdcf_gym._policies import PolicySource, baselines_for, find_policy, paper_baseline
 from fdcf_gym._settings import Settings, make_settings
 from fdcf_gym._studies.folder import claim
-from fdcf_gym._studies.parts import Failure, collect, evaluation_seeds
+from fdcf_gym._studies.parts import Failure, Measure, collect, evaluation_seeds
 from fdcf_gym._studies.report import Report, Row, write_report
 from fdcf_gym._studies.scoring import score
 from fdcf_gym._studies.statistics import summarise
 from fdcf_gym._studies.workers import Workers
 from fdcf_gym.envs.single import FDCellFreeEnv
-from fdcf_gym.envs.spaces import PILOT_TASKS
 
 
 class Sweep(NamedTuple):
     key: str  # one setting, or several joined by "+"
     values: list[Any]
-
-
-def paper_baseline(task: str) -> str:
-    return "heap" if task in PILOT_TASKS else "zf-ia"
 
 
 def _default_policies(task: str) -> list[str]:
@@ -50,14 +46,17 @@ def _swept(task: str, scenario: Any, given: dict[str, Any], sweep: Sweep) -> Ite
         yield value, settings
 
 
+def _saved_agents(sources: dict[str, PolicySource]) -> list[PolicySource]:
+    return [source for source in sources.values() if source.digest and not source.is_own_code]
+
+
 def _find_policies(names: list[str], settings: Settings) -> dict[str, PolicySource]:
     if "" in names or len(set(names)) < len(names):
         raise UserError("--policies has an empty or a repeated name. Give each once, with commas between.")
     sources = {name: find_policy(name, settings.task, settings.scenario.objective) for name in names}
     env = FDCellFreeEnv(**settings.keywords())
-    for source in sources.values():
-        if source.digest:  # a saved agent that is damaged or unfit is refused now, and not after the rest
-            source.build(env, 0)
+    for source in _saved_agents(sources):  # one that is damaged or unfit is refused now, not after the rest
+        source.build(env, 0)
     return sources
 
 
@@ -88,9 +87,7 @@ def benchmark(
 
     digests: dict[str, str] = {}
     for value, settings in cases.items():
-        own = settings.digests() | {
-            name: source.digest for name, source in sources[value].items() if source.digest
-        }
+        own = settings.digests() | {source.name: source.digest for source in _saved_agents(sources[value])}
         digests |= {name + (f" at {value}" if sweep else ""): digest for name, digest in own.items()}
     plan = {
         "command": "benchmark",
@@ -104,8 +101,9 @@ def benchmark(
     }
     stored = claim(folder, plan, resume)
 
+    # A user may mend a policy's code and resume, but then none of what the old code earned counts.
     measures = {
-        (value, name): (partial(score, settings, source), seeds)
+        (value, name): Measure(partial(score, settings, source), seeds, source.digest * source.is_own_code)
         for value, settings in cases.items()
         for name, source in sources[value].items()
     }
@@ -119,5 +117,8 @@ def benchmark(
         paired, network = results[value, baseline], cases[value].scenario
         summary = summarise(network, scores, None if isinstance(paired, Failure) else paired)
         rows.append(Row(title, name, sources[value][name].method, value, network, scores, summary))
+    outcomes = {(row.policy, row.summary["reward"]) for row in rows}
+    if sweep and len(outcomes) == len(names) < len(rows):
+        warnings.warn(f"{sweep.key} has no effect in this task and scenario.", stacklevel=1)
     about = {key: stored[key] for key in (*plan, "versions") if key not in ("command", "policies")}
     return write_report(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures, folder)

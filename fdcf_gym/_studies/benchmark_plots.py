@@ -44,7 +44,7 @@ def draw_sweep(about: dict[str, Any], rows: list[Row], path: Path) -> None:
     figure, (rewards, sums, outages) = new_figure(3, 13, 4.2)
     figure.suptitle(f"Task {about['task']}, {about['episodes']} drop(s) at each value")
     values = about["sweep"]["values"]
-    numeric = not any(isinstance(value, str) for value in values)
+    numeric = all(isinstance(value, int | float) for value in values)
     place = {value: value if numeric else index for index, value in enumerate(values)}
     for index, policy in enumerate(dict.fromkeys(row.policy for row in rows)):
         own = sorted((row for row in rows if row.policy == policy), key=lambda row: place[row.value])

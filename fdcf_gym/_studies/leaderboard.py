@@ -11,7 +11,7 @@ from fdcf_gym._settings import make_settings
 from fdcf_gym._studies import boards
 from fdcf_gym._studies.folder import claim
 from fdcf_gym._studies.leaderboard_page import Table, draw_leaderboard, leaderboard_page
-from fdcf_gym._studies.parts import collect, evaluation_seeds, without_failures
+from fdcf_gym._studies.parts import Measure, collect, evaluation_seeds, without_failures
 from fdcf_gym._studies.report import RESULTS_FORMAT
 from fdcf_gym._studies.scoring import score
 from fdcf_gym._studies.statistics import interval_of_ratio, summarise
@@ -46,7 +46,7 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     }
     plan = claim(folder, {"command": "leaderboard", "episodes": episodes, "digests": digests}, resume)
     measures = {
-        (index, name): (partial(score, settings[index], source), seeds[: tables[index].episodes])
+        (index, name): Measure(partial(score, settings[index], source), seeds[: tables[index].episodes])
         for (index, name), source in sources.items()
     }
     results = without_failures(collect(measures, folder, workers, "leaderboard"))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -30,8 +30,10 @@ class Failure:
     message: str
 
 
-# Takes episode seeds, and gives arrays whose first axis is those episodes.
-Measure = Callable[[range], Arrays | Failure]
+class Measure(NamedTuple):
+    run: Callable[[range], Arrays | Failure]  # gives arrays whose first axis is the seeds that it is given
+    seeds: range
+    revision: str = ""  # parts that another revision saved are not used
 
 
 def evaluation_seeds(seed: int, episodes: int) -> range:
@@ -45,8 +47,8 @@ def _cut(seeds: range) -> list[range]:
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
-def _measure_and_save(measure: Measure, seeds: range, name: str, save: Save) -> Failure | None:
-    result: Any = measure(seeds)
+def _measure_and_save(run: Callable[[range], Any], seeds: range, name: str, save: Save) -> Failure | None:
+    result = run(seeds)
     if isinstance(result, Failure):
         return result
     np.savez(content := io.BytesIO(), **result)
@@ -66,17 +68,20 @@ def _read_part(path: Path) -> Arrays | None:
 
 
 def collect(
-    measures: Mapping[Any, tuple[Measure, range]], folder: Path, workers: Workers, group: str
+    measures: Mapping[Any, Measure], folder: Path, workers: Workers, group: str
 ) -> dict[Any, Arrays | Failure]:
     """Each measure over its seeds, or its first failure. Parts that `folder` holds are not run again."""
     parts = {
-        key: {f"parts/{group}-{index}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds)}
-        for index, (key, (_, seeds)) in enumerate(measures.items())
+        key: {
+            f"parts/{group}-{index}{revision and f'.{revision}'}-{cut.start - seeds.start}.npz": cut
+            for cut in _cut(seeds)
+        }
+        for index, (key, (_, seeds, revision)) in enumerate(measures.items())
     }
     sizes = {name: len(cut) for cuts in parts.values() for name, cut in cuts.items()}
     found: dict[str, Any] = {name: _read_part(folder / name) for name in sizes}
     jobs = {
-        name: partial(_measure_and_save, measures[key][0], cut, name)
+        name: partial(_measure_and_save, measures[key].run, cut, name)
         for key, cuts in parts.items()
         for name, cut in cuts.items()
         if found[name] is None

@@ -9,7 +9,7 @@ from fdcf_gym._settings import make_settings
 from fdcf_gym._studies import figure_nmse, figure_se, figure_service_map
 from fdcf_gym._studies.folder import claim
 from fdcf_gym._studies.paper import Context
-from fdcf_gym._studies.parts import collect, evaluation_seeds, without_failures
+from fdcf_gym._studies.parts import Measure, collect, evaluation_seeds, without_failures
 from fdcf_gym._studies.workers import Workers
 
 _FIGURES: dict[str, Any] = {"service-map": figure_service_map, "nmse": figure_nmse, "se": figure_se}
@@ -48,9 +48,7 @@ def reproduce(
         seeds[name] = evaluation_seeds(seed, default if episodes is None else episodes)[
             : 1 if default == 1 else None
         ]
-        measures[name] = {
-            key: (measure, seeds[name]) for key, measure in _FIGURES[name].plan(context).items()
-        }
+        measures[name] = {key: Measure(run, seeds[name]) for key, run in _FIGURES[name].plan(context).items()}
     plan = {
         "command": "reproduce",
         "figures": names,

@@ -21,14 +21,28 @@ def _train_into(subfolder: str, arguments: tuple[Any, ...], save: Save) -> None:
     train(*arguments, save=lambda name, content: save(f"{subfolder}/{name}", content))  # type: ignore[misc]
 
 
+def _read_curve(path: Path) -> tuple[list[int], list[float]]:
+    lines = read_bytes(path, 2**24).decode(errors="replace").splitlines()
+    try:
+        points = [(int(steps), float(reward)) for steps, reward in csv.reader(lines[1:])]
+    except (ValueError, csv.Error):
+        raise UserError(
+            f"{path} is truncated or damaged, so no curve is drawn. The weights are intact."
+        ) from None
+    return [steps for steps, _ in points], [reward for _, reward in points]
+
+
 def _draw_curves(runs: dict[str, Recipe], folder: Path) -> None:
     from fdcf_gym._studies.drawing import new_figure, save_figure
 
     figure, (axes,) = new_figure(1, 6.4, 4)
     for subfolder, recipe in runs.items():
-        rows = list(csv.reader(read_bytes(folder / subfolder / CURVE_FILE, 2**24).decode().splitlines()))[1:]
-        points = [int(row[0]) for row in rows], [float(row[1]) for row in rows]
-        axes.plot(*points, marker=".", markersize=3, label=f"seed {recipe.seed}")
+        axes.plot(
+            *_read_curve(folder / subfolder / CURVE_FILE),
+            marker=".",
+            markersize=3,
+            label=f"seed {recipe.seed}",
+        )
     if recipe.warm_start_steps:
         axes.axvline(recipe.warm_start_steps, color="grey", linestyle=":", label="PPO takes over")
     title = f"{recipe.settings.task}: {recipe.algo}, {recipe.policy} policy"
@@ -37,8 +51,8 @@ def _draw_curves(runs: dict[str, Recipe], folder: Path) -> None:
     save_figure(figure, folder / "curve.png")
 
 
-def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -> str:
-    """The recipes differ only in their seeds."""
+def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -> list[Path]:
+    """The recipes differ only in their seeds. Returns their runs' folders."""
     require_extra("agents", "fdcf train")
     from fdcf_gym.agents._sb3 import hyperparameters
 
@@ -64,6 +78,4 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
         if workers.scheduler:  # the bars are in the workers' logs
             print(f"{count} of {len(jobs)} runs finished.", file=sys.stderr)
     _draw_curves(runs, folder)
-    agents = ",".join(str(folder / subfolder) for subfolder in runs)
-    task = recipes[0].settings.task
-    return f"Saved in {folder}. Score it with: fdcf benchmark --task {task} --policies {agents}"
+    return [folder / subfolder for subfolder in runs]

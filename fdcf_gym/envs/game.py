@@ -144,7 +144,10 @@ class Game(ABC):
 
     def snapshot(self, env: int) -> Arrays:
         if self.played is None:
-            raise ResetNeeded("No block has been played since reset(): call step() before snapshot().")
+            raise ResetNeeded(
+                "No block has been played since the last reset: call step() before snapshot(). "
+                "Note that a VecEnv resets by itself in an episode's last step."
+            )
         scenario, played = self.scenario, self.played
         drop, pilots = played.drops[env], played.pilots[env]
         block = self.network.large_scale(env, drop) | train(

@@ -1,11 +1,13 @@
 """A rule is a policy that an environment runs itself, for the choices that its task leaves out."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdcf_gym._errors import UserError
-from fdcf_gym._policies import PolicySource
+from fdcf_gym._errors import UserError, describe, was_interrupted
+from fdcf_gym._policies import PolicySource, asker
 from fdcf_gym._types import Array, Arrays
 from fdcf_gym.envs.spaces import PILOT_TASKS, Described, TaskSpaces
 from fdcf_gym.model.pilots import heap_assignment
@@ -37,10 +39,20 @@ class Rule:
         self._spaces = TaskSpaces(task, game.scenario, game.settings.episode_blocks)
         self._policies = self._build()
 
+    @contextmanager
+    def _named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if was_interrupted(error):
+                raise
+            raise UserError(f"{self._spaces.task}_rule {self._source.name!r}: {describe(error)}") from error
+
     def _build(self) -> list[Any]:
         # A user's policy need not take a batch, so each environment gets its own.
-        envs = [None] if self._source.takes_batches else range(self._game.batch)
-        return [self._source.build(_View(self._game, self._spaces, env), 0) for env in envs]
+        envs = range(self._game.batch) if self._source.is_own_code else [None]
+        with self._named_in_errors():
+            return [asker(self._source.build(_View(self._game, self._spaces, env), 0)) for env in envs]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_policies": []}  # compiled solvers do not pickle
@@ -52,15 +64,13 @@ class Rule:
             return np.array([heap_assignment(self._game.scenario, beta) for beta in self._game.network.beta])
         self._policies = self._policies or self._build()
         observations = self._game.observe(self._spaces)
-        if self._source.takes_batches:
-            actions = self._policies[0].predict(observations, deterministic=True)[0]
-        else:
-            pairs = zip(self._policies, observations, strict=True)
-            actions = [policy.predict(observation, deterministic=True)[0] for policy, observation in pairs]
-        try:
+        with self._named_in_errors():
+            if self._source.is_own_code:
+                pairs = zip(self._policies, observations, strict=True)
+                actions = [ask(observation, deterministic=True)[0] for ask, observation in pairs]
+            else:
+                actions = self._policies[0](observations, deterministic=True)[0]
             return self._spaces.checked_action(actions, (self._game.batch,))
-        except UserError as error:
-            raise UserError(f"{self._spaces.task}_rule {self._source.name!r}: {error}") from None
 
     def _random(self) -> Array:
         """Drawn from each drop's key, so that it follows the seed and disturbs no channel."""
