@@ -27,6 +27,9 @@ class EquivariantPolicy(ActorCriticPolicy):
         optimizer: Any = self.optimizer_class
         self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
+    def set_training_mode(self, mode: bool) -> None:
+        self.training = mode  # no layer has a mode, and visiting them all would slow each decision
+
     def get_distribution(self, obs: Any) -> Any:
         return Decision(self.networks, self._spaces, obs)
 

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from fdcf_gym._recipe import Recipe
 from fdcf_gym._settings import Settings
 from fdcf_gym.agents import _gradient
 from fdcf_gym.agents._policy import EquivariantPolicy
-from fdcf_gym.agents._vec_env import FDCellFreeVecEnv
+from fdcf_gym.agents._rewards import LearnerRewards
 from fdcf_gym.envs.spaces import PILOT_TASKS, TaskSpaces
 
 # The gradient method borrows PPO's policy and optimizer, and never calls its `learn`.
@@ -81,37 +79,19 @@ def hyperparameters(recipe: Recipe) -> dict[str, Any]:
     if recipe.algo == "gradient":
         return chosen
     capacity = _BUFFER_FLOATS // TaskSpaces(settings.task, settings.scenario, 1).observed.size
-    summed = settings.scenario.objective != "min"
-    chosen["reward_scale"] = (
-        1 / (2 * settings.scenario._num_ues) if recipe.policy == "mlp" and summed else 1.0
-    )
+    centred = recipe.policy == "mlp"
+    summed = centred and settings.scenario.objective != "min"
+    chosen |= {"reward_centred": centred, "reward_scale": 2 / settings.scenario._num_ues if summed else 1.0}
     return chosen | (_ppo if recipe.algo == "ppo" else _off_policy)(recipe, capacity)
-
-
-class ScaledRewards(VecEnvWrapper):
-    """Scales rewards for the learner, and keeps the true ones for the learning curve."""
-
-    def __init__(self, venv: VecEnv, scale: float) -> None:
-        super().__init__(venv)
-        self._scale = scale
-        self.block_reward: float | None = None  # the last step's mean, if it played a block
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, done, infos = self.venv.step_wait()
-        self.block_reward = float(rewards.mean()) if "se" in infos[0] else None
-        return observations, self._scale * rewards, done, infos
 
 
 def make_model(recipe: Recipe, seed: int, threads: int) -> Any:
     chosen = hyperparameters(recipe)
     chosen.pop("gradient", None)
-    batch = FDCellFreeVecEnv(chosen.pop("num_envs", 1), num_threads=threads, **recipe.settings.keywords())
-    env = ScaledRewards(batch, chosen.pop("reward_scale", 1.0))
+    shaping = chosen.pop("reward_scale", 1.0), chosen.pop("reward_centred", False)
+    env = LearnerRewards(recipe.settings, chosen.pop("num_envs", 1), threads, *shaping)
     if "action_noise" in chosen:
-        size = math.prod(batch.action_space.shape or ())
+        size = math.prod(env.action_space.shape or ())
         chosen["action_noise"] = NormalActionNoise(np.zeros(size), np.full(size, chosen["action_noise"]))
     first_rate = chosen.pop("learning_rate", 0.0)
 

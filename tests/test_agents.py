@@ -10,8 +10,10 @@ from helpers import ROOT, SMALL, SMALL_FLAGS, TASKS, make, make_batch, mean_rewa
 from stable_baselines3 import PPO
 
 from fdcf_gym import make_policy
+from fdcf_gym._settings import make_settings
 from fdcf_gym.agents import EquivariantPolicy, FDCellFreeVecEnv
 from fdcf_gym.agents._rates import Problem
+from fdcf_gym.agents._rewards import LearnerRewards
 from fdcf_gym.envs.spaces import TaskSpaces
 
 
@@ -144,6 +146,18 @@ def test_a_short_run_improves_on_its_start(fdcf, task, options, gain):
     fdcf(f"train --task {task} --algo gradient --steps 1 {SMALL_FLAGS} --out start")
     envs = make_batch(200, task, episode_blocks=1)
     assert mean_reward(envs, "trained") > mean_reward(envs, "start") + gain
+
+
+@pytest.mark.parametrize(("task", "rule"), [("power", "equal"), ("pilot-sequential", "heap")])
+def test_centred_rewards_are_zero_for_the_rule_itself(task, rule):
+    envs = LearnerRewards(make_settings(task, **SMALL), 3, 1, scale=1.0, centred=True)
+    envs.seed(4)
+    policy, observations, earned = make_policy(rule, envs), envs.reset(), []
+    for _ in range(13):
+        observations, rewards, _, _ = envs.step(policy.predict(observations)[0])
+        earned.append(envs.block_reward)
+        assert not rewards.any()
+    assert len(set(earned)) > 2
 
 
 def test_an_unfit_agent_is_refused(fdcf, tmp_path):
