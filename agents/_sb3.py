@@ -64,10 +64,16 @@ def _off_policy(recipe: Recipe, capacity: int) -> dict[str, Any]:
         "train_freq": 1,
         "policy_kwargs": {"net_arch": [128, 128]},
     }
+    ues = recipe.settings.scenario._num_ues  # DQN looks that far ahead, to the one reward of an episode
     own: dict[str, dict[str, Any]] = {
         "sac": {"ent_coef": 0.003},
-        "td3": {"action_noise": 0.15},
-        "dqn": {"target_update_interval": 1000, "exploration_fraction": 0.3},
+        "td3": {"action_noise": 0.15, "learning_rate": 5e-5},
+        "dqn": {
+            "target_update_interval": 1000,
+            "exploration_fraction": 0.3,
+            "n_steps": ues,
+            "learning_rate": 2e-4,
+        },
     }
     return chosen | own[recipe.algo]
 

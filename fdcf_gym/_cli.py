@@ -85,14 +85,8 @@ def _train(args: argparse.Namespace) -> Outcome:
     runs = train(recipes, args.out, _workers(args), args.resume)
     # A bare folder name could be a built-in policy's.
     policies = ",".join(str(run) if len(run.parts) > 1 else os.path.join(os.curdir, run) for run in runs)
-    command = [
-        "fdcf",
-        "benchmark",
-        "--task",
-        args.task,
-        "--policies",
-        f"{paper_baseline(args.task)},{policies}",
-    ]
+    command = ["fdcf", "benchmark", "--task", args.task]
+    command += ["--policies", f"{paper_baseline(args.task)},{policies}"]
     command += ["--scenario", str(args.scenario)] if args.scenario else []
     command += [word for setting in args.set for word in ("--set", setting)]
     return f"Saved in {args.out}. Score it with: {shlex.join(command)}", []
@@ -109,9 +103,8 @@ def _reproduce(args: argparse.Namespace) -> Outcome:
 def _leaderboard(args: argparse.Namespace) -> Outcome:
     from fdcf_gym._studies.leaderboard import leaderboard
 
-    return leaderboard(
-        args.episodes, output_path(args.out, "leaderboard", args.resume), _workers(args), args.resume
-    ), []
+    folder = output_path(args.out, "leaderboard", args.resume)
+    return leaderboard(args.episodes, folder, _workers(args), args.resume), []
 
 
 def _speed(args: argparse.Namespace) -> Outcome:
