@@ -1,5 +1,6 @@
 """One training run, from its start or its last checkpoint to its weights."""
 
+import threading
 import time
 from typing import Any
 
@@ -31,6 +32,7 @@ class _Progress:
         self._stride = max(recipe.total_steps // _CURVE_POINTS, 1)
         self._rewards: list[float] = []
         name, self._total = f"seed {recipe.seed}", recipe.total_steps
+        tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a stopped worker would leak
         self.bar = tqdm(
             desc=name, total=self._total, initial=self.steps, unit=" steps", position=row, mininterval=1
         )
