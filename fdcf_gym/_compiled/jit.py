@@ -14,6 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # All of fast-math but the promise that nothing is NaN or infinite: kernels test for those.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    # Otherwise the process that compiles calls other copies of the helpers than the cache holds, and
+    # its results differ from later processes' in the last bit.
+    "forceinline": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
