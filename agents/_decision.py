@@ -7,12 +7,13 @@ from torch import Tensor, nn
 from torch.distributions import Normal
 from torch.nn import functional
 
+from fdcf_gym._policies import PILOT_TASKS
 from fdcf_gym.agents._layers import mlp
 from fdcf_gym.agents._link_net import LinkNet
 from fdcf_gym.agents._pilot_net import NODE_FEATURES, PilotNet, choose
 from fdcf_gym.agents._power_net import WIDTH, PowerNet
 from fdcf_gym.agents._rates import Problem, level_to_action
-from fdcf_gym.envs.spaces import PILOT_TASKS, TaskSpaces
+from fdcf_gym.envs.spaces import TaskSpaces
 
 LINK_DEVIATION = 0.3
 

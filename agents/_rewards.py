@@ -5,10 +5,9 @@ from typing import Any
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from fdcf_gym._policies import make_policy
+from fdcf_gym._policies import PILOT_TASKS, make_policy
 from fdcf_gym._settings import Settings
 from fdcf_gym.agents._vec_env import FDCellFreeVecEnv
-from fdcf_gym.envs.spaces import PILOT_TASKS
 
 
 class LearnerRewards(VecEnvWrapper):

@@ -7,12 +7,13 @@ import numpy as np
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
+from fdcf_gym._policies import PILOT_TASKS
 from fdcf_gym._recipe import Recipe
 from fdcf_gym._settings import Settings
 from fdcf_gym.agents import _gradient
 from fdcf_gym.agents._policy import EquivariantPolicy
 from fdcf_gym.agents._rewards import LearnerRewards
-from fdcf_gym.envs.spaces import PILOT_TASKS, TaskSpaces
+from fdcf_gym.envs.spaces import TaskSpaces
 
 # The gradient method borrows PPO's policy and optimizer, and never calls its `learn`.
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "gradient": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}

@@ -13,20 +13,20 @@ from fdcf_gym._errors import UserError, check_choice, require_extra
 from fdcf_gym._imports import import_callable, is_import_name, source_digest
 from fdcf_gym._runs import read_run, read_zip
 
-_POWER_TASKS = ("power", "association", "joint")
-_PILOT_TASKS = ("pilot", "pilot-sequential")
+POWER_TASKS = ("power", "association", "joint")
+PILOT_TASKS = ("pilot", "pilot-sequential")
 
 # name: (module in baselines/, class, tasks)
 BASELINES = {
-    "random": ("uniform", "Uniform", _POWER_TASKS + _PILOT_TASKS),
-    "equal": ("equal", "Equal", _POWER_TASKS),
-    "fractional": ("fractional", "Fractional", _POWER_TASKS),
-    "max-min": ("max_min", "MaxMin", _POWER_TASKS),
-    "zf-ia-nonrobust": ("zf_ia", "NonRobustZfIa", _POWER_TASKS),
-    "zf-ia": ("zf_ia", "ZfIa", _POWER_TASKS),
-    "newton": ("newton", "Newton", _POWER_TASKS),
-    "heap": ("heap", "Heap", _PILOT_TASKS),
-    "overlap": ("overlap", "Overlap", _PILOT_TASKS),
+    "random": ("uniform", "Uniform", POWER_TASKS + PILOT_TASKS),
+    "equal": ("equal", "Equal", POWER_TASKS),
+    "fractional": ("fractional", "Fractional", POWER_TASKS),
+    "max-min": ("max_min", "MaxMin", POWER_TASKS),
+    "zf-ia-nonrobust": ("zf_ia", "NonRobustZfIa", POWER_TASKS),
+    "zf-ia": ("zf_ia", "ZfIa", POWER_TASKS),
+    "newton": ("newton", "Newton", POWER_TASKS),
+    "heap": ("heap", "Heap", PILOT_TASKS),
+    "overlap": ("overlap", "Overlap", PILOT_TASKS),
 }
 
 
@@ -69,7 +69,7 @@ def baselines_for(task: str) -> list[str]:
 
 
 def paper_baseline(task: str) -> str:
-    return "heap" if task in _PILOT_TASKS else "zf-ia"
+    return "heap" if task in PILOT_TASKS else "zf-ia"
 
 
 def _baseline_class(name: str) -> Any:

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fdcf_gym._errors import UserError, check_choice, checked_count
+from fdcf_gym._policies import POWER_TASKS
 from fdcf_gym._scenario import Scenario
 from fdcf_gym._settings import TASK_IDS, Settings
 
-_BOX_TASKS = ("power", "association", "joint")
 ALGO_TASKS = {
     "ppo": tuple(TASK_IDS),
-    "sac": _BOX_TASKS,
-    "td3": _BOX_TASKS,
+    "sac": POWER_TASKS,
+    "td3": POWER_TASKS,
     "dqn": ("pilot-sequential",),
     "gradient": tuple(TASK_IDS),
 }
@@ -56,7 +56,7 @@ class Recipe:
         if task not in ALGO_TASKS[self.algo]:
             kind = (
                 "continuous (Box)"
-                if task in _BOX_TASKS
+                if task in POWER_TASKS
                 else "MultiDiscrete"
                 if task == "pilot"
                 else "Discrete"

@@ -103,7 +103,9 @@ def benchmark(
 
     # A user may mend a policy's code and resume, but then none of what the old code earned counts.
     measures = {
-        (value, name): Measure(partial(score, settings, source), seeds, source.digest * source.is_own_code)
+        (value, name): Measure(
+            partial(score, settings, source), seeds, source.digest if source.is_own_code else ""
+        )
         for value, settings in cases.items()
         for name, source in sources[value].items()
     }

@@ -78,8 +78,8 @@ def collect(
         }
         for index, (key, (_, seeds, revision)) in enumerate(measures.items())
     }
-    sizes = {name: len(cut) for cuts in parts.values() for name, cut in cuts.items()}
-    found: dict[str, Any] = {name: _read_part(folder / name) for name in sizes}
+    seeds_of = {name: cut for cuts in parts.values() for name, cut in cuts.items()}
+    found: dict[str, Any] = {name: _read_part(folder / name) for name in seeds_of}
     jobs = {
         name: partial(_measure_and_save, measures[key].run, cut, name)
         for key, cuts in parts.items()
@@ -87,14 +87,14 @@ def collect(
         if found[name] is None
     }
     # All measures advance together, which makes the bar's estimate of the time left a fair one.
-    jobs = dict(sorted(jobs.items(), key=lambda job: int(Path(job[0]).stem.rpartition("-")[2])))
-    total, left = sum(sizes.values()), sum(sizes[name] for name in jobs)
+    jobs = dict(sorted(jobs.items(), key=lambda job: seeds_of[job[0]].start))
+    total, left = sum(map(len, seeds_of.values())), sum(len(seeds_of[name]) for name in jobs)
     with tqdm(
         desc=group, total=total, initial=total - left, unit=" episodes", smoothing=0, mininterval=1
     ) as bar:
         for name, failure in workers.run(jobs, folder):
             found[name] = failure or _read_part(folder / name)
-            bar.update(sizes[name])
+            bar.update(len(seeds_of[name]))
 
     results: dict[Any, Arrays | Failure] = {}
     for key, cuts in parts.items():

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from fdcf_gym._policies import PILOT_TASKS
 from fdcf_gym._settings import Settings
 from fdcf_gym._types import Array, Arrays
 from fdcf_gym.envs.network import Network
-from fdcf_gym.envs.spaces import PILOT_TASKS, RATE_PER_UNIT, TaskSpaces, compress
+from fdcf_gym.envs.spaces import RATE_PER_UNIT, TaskSpaces, compress
 from fdcf_gym.model import objective
 from fdcf_gym.model.block import by_direction, steer, train
 from fdcf_gym.model.drop import Drop

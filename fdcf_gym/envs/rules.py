@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fdcf_gym._errors import UserError, describe, was_interrupted
-from fdcf_gym._policies import PolicySource, asker
+from fdcf_gym._policies import PILOT_TASKS, PolicySource, asker
 from fdcf_gym._types import Array, Arrays
-from fdcf_gym.envs.spaces import PILOT_TASKS, Described, TaskSpaces
+from fdcf_gym.envs.spaces import Described, TaskSpaces
 from fdcf_gym.model.pilots import heap_assignment
 
 if TYPE_CHECKING:

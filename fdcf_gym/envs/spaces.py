@@ -8,11 +8,11 @@ import numpy as np
 from gymnasium import spaces
 
 from fdcf_gym._errors import UserError
+from fdcf_gym._policies import PILOT_TASKS
 from fdcf_gym._scenario import FIELD_NAMES, Scenario
 from fdcf_gym._types import Array
 from fdcf_gym.model.rates import PowerProblem
 
-PILOT_TASKS = ("pilot", "pilot-sequential")
 Flat = TypeVar("Flat", bound=Any)  # a NumPy array or a torch tensor
 
 NATS_PER_UNIT = 3 * math.log(10)  # a power ratio x is observed as log10(1 + x) / 3: one unit is 30 dB
