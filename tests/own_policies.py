@@ -39,3 +39,7 @@ class Gated(Constant):
                 os.kill(os.getpid(), signal.SIGKILL)
             time.sleep(0.05)
         return super().predict(observation)
+
+
+def street_loss_db(distance_m):
+    return 10 + 30 * np.log10(distance_m)
