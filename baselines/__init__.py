@@ -1,1 +1,1 @@
-"""The classical policies, one file each. Internal: build them with `fdcf_gym.make_policy`."""
+"""The classical policies, by decision. Build them with `fdcf_gym.make_policy`."""

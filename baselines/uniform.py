@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym._policies import PILOT_TASKS
-from fdcf_gym._types import Array
-from fdcf_gym.baselines.base import Policy
+from fdcf_gym.policies.base import Policy
+from fdcf_gym.policies.lookup import PILOT_TASKS
+from fdcf_gym.support.types import Array
 
 
 class Uniform(Policy):

@@ -8,21 +8,22 @@ from typing import Any as _Any
 
 import gymnasium as _gymnasium
 
-__version__ = "0.1.0"
-
 # In a checkout, baselines/ and agents/ lie beside this package; an install puts them inside it.
 _root = _Path(__file__).resolve().parent.parent
-if (_root / "pyproject.toml").is_file() and (_root / "baselines" / "zf_ia.py").is_file():
+if (_root / "pyproject.toml").is_file() and (_root / "baselines" / "powers" / "zf_ia.py").is_file():
     __path__.append(str(_root))
 
-from fdcf_gym._errors import require_extra as _require_extra  # noqa: E402
-from fdcf_gym._policies import make_policy  # noqa: E402
-from fdcf_gym._scenario import Scenario  # noqa: E402
-from fdcf_gym._settings import TASK_IDS as _TASK_IDS  # noqa: E402
+from fdcf_gym.envs.settings import TASK_IDS as _TASK_IDS  # noqa: E402
 from fdcf_gym.model.block import power_problem  # noqa: E402
 from fdcf_gym.model.pilots import heap_pilots  # noqa: E402
 from fdcf_gym.model.rates import PowerProblem  # noqa: E402
+from fdcf_gym.old_names import register_old_names as _register_old_names  # noqa: E402
+from fdcf_gym.policies.lookup import make_policy  # noqa: E402
+from fdcf_gym.scenario import Scenario  # noqa: E402
+from fdcf_gym.support.errors import require_extra as _require_extra  # noqa: E402
+from fdcf_gym.support.machine import VERSION as _VERSION  # noqa: E402
 
+__version__ = _VERSION
 __all__ = ["PowerProblem", "Scenario", "heap_pilots", "make_policy", "parallel_env", "power_problem"]
 
 
@@ -37,6 +38,7 @@ def parallel_env(*, reward: str = "shared", **settings: _Any) -> _Any:
     return FDCellFreeParallelEnv(reward, **settings)
 
 
+_register_old_names()
 for _task, _id in _TASK_IDS.items():
     _gymnasium.register(
         _id,

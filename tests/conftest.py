@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from fdcf_gym._cli import main
+from fdcf_gym.cli import main
 
 # Test workers share the cores already. Processes that the tests start inherit this.
 os.environ.setdefault("OMP_NUM_THREADS", "1")

@@ -10,11 +10,11 @@ from helpers import ROOT, SMALL, SMALL_FLAGS, TASKS, make, make_batch, mean_rewa
 from stable_baselines3 import PPO
 
 from fdcf_gym import make_policy
-from fdcf_gym._settings import make_settings
 from fdcf_gym.agents import EquivariantPolicy, FDCellFreeVecEnv
-from fdcf_gym.agents._rates import Problem
-from fdcf_gym.agents._rewards import LearnerRewards
-from fdcf_gym.envs.spaces import TaskSpaces
+from fdcf_gym.agents.rates import Problem
+from fdcf_gym.envs.settings import make_settings
+from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.training.rewards import LearnerRewards
 
 
 @pytest.mark.parametrize("settings", [{}, {"objective": "min"}, {"objective": "fair", "duplex": "half"}])
@@ -115,12 +115,10 @@ def test_every_method_writes_a_run_that_loads(fdcf, tmp_path, options):
 
 
 def test_a_run_keeps_its_actions_and_follows_its_seed(fdcf, tmp_path, monkeypatch):
-    from fdcf_gym.agents import _training
+    from fdcf_gym.training import loop
 
-    models, make_model = [], _training.make_model
-    monkeypatch.setattr(
-        _training, "make_model", lambda *given: models.append(make_model(*given)) or models[-1]
-    )
+    models, make_model = [], loop.make_model
+    monkeypatch.setattr(loop, "make_model", lambda *given: models.append(make_model(*given)) or models[-1])
     fdcf(f"train --steps 300 {SMALL_FLAGS} --seeds 0,1 --out runs")
     fdcf(f"train --steps 300 {SMALL_FLAGS} --seed 1 --out again")
     observations, _ = (envs := make_batch(5)).reset(seed=0)

@@ -13,9 +13,9 @@ from scipy.optimize import linprog
 from stable_baselines3.common.evaluation import evaluate_policy
 
 from fdcf_gym import heap_pilots, make_policy
-from fdcf_gym._policies import baselines_for
 from fdcf_gym.agents import FDCellFreeVecEnv
-from fdcf_gym.baselines.inner_approximation import InnerApproximation
+from fdcf_gym.baselines.powers.inner_approximation import InnerApproximation
+from fdcf_gym.policies.lookup import baselines_for
 
 
 def first_problem(seed, **settings):
@@ -94,7 +94,7 @@ def test_optimizers_match_a_grid_search(seed):
 def floors_can_be_met(problem, sinr):
     """By a linear program, in units of the level that each UE would need alone."""
     alone = sinr / problem.snr
-    floors, limits = problem.inr * alone - np.eye(alone.size), problem._limit_rows() * alone
+    floors, limits = problem.inr * alone - np.eye(alone.size), problem.limit_rows() * alone
     bounds = np.concatenate([-np.ones(len(floors)), np.ones(len(limits))])
     return linprog(np.zeros(alone.size), np.vstack([floors, limits]), bounds).status == 0
 

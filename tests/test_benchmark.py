@@ -11,9 +11,9 @@ from helpers import FIXTURES, SMALL_FLAGS, make, play, results
 from matplotlib.image import imread
 from scipy import stats
 
-from fdcf_gym._recipe import MIX
-from fdcf_gym._studies import boards
-from fdcf_gym._studies.statistics import interval
+from fdcf_gym.benchmark.statistics import interval
+from fdcf_gym.leaderboard import boards
+from fdcf_gym.training.recipe import MIX
 
 BENCHMARK = f"benchmark {SMALL_FLAGS} --episodes 4"
 
@@ -150,8 +150,8 @@ def test_damaged_and_newer_files(fdcf, tmp_path):
 
 @pytest.mark.slow
 def test_reproduce_writes_every_figure(fdcf, tmp_path, monkeypatch):
-    monkeypatch.setattr("fdcf_gym._studies.figure_se._UES", (2, 3))
-    monkeypatch.setattr("fdcf_gym._studies.figure_nmse._UES", (2, 10, 20))
+    monkeypatch.setattr("fdcf_gym.paper.se._UES", (2, 3))
+    monkeypatch.setattr("fdcf_gym.paper.nmse._UES", (2, 10, 20))
     fdcf("reproduce --episodes 2 --set num_aps=12 --set radius_m=400 --out out")
     for name in ("nmse", "se", "service-map"):
         assert (tmp_path / f"out/{name}.pdf").read_bytes().startswith(b"%PDF")

@@ -10,8 +10,8 @@ from helpers import FIXTURES, ROOT, TASKS, make, play, python
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fdcf_gym._compiled.elementary import log1p
-from fdcf_gym._compiled.fading import fill_normals
+from fdcf_gym.engine.kernels.elementary import log1p
+from fdcf_gym.engine.kernels.fading import fill_normals
 from fdcf_gym.model.fading import complex_normals
 
 GOLDEN = json.loads((FIXTURES / "golden.json").read_text())
@@ -92,11 +92,11 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     package = tmp_path / "fdcf_gym"
     shutil.copytree(ROOT / "fdcf_gym", package, ignore=shutil.ignore_patterns("__pycache__"))
     # A file in a folder's place blocks even root.
-    (package / "_compiled" / "__pycache__").touch()
+    (package / "engine" / "kernels" / "__pycache__").touch()
     (blocked := tmp_path / "file").touch()
     code = """
 import numpy as np
-from fdcf_gym._compiled.fading import fill_normals
+from fdcf_gym.engine.kernels.fading import fill_normals
 fill_normals(np.uint64(1), 1, 0, out := np.zeros(9, complex))
 print(fill_normals.stats.cache_path, out.all())
 """

@@ -16,7 +16,7 @@ from stable_baselines3 import PPO
 
 import fdcf_gym
 import fdcf_gym.agents
-from fdcf_gym._settings import SETTING_NAMES
+from fdcf_gym.envs.settings import SETTING_NAMES
 
 STORED = FIXTURES / "format-1"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

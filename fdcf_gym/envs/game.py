@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from fdcf_gym._policies import PILOT_TASKS
-from fdcf_gym._settings import Settings
-from fdcf_gym._types import Array, Arrays
-from fdcf_gym.envs.network import Network
-from fdcf_gym.envs.spaces import RATE_PER_UNIT, TaskSpaces, compress
+from fdcf_gym.engine.network import Network
+from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model import objective
 from fdcf_gym.model.block import by_direction, steer, train
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.policies.lookup import PILOT_TASKS
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.spaces import RATE_PER_UNIT, TaskSpaces, compress
 
 
 class Step(NamedTuple):
@@ -71,7 +71,7 @@ class Game(ABC):
     def reset(self, rngs: Sequence[np.random.Generator]) -> Array:
         self._running, self.played = False, None
         self.network.reset(rngs)
-        self._mean_rate = np.zeros((self.batch, self.scenario._num_ues))
+        self._mean_rate = np.zeros((self.batch, self.scenario.num_ues))
         self._start()
         self._running = True
         return self.observe(self.spaces)
@@ -122,7 +122,7 @@ class Game(ABC):
         self.played = Played(
             network.drops, network.block, network.pilots, association, problem, power_w, rate
         )
-        se = scenario._prelog * rate
+        se = scenario.prelog * rate
         return reward, {
             "rate": rate.copy(),
             "se": se,

@@ -7,12 +7,12 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
-from fdcf_gym._errors import UserError, check_choice
-from fdcf_gym._types import Array
 from fdcf_gym.envs.single import FDCellFreeEnv
-from fdcf_gym.envs.spaces import compress, expand
 from fdcf_gym.envs.viewer import RENDER_METADATA
 from fdcf_gym.model.objective import running_mean, ue_rewards
+from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.support.types import Array
+from fdcf_gym.tasks.spaces import compress, expand
 
 _BOUND = 25.0
 
@@ -49,7 +49,7 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
     def _observe(self, state: Array) -> dict[str, Array]:
         """Each UE's own row and column of the coupling, summed by direction."""
         self._state, parts = state, self._env.split(state)
-        is_dl = np.arange(self.scenario._num_ues) < self.scenario.num_dl
+        is_dl = np.arange(self.scenario.num_ues) < self.scenario.num_dl
         inr = expand(parts["inr"]) * ~np.eye(is_dl.size, dtype=bool)
         heard_and_caused = (compress(matrix @ side) for matrix in (inr, inr.T) for side in (is_dl, ~is_dl))
         spread = np.zeros(is_dl.size)

@@ -8,12 +8,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
 from fdcf_gym.envs.game import Game, coordinates
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.objective import OUTAGE_TOLERANCE
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
 
 _STRONG_RATIO = 0.01
 _MAX_LABELLED_UES = 40
@@ -100,7 +100,7 @@ def _draw_map(axes: Any, game: Game, env: int, drop: Drop, colours: Array) -> No
 
 
 def _draw_rates(axes: Any, scenario: Scenario, rate: Array | None, colours: Array) -> None:
-    places = np.arange(scenario._num_ues)
+    places = np.arange(scenario.num_ues)
     axes.axhline(scenario.min_rate, color="red", linestyle="--", linewidth=1, label="floor")
     if rate is None:
         axes.set_title("No block played yet", fontsize=10)
@@ -111,7 +111,7 @@ def _draw_rates(axes: Any, scenario: Scenario, rate: Array | None, colours: Arra
             places[short], np.full(short.sum(), scenario.min_rate), "rx", markersize=8, label="in outage"
         )
         axes.set_title(
-            f"Sum SE {scenario._prelog * rate.sum():.1f} bit/s/Hz, {short.sum()} in outage", fontsize=10
+            f"Sum SE {scenario.prelog * rate.sum():.1f} bit/s/Hz, {short.sum()} in outage", fontsize=10
         )
     if len(places) <= _MAX_LABELLED_UES:
         axes.set_xticks(places, _ue_names(scenario), fontsize=7, rotation=90)

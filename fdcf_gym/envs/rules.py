@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdcf_gym._errors import UserError, describe, was_interrupted
-from fdcf_gym._policies import PILOT_TASKS, PolicySource, asker
-from fdcf_gym._types import Array, Arrays
-from fdcf_gym.envs.spaces import Described, TaskSpaces
 from fdcf_gym.model.pilots import heap_assignment
+from fdcf_gym.policies.lookup import PILOT_TASKS, PolicySource, asker
+from fdcf_gym.support.errors import UserError, describe, was_interrupted
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.spaces import Described, TaskSpaces
 
 if TYPE_CHECKING:
     from fdcf_gym.envs.game import Game
@@ -77,5 +77,5 @@ class Rule:
         scenario, stream = self._game.scenario, _RANDOM_STREAM[self._spaces.task]
         rngs = [np.random.default_rng([drop.key, stream]) for drop in self._game.network.drops]
         if self._spaces.task == "pilot":
-            return np.array([rng.integers(scenario.num_pilots, size=scenario._num_ues) for rng in rngs])
-        return np.array([rng.uniform(-1, 1, scenario._num_ues) for rng in rngs])
+            return np.array([rng.integers(scenario.num_pilots, size=scenario.num_ues) for rng in rngs])
+        return np.array([rng.uniform(-1, 1, scenario.num_ues) for rng in rngs])

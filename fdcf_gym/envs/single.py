@@ -4,11 +4,11 @@ from typing import Any
 
 import gymnasium as gym
 
-from fdcf_gym._settings import make_settings
-from fdcf_gym._types import Array, Arrays
-from fdcf_gym.envs.spaces import Described
+from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.tasks import make_game
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.spaces import Described
 
 
 def info_of(info: Arrays, env: int) -> dict[str, Any]:

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from fdcf_gym._errors import UserError, check_choice
-from fdcf_gym._settings import Settings
-from fdcf_gym._types import Array, Arrays
+from fdcf_gym.engine.network import Network
 from fdcf_gym.envs.game import Game, Step
-from fdcf_gym.envs.network import Network
 from fdcf_gym.envs.rules import Rule
-from fdcf_gym.envs.spaces import TaskSpaces, compress
+from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.association import link_margins, links_on
 from fdcf_gym.model.fading import draws_per_block
 from fdcf_gym.model.pilots import strongest_first
+from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.spaces import TaskSpaces, compress
 
 MAX_BATCH_BYTES = 8 * 2**30
 UNASSIGNED = -1
@@ -57,7 +57,7 @@ class PilotGame(Game):
         self._power_rule = Rule(self, "power", settings.power_rule)
 
     def _start(self) -> None:
-        self._pilots = np.full((self.batch, self.scenario._num_ues), UNASSIGNED)
+        self._pilots = np.full((self.batch, self.scenario.num_ues), UNASSIGNED)
 
     def pilots_so_far(self) -> Array:
         return self._pilots
@@ -80,7 +80,7 @@ class SequentialPilotGame(PilotGame):
         on_pilot = self._pilots[..., None] == np.arange(scenario.num_pilots)
         next_ue = np.zeros(self._order.shape)
         np.put_along_axis(next_ue, self._order[:, self._turn : self._turn + 1], 1, axis=1)
-        phase = scenario._training_phase
+        phase = scenario.training_phase
         rivals = on_pilot & (phase == (next_ue @ phase)[:, None])[..., None]
         return {
             "pilots": on_pilot,
@@ -92,7 +92,7 @@ class SequentialPilotGame(PilotGame):
     def _act(self, action: Array) -> Step:
         self._pilots[np.arange(self.batch), self._order[:, self._turn]] = action
         self._turn += 1
-        if self._turn == self.scenario._num_ues:
+        if self._turn == self.scenario.num_ues:
             return super()._act(self._pilots)
         info = {"pilots": self._pilots.copy()}
         return Step(self.observe(self.spaces), np.zeros(self.batch), False, False, info)
@@ -112,7 +112,7 @@ _GAMES: dict[str, type[Game]] = {
 
 def _check_memory(settings: Settings, batch: int) -> None:
     scenario = settings.scenario
-    ues, aps, antennas = scenario._num_ues, scenario.num_aps, scenario._num_antennas
+    ues, aps, antennas = scenario.num_ues, scenario.num_aps, scenario.num_antennas
     observed = TaskSpaces(settings.task, scenario, 1).observed.size
     # Held arrays and a reset's temporaries, in bytes, rounded up.
     each = 16 * antennas**2 + 24 * aps**2 + 32 * draws_per_block(scenario) + 64 * ues * antennas
@@ -129,6 +129,6 @@ def make_game(settings: Settings, batch: int = 1, threads: int = 1, engine: str 
     _check_memory(settings, batch)
     if engine == "reference":
         return _GAMES[settings.task](settings, Network(settings.scenario, batch))
-    from fdcf_gym._compiled.network import CompiledNetwork
+    from fdcf_gym.engine.compiled import CompiledNetwork
 
     return _GAMES[settings.task](settings, CompiledNetwork(settings.scenario, batch, threads))

@@ -1,6 +1,5 @@
 """The native batch behind `gym.make_vec`."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,16 +8,13 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from fdcf_gym._errors import UserError, checked_count
-from fdcf_gym._settings import make_settings
-from fdcf_gym._types import Array, Arrays
-from fdcf_gym.envs.spaces import Described
+from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.tasks import make_game
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from fdcf_gym.support.errors import UserError, checked_count
+from fdcf_gym.support.machine import usable_cores
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.spaces import Described
 
 
 class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):

@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from fdcf_gym._errors import check_choice
-from fdcf_gym._types import Array
 from fdcf_gym.envs.game import Game
+from fdcf_gym.support.errors import check_choice
+from fdcf_gym.support.types import Array
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}
 _FIGURE: dict[str, Any] = {"figsize": (11.2, 5.6), "dpi": 100}

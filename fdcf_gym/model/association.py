@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
 from fdcf_gym.model.beams import per_ap, unit_rows
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
 
 _THRESHOLD = 1e-3  # over M: the paper's ϖ
 _DECADES_PER_UNIT = 5
@@ -33,4 +33,4 @@ def links_on(margins: Array, action: Array | float = 0.0) -> Array:
 
 
 def mask_precoders(scenario: Scenario, precoders: Array, association: Array) -> Array:
-    return unit_rows(precoders * association[:, scenario._antenna_ap])
+    return unit_rows(precoders * association[:, scenario.antenna_ap])

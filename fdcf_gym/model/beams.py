@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
 
 # Singular values under this share of the largest are rounding: such estimates are parallel.
 _RANK_TOLERANCE = 1e-10
@@ -18,7 +18,7 @@ def unit_rows(rows: Array) -> Array:
 
 def per_ap(scenario: Scenario, per_antenna: Array) -> Array:
     """Sum the last axis from N antennas to M APs."""
-    return np.add.reduceat(per_antenna, np.cumsum(scenario._antennas) - scenario._antennas, axis=-1)
+    return np.add.reduceat(per_antenna, np.cumsum(scenario.antennas) - scenario.antennas, axis=-1)
 
 
 def _zero_forcing(estimates: Array) -> Array:
@@ -29,8 +29,8 @@ def _zero_forcing(estimates: Array) -> Array:
 
 def _mmse(scenario: Scenario, estimates: Array, error: Array, power_w: float, leaks: Array) -> Array:
     """`leaks` (any, N) are further signals to suppress, each at one AP's budget."""
-    heard = np.concatenate([np.sqrt(power_w) * estimates, np.sqrt(scenario._ap_budget_w) * leaks])
-    floor = np.sqrt(power_w * error.sum(0)[scenario._antenna_ap] + scenario._noise_w)
+    heard = np.concatenate([np.sqrt(power_w) * estimates, np.sqrt(scenario.ap_budget_w) * leaks])
+    floor = np.sqrt(power_w * error.sum(0)[scenario.antenna_ap] + scenario.noise_w)
     # With W = heard / floor the covariance is WᴴW + I. Inverting it through the SVD of W stays exact
     # where signals are so far over the noise that adding I would round away.
     left, singular, right = np.linalg.svd(heard / floor, full_matrices=False)
@@ -48,14 +48,14 @@ def _beams(scenario: Scenario, estimates: Array, error: Array, power_w: float, l
 
 def make_precoders(scenario: Scenario, h_dl_est: Array, err_dl: Array) -> Array:
     """(K, N), with all links on."""
-    return _beams(scenario, h_dl_est, err_dl, scenario._ap_budget_w, leaks=h_dl_est[:0])
+    return _beams(scenario, h_dl_est, err_dl, scenario.ap_budget_w, leaks=h_dl_est[:0])
 
 
 def make_combiners(scenario: Scenario, h_ul_est: Array, err_ul: Array, leaks: Array) -> Array:
     """(L, N). Only MMSE uses `leaks`."""
-    return _beams(scenario, h_ul_est, err_ul, scenario._ul_budget_w, leaks)
+    return _beams(scenario, h_ul_est, err_ul, scenario.ul_budget_w, leaks)
 
 
 def downlink_leaks(scenario: Scenario, g_ap: Array, precoders: Array) -> Array:
     """Each DL stream as the APs' own receivers hear it, (K, N)."""
-    return precoders @ g_ap.T if scenario._full_duplex else np.zeros_like(precoders)
+    return precoders @ g_ap.T if scenario.full_duplex else np.zeros_like(precoders)

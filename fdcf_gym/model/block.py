@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from fdcf_gym._errors import UserError
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array, Arrays
 from fdcf_gym.model.association import mask_precoders
 from fdcf_gym.model.beams import downlink_leaks, make_combiners, make_precoders
 from fdcf_gym.model.coupling import couple
@@ -12,6 +9,9 @@ from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.fading import split_draws
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.training import ap_estimator, cci_estimator, estimate
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Array, Arrays
 
 
 def by_direction(scenario: Scenario, pattern: str, per_ue: Array) -> Arrays:
@@ -24,7 +24,7 @@ def train(scenario: Scenario, drop: Drop, pilots: Array, draws: Array) -> Arrays
     fading = split_draws(scenario, draws)
     at_aps = ap_estimator(scenario, drop.beta, pilots)
     at_ues = cci_estimator(scenario, drop.beta_cci, pilots)
-    h, h_est = estimate(scenario, at_aps, scenario._antenna_ap, fading.links, fading.ap_noise)
+    h, h_est = estimate(scenario, at_aps, scenario.antenna_ap, fading.links, fading.ap_noise)
     g, g_est = estimate(scenario, at_ues, np.arange(scenario.num_dl), fading.cci, fading.ue_noise)
     return {
         **by_direction(scenario, "h_{}", h),

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array, Arrays
 from fdcf_gym.model.beams import downlink_leaks, per_ap
 from fdcf_gym.model.rates import PowerProblem, stream_caps_w
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays
 
 
 def couple(scenario: Scenario, known: Arrays, precoders: Array, combiners: Array) -> PowerProblem:
@@ -14,18 +14,18 @@ def couple(scenario: Scenario, known: Arrays, precoders: Array, combiners: Array
     load = per_ap(scenario, np.abs(precoders) ** 2)  # (K, M)
     listening = per_ap(scenario, np.abs(combiners) ** 2)  # (L, M)
 
-    gain = np.zeros((scenario._num_ues, scenario._num_ues))  # listener × sender, per watt
+    gain = np.zeros((scenario.num_ues, scenario.num_ues))  # listener × sender, per watt
     gain[dl, dl] = np.abs(known["h_dl_est"] @ precoders.T) ** 2
     gain[ul, ul] = np.abs(combiners @ known["h_ul_est"].T) ** 2
     signal = gain.diagonal().copy()
     np.fill_diagonal(gain, 0)
     gain[dl, dl] += known["err_dl"] @ load.T
     gain[ul, ul] += listening @ known["err_ul"].T
-    if scenario._full_duplex:
+    if scenario.full_duplex:
         gain[dl, ul] = np.abs(known["g_cci_est"]) ** 2 + known["err_cci"]
         gain[ul, dl] = np.abs(combiners @ downlink_leaks(scenario, known["g_ap"], precoders).T) ** 2
 
     peak = load.max(axis=1, keepdims=True)
     ap_share = load / np.where(peak > 0, peak, 1)
-    cap_over_noise = stream_caps_w(scenario, ap_share) / scenario._noise_w
+    cap_over_noise = stream_caps_w(scenario, ap_share) / scenario.noise_w
     return PowerProblem(scenario, signal * cap_over_noise, gain * cap_over_noise, ap_share)

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array, Arrays
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays
 
 _SHADOWED_BEYOND_M = 50.0
 
@@ -79,7 +79,7 @@ def _ap_gains(scenario: Scenario, position: Array, rng: np.random.Generator) -> 
 
 def _positions(scenario: Scenario, rng: np.random.Generator) -> Array:
     """APs, then DL UEs, then UL UEs."""
-    reach, turn = rng.random((2, scenario.num_aps + scenario._num_ues))
+    reach, turn = rng.random((2, scenario.num_aps + scenario.num_ues))
     if scenario.placement == "area":
         reach = np.sqrt(reach)
     position: Array = scenario.radius_m * reach * np.exp(2j * np.pi * turn)

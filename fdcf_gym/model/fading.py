@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
 
 # The constants of SplitMix64 (Steele, Lea and Flood), with Stafford's "Mix13" finaliser.
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -50,9 +50,9 @@ def complex_normals(key: int, stream: int, count: int) -> Array:
 def _shapes(scenario: Scenario) -> list[tuple[int, int]]:
     # Channels come first, so that one seed gives the same ones at any number of pilots.
     return [
-        (scenario._num_ues, scenario._num_antennas),
+        (scenario.num_ues, scenario.num_antennas),
         (scenario.num_ul, scenario.num_dl),
-        (2 * scenario.num_pilots, scenario._num_antennas),
+        (2 * scenario.num_pilots, scenario.num_antennas),
         (scenario.num_pilots, scenario.num_dl),
     ]
 
@@ -88,7 +88,7 @@ def self_interference(scenario: Scenario) -> tuple[float, float]:
 
 def draw_ap_channel(scenario: Scenario, key: int, beta_ap: Array) -> Array:
     """`g_ap` (N, N), rows receiving."""
-    ap = scenario._antenna_ap
+    ap = scenario.antenna_ap
     scatter = complex_normals(key, AP_STREAM, ap.size**2).reshape(ap.size, ap.size)
     direct, scattered = self_interference(scenario)
     return np.where(ap[:, None] == ap, direct + scattered * scatter, np.sqrt(beta_ap)[ap][:, ap] * scatter)

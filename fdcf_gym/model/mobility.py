@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
 from fdcf_gym.model.drop import Drop, ue_gains
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
 
 _LIGHT_MPS = 299_792_458.0
 _RANDOM_STREAM = 3  # the rules take 1 and 2

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
 
 OUTAGE_TOLERANCE = 1e-3  # bit/s/Hz
 FAIR_OFFSET = 1e-2  # bit/s/Hz: keeps the logarithm finite for a UE that has had nothing
 
 
 def floor_sinr(scenario: Scenario) -> float:
-    return float(2 ** (scenario.min_rate / scenario._time_share) - 1)
+    return float(2 ** (scenario.min_rate / scenario.time_share) - 1)
 
 
 def outage(scenario: Scenario, rate: Array) -> Array:
@@ -30,20 +30,20 @@ def running_mean(mean_rate: Array, rate: Array, blocks_before: int) -> Array:
 
 
 def _fair_utility(scenario: Scenario, mean_rate: Array) -> Array:
-    utility: Array = np.log(FAIR_OFFSET + scenario._prelog * mean_rate)
+    utility: Array = np.log(FAIR_OFFSET + scenario.prelog * mean_rate)
     return utility
 
 
 def fair_weights(scenario: Scenario, mean_rate: Array) -> Array:
     """The slope of the fair utility in each UE's SE."""
-    weights: Array = 1 / (FAIR_OFFSET + scenario._prelog * mean_rate)
+    weights: Array = 1 / (FAIR_OFFSET + scenario.prelog * mean_rate)
     return weights
 
 
 def ue_rewards(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
     """Each UE's term in a block's reward. `mean_rate` is over the earlier blocks, and only "fair" uses it."""
     if scenario.objective != "fair":
-        return scenario._prelog * (penalised(scenario, rate) if scenario.objective == "sum" else rate)
+        return scenario.prelog * (penalised(scenario, rate) if scenario.objective == "sum" else rate)
     # These telescope: an episode's mean reward is the utility of its mean rates.
     after = _fair_utility(scenario, running_mean(mean_rate, rate, blocks_before))
     gain: Array = (blocks_before + 1) * after - blocks_before * _fair_utility(scenario, mean_rate)

@@ -5,9 +5,9 @@ import heapq
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdcf_gym._errors import UserError, checked_count
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.errors import UserError, checked_count
+from fdcf_gym.support.types import Array
 
 
 def heap_pilots(weights: ArrayLike, num_pilots: int) -> Array:
@@ -35,7 +35,7 @@ def heap_pilots(weights: ArrayLike, num_pilots: int) -> Array:
 
 def ue_weights(scenario: Scenario, beta: Array) -> Array:
     """The paper's weight (Theorem 1): each UE's pilot energy received over all antennas, (..., U)."""
-    weights: Array = scenario._pilot_energy * (beta * scenario._antennas).sum(-1)
+    weights: Array = scenario.pilot_energy * (beta * scenario.antennas).sum(-1)
     return weights
 
 
@@ -47,5 +47,5 @@ def heap_assignment(scenario: Scenario, beta: Array) -> Array:
     """Algorithm 1 on each training phase of one drop, (U,)."""
     weights = ue_weights(scenario, beta)
     first_ul = scenario.num_dl
-    phases = (weights[:first_ul], weights[first_ul:]) if scenario._full_duplex else (weights,)
+    phases = (weights[:first_ul], weights[first_ul:]) if scenario.full_duplex else (weights,)
     return np.concatenate([heap_pilots(phase, scenario.num_pilots) for phase in phases])

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
 
 
 def stream_caps_w(scenario: Scenario, ap_share: Array) -> Array:
-    caps_w = np.full((*ap_share.shape[:-2], scenario._num_ues), scenario._ul_budget_w)
+    caps_w = np.full((*ap_share.shape[:-2], scenario.num_ues), scenario.ul_budget_w)
     # A unit-norm beam's loads sum to 1, so its shares sum to 1 / its largest load.
-    caps_w[..., : scenario.num_dl] = scenario._ap_budget_w * ap_share.sum(-1)
+    caps_w[..., : scenario.num_dl] = scenario.ap_budget_w * ap_share.sum(-1)
     return caps_w
 
 
@@ -40,52 +40,52 @@ class PowerProblem:
 
     def rates(self, level: Array) -> Array:
         """Bit/s/Hz before the prelog, (..., K+L)."""
-        sinr = self.snr * level / self._disturbance(level)
-        rates: Array = self.scenario._time_share / np.log(2) * np.log1p(sinr)
+        sinr = self.snr * level / self.disturbance(level)
+        rates: Array = self.scenario.time_share / np.log(2) * np.log1p(sinr)
         return rates
 
     def from_action(self, action: Array) -> Array:
         """The levels that an action gets: DL streams shrink together until no AP is over budget."""
-        return self._within_limits(((np.clip(np.asarray(action, float), -1, 1) + 1) / 2) ** 3)
+        return self.within_limits(((np.clip(np.asarray(action, float), -1, 1) + 1) / 2) ** 3)
 
     def to_action(self, level: Array) -> Array:
         """The action that asks for these levels."""
         action: Array = (2 * np.cbrt(np.clip(level, 0, 1)) - 1).astype(np.float32)
         return action
 
-    def _disturbance(self, level: Array) -> Array:
+    def disturbance(self, level: Array) -> Array:
         """Interference plus noise, over the noise."""
         disturbance: Array = (self.inr @ level[..., None])[..., 0] + 1
         return disturbance
 
-    def _ap_use(self, level: Array) -> Array:
+    def ap_use(self, level: Array) -> Array:
         """The share of its budget that each AP spends, (..., M)."""
         use: Array = (level[..., None, : self.scenario.num_dl] @ self.ap_share)[..., 0, :]
         return use
 
-    def _within_limits(self, level: Array) -> Array:
+    def within_limits(self, level: Array) -> Array:
         shrunk: Array = np.array(level)
-        shrunk[..., : self.scenario.num_dl] /= np.maximum(self._ap_use(level).max(-1, keepdims=True), 1)
+        shrunk[..., : self.scenario.num_dl] /= np.maximum(self.ap_use(level).max(-1, keepdims=True), 1)
         shrunk[..., self.scenario.num_dl :] = np.minimum(level[..., self.scenario.num_dl :], 1)
         return shrunk
 
-    def _limit_rows(self) -> Array:
+    def limit_rows(self) -> Array:
         """One block's limits as `rows @ level <= 1`: the APs, then the UL UEs."""
         num_dl, num_aps = self.ap_share.shape
-        rows = np.zeros((num_aps + self.scenario.num_ul, self.scenario._num_ues))
+        rows = np.zeros((num_aps + self.scenario.num_ul, self.scenario.num_ues))
         rows[:num_aps, :num_dl] = self.ap_share.T
         rows[num_aps:, num_dl:] = np.eye(self.scenario.num_ul)
         return rows
 
-    def _in_proportion(self, power_w: Array | float) -> Array:
+    def in_proportion(self, power_w: Array | float) -> Array:
         """Levels for powers in these proportions, each direction scaled up until a limit binds."""
         cap_w, num_dl = self.cap_w, self.scenario.num_dl
         level: Array = np.divide(power_w, cap_w, out=np.zeros_like(cap_w), where=cap_w > 0)
         dl, ul = level[..., :num_dl], level[..., num_dl:]
-        for part, use in ((dl, self._ap_use(level)), (ul, ul)):
+        for part, use in ((dl, self.ap_use(level)), (ul, ul)):
             peak = use.max(-1, keepdims=True, initial=0)
             part /= np.where(peak > 0, peak, 1)
         return level
 
-    def _at(self, index: int) -> "PowerProblem":
+    def at(self, index: int) -> "PowerProblem":
         return PowerProblem(self.scenario, self.snr[index], self.inr[index], self.ap_share[index])

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdcf_gym._scenario import Scenario
-from fdcf_gym._types import Array
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
 
 
 class Estimator(NamedTuple):
@@ -20,7 +20,7 @@ class Estimator(NamedTuple):
 def error_variance(scenario: Scenario, beta: Array, others: Array) -> Array:
     """ε of a link with gain `beta`, where `others` sums the gains of the other UEs on its pilot."""
     # β(1 - eβ/D), arranged so that nothing cancels when the estimate is good.
-    disturbance = others + scenario._noise_w / scenario._pilot_energy
+    disturbance = others + scenario.noise_w / scenario.pilot_energy
     error: Array = beta * disturbance / (beta + disturbance)
     return error
 
@@ -30,21 +30,21 @@ def _estimator(scenario: Scenario, beta: Array, slots: Array) -> Estimator:
         return Estimator(slots, np.sqrt(beta), np.zeros_like(beta), np.zeros_like(beta))
     shares_slot = (slots[..., None] == slots[..., None, :]) & ~np.eye(slots.shape[-1], dtype=bool)
     others = shares_slot.astype(float) @ beta
-    energy = scenario._pilot_energy
-    weight = np.sqrt(energy) * beta / (energy * (beta + others) + scenario._noise_w)
+    energy = scenario.pilot_energy
+    weight = np.sqrt(energy) * beta / (energy * (beta + others) + scenario.noise_w)
     return Estimator(slots, np.sqrt(beta), weight, error_variance(scenario, beta, others))
 
 
 def ap_estimator(scenario: Scenario, beta: Array, pilots: Array) -> Estimator:
     """For the APs, which hear every UE; `beta` is (..., U, M)."""
-    return _estimator(scenario, beta, pilots + scenario.num_pilots * scenario._training_phase)
+    return _estimator(scenario, beta, pilots + scenario.num_pilots * scenario.training_phase)
 
 
 def cci_estimator(scenario: Scenario, beta_cci: Array, pilots: Array) -> Estimator:
     """For the DL UEs, which overhear the UL UEs; its arrays are (..., L, K)."""
     beta = np.ascontiguousarray(beta_cci.mT)
     estimator = _estimator(scenario, beta, np.ascontiguousarray(pilots[..., scenario.num_dl :]))
-    if scenario._full_duplex or scenario.csi == "perfect":
+    if scenario.full_duplex or scenario.csi == "perfect":
         return estimator
     # In half duplex the DL UEs send at that time, so they learn nothing.
     return estimator._replace(weight=np.zeros_like(beta), error=beta)
@@ -57,8 +57,8 @@ def estimate(
     channel = estimator.amplitude[:, receiver] * fading
     if scenario.csi == "perfect":
         return channel, channel
-    received = np.sqrt(scenario._noise_w) * noise
-    np.add.at(received, estimator.slots, np.sqrt(scenario._pilot_energy) * channel)
+    received = np.sqrt(scenario.noise_w) * noise
+    np.add.at(received, estimator.slots, np.sqrt(scenario.pilot_energy) * channel)
     return channel, estimator.weight[:, receiver] * received[estimator.slots]
 
 
@@ -70,4 +70,4 @@ def nmse(beta: Array, error: Array) -> float:
 def worst_ue_error(scenario: Scenario, beta: Array, error: Array) -> float:
     """The paper's min-max objective (its problem 5). A link with no gain has nothing to estimate."""
     relative = np.divide(error, beta, out=np.zeros_like(error), where=beta > 0)
-    return float((relative @ scenario._antennas).max())
+    return float((relative @ scenario.antennas).max())

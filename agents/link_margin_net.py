@@ -1,0 +1,28 @@
+"""Link actions, from one small network that every AP-UE link shares."""
+
+import torch
+from torch import Tensor, nn
+
+from fdcf_gym.agents.layers import mlp
+
+
+class LinkNet(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.score = mlp(6, 8, 1, silent=True)  # so an untrained agent follows the paper's rule
+
+    def forward(self, parts: dict[str, Tensor]) -> Tensor:
+        """(B, K, M), not yet clipped."""
+        share = parts["ap_share"]
+        num_dl = share.shape[1]
+        gain = parts["gain"][:, :num_dl]
+        features = [
+            parts["link_margin"].clamp(-2, 2),
+            share,
+            gain,
+            gain.amax(-1, keepdim=True),
+            parts["snr"][:, :num_dl, None],
+            share.sum(1, keepdim=True).log1p(),
+        ]
+        scores: Tensor = self.score(torch.stack(torch.broadcast_tensors(*features), -1))[..., 0]
+        return 4 * scores  # the action's range is then within a short run's reach

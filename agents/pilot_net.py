@@ -1,0 +1,111 @@
+"""Pilots, one UE at a time and strongest first.
+
+One network describes how each pair of UEs overlaps across the APs. Another scores each pilot for a UE,
+from the summed descriptions of the UEs that are on it already.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from fdcf_gym.agents.layers import mlp
+from fdcf_gym.agents.rates import expand
+from fdcf_gym.scenario import Scenario
+
+NODE_FEATURES = 5
+_PAIR_FEATURES = 9
+_WIDTH = 16
+_MAX_CHUNK = 2**20  # entries of a (B, UEs, U, M) temporary
+_TIE_BREAK = 1e-4  # empty pilots score alike but for rounding, which must not decide
+_SHARPNESS = 5.0
+
+
+class Pairs(NamedTuple):
+    nodes: Tensor  # (B, U, NODE_FEATURES)
+    described: Tensor  # (B, U, U, width): what the column's UE would mean to the row's, on one pilot
+    order: Tensor  # (B, U), strongest first
+
+    def repeated(self, times: int) -> "Pairs":
+        return Pairs(*(part.repeat_interleave(times, 0) for part in self))
+
+
+def _features(scenario: Scenario, gain: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Node features, pair features, which pairs train together (U, U), and each UE's strength."""
+    snr = expand(gain) + 1e-9
+    phase = torch.tensor(scenario.training_phase, device=gain.device)
+    together = (phase[:, None] == phase).to(gain.dtype)
+    antennas = torch.tensor(scenario.antennas, dtype=gain.dtype, device=gain.device)
+    strength = (snr * antennas).sum(-1)
+    profile = snr * antennas / strength[..., None]
+    busy = together @ profile / together.sum(-1, keepdim=True)  # how far the UE's phase relies on each AP
+    weights = torch.stack([antennas.expand_as(snr), busy * scenario.num_aps], -1)
+    pilot_noise = scenario.ul_budget_w / scenario.pilot_energy
+
+    rows, confused = max(_MAX_CHUNK // snr.numel(), 1), []
+    for own, weight in zip(snr.split(rows, 1), weights.split(rows, 1), strict=True):
+        common = own[:, :, None] * snr[:, None] / (own[:, :, None] + snr[:, None] + pilot_noise)
+        confused.append(common @ weight)
+    amount = torch.cat(confused, 1)
+    lost = (amount[..., 0] / strength[..., None]).clamp_max(1)
+    spread = functional.normalize(profile, dim=-1)
+    alike = profile.sqrt() @ profile.sqrt().mT
+    one_way = [torch.log(lost + 1e-5) / 4 + 1, lost, torch.log1p(amount[..., 1] / scenario.num_aps) / 2]
+    pairs = [*one_way, *(part.mT for part in one_way), alike, spread @ spread.mT]
+    pairs.append(torch.log1p(amount[..., 0] / scenario.num_antennas) / 2)
+
+    is_dl = (torch.arange(len(phase), device=gain.device) < scenario.num_dl).to(gain.dtype)
+    nodes = [
+        is_dl,
+        torch.log1p(strength) / 4 - 1.5,
+        profile.amax(-1),
+        torch.log1p((snr * busy).sum(-1)) / 4 - 1,
+        torch.log(together.sum(-1) / scenario.num_pilots),
+    ]
+    return torch.stack(torch.broadcast_tensors(*nodes), -1), torch.stack(pairs, -1), together, strength
+
+
+class PilotNet(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.describe = mlp(_PAIR_FEATURES + 2 * NODE_FEATURES, 32, _WIDTH)
+        self.score = mlp(_WIDTH + NODE_FEATURES, 32, 1)
+
+    def pairs(self, scenario: Scenario, gain: Tensor) -> Pairs:
+        nodes, pairs, together, strength = _features(scenario, gain)
+        ends = torch.broadcast_tensors(nodes[:, :, None], nodes[:, None])
+        described = self.describe(torch.cat([pairs, *ends], -1)) * together[..., None]
+        return Pairs(nodes, described, strength.argsort(dim=-1, descending=True, stable=True))
+
+    def _logits(self, nodes: Tensor, on_each_pilot: Tensor) -> Tensor:
+        own = nodes[..., None, :].expand(*on_each_pilot.shape[:-1], -1)
+        scores: Tensor = self.score(torch.cat([on_each_pilot, own], -1))[..., 0]
+        return _SHARPNESS * scores - _TIE_BREAK * torch.arange(scores.shape[-1], device=scores.device)
+
+    def logits_for(self, pairs: Pairs, ue: Tensor, on_pilot: Tensor) -> Tensor:
+        """(B, τ) for UE `ue` (B,), where `on_pilot` (B, U, τ) marks the pilots given so far."""
+        env = torch.arange(len(ue), device=ue.device)
+        return self._logits(pairs.nodes[env, ue], on_pilot.mT @ pairs.described[env, ue])
+
+    @torch.no_grad()
+    def assign(self, pairs: Pairs, num_pilots: int, deterministic: bool) -> Tensor:
+        """(B, U) pilot indices. The best guess goes round twice, so that early UEs see the later ones."""
+        on_pilot = pairs.nodes.new_zeros((*pairs.order.shape, num_pilots))
+        env = torch.arange(len(on_pilot), device=on_pilot.device)
+        for ue in pairs.order.T.repeat(2 if deterministic else 1, 1):
+            on_pilot[env, ue] = 0
+            on_pilot[env, ue, choose(self.logits_for(pairs, ue, on_pilot), deterministic)] = 1
+        return on_pilot.argmax(-1)
+
+    def log_prob(self, pairs: Pairs, pilots: Tensor, num_pilots: int) -> Tensor:
+        """That `assign` draws these pilots, (B,). All turns are scored at once."""
+        turn = pairs.order.argsort(-1)
+        on_pilot = functional.one_hot(pilots, num_pilots).to(pairs.nodes.dtype)
+        given_before = on_pilot.mT[:, None] * (turn[:, None] < turn[..., None])[:, :, None]
+        logits = self._logits(pairs.nodes, given_before @ pairs.described)
+        return (logits.log_softmax(-1) * on_pilot).sum((1, 2))
+
+
+def choose(logits: Tensor, deterministic: bool) -> Tensor:
+    return logits.argmax(-1) if deterministic else torch.multinomial(logits.softmax(-1), 1)[:, 0]

@@ -1,0 +1,79 @@
+"""A torch copy of `model.rates` and `model.objective`, so that the reward has a gradient."""
+
+import math
+from typing import NamedTuple, Self
+
+import torch
+from torch import Tensor
+
+from fdcf_gym.model.objective import FAIR_OFFSET
+from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.tasks.spaces import NATS_PER_UNIT, RATE_PER_UNIT, TaskSpaces
+
+_MAX_NATS = 60.0  # keeps sums of ratios within float32
+
+
+def expand(observed: Tensor) -> Tensor:
+    return torch.expm1((observed * NATS_PER_UNIT).clamp(0, _MAX_NATS))
+
+
+class Problem(NamedTuple):
+    """A batch of `PowerProblem`s, and where their episodes stand."""
+
+    scenario: Scenario
+    snr: Tensor
+    inr: Tensor
+    ap_share: Tensor
+    mean_rate: Tensor  # (B, U), over the episode's earlier blocks
+    progress: Tensor  # (B, 1), the share of the episode that they make up
+
+    @classmethod
+    def observed(cls, spaces: TaskSpaces, parts: dict[str, Tensor]) -> Self:
+        snr = expand(parts["snr"])
+        mean_rate = RATE_PER_UNIT * parts.get("mean_rate", torch.zeros_like(snr))
+        progress = parts.get("progress", torch.zeros_like(snr[:, :1]))
+        return cls(spaces.scenario, snr, expand(parts["inr"]), parts["ap_share"], mean_rate, progress)
+
+    def with_coupling(self, problem: PowerProblem) -> Self:
+        arrays = {name: torch.tensor(getattr(problem, name)).float() for name in ("snr", "inr", "ap_share")}
+        return self._replace(**arrays)  # type: ignore[arg-type]
+
+    def ap_use(self, level: Tensor) -> Tensor:
+        return (level[:, None, : self.scenario.num_dl] @ self.ap_share)[:, 0]
+
+    def within_limits(self, level: Tensor) -> Tensor:
+        """For levels of at most 1."""
+        num_dl = self.scenario.num_dl
+        peak = self.ap_use(level).amax(-1, keepdim=True).clamp_min(1)
+        return torch.cat([level[:, :num_dl] / peak, level[:, num_dl:]], -1)
+
+    def disturbance(self, level: Tensor) -> Tensor:
+        return (self.inr * level[:, None]).sum(-1) + 1
+
+    def rates(self, level: Tensor) -> Tensor:
+        sinr = self.snr * level / self.disturbance(level)
+        return self.scenario.time_share / math.log(2) * torch.log1p(sinr)
+
+    def after(self, rate: Tensor, episode_blocks: int) -> Tensor:
+        """The running mean once this block is played."""
+        blocks_before = self.progress * episode_blocks
+        return (blocks_before * self.mean_rate + rate) / (blocks_before + 1)
+
+    def reward(self, rate: Tensor, episode_blocks: int) -> Tensor:
+        scenario = self.scenario
+        if scenario.objective == "sum":
+            shortfall = torch.relu(scenario.min_rate - rate)
+            return scenario.prelog * (rate - scenario.qos_penalty * shortfall).sum(-1)
+        if scenario.objective == "min":
+            return scenario.prelog * rate.amin(-1)
+        blocks_before = self.progress * episode_blocks
+        before, after = (
+            torch.log(FAIR_OFFSET + scenario.prelog * mean)
+            for mean in (self.mean_rate, self.after(rate, episode_blocks))
+        )
+        return ((blocks_before + 1) * after - blocks_before * before).sum(-1)
+
+
+def level_to_action(level: Tensor) -> Tensor:
+    return 2 * level.pow(1 / 3) - 1

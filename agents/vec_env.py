@@ -1,0 +1,79 @@
+"""The native batch as a Stable-Baselines3 `VecEnv`."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+
+from fdcf_gym.envs.single import info_of
+from fdcf_gym.envs.vector import FDCellFreeVectorEnv
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Array
+
+_EACH_ITS_OWN = ("knowledge", "snapshot", "render")
+
+
+class FDCellFreeVecEnv(VecEnv):
+    """`FDCellFreeVecEnv(64, task="power", num_dl=20)`: takes the keywords of `gym.make_vec`.
+
+    After `seed(s)`, environment i equals a single one with seed s + i. As Stable-Baselines3 expects, an
+    episode's last step resets, and its info holds `terminal_observation` and the `episode` totals.
+    """
+
+    def __init__(self, num_envs: int = 1, task: str = "power", **settings: Any) -> None:
+        self._batch = batch = FDCellFreeVectorEnv(num_envs, task, **settings)
+        super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
+        self._returns, self._length = np.zeros(self.num_envs), 0
+
+    def reset(self) -> Array:
+        observations, _ = self._batch.reset(seed=self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        self._returns, self._length = np.zeros(self.num_envs), 0
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        observations, rewards, terminated, truncated, info = self._batch.step(self._actions)
+        info = {name: values for name, values in info.items() if not name.startswith("_")}
+        infos = [info_of(info, env) for env in range(self.num_envs)]
+        self._returns += rewards
+        self._length += 1
+        done = terminated | truncated
+        for env, own in enumerate(infos):
+            own["TimeLimit.truncated"] = bool(truncated[env])
+            if done[env]:
+                own["terminal_observation"] = observations[env]
+                own["episode"] = {"r": self._returns.item(env), "l": self._length}
+        if done.any():
+            observations, _ = self._batch.reset()
+            self._returns, self._length = np.zeros(self.num_envs), 0
+        return observations, rewards.astype(np.float32), done, infos
+
+    def close(self) -> None:
+        self._batch.close()
+
+    def get_images(self) -> Any:
+        return self._batch.render()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        shared = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
+        return [getattr(self._batch, shared) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise UserError(f"Cannot set {attr_name!r}: a batch's settings are fixed. Make a new batch.")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name not in (*_EACH_ITS_OWN, "split", "decode"):
+            raise UserError(f"The native batch cannot call {method_name!r} on single environments.")
+        result = getattr(self._batch, method_name)(*args, **kwargs)
+        return [result[env] if method_name in _EACH_ITS_OWN else result for env in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        # It writes the episode totals itself, which is what Stable-Baselines3 asks of a Monitor.
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

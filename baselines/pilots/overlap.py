@@ -1,0 +1,49 @@
+"""The policy `overlap`: strongest first, each UE takes the pilot whose cost grows least."""
+
+import numpy as np
+
+from fdcf_gym.model.pilots import strongest_first
+from fdcf_gym.model.training import error_variance
+from fdcf_gym.policies.base import Policy
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
+
+_TINY = 1e-300  # a UE with no gain costs the same on every pilot
+
+
+def ue_costs(scenario: Scenario, beta: Array, others: Array) -> Array:
+    """Minus the log of a rough SINR, for gains (..., M) that share a pilot with the summed `others`."""
+    error = error_variance(scenario, beta, others)
+    disturbance = scenario.noise_w + scenario.ul_budget_w * error.mean(-1)
+    costs: Array = np.log(disturbance) - np.log(np.maximum((beta - error).sum(-1), _TINY))
+    return costs
+
+
+def _cheapest_pilot(scenario: Scenario, beta: Array, on_pilot: Array, ue: int) -> int:
+    """`on_pilot` (U, τ) marks the pilots given so far."""
+    phase = scenario.training_phase
+    rivals, their_pilots = np.nonzero(on_pilot * (phase == phase[ue])[:, None])
+    theirs = beta[rivals]
+    totals = on_pilot[rivals].T @ theirs
+    others = np.maximum(totals[their_pilots] - theirs, 0)
+    harm = ue_costs(scenario, theirs, others + beta[ue]) - ue_costs(scenario, theirs, others)
+    growth = ue_costs(scenario, beta[ue], totals) + np.bincount(their_pilots, harm, scenario.num_pilots)
+    return int(growth.argmin())
+
+
+class Overlap(Policy):
+    @staticmethod
+    def assign(scenario: Scenario, beta: Array) -> Array:
+        on_pilot = np.zeros((scenario.num_ues, scenario.num_pilots))
+        for ue in strongest_first(scenario, beta):
+            on_pilot[ue, _cheapest_pilot(scenario, beta, on_pilot, ue)] = 1
+        pilots: Array = on_pilot.argmax(-1)
+        return pilots
+
+    def _act(self, observations: Array) -> Array:
+        parts = self.spaces.observed.split(observations)
+        betas = self.spaces.beta(parts)
+        if self.spaces.task == "pilot":
+            return np.array([self.assign(self.scenario, beta) for beta in betas])
+        turns = zip(betas, parts["pilots"].astype(float), parts["next_ue"].argmax(-1), strict=True)
+        return np.array([_cheapest_pilot(self.scenario, *turn) for turn in turns])

@@ -1,0 +1,10 @@
+"""The policy `equal`: all DL streams at the largest common power, and the UL at full budget."""
+
+from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.policies.base import PowerPolicy
+from fdcf_gym.support.types import Array, Arrays
+
+
+class Equal(PowerPolicy):
+    def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
+        return problem.in_proportion(1.0)

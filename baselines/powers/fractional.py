@@ -1,0 +1,14 @@
+"""The policy `fractional`: each UE's power in proportion to its summed gain to the power -1/2."""
+
+import numpy as np
+
+from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.policies.base import PowerPolicy
+from fdcf_gym.support.types import Array, Arrays
+
+
+class Fractional(PowerPolicy):
+    def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
+        each = self._knowledge(len(problem.snr))
+        gain = np.array([np.concatenate([known["beta_dl"], known["beta_ul"]]).sum(-1) for known in each])
+        return problem.in_proportion(np.where(gain > 0, gain, np.inf) ** -0.5)

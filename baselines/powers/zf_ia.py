@@ -1,0 +1,57 @@
+"""The policies `zf-ia` and `zf-ia-nonrobust`: the paper's Algorithm 2."""
+
+from typing import Any
+
+import numpy as np
+
+from fdcf_gym.baselines.powers.inner_approximation import InnerApproximation
+from fdcf_gym.model.association import links_on
+from fdcf_gym.model.block import power_problem, steer
+from fdcf_gym.model.coupling import couple
+from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.policies.base import PowerPolicy
+from fdcf_gym.support.types import Array, Arrays
+
+
+class ZfIa(PowerPolicy):
+    """After `predict`, `infeasible` says for each observation whether its floors could not all be met.
+
+    The paper solves the powers, picks the links, and solves again. A link's ratio does not depend on the
+    powers, so the first solve would change nothing, and is left out.
+    """
+
+    def __init__(self, env: Any, seed: int | None = None) -> None:
+        super().__init__(env, seed)
+        self._solver = InnerApproximation(self.scenario)
+        self.infeasible = np.zeros(0, bool)
+
+    def _links(self, parts: Arrays) -> Array:
+        return links_on(parts["link_margin"]) if "link_margin" in parts else super()._links(parts)
+
+    def _believed(self, known: Arrays, links: Array) -> PowerProblem:
+        return power_problem(self.scenario, known, links)
+
+    def _problems(self, problem: PowerProblem, parts: Arrays) -> list[PowerProblem]:
+        if self.spaces.task == "power":
+            return [problem.at(env) for env in range(len(problem.snr))]
+        return self._from_knowledge(parts)
+
+    def _from_knowledge(self, parts: Arrays) -> list[PowerProblem]:
+        links = self._links(parts)
+        return list(map(self._believed, self._knowledge(len(links)), links))
+
+    def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
+        solutions = [self._solver.solve(each) for each in self._problems(problem, parts)]
+        self.infeasible = np.array([not solution.feasible for solution in solutions])
+        return np.array([solution.level for solution in solutions])
+
+
+class NonRobustZfIa(ZfIa):
+    """Takes the estimates for the true channels. Its `infeasible` is as it believes."""
+
+    def _believed(self, known: Arrays, links: Array) -> PowerProblem:
+        no_errors = {name: np.zeros_like(known[name]) for name in ("err_dl", "err_ul", "err_cci")}
+        return couple(self.scenario, known | no_errors, *steer(self.scenario, known, links))
+
+    def _problems(self, problem: PowerProblem, parts: Arrays) -> list[PowerProblem]:
+        return self._from_knowledge(parts)

@@ -1,1 +1,0 @@
-"""What the `fdcf` commands do. Each plans jobs, spreads them over workers, and fills an output folder."""

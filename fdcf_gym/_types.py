@@ -1,8 +1,0 @@
-"""Shared type names. Docstrings give shapes: M APs, N antennas, K DL and L UL UEs, U = K + L."""
-
-from typing import Any, TypeAlias
-
-from numpy.typing import NDArray
-
-Array: TypeAlias = NDArray[Any]
-Arrays: TypeAlias = dict[str, Array]

@@ -1,0 +1,1 @@
+"""Scoring policies on the same drops, with statistics, tables and plots."""

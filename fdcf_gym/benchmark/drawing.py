@@ -1,0 +1,64 @@
+"""What the studies' plots share. They need no display."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from fdcf_gym.benchmark.tables import printable
+from fdcf_gym.support.files import write_atomically
+
+_MARKERS = "osD^vP*X<>h"
+_MAX_LABEL = 40
+
+
+def new_figure(columns: int, width_in: float, height_in: float, rows: int = 1) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axes in panels:
+        axes.grid(alpha=0.3)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def style(index: int) -> dict[str, Any]:
+    return {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
+
+
+def label(name: object) -> str:
+    """A user's name as matplotlib will show it: not as mathematics, and not hidden from a legend."""
+    text = printable(name)
+    text = text if len(text) <= _MAX_LABEL else "…" + text[1 - _MAX_LABEL :]
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def band(axes: Any, x: Any, rows: list[Any], name: str, **looks: Any) -> None:
+    """A line with its interval, from rows of (mean, low, high)."""
+    mean, low, high = (
+        [float("nan") if value is None else value for value in column] for column in zip(*rows, strict=True)
+    )
+    axes.plot(x, mean, label=name, **looks)
+    axes.fill_between(x, low, high, color=looks["color"], alpha=0.15, linewidth=0)
+
+
+def paired_points(axes: Any, names: list[str], points: list[tuple[float, Any]], colours: list[str]) -> None:
+    """A row for each name, top down, from (mean, interval or None)."""
+    for place, ((mean, interval), colour) in enumerate(zip(points, colours, strict=True)):
+        axes.plot(interval or [], [place] * len(interval or []), color=colour, linewidth=2)
+        axes.plot(mean, place, "o", color=colour)
+        axes.annotate(
+            f"{mean:+.2f}", (mean, place), (0, 5), textcoords="offset points", ha="center", fontsize=8
+        )
+    axes.axvline(0, color="grey", linewidth=0.8)
+    axes.margins(x=0.1)
+    axes.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.4, -0.7))
+
+
+def save_figure(figure: Figure, *paths: Path) -> None:
+    for path in paths:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(content := io.BytesIO(), format=path.suffix[1:], dpi=120)
+        write_atomically(path, content.getvalue())

@@ -1,0 +1,62 @@
+"""A benchmark's plot."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fdcf_gym.benchmark.drawing import band, label, new_figure, paired_points, save_figure, style
+from fdcf_gym.benchmark.report import Row
+
+
+def draw_comparison(about: dict[str, Any], rows: list[Row], path: Path) -> None:
+    figure, (rewards, outages, spread) = new_figure(3, 13, max(4.2, 0.35 * len(rows)))
+    figure.suptitle(f"Task {about['task']}, {about['episodes']} drop(s)")
+    names, colours = (
+        [label(row.policy) for row in rows],
+        [style(index)["color"] for index in range(len(rows))],
+    )
+    if rows[0].summary["difference"] is None:  # the baseline failed
+        key, title = "reward", "Reward"
+    else:
+        key, title = "difference", f"Reward minus {label(about['baseline'])}'s"
+    paired_points(
+        rewards, names, [(row.summary[key], row.summary[f"{key}_interval"]) for row in rows], colours
+    )
+    rewards.set_xlabel(f"{title}, with 95 % interval")
+
+    bars = outages.barh(range(len(rows)), [100 * row.summary["outage"] for row in rows], 0.6, color=colours)
+    outages.bar_label(bars, fmt="%.1f", padding=2)
+    outages.margins(x=0.12)
+    outages.set(xlabel="Outage (% of UEs)", yticks=range(len(rows)), yticklabels=[], ylim=rewards.get_ylim())
+
+    shares = np.linspace(0, 1, 401)
+    for row, name, colour in zip(rows, names, colours, strict=True):
+        spread.plot(np.quantile(row.scores["se"], shares), shares, color=colour, label=name)
+    floor = rows[0].scenario.min_rate * rows[0].scenario.prelog
+    spread.axvline(floor, color="grey", linestyle=":", label="rate floor")
+    spread.set(xlabel="SE of a UE in a block (bit/s/Hz)", ylabel="Share of UEs at or under it", ylim=(0, 1))
+    spread.legend(loc="lower right", fontsize=8)
+    save_figure(figure, path)
+
+
+def draw_sweep(about: dict[str, Any], rows: list[Row], path: Path) -> None:
+    figure, (rewards, sums, outages) = new_figure(3, 13, 4.2)
+    figure.suptitle(f"Task {about['task']}, {about['episodes']} drop(s) at each value")
+    values = about["sweep"]["values"]
+    numeric = all(isinstance(value, int | float) for value in values)
+    place = {value: value if numeric else index for index, value in enumerate(values)}
+    for index, policy in enumerate(dict.fromkeys(row.policy for row in rows)):
+        own = sorted((row for row in rows if row.policy == policy), key=lambda row: place[row.value])
+        x, got = [place[row.value] for row in own], [row.summary for row in own]
+        ranges = [(each["reward"], *(each["reward_interval"] or (None, None))) for each in got]
+        band(rewards, x, ranges, label(policy), **style(index))
+        sums.plot(x, [each["sum_se"] for each in got], **style(index))
+        outages.plot(x, [100 * each["outage"] for each in got], **style(index))
+    titles = ("Reward, with 95 % interval", "Sum SE (bit/s/Hz)", "Outage (% of UEs)")
+    for axes, title in zip((rewards, sums, outages), titles, strict=True):
+        axes.set(xlabel=about["sweep"]["key"], ylabel=title)
+        if not numeric or len(values) <= 10:
+            axes.set_xticks(list(place.values()), [label(value) for value in values])
+    rewards.legend(fontsize=8)
+    save_figure(figure, path)

@@ -1,0 +1,66 @@
+"""Means and intervals. The drop is the unit that is resampled, since its blocks share their gains."""
+
+from typing import Any
+
+import numpy as np
+from scipy.stats import bootstrap
+
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays
+
+
+def _bootstrap(statistic: Any, *per_drop: Array) -> list[float] | None:
+    """The 95 % percentile interval; None for a single drop."""
+    if len(per_drop[0]) < 2:
+        return None
+    options = {
+        "method": "percentile",
+        "batch": max(2**22 // len(per_drop[0]), 1),
+        "rng": np.random.default_rng(0),
+    }
+    return [float(end) for end in bootstrap(per_drop, statistic, paired=True, **options).confidence_interval]
+
+
+def interval(per_drop: Array) -> list[float] | None:
+    """Of the mean."""
+    return _bootstrap(np.mean, per_drop)
+
+
+def interval_of_ratio(over: Array, under: Array) -> list[float] | None:
+    """Of the ratio of two means on the same drops."""
+    return _bootstrap(lambda first, second, axis: first.mean(axis) / second.mean(axis), over, under)
+
+
+def mean_and_interval(per_drop: Array) -> list[Any]:
+    """Mean, low, high."""
+    return [float(per_drop.mean()), *(interval(per_drop) or (None, None))]
+
+
+def per_block(scenario: Scenario, scores: Arrays) -> Arrays:
+    """Each figure of each block, (episodes, blocks)."""
+    se = scores["se"]
+    return {
+        "reward": scores["reward"],
+        "sum_se": se.sum(-1),
+        "dl_se": se[..., : scenario.num_dl].sum(-1),
+        "ul_se": se[..., scenario.num_dl :].sum(-1),
+        "min_ue_se": se.min(-1),
+        "outage": scores["outage"],
+        "decision_ms": scores["decision_ms"],
+    }
+
+
+def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> dict[str, Any]:
+    """A policy's figures. `baseline` holds another's scores on the same drops."""
+    blocks = per_block(scenario, scores)
+    summary: dict[str, Any] = {name: float(values.mean()) for name, values in blocks.items()}
+    reward = scores["reward"].mean(1)
+    difference = None if baseline is None else reward - baseline["reward"].mean(1)
+    return summary | {
+        "sum_mbps": summary["sum_se"] * scenario.bandwidth_hz / 1e6,
+        "ue_se_p5": float(np.percentile(scores["se"], 5)),
+        "infeasible": float(scores["infeasible"].mean()) if "infeasible" in scores else None,
+        "reward_interval": interval(reward),
+        "difference": None if difference is None else float(difference.mean()),
+        "difference_interval": None if difference is None else interval(difference),
+    }

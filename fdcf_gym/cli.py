@@ -1,0 +1,228 @@
+"""The `fdcf` command. It parses arguments and reports errors; each command's work is in its own folder."""
+
+import argparse
+import contextlib
+import os
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fdcf_gym.envs.settings import SETTING_NAMES, TASK_IDS, make_settings
+from fdcf_gym.jobs.folder import output_path
+from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.policies.lookup import paper_baseline
+from fdcf_gym.support.errors import UserError, was_interrupted
+from fdcf_gym.support.files import json_bytes
+from fdcf_gym.support.machine import VERSION
+from fdcf_gym.training.recipe import ALGO_TASKS, POLICIES, Recipe, default_policy
+
+Outcome = tuple[str, list[str]]  # what to print, and the failures
+
+
+def _value(text: str) -> Any:
+    """A number, a list of counts, or else text."""
+    for read in (int, float):
+        with contextlib.suppress(ValueError):
+            return read(text)
+    if re.fullmatch(r"\s*[\[(]?\s*\d+(\s*,\s*\d+)*\s*[\])]?\s*", text):
+        return tuple(map(int, re.findall(r"\d+", text)))
+    return text.strip().strip("'\"")
+
+
+def _assignment(flag: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip() and value.strip()):
+        raise UserError(f"{flag} takes KEY=VALUE, such as num_dl=20, not {text!r}.")
+    return key.strip(), value
+
+
+def _given(args: argparse.Namespace) -> dict[str, Any]:
+    return {key: _value(value) for key, value in (_assignment("--set", text) for text in args.set)}
+
+
+def _workers(args: argparse.Namespace) -> Workers:
+    return Workers(args.workers, args.scheduler)
+
+
+def _benchmark(args: argparse.Namespace) -> Outcome:
+    from fdcf_gym.benchmark.command import Sweep, benchmark
+
+    if len(args.sweep) > 1:
+        raise UserError("Give --sweep once. To move two settings together, write num_dl+num_ul=5,10.")
+    sweep = None
+    if args.sweep:
+        key, values = _assignment("--sweep", args.sweep[0])
+        if key != "antennas_per_ap":  # only its values can be lists
+            values = values.strip("[] ")
+        sweep = Sweep(key, [_value(value) for value in re.split(r",(?![^\[]*\])", values)])
+    report = benchmark(
+        args.task,
+        args.scenario,
+        _given(args),
+        policies=None if args.policies is None else [name.strip() for name in args.policies.split(",")],
+        baseline=args.baseline,
+        sweep=sweep,
+        episodes=args.episodes,
+        seed=args.seed,
+        folder=output_path(args.out, "benchmark", args.resume),
+        workers=_workers(args),
+        resume=args.resume,
+    )
+    return json_bytes(report.record).decode().rstrip() if args.json else report.table, report.failures
+
+
+def _train(args: argparse.Namespace) -> Outcome:
+    from fdcf_gym.training.command import train
+
+    settings, algo = make_settings(args.task, args.scenario, **_given(args)), args.algo.lower()
+    policy = args.policy or default_policy(algo)
+    seeds = [args.seed] if args.seeds is None else [_value(seed) for seed in args.seeds.split(",")]
+    recipes = [Recipe(settings, algo, policy, args.steps, seed, args.warm_start, args.mix) for seed in seeds]
+    runs = train(recipes, args.out, _workers(args), args.resume)
+    # A bare folder name could be a built-in policy's.
+    policies = ",".join(str(run) if len(run.parts) > 1 else os.path.join(os.curdir, run) for run in runs)
+    command = ["fdcf", "benchmark", "--task", args.task]
+    command += ["--policies", f"{paper_baseline(args.task)},{policies}"]
+    command += ["--scenario", str(args.scenario)] if args.scenario else []
+    command += [word for setting in args.set for word in ("--set", setting)]
+    return f"Saved in {args.out}. Score it with: {shlex.join(command)}", []
+
+
+def _reproduce(args: argparse.Namespace) -> Outcome:
+    from fdcf_gym.paper.command import reproduce
+
+    folder = output_path(args.out, "reproduce", args.resume)
+    options = args.episodes, args.seed, folder, _workers(args), args.resume
+    return reproduce(args.figure, args.scenario, _given(args), *options), []
+
+
+def _leaderboard(args: argparse.Namespace) -> Outcome:
+    from fdcf_gym.leaderboard.command import leaderboard
+
+    folder = output_path(args.out, "leaderboard", args.resume)
+    return leaderboard(args.episodes, folder, _workers(args), args.resume), []
+
+
+def _speed(args: argparse.Namespace) -> Outcome:
+    from fdcf_gym.speed.command import speed
+
+    return speed(args.quick), []
+
+
+def _whole_number(text: str) -> int:
+    """Also takes 1e6."""
+    number = _value(text)
+    if not isinstance(number, int) and not (isinstance(number, float) and number.is_integer()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+    return int(number)
+
+
+def _add_count(parser: Any, flag: str, default: int | None, meaning: str) -> None:
+    shown = f" (default: {default:,})" if default is not None else ""
+    parser.add_argument(flag, type=_whole_number, default=default, metavar="N", help=meaning + shown)
+
+
+def _add_settings(parser: argparse.ArgumentParser, with_task: bool = True) -> None:
+    if with_task:
+        parser.add_argument("--task", default="power", help=f"{', '.join(TASK_IDS)} (default: power)")
+    parser.add_argument("--scenario", type=Path, metavar="FILE", help="settings in TOML")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="one setting; repeatable"
+    )
+    parser.epilog = f"Settings: {', '.join(SETTING_NAMES)}."
+
+
+def _add_running(parser: argparse.ArgumentParser, needs_out: bool = False) -> None:
+    where = "the output folder" + ("" if needs_out else " (default: a new one under runs/)")
+    parser.add_argument("--out", type=Path, metavar="DIR", required=needs_out, help=where)
+    parser.add_argument("--resume", action="store_true", help="finish what the same command began in --out")
+    _add_count(parser, "--workers", 1, "processes on this machine")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def _parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        "fdcf", description="Full-duplex cell-free massive MIMO: train and compare."
+    )
+    root.add_argument("--version", action="version", version=f"fdcf-gym {VERSION}")
+    commands = root.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: Any, summary: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today could become ambiguous with the next flag.
+        parser = commands.add_parser(run.__name__[1:], help=summary, description=summary, allow_abbrev=False)
+        parser.set_defaults(run=run)
+        return parser
+
+    parser = command(_benchmark, "Score policies on the same drops and channels.")
+    _add_settings(parser)
+    parser.add_argument(
+        "--policies", metavar="A,B", help="names, run folders or module:factory (default: those built in)"
+    )
+    parser.add_argument(
+        "--baseline", metavar="NAME", help="what to pair with (default: the paper's, or the first)"
+    )
+    _add_count(parser, "--episodes", 20, "drops")
+    _add_count(parser, "--seed", 0, "which set of evaluation drops")
+    parser.add_argument(
+        "--sweep", action="append", default=[], metavar="KEY=V1,V2", help="repeat at each value"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    _add_running(parser)
+
+    parser = command(_train, "Train an agent.")
+    _add_settings(parser)
+    parser.add_argument("--algo", default="ppo", help=f"{', '.join(ALGO_TASKS)} (default: ppo)")
+    parser.add_argument(
+        "--policy", help=f"{' or '.join(POLICIES)} (default: the first that the algorithm takes)"
+    )
+    _add_count(parser, "--steps", 100_000, "environment steps")
+    seeds = parser.add_mutually_exclusive_group()
+    _add_count(seeds, "--seed", 0, "of the weights and the drops")
+    seeds.add_argument("--seeds", metavar="A,B", help="a run for each, in --out/seed-A and so on")
+    _add_count(parser, "--warm-start", 0, "steps of the gradient method before PPO's")
+    parser.add_argument("--mix", action="store_true", help="the gradient method also trains on other sizes")
+    _add_running(parser, needs_out=True)
+
+    parser = command(_reproduce, "Draw the paper's figures.")
+    parser.add_argument("figure", nargs="?", help="nmse, se or service-map (default: all three)")
+    _add_settings(parser, with_task=False)
+    _add_count(parser, "--episodes", None, "drops for each point (default: 1,000 for nmse, 60 for se)")
+    _add_count(parser, "--seed", 0, "which set of evaluation drops")
+    _add_running(parser)
+
+    parser = command(_leaderboard, "Score every baseline and shipped agent on every task.")
+    _add_count(parser, "--episodes", 300, "drops for each row")
+    _add_running(parser)
+
+    parser = command(_speed, "Measure speed and memory against the project's targets.")
+    parser.add_argument("--quick", action="store_true", help="short, rough measurements")
+    return root
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    try:
+        # Standard output is for the result alone, whatever a user's policy prints.
+        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"fdcf: warning: {message}", file=sys.stderr
+            )
+            result, failures = args.run(args)
+    except UserError as error:
+        print(f"fdcf: error: {error}", file=sys.stderr)
+        return 2
+    except BaseException as error:
+        if not was_interrupted(error):
+            raise
+        print("\nfdcf: stopped. To go on, run the same command with --resume and its --out.", file=sys.stderr)
+        return 130
+    with contextlib.suppress(BrokenPipeError):
+        encoding = sys.stdout.encoding or "utf-8"
+        print(result.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    for failure in failures:
+        print(f"fdcf: error: {failure}", file=sys.stderr)
+    return 1 if failures else 0

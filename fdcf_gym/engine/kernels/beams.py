@@ -1,0 +1,123 @@
+"""`model.beams`, through the Cholesky factor of a small Gram matrix in place of an SVD."""
+
+import math
+
+import numpy as np
+
+from fdcf_gym.support.jit import compiled, inlined
+from fdcf_gym.support.types import Array
+
+ZF, MR, MMSE = range(3)
+BEAMFORMERS = {"zf": ZF, "mr": MR, "mmse": MMSE}
+
+# A Gram matrix squares the condition number. Past this, the readable model's SVD takes the block.
+_MAX_CONDITION = 1e8
+
+
+@inlined
+def power(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@inlined
+def times(x: float, z: complex) -> complex:
+    """numba would make x complex first, and multiply twice as much."""
+    return complex(x * z.real, x * z.imag)
+
+
+@compiled
+def normalise(rows: Array) -> None:
+    for j in range(rows.shape[0]):
+        row = rows[j]
+        total = 0.0
+        for n in range(row.size):
+            total += power(row[n])
+        scale = 1 / math.sqrt(total) if total > 0 else 0.0
+        for n in range(row.size):
+            row[n] = times(scale, row[n])
+
+
+@compiled
+def _inverse(gram: Array) -> bool:
+    """Invert a Hermitian matrix in place, unless it is too near singular. A zero row stays zero."""
+    size = gram.shape[0]
+    root = np.zeros((size, size), np.complex128)  # the Cholesky factor
+    back = np.zeros((size, size), np.complex128)  # the transpose of its inverse
+    for i in range(size):
+        own = gram[i, i].real
+        if own == 0:
+            continue
+        for j in range(i + 1):
+            total = gram[i, j]
+            for k in range(j):
+                total -= root[i, k] * root[j, k].conjugate()
+            if j < i:
+                root[i, j] = times(back[j, j].real, total)
+            elif total.real * _MAX_CONDITION > own:
+                back[i, i] = 1 / math.sqrt(total.real)
+            else:
+                return False
+        for j in range(i):
+            total = 0j
+            for k in range(j, i):
+                total -= root[i, k] * back[j, k]
+            back[j, i] = times(back[i, i].real, total)
+    for i in range(size):
+        own = gram[i, i].real
+        for j in range(i + 1):
+            total = 0j
+            for k in range(i, size):
+                total += back[i, k].conjugate() * back[j, k]
+            gram[i, j], gram[j, i] = total, total.conjugate()
+        if not gram[i, i].real * own < _MAX_CONDITION:
+            return False
+    return True
+
+
+@compiled
+def steer(
+    kind: int,
+    estimates: Array,
+    error: Array,
+    power_w: float,
+    leaks: Array,
+    leak_power_w: float,
+    noise_w: float,
+    antenna_ap: Array,
+    beams: Array,
+) -> bool:
+    """Fill `beams` for one direction. False means that the estimates are too near parallel."""
+    count, size = estimates.shape
+    if count == 0:
+        return True
+    rows = estimates
+    conjugate = beams if kind == MR else np.empty((count + leaks.shape[0] * (kind == MMSE), size), rows.dtype)
+    if kind == MMSE:
+        # By Woodbury's identity, the N × N inverse becomes ZF on weighted rows, with a ridge.
+        rows = np.empty_like(conjugate)
+        weight = np.empty(size)
+        for n in range(size):
+            floor = noise_w
+            for j in range(count):
+                floor += power_w * error[j, antenna_ap[n]]
+            weight[n] = 1 / floor
+        for j in range(rows.shape[0]):
+            source = estimates[j] if j < count else leaks[j - count]
+            amplitude = math.sqrt(power_w if j < count else leak_power_w)
+            for n in range(size):
+                rows[j, n] = times(amplitude, source[n])
+                conjugate[j, n] = times(amplitude * weight[n], source[n].conjugate())
+    else:
+        for j in range(count):
+            for n in range(size):
+                conjugate[j, n] = estimates[j, n].conjugate()
+    if kind != MR:
+        gram = np.dot(conjugate, rows.T)
+        if kind == MMSE:
+            for j in range(gram.shape[0]):
+                gram[j, j] += 1
+        if not _inverse(gram):
+            return False
+        np.dot(gram[:count], conjugate, beams)
+    normalise(beams)
+    return True

@@ -1,0 +1,283 @@
+"""`model.training`, `model.coupling` and `model.rates` for a slice of a batch."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fdcf_gym.engine.kernels.beams import MMSE, ZF, normalise, power, steer, times
+from fdcf_gym.engine.kernels.fading import correlate, fill_normals
+from fdcf_gym.support.jit import compiled
+from fdcf_gym.support.types import Array
+
+# Plain tuples, which numba unpacks far faster than named ones.
+Constants = tuple[int, bool, bool, float, float, float, float]  # see CompiledNetwork
+Tuple = tuple[Array, ...]
+
+
+@compiled
+def _estimate(
+    constants: Constants, estimator: Tuple, env: int, receiver: Array, fading: Array, noise: Array, out: Array
+) -> None:
+    _, _, perfect, noise_w, pilot_energy, _, _ = constants
+    slots, amplitude, weight = estimator[0][env], estimator[1][env], estimator[2][env]
+    senders, size = out.shape
+    if perfect:
+        for j in range(senders):
+            for n in range(size):
+                out[j, n] = times(amplitude[j, receiver[n]], fading[j * size + n])
+        return
+    received = np.empty(noise.size, np.complex128)
+    root_noise, root_energy = math.sqrt(noise_w), math.sqrt(pilot_energy)
+    for i in range(noise.size):
+        received[i] = times(root_noise, noise[i])
+    for j in range(senders):
+        slot, sent, scale = received[slots[j] * size :], fading[j * size :], amplitude[j]
+        for n in range(size):
+            slot[n] += times(root_energy * scale[np.uint64(receiver[n])], sent[n])
+    for j in range(senders):
+        slot, row, scale = received[slots[j] * size :], out[j], weight[j]
+        for n in range(size):
+            row[n] = times(scale[np.uint64(receiver[n])], slot[n])
+
+
+@compiled
+def _leaks(precoders: Array, g_ap: Array, heard: bool) -> Array:
+    """The block's largest product. It runs in single precision: nothing downstream amplifies its error."""
+    count, size = precoders.shape
+    leaks = np.zeros((count if heard else 0, size), np.complex128)
+    if leaks.size:
+        narrow = np.empty((count, size), np.complex64)
+        for k in range(count):
+            for n in range(size):
+                narrow[k, n] = precoders[k, n]
+        product = np.dot(narrow, g_ap.T)
+        for k in range(count):
+            for n in range(size):
+                leaks[k, n] = product[k, n]
+    return leaks
+
+
+@compiled
+def _fill_powers(left: Array, right: Array, out: Array, row: int, column: int) -> None:
+    if left.size and right.size:
+        product = np.dot(left, right.T)
+        for i in range(product.shape[0]):
+            for j in range(product.shape[1]):
+                out[row + i, column + j] = power(product[i, j])
+
+
+@compiled
+def _couple(
+    constants: Constants,
+    antenna_ap: Array,
+    estimates: Array,
+    error: Array,
+    cci_estimates: Array,
+    cci_error: Array,
+    beams: Array,
+    leaks: Array,
+    nulled: bool,
+    snr: Array,
+    inr: Array,
+    ap_share: Array,
+) -> None:
+    _, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w = constants
+    num_dl, num_aps = ap_share.shape
+    num_ues = snr.size
+    load = np.zeros((num_ues, num_aps))
+    for j in range(num_ues):
+        inr[j] = 0.0
+        row, beam = load[j], beams[j]
+        for n in range(antenna_ap.size):
+            row[np.uint64(antenna_ap[n])] += power(beam[n])
+
+    zero = num_dl - num_dl  # an int64: a literal 0 would compile the callee again
+    if nulled:  # each beam misses the other estimates of its direction, so only its own is worked out
+        for j in range(num_ues):
+            total, estimate, beam = 0.0, estimates[j], beams[j]
+            for n in range(antenna_ap.size):
+                total += estimate[n].real * beam[n].real - estimate[n].imag * beam[n].imag
+            inr[j, j] = total * total
+    else:
+        _fill_powers(estimates[:num_dl], beams[:num_dl], inr, zero, zero)
+        _fill_powers(beams[num_dl:], estimates[num_dl:], inr, num_dl, num_dl)
+    _fill_powers(beams[num_dl:], leaks, inr, num_dl, zero)
+    for i in range(num_ues):
+        snr[i], inr[i, i] = inr[i, i], 0.0
+    for first, last in ((zero, num_dl), (num_dl, num_ues)):
+        if last > first:
+            mine, theirs = (error, load) if last <= num_dl else (load, error)
+            spread = np.dot(mine[first:last], theirs[first:last].T)
+            for i in range(last - first):
+                for j in range(last - first):
+                    inr[first + i, first + j] += spread[i, j]
+    if full_duplex:
+        for k in range(num_dl):
+            for j in range(num_ues - num_dl):
+                inr[k, num_dl + j] = power(cci_estimates[j, k]) + cci_error[j, k]
+
+    for j in range(num_ues):
+        cap_w = ul_budget_w
+        if j < num_dl:
+            peak = 0.0
+            for m in range(num_aps):
+                peak = max(peak, load[j, m])
+            scale = 1 / peak if peak > 0 else 0.0
+            for m in range(num_aps):
+                ap_share[j, m] = load[j, m] * scale
+            cap_w = ap_budget_w * scale
+        snr[j] *= cap_w / noise_w
+        for i in range(num_ues):
+            inr[i, j] *= cap_w / noise_w
+
+
+@compiled
+def _finish(
+    constants: Constants,
+    antenna_ap: Array,
+    state: Tuple,
+    errors: Tuple,
+    env: int,
+    beams: Array,
+    new_combiners: bool,
+    problem: Tuple,
+) -> bool:
+    """All that follows from the precoders in `beams`."""
+    kind, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w = constants
+    g_ap, estimates, cci_estimates, error = state[0][env], state[1][env], state[2][env], errors[0][env]
+    snr, inr, ap_share = problem[0][env], problem[1][env], problem[2][env]
+    k = ap_share.shape[0]
+    leaks = _leaks(beams[:k], g_ap, full_duplex and k < snr.size)
+    if new_combiners and not steer(
+        kind, estimates[k:], error[k:], ul_budget_w, leaks, ap_budget_w, noise_w, antenna_ap, beams[k:]
+    ):
+        return False
+    # ZF works out new combiners only for a new block, whose precoders are not masked.
+    cci_error, nulled = errors[1][env], kind == ZF and new_combiners
+    _couple(
+        constants,
+        antenna_ap,
+        estimates,
+        error,
+        cci_estimates,
+        cci_error,
+        beams,
+        leaks,
+        nulled,
+        snr,
+        inr,
+        ap_share,
+    )
+    return True
+
+
+@compiled
+def sound(
+    start: int,
+    stop: int,
+    constants: Constants,
+    antenna_ap: Array,
+    keys: Array,
+    stream: int,
+    moving: bool,
+    memory: float,
+    previous: Array,
+    draws: Array,
+    at_aps: Tuple,
+    at_ues: Tuple,
+    state: Tuple,
+    problem: Tuple,
+    failed: Array,
+) -> None:
+    """Draw a block, estimate its channels, steer the beams with all links on, and fill `problem`."""
+    kind, _, _, noise_w, _, ap_budget_w, _ = constants
+    _, estimates, cci_estimates, beams = state
+    _, num_ues, size = estimates.shape
+    k = cci_estimates.shape[2]
+    links_end = num_ues * size
+    cci_end = links_end + k * (num_ues - k)
+    noise_end = cci_end + (draws.shape[1] - cci_end) // (2 * size + k) * 2 * size
+    dl_ues, errors = np.arange(k), (at_aps[3], at_ues[3])
+    for env in range(start, stop):
+        # Draws that no later block needs share one row, which then stays in the cache.
+        new, rows = draws[env if moving else start], estimates[env]
+        fill_normals(keys[env], stream, k - k, new)
+        if memory != 0:
+            correlate(new[:links_end], previous[env, :links_end], memory)
+            correlate(new[links_end:cci_end], previous[env, links_end:cci_end], memory * memory)
+        _estimate(constants, at_aps, env, antenna_ap, new, new[cci_end:noise_end], rows)
+        _estimate(constants, at_ues, env, dl_ues, new[links_end:], new[noise_end:], cci_estimates[env])
+        error, own = errors[0][env], beams[env]
+        steered = steer(kind, rows[:k], error[:k], ap_budget_w, rows[:0], 0.0, noise_w, antenna_ap, own[:k])
+        failed[env] = not (
+            steered and _finish(constants, antenna_ap, state, errors, env, own, steered, problem)
+        )
+
+
+@compiled
+def associate(
+    start: int,
+    stop: int,
+    constants: Constants,
+    antenna_ap: Array,
+    association: Array,
+    state: Tuple,
+    errors: Tuple,
+    problem: Tuple,
+    failed: Array,
+) -> None:
+    """Fill `problem` for the masked beams, and leave the unmasked ones as they are."""
+    num_dl = association.shape[1]
+    for env in range(start, stop):
+        beams = state[3][env].copy()
+        for k in range(num_dl):
+            for n in range(antenna_ap.size):
+                if not association[env, k, antenna_ap[n]]:
+                    beams[k, n] = 0
+        normalise(beams[:num_dl])
+        failed[env] = not _finish(
+            constants, antenna_ap, state, errors, env, beams, constants[0] == MMSE, problem
+        )
+
+
+@compiled
+def transmit(
+    action: Array,
+    snr: Array,
+    inr: Array,
+    ap_share: Array,
+    time_share: float,
+    ap_budget_w: float,
+    ul_budget_w: float,
+) -> tuple[Any, Any, Any]:
+    """The rates, stream powers and AP powers that a batch of power actions gets."""
+    batch, num_dl, num_aps = ap_share.shape
+    num_ues = snr.shape[1]
+    rate, power_w = np.empty((batch, num_ues)), np.empty((batch, num_ues))
+    ap_power_w, level = np.zeros((batch, num_aps)), np.empty(num_ues)
+    for env in range(batch):
+        use = ap_power_w[env]
+        for j in range(num_ues):
+            level[j] = ((min(max(action[env, j], -1.0), 1.0) + 1) / 2) ** 3
+            power_w[env, j] = ul_budget_w
+        for k in range(num_dl):
+            shares = 0.0
+            for m in range(num_aps):
+                use[m] += level[k] * ap_share[env, k, m]
+                shares += ap_share[env, k, m]
+            power_w[env, k] = ap_budget_w * shares
+        peak = 1.0
+        for m in range(num_aps):
+            peak = max(peak, use[m])
+        for m in range(num_aps):
+            use[m] *= ap_budget_w / peak
+        for k in range(num_dl):
+            level[k] /= peak
+        for i in range(num_ues):
+            disturbance = 1.0
+            for j in range(num_ues):
+                disturbance += inr[env, i, j] * level[j]
+            rate[env, i] = time_share / math.log(2) * math.log1p(snr[env, i] * level[i] / disturbance)
+            power_w[env, i] *= level[i]
+    return rate, power_w, ap_power_w

@@ -1,0 +1,58 @@
+"""Polynomials for log, sin and cos. Unlike the C library's, they let a loop run on vector registers."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fdcf_gym.support.jit import compiled, inlined
+from fdcf_gym.support.types import Array
+
+# Taylor coefficients in x², lowest first. On the ranges below they are good to 1e-13.
+_ATANH = tuple(1 / (2 * n + 1) for n in range(8))
+_SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
+_COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(8))
+_EXPONENT_OFFSET = np.float64(1).view(np.uint64) - np.float64(0.5**0.5).view(np.uint64)
+
+
+@inlined
+def as_float(small: Any) -> Any:
+    """For integers of 32 bits, which AVX2 converts four at once; those of 64 it takes one by one."""
+    return np.float64(np.int32(np.int64(small) - 2**31)) + 2.0**31
+
+
+@inlined
+def _series(c: tuple[float, ...], x: float) -> float:
+    """By Estrin's scheme, whose products do not wait for each other as Horner's do."""
+    square = x * x
+    low, high = c[0] + c[1] * x + (c[2] + c[3] * x) * square, c[4] + c[5] * x + (c[6] + c[7] * x) * square
+    return low + high * (square * square)
+
+
+@inlined
+def log(x: Any) -> Any:
+    """Of a positive number, as 2^exponent · mantissa, with the mantissa within a factor √2 of 1."""
+    bits = np.float64(x).view(np.uint64)
+    biased = (bits + _EXPONENT_OFFSET) >> np.uint64(52)
+    mantissa: Any = np.uint64(bits - ((biased - np.uint64(1023)) << np.uint64(52))).view(np.float64)
+    t = (mantissa - 1) / (mantissa + 1)
+    return (as_float(biased) - 1023) * math.log(2) + 2 * t * _series(_ATANH, t * t)
+
+
+@inlined
+def cos_and_sin(turns: Any) -> tuple[Any, Any]:
+    """For up to half a turn either way. A quarter of that suits the series; doubling needs no branch."""
+    x = turns * (math.pi / 2)
+    sin, cos = x * _series(_SIN, x * x), _series(_COS, x * x)
+    sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
+    return 1 - 2 * sin * sin, 2 * sin * cos
+
+
+@compiled
+def log1p(values: Array) -> Array:
+    """Of a contiguous array of non-negative numbers."""
+    flat, out = values.reshape(values.size), np.empty(values.size)
+    for i in range(flat.size):
+        x = flat[i]
+        out[i] = log(1 + x) if x > 1e-5 else x - x * x / 2
+    return out.reshape(values.shape)

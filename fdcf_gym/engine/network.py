@@ -1,0 +1,140 @@
+"""A batch of networks that go from block to block together. It knows nothing of tasks or rewards."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fdcf_gym.model.association import link_ratios
+from fdcf_gym.model.block import by_direction, steer, train
+from fdcf_gym.model.coupling import couple
+from fdcf_gym.model.drop import Drop, draw_drop
+from fdcf_gym.model.fading import draw_ap_channel, draw_block, draws_per_block
+from fdcf_gym.model.mobility import fading_memory, move
+from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.model.training import ap_estimator, cci_estimator
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays
+
+
+class Network:
+    """Runs on the readable model. Arrays lead with the batch axis, and are reused from block to block.
+
+    The order of calls is `reset`, `set_pilots`, then `sound`, `transmit` and `advance` for each block.
+    """
+
+    _G_AP_DTYPE: Any = np.complex128
+    log1p: Any = staticmethod(np.log1p)  # observations spend most of their time in it
+
+    def __init__(self, scenario: Scenario, batch: int) -> None:
+        self.scenario, self.batch = scenario, batch
+        ues, antennas = scenario.num_ues, scenario.num_antennas
+        self.drops: list[Drop] = []
+        self.block = 0
+        self.g_ap = np.zeros((batch, antennas, antennas), self._G_AP_DTYPE)
+        self.draws = np.zeros((batch, draws_per_block(scenario)), complex)
+        self._previous_draws = np.zeros(self.draws.shape, complex)
+        self._memory = 0.0
+        self.estimates = np.zeros((batch, ues, antennas), complex)
+        self.cci_estimates = np.zeros((batch, scenario.num_ul, scenario.num_dl), complex)
+        self.beams = np.zeros_like(self.estimates)  # precoders, then combiners, with all links on
+        self.problem = self._empty_problem()
+
+    def _empty_problem(self) -> PowerProblem:
+        scenario, ues = self.scenario, self.scenario.num_ues
+        shapes = (ues,), (ues, ues), (scenario.num_dl, scenario.num_aps)
+        return PowerProblem(scenario, *(np.empty((self.batch, *shape)) for shape in shapes))
+
+    def reset(self, rngs: Sequence[np.random.Generator]) -> None:
+        self._set_drops([draw_drop(self.scenario, rng) for rng in rngs])
+        self._keys = np.array([drop.key for drop in self.drops], np.uint64)
+        self.block, self._memory = 0, 0.0
+        self._draw_ap_channels()
+
+    def _set_drops(self, drops: list[Drop]) -> None:
+        self.drops = drops
+        self.beta = np.array([drop.beta for drop in drops])
+        self.beta_cci = np.array([drop.beta_cci for drop in drops])
+
+    def _draw_ap_channels(self) -> None:
+        for env, drop in enumerate(self.drops):
+            self.g_ap[env] = draw_ap_channel(self.scenario, drop.key, drop.beta_ap)
+
+    def set_pilots(self, pilots: Array) -> None:
+        self.pilots = pilots
+        self.at_aps = ap_estimator(self.scenario, self.beta, pilots)
+        self.at_ues = cci_estimator(self.scenario, self.beta_cci, pilots)
+
+    def advance(self, pilots: Array | None = None) -> None:
+        """Go to the next block, with new pilots if given."""
+        self.block += 1
+        if self.scenario.speed_mps:
+            self.draws, self._previous_draws = self._previous_draws, self.draws
+            self._set_drops([move(self.scenario, drop, self.block) for drop in self.drops])
+            self._memory = fading_memory(self.scenario)
+            pilots = self.pilots if pilots is None else pilots
+        if pilots is not None:
+            self.set_pilots(pilots)
+
+    def past_draws(self, env: int, block: int) -> Array:
+        """Those of this block or the last. Only moving UEs' are kept; the others follow from the key."""
+        if self.scenario.speed_mps:
+            kept: Array = (self.draws if block == self.block else self._previous_draws)[env]
+            return kept
+        return draw_block(self.scenario, self.drops[env].key, block, self.draws[env], 0.0)
+
+    def sound(self) -> None:
+        """Draw this block's channels, estimate them, and work out the beams and `problem`."""
+        for env, drop in enumerate(self.drops):
+            self.draws[env] = draw_block(
+                self.scenario, drop.key, self.block, self._previous_draws[env], self._memory
+            )
+            trained = train(self.scenario, drop, self.pilots[env], self.draws[env])
+            self.estimates[env] = np.concatenate([trained["h_dl_est"], trained["h_ul_est"]])
+            self.cci_estimates[env] = trained["g_cci_est"].T
+            self._steer_readably(env, None, self.problem)
+
+    def masked_problem(self, association: Array) -> PowerProblem:
+        problem = self._empty_problem()
+        for env in range(self.batch):
+            self._steer_readably(env, association[env], problem)
+        return problem
+
+    def _steer_readably(self, env: int, association: Array | None, out: PowerProblem) -> None:
+        known = self.estimated(env) | {"g_ap": self.g_ap[env]}
+        beams = steer(self.scenario, known, association)
+        problem = couple(self.scenario, known, *beams)
+        out.snr[env], out.inr[env], out.ap_share[env] = problem.snr, problem.inr, problem.ap_share
+        if association is None:
+            self.beams[env] = np.concatenate(beams)
+
+    def transmit(self, problem: PowerProblem, action: Array) -> tuple[Array, Array, Array]:
+        """The rates, stream powers and AP powers that the power actions get."""
+        level = problem.from_action(action)
+        ap_power_w = problem.ap_use(level) * self.scenario.ap_budget_w
+        return problem.rates(level), level * problem.cap_w, ap_power_w
+
+    def link_ratios(self) -> Array:
+        dl = slice(0, self.scenario.num_dl)
+        return link_ratios(self.scenario, self.estimates[:, dl], self.beams[:, dl])
+
+    def large_scale(self, env: int, drop: Drop) -> Arrays:
+        """What is known of one network before training."""
+        return {
+            **by_direction(self.scenario, "beta_{}", drop.beta),
+            "beta_cci": drop.beta_cci,
+            "beta_ap": drop.beta_ap,
+            "g_ap": self.g_ap[env].astype(complex),
+            "noise_w": np.array(self.scenario.noise_w),
+            "antenna_ap": self.scenario.antenna_ap,
+        }
+
+    def estimated(self, env: int) -> Arrays:
+        """What training adds to that."""
+        return {
+            **by_direction(self.scenario, "h_{}_est", self.estimates[env]),
+            **by_direction(self.scenario, "err_{}", self.at_aps.error[env]),
+            "g_cci_est": self.cci_estimates[env].T,
+            "err_cci": self.at_ues.error[env].T,
+            "pilots": self.pilots[env],
+        }

@@ -1,0 +1,66 @@
+"""An output folder: never written over unasked, and resumed only with the settings that began it."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.files import PARTIAL_SUFFIX, json_bytes, read_record, write_atomically
+from fdcf_gym.support.machine import versions
+
+PLAN_FORMAT = 1
+PLAN_FILE = "plan.json"
+_MAX_DIFFERENCES = 6
+
+
+def output_path(given: Path | None, command: str, resume: bool) -> Path:
+    if given is not None:
+        return given
+    if resume:
+        raise UserError("--resume needs the folder to finish: add --out DIR.")
+    path = stem = Path("runs") / f"{command}-{time.strftime('%Y%m%d-%H%M%S')}"
+    count = 1
+    while path.exists():
+        path = stem.with_name(f"{stem.name}-{(count := count + 1)}")
+    return path
+
+
+def _differences(stored: dict[str, Any], asked: dict[str, Any], prefix: str = "") -> list[str]:
+    found = []
+    for key, now in asked.items():
+        before = stored.get(key)
+        if isinstance(before, dict) and isinstance(now, dict):
+            found += _differences(before, now, "the checksum of " if key == "digests" else prefix)
+        elif before != now:
+            found.append(f"{prefix}{key} was {before!r}, and is now {now!r}")
+    return found
+
+
+def claim(
+    folder: Path, plan: dict[str, Any], resume: bool, file: str = PLAN_FILE, newest_format: int = PLAN_FORMAT
+) -> dict[str, Any]:
+    """Start `folder` for this plan, or check that it was started for it. Returns the stored record."""
+    try:
+        used = folder.exists() and any(not entry.name.endswith(PARTIAL_SUFFIX) for entry in folder.iterdir())
+    except OSError as error:
+        raise UserError(f"Cannot use {folder} as a folder: {error.strerror}. Choose another --out.") from None
+    if not used:
+        record = {"format": newest_format, **plan, "versions": versions()}
+        write_atomically(folder / file, json_bytes(record))
+        return record
+    if not resume:
+        raise UserError(
+            f"{folder} is not empty. Choose another --out, or add --resume to finish what is there."
+        )
+    if not (folder / file).exists():
+        raise UserError(f"{folder} has no {file}, so this command did not start it. Choose another --out.")
+    record = read_record(folder / file, newest_format)
+    if differences := _differences(record, json.loads(json_bytes(plan))):
+        raise UserError(
+            f"Cannot resume {folder} with other settings: {'; '.join(differences[:_MAX_DIFFERENCES])}. "
+            "Give the same ones, or another --out."
+        )
+    for leftover in folder.rglob(f".*{PARTIAL_SUFFIX}"):
+        leftover.unlink(missing_ok=True)
+    return record

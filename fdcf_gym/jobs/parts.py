@@ -1,0 +1,112 @@
+"""A study's episodes, cut into parts that are measured apart and saved as they finish."""
+
+import io
+import math
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.support.errors import UserError, checked_count
+from fdcf_gym.support.files import Save
+from fdcf_gym.support.types import Arrays
+
+# Training draws its seeds from under 2³², so it never meets these.
+FIRST_EVALUATION_SEED = 10**12
+MAX_EPISODES = 10**6
+_PARTS_WANTED = 20
+_MAX_EPISODES_PER_PART = 25
+
+
+@dataclass(frozen=True)
+class Failure:
+    seed: int
+    message: str
+
+
+class Measure(NamedTuple):
+    run: Callable[[range], Arrays | Failure]  # gives arrays whose first axis is the seeds that it is given
+    seeds: range
+    revision: str = ""  # parts that another revision saved are not used
+
+
+def evaluation_seeds(seed: int, episodes: int) -> range:
+    first = FIRST_EVALUATION_SEED + MAX_EPISODES * checked_count("--seed", seed, 0, 2**32 - 1)
+    return range(first, first + checked_count("--episodes", episodes, 1, MAX_EPISODES))
+
+
+def _cut(seeds: range) -> list[range]:
+    """The cuts depend on the episode count alone, so no result depends on the workers."""
+    size = min(math.ceil(len(seeds) / _PARTS_WANTED), _MAX_EPISODES_PER_PART)
+    return [seeds[start : start + size] for start in range(0, len(seeds), size)]
+
+
+def _measure_and_save(run: Callable[[range], Any], seeds: range, name: str, save: Save) -> Failure | None:
+    result = run(seeds)
+    if isinstance(result, Failure):
+        return result
+    np.savez(content := io.BytesIO(), **result)
+    save(name, content.getvalue())
+    return None
+
+
+def _read_part(path: Path) -> Arrays | None:
+    if not path.exists():
+        return None
+    try:
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as arrays:
+            return dict(arrays)
+    except Exception:  # NumPy and zipfile raise many kinds
+        print(f"{path} is truncated or damaged, so it is computed again.", file=sys.stderr)
+        return None
+
+
+def collect(
+    measures: Mapping[Any, Measure], folder: Path, workers: Workers, group: str
+) -> dict[Any, Arrays | Failure]:
+    """Each measure over its seeds, or its first failure. Parts that `folder` holds are not run again."""
+    parts = {
+        key: {
+            f"parts/{group}-{index}{revision and f'.{revision}'}-{cut.start - seeds.start}.npz": cut
+            for cut in _cut(seeds)
+        }
+        for index, (key, (_, seeds, revision)) in enumerate(measures.items())
+    }
+    seeds_of = {name: cut for cuts in parts.values() for name, cut in cuts.items()}
+    found: dict[str, Any] = {name: _read_part(folder / name) for name in seeds_of}
+    jobs = {
+        name: partial(_measure_and_save, measures[key].run, cut, name)
+        for key, cuts in parts.items()
+        for name, cut in cuts.items()
+        if found[name] is None
+    }
+    # All measures advance together, which makes the bar's estimate of the time left a fair one.
+    jobs = dict(sorted(jobs.items(), key=lambda job: seeds_of[job[0]].start))
+    total, left = sum(map(len, seeds_of.values())), sum(len(seeds_of[name]) for name in jobs)
+    with tqdm(
+        desc=group, total=total, initial=total - left, unit=" episodes", smoothing=0, mininterval=1
+    ) as bar:
+        for name, failure in workers.run(jobs, folder):
+            found[name] = failure or _read_part(folder / name)
+            bar.update(len(seeds_of[name]))
+
+    results: dict[Any, Arrays | Failure] = {}
+    for key, cuts in parts.items():
+        each = [found[name] for name in cuts]
+        failure = next((part for part in each if isinstance(part, Failure)), None)
+        results[key] = failure or {name: np.concatenate([part[name] for part in each]) for name in each[0]}
+    return results
+
+
+def without_failures(results: Mapping[Any, Any]) -> dict[Any, Arrays]:
+    """For a study that is of no use unless it is whole."""
+    for key, result in results.items():
+        if isinstance(result, Failure):
+            raise UserError(f"{key} failed in the episode with seed {result.seed}: {result.message}")
+    return dict(results)

@@ -1,0 +1,85 @@
+"""The one way to spread jobs: in this process, over joblib's processes, or over a Dask cluster."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import joblib
+
+from fdcf_gym.support.errors import UserError, checked_count, require_extra
+from fdcf_gym.support.files import Save, write_atomically
+
+# A job holds all its input, and stores its output through `save`, so it needs no disk of its own.
+Job = Callable[[Save], Any]
+
+
+@dataclass(frozen=True)
+class Workers:
+    count: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        checked_count("--workers", self.count, 1, 1024)
+        if self.scheduler is not None:
+            require_extra("cluster", "--scheduler")
+            if self.count != 1:
+                raise UserError("Give --workers or --scheduler, not both: a cluster has its own workers.")
+
+    def run(self, jobs: Mapping[str, Job], folder: Path) -> Iterator[tuple[str, Any]]:
+        """Each job's name and result, as they finish. What they save goes into `folder`."""
+        save = partial(_save_into, folder.resolve())
+        if self.scheduler is not None and jobs:
+            from fdcf_gym.jobs.cluster import run_on_cluster
+
+            return run_on_cluster(self.scheduler, jobs, save)
+        if min(self.count, len(jobs)) > 1:
+            return _run_in_processes(min(self.count, len(jobs)), jobs, save)
+        return ((name, job(save)) for name, job in jobs.items())
+
+
+def _save_into(folder: Path, name: str, content: bytes) -> None:
+    write_atomically(folder / name, content)
+
+
+def _start_worker(parent: int, working_folder: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends its workers
+    os.dup2(2, 1)  # standard output is for results alone
+    sys.path.append(working_folder)
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _run_packed(name: str, packed: bytes, save: Save) -> tuple[str, Any]:
+    return name, cloudpickle.loads(packed)(save)
+
+
+def _run_in_processes(count: int, jobs: Mapping[str, Job], save: Save) -> Iterator[tuple[str, Any]]:
+    parallel = joblib.Parallel(
+        count,
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=_start_worker,
+        initargs=(os.getpid(), os.getcwd()),
+    )
+    calls = (joblib.delayed(_run_packed)(name, cloudpickle.dumps(job), save) for name, job in jobs.items())
+    try:
+        yield from parallel(calls)
+    except BrokenExecutor:
+        raise UserError(
+            "A worker process died; it may have run out of memory. Finished work is saved: "
+            "run the same command with --resume."
+        ) from None

@@ -1,0 +1,1 @@
+"""`fdcf leaderboard`: which comparisons it makes, and the page that shows them."""

@@ -1,0 +1,29 @@
+"""The modules that users' files of format 1 name: pickled scenarios, and Stable-Baselines3 models."""
+
+import importlib
+import sys
+from types import ModuleType
+
+_MOVED = {
+    "fdcf_gym._cli": "fdcf_gym.cli",  # the `fdcf` script of an editable install
+    "fdcf_gym._scenario": "fdcf_gym.scenario.scenario",
+    "fdcf_gym._inputs": "fdcf_gym.scenario",
+    "fdcf_gym._inputs.gains": "fdcf_gym.scenario.gains",
+    "fdcf_gym._inputs.layout": "fdcf_gym.scenario.layout",
+    "fdcf_gym._inputs.path_loss": "fdcf_gym.scenario.path_loss",
+    "fdcf_gym.agents._policy": "fdcf_gym.agents.policy",
+}
+
+
+class _Moved(ModuleType):
+    """Imports the present module only when a name is asked of it, since that may need torch."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("_"):  # tools that scan sys.modules ask for __file__ and the like
+            raise AttributeError(name)
+        return getattr(importlib.import_module(_MOVED[self.__name__]), name)
+
+
+def register_old_names() -> None:
+    for name in _MOVED:
+        sys.modules.setdefault(name, _Moved(name))

@@ -1,0 +1,1 @@
+"""`fdcf reproduce`: the paper's figures, one file each."""

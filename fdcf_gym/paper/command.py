@@ -1,0 +1,65 @@
+"""`fdcf reproduce`: the paper's figures, and the figures behind its claims."""
+
+from pathlib import Path
+from typing import Any
+
+from fdcf_gym.envs.settings import make_settings
+from fdcf_gym.jobs.folder import claim
+from fdcf_gym.jobs.parts import Measure, collect, evaluation_seeds, without_failures
+from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.paper import nmse, se, service_map
+from fdcf_gym.paper.figure import Context
+from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.support.files import write_atomically
+
+_FIGURES: dict[str, Any] = {"service-map": service_map, "nmse": nmse, "se": se}
+
+
+def _check_free(name: str, context: Context) -> None:
+    """A figure would silently replace a setting that it varies."""
+    asked, default, scenario = context.base.record(), make_settings().record(), context.base.scenario
+    fixed = {key for own in (scenario.layout, scenario.gains) if own for key in own.counts}
+    for key in _FIGURES[name].VARIED:
+        if key in fixed or asked[key] != default[key]:
+            raise UserError(
+                f"The figure {name!r} sets {key} itself. Leave that setting out, or name another figure; "
+                "`fdcf benchmark --sweep` varies any setting."
+            )
+
+
+def reproduce(
+    figure: str | None,
+    scenario: Any,
+    given: dict[str, Any],
+    episodes: int | None,
+    seed: int,
+    folder: Path,
+    workers: Workers,
+    resume: bool,
+) -> str:
+    if figure is not None:
+        check_choice("figure", figure, _FIGURES)
+    names = [figure] if figure else list(_FIGURES)
+    context = Context(make_settings("power", scenario, **given), folder)
+    seeds, measures = {}, {}
+    for name in names:
+        _check_free(name, context)
+        default = _FIGURES[name].EPISODES
+        seeds[name] = evaluation_seeds(seed, default if episodes is None else episodes)[
+            : 1 if default == 1 else None
+        ]
+        measures[name] = {key: Measure(run, seeds[name]) for key, run in _FIGURES[name].plan(context).items()}
+    plan = {
+        "command": "reproduce",
+        "figures": names,
+        "episodes": [len(each) for each in seeds.values()],
+        "seed": seed,
+    }
+    claim(folder, plan | {"scenario": context.base.record(), "digests": context.base.digests()}, resume)
+
+    summary = "\n\n".join(
+        _FIGURES[name].finish(context, without_failures(collect(measures[name], folder, workers, name)))
+        for name in names
+    )
+    write_atomically(folder / "summary.txt", f"{summary}\n".encode())
+    return f"{summary}\n\nSaved in {folder}"

@@ -1,0 +1,62 @@
+"""A training run's folder, read without torch."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.files import digest, read_bytes, read_record
+
+RUN_FORMAT = 1
+RECORD_FILE = "run.json"
+WEIGHTS_FILE = "weights.safetensors"
+CHECKPOINT_FILE = "checkpoint.safetensors"
+CURVE_FILE = "curve.csv"
+MAX_WEIGHT_BYTES = 2**31
+
+
+@dataclass(frozen=True)
+class SavedAgent:
+    path: Path  # of the weights, for messages
+    weights: bytes
+    record: dict[str, Any]
+
+    @property
+    def digest(self) -> str:
+        return digest(self.weights)
+
+    @property
+    def method(self) -> str:
+        """How it was trained, for tables."""
+        algo = str(self.record["algo"])
+        method = algo if algo == "gradient" else algo.upper()
+        if self.record.get("warm_start_steps"):
+            method = f"gradient, then {method}"
+        method += " (MLP)" if self.record["policy"] == "mlp" else ""
+        return method if "trained" in self.record else f"{method}, unfinished"
+
+
+def _read_if_there(path: Path, record: dict[str, Any]) -> SavedAgent | None:
+    return SavedAgent(path, read_bytes(path, MAX_WEIGHT_BYTES), record) if path.is_file() else None
+
+
+def read_checkpoint(folder: Path, record: dict[str, Any]) -> SavedAgent | None:
+    return _read_if_there(folder / CHECKPOINT_FILE, record)
+
+
+def read_run(folder: Path) -> SavedAgent:
+    if not (folder / RECORD_FILE).is_file():
+        seeds = sorted(folder.glob(f"seed-*/{RECORD_FILE}"))
+        hint = (
+            f"Name one seed, such as {seeds[0].parent}." if seeds else "Give the --out folder of fdcf train."
+        )
+        raise UserError(f"{folder} is not a run's folder: it has no {RECORD_FILE}. {hint}")
+    record = read_record(folder / RECORD_FILE, RUN_FORMAT, ("task", "algo", "policy", "scenario"))
+    # An interrupted run plays with the weights of its last checkpoint.
+    if saved := _read_if_there(folder / WEIGHTS_FILE, record) or read_checkpoint(folder, record):
+        return saved
+    raise UserError(f"{folder} has no {WEIGHTS_FILE} yet. Run its fdcf train command again with --resume.")
+
+
+def read_zip(path: Path) -> SavedAgent:
+    return SavedAgent(path, read_bytes(path, MAX_WEIGHT_BYTES), {})

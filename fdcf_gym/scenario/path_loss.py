@@ -1,0 +1,61 @@
+"""`path_loss=`: a user's own function from distances in metres to losses in dB."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.files import digest
+from fdcf_gym.support.imports import import_callable, is_import_name
+from fdcf_gym.support.types import Array
+
+_NEAREST_M = 1.0  # so that a logarithm is finite for nodes at one place
+_MAX_LOSS_DB = 400.0
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    name: str
+    function: Callable[[Array], Any] = field(repr=False)
+
+    @property
+    def digest(self) -> str:
+        """Of its values, so that a changed function is noticed."""
+        return digest(self(np.geomspace(_NEAREST_M, 2000, 50)).round(6).tobytes())
+
+    def __call__(self, distance_m: Array) -> Array:
+        if not distance_m.size:
+            return distance_m
+        distance_m = np.maximum(distance_m, _NEAREST_M)
+        try:
+            loss_db = np.broadcast_to(np.asarray(self.function(distance_m.copy()), float), distance_m.shape)
+        except Exception as error:
+            raise UserError(
+                f"path_loss {self.name} failed ({type(error).__name__}: {error}). It must take a NumPy array "
+                "of distances in metres, and return losses in dB of the same shape."
+            ) from error
+        if not (loss_db >= 0).all():
+            worst = np.argmin(loss_db >= 0)
+            raise UserError(
+                f"path_loss {self.name} gives {loss_db.flat[worst]:g} at {distance_m.flat[worst]:g} m. "
+                "It must return a loss in dB, which is positive, and not a gain."
+            )
+        capped: Array = np.minimum(loss_db, _MAX_LOSS_DB)
+        return capped
+
+
+def find_path_loss(given: Any) -> PathLoss:
+    if isinstance(given, PathLoss):
+        return given
+    if isinstance(given, str) and is_import_name(given):
+        found = PathLoss(given, import_callable(given))
+    elif callable(given):
+        name = getattr(given, "__qualname__", type(given).__name__)
+        found = PathLoss(f"{getattr(given, '__module__', '')}:{name}", given)
+    else:
+        raise UserError(f"path_loss must be a function, or its name as 'module:function', not {given!r}.")
+    if 0 < found(np.array([10.0, 1000.0])).max() < 1:
+        raise UserError(f"path_loss {found.name} looks like a linear gain. Return a loss: -10 * log10(gain).")
+    return found

@@ -1,0 +1,240 @@
+"""The physical settings of a network, checked once."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from fdcf_gym.scenario.gains import Gains, read_gains
+from fdcf_gym.scenario.layout import KINDS, Layout, read_layout
+from fdcf_gym.scenario.path_loss import find_path_loss
+from fdcf_gym.support.errors import UserError, check_choice, checked_count, checked_number
+from fdcf_gym.support.types import Array
+
+MAX_ANTENNAS = 4096
+MAX_UES = 1024
+
+
+def _count(default: int, low: int, high: int) -> Any:
+    return field(default=default, metadata={"count": (low, high)})
+
+
+def _number(default: float, low: float, high: float) -> Any:
+    return field(default=default, metadata={"number": (low, high)})
+
+
+def _choice(*choices: str) -> Any:
+    return field(default=choices[0], metadata={"choices": choices})
+
+
+def _watts(dbm: float) -> float:
+    return float(10 ** (dbm / 10 - 3))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A network and its objective. The defaults are the paper's; docs/environments.md explains each field.
+
+    Use `dataclasses.replace` for a changed copy.
+    """
+
+    num_aps: int = _count(64, 1, MAX_ANTENNAS)
+    antennas_per_ap: int | Sequence[int] = 2
+    num_dl: int = _count(10, 0, MAX_UES)
+    num_ul: int = _count(10, 0, MAX_UES)
+    num_pilots: int = _count(8, 1, MAX_UES)
+    coherence_symbols: int = _count(200, 1, 10**9)
+    radius_m: float = _number(1000.0, 0, 100_000)
+    placement: str = _choice("area", "radius")
+    shadowing: str = _choice("lognormal", "uniform")
+    shadowing_db: float = _number(8.0, 0, 30)
+    noise_dbm: float = _number(-104.0, -180, 0)
+    ul_power_dbm: float = _number(23.0, -60, 80)
+    pilot_power_dbm: float = _number(23.0, -60, 80)
+    total_ap_power_dbm: float = _number(43.0, -60, 100)
+    residual_si_db: float = _number(-110.0, -300, 0)
+    rician_k_db: float = _number(5.0, -100, 100)
+    bandwidth_hz: float = _number(10e6, 1, 10**12)
+    min_rate: float = _number(0.5, 0, 50)
+    qos_penalty: float = _number(10.0, 0, 10**6)
+    duplex: str = _choice("full", "half")
+    csi: str = _choice("estimated", "perfect")
+    beamforming: str = _choice("zf", "mr", "mmse")
+    objective: str = _choice("sum", "min", "fair")
+    speed_mps: float = _number(0.0, 0, 1000)
+    step_s: float = _number(0.01, 0, 3600)
+    carrier_hz: float = _number(1.9e9, 1, 10**13)
+    shadowing_distance_m: float = _number(50.0, 0.001, 10**9)
+    # Each of these three is replaced by an object that holds what was read.
+    layout: Any = None  # a CSV file's path
+    gains: Any = None  # an .npz or .mat file's path
+    path_loss: Any = None  # a function, or "module:function"
+
+    def __new__(cls, **settings: Any) -> Self:
+        # The generated __init__ would refuse a typo too, but suggest nothing.
+        for name in settings:
+            check_choice("setting", name, FIELD_NAMES)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        self._read_files()
+        for entry in fields(self):
+            value = getattr(self, entry.name)
+            if "count" in entry.metadata:
+                self._set(entry.name, checked_count(entry.name, value, *entry.metadata["count"]))
+            elif "number" in entry.metadata:
+                self._set(entry.name, checked_number(entry.name, value, *entry.metadata["number"]))
+            elif "choices" in entry.metadata:
+                check_choice(entry.name, value, entry.metadata["choices"])
+        self._check_antennas()
+        self._check_sizes()
+        if self.gains is not None:
+            self._check_gains()
+        if self.layout is not None:
+            self._check_layout()
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _read_files(self) -> None:
+        if self.path_loss is not None:
+            self._set("path_loss", find_path_loss(self.path_loss))
+        for name, kind, read in (("layout", Layout, read_layout), ("gains", Gains, read_gains)):
+            given = getattr(self, name)
+            if given is None:
+                continue
+            if isinstance(given, str | os.PathLike):
+                self._set(name, given := read(Path(given).expanduser()))
+            elif not isinstance(given, kind):
+                raise UserError(f"{name} must be a file's path, not {type(given).__name__}.")
+            for setting, count in given.counts.items():
+                asked = getattr(self, setting)
+                if asked not in (count, getattr(Scenario, setting)):
+                    warnings.warn(f"{given.name} sets {setting} to {count}, not {asked}.", stacklevel=2)
+                self._set(setting, checked_count(f"{given.name}: {setting}", count, 0, MAX_ANTENNAS))
+
+    def _check_gains(self) -> None:
+        for name in ("layout", "path_loss", "speed_mps"):
+            if getattr(self, name):
+                raise UserError(
+                    f"gains fixes every link's gain, so {name} could have no effect. Leave one out."
+                )
+        if self.full_duplex and self.gains.missing:
+            raise UserError(
+                f"{self.gains.name} lacks {' and '.join(self.gains.missing)}, which full duplex needs. "
+                "Add the gains (zeros mean no interference), or set duplex to 'half'."
+            )
+
+    def _check_layout(self) -> None:
+        reach_m = {kind: np.abs(position) for kind, position in self.layout.positions.items()}
+        fix = f"the disc of {self.radius_m:g} m around (0, 0). Centre the positions, or raise radius_m."
+        some_random = any(getattr(self, count) and kind not in reach_m for kind, count in KINDS.items())
+        if some_random and min(each.min() for each in reach_m.values()) > 2 * self.radius_m:
+            raise UserError(
+                f"{self.layout.name}: its nodes are far from the others, which are dropped in {fix}"
+            )
+        if self.speed_mps and any(reach_m[kind].max() > self.radius_m for kind in reach_m if kind != "ap"):
+            raise UserError(f"{self.layout.name}: UEs that move must start within {fix}")
+
+    def _check_antennas(self) -> None:
+        def checked(count: object) -> int:
+            return checked_count("antennas_per_ap", count, 1, MAX_ANTENNAS)
+
+        given: Any = self.antennas_per_ap
+        given = given.tolist() if isinstance(given, np.ndarray) else given
+        if not isinstance(given, list | tuple):
+            self._set("antennas_per_ap", checked(given))
+        elif len(given) == self.num_aps:
+            self._set("antennas_per_ap", tuple(map(checked, given)))
+        else:
+            raise UserError(
+                f"antennas_per_ap lists {len(given)} APs, but num_aps is {self.num_aps}. "
+                "Give one number, or one for each AP."
+            )
+
+    def _check_sizes(self) -> None:
+        if self.num_antennas > MAX_ANTENNAS:
+            raise UserError(
+                f"{self.num_antennas:,} antennas in all is over the limit of {MAX_ANTENNAS:,}. "
+                "Lower num_aps or antennas_per_ap."
+            )
+        if not 1 <= self.num_ues <= MAX_UES:
+            raise UserError(f"num_dl + num_ul must be from 1 to {MAX_UES:,} UEs, not {self.num_ues:,}.")
+        if self.training_symbols >= self.coherence_symbols:
+            raise UserError(
+                f"Training takes {self.training_symbols} symbols, which leaves none of the coherence "
+                f"block's {self.coherence_symbols} for data. Lower num_pilots or raise coherence_symbols."
+            )
+        for name in ("num_dl", "num_ul"):
+            if self.beamforming == "zf" and getattr(self, name) > self.num_antennas:
+                raise UserError(
+                    f"ZF needs an antenna for each UE of a direction, but {name} is {getattr(self, name)} "
+                    f"and there are {self.num_antennas} antennas. Raise num_aps or antennas_per_ap, "
+                    "or set beamforming to 'mr' or 'mmse'."
+                )
+
+    # Derived quantities, for the package's own use.
+
+    @cached_property
+    def num_ues(self) -> int:
+        return self.num_dl + self.num_ul
+
+    @cached_property
+    def antennas(self) -> Array:
+        """Antennas of each AP, (M,)."""
+        return np.broadcast_to(np.asarray(self.antennas_per_ap, np.int64), self.num_aps).copy()
+
+    @cached_property
+    def num_antennas(self) -> int:
+        return int(self.antennas.sum())
+
+    @cached_property
+    def antenna_ap(self) -> Array:
+        """The AP of each antenna, (N,)."""
+        return np.repeat(np.arange(self.num_aps), self.antennas)
+
+    @cached_property
+    def full_duplex(self) -> bool:
+        return self.duplex == "full"
+
+    @cached_property
+    def training_phase(self) -> Array:
+        """The phase in which each UE trains, (U,). Only UEs of one phase can contaminate each other."""
+        return np.repeat([int(self.full_duplex), 0], [self.num_dl, self.num_ul])
+
+    @cached_property
+    def training_symbols(self) -> int:
+        return 0 if self.csi == "perfect" else self.num_pilots * (2 if self.full_duplex else 1)
+
+    @cached_property
+    def prelog(self) -> float:
+        return 1 - self.training_symbols / self.coherence_symbols
+
+    @cached_property
+    def time_share(self) -> float:
+        return 1.0 if self.full_duplex else 0.5
+
+    @cached_property
+    def noise_w(self) -> float:
+        return _watts(self.noise_dbm)
+
+    @cached_property
+    def ul_budget_w(self) -> float:
+        return _watts(self.ul_power_dbm)
+
+    @cached_property
+    def ap_budget_w(self) -> float:
+        return _watts(self.total_ap_power_dbm) / self.num_aps
+
+    @cached_property
+    def pilot_energy(self) -> float:
+        """In watt-symbols."""
+        return self.num_pilots * _watts(self.pilot_power_dbm)
+
+
+FIELD_NAMES = tuple(entry.name for entry in fields(Scenario))

@@ -1,0 +1,53 @@
+"""`--scenario FILE`: settings in TOML, with paths relative to the file."""
+
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from fdcf_gym.scenario.text import read_text
+from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.support.files import check_format
+from fdcf_gym.support.imports import is_import_name
+
+SCENARIO_FORMAT = 1
+_PATHS = ("layout", "gains")
+_POLICIES = ("pilot_rule", "power_rule")
+
+
+def _line_of(key: str, text: str) -> str:
+    found = re.search(rf"^[ \t\[\"']*{re.escape(key)}\b", text, re.MULTILINE)
+    return f", line {text.count(chr(10), 0, found.start()) + 1}" if found else ""
+
+
+def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[str]) -> dict[str, Any]:
+    """The settings by name. A rule that is not among the `reserved` policy names may be a path."""
+    text = read_text(path)
+    try:
+        given = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UserError(
+            f'{path} is not valid TOML: {error}. Write lines such as num_dl = 20 and duplex = "half", '
+            "with / in paths."
+        ) from None
+    check_format(path, given.pop("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
+    settings = {}
+    for key, value in given.items():
+        name = key.strip().lower()
+        try:
+            if isinstance(value, dict):
+                raise UserError(f"settings stand at the top level; remove the table [{key}].")
+            if name == "task":
+                raise UserError("the task is not a setting. Give it as --task, or as task= to gym.make.")
+            if name in settings:
+                raise UserError(f"{name} is set twice. Remove one.")
+            check_choice("setting", name, names)
+        except UserError as error:
+            raise UserError(f"{path}{_line_of(key, text)}: {error}") from None
+        is_run = name in _POLICIES and value not in list(reserved) and not is_import_name(str(value))
+        if isinstance(value, str):
+            beside = path.parent / Path(value.replace("\\", "/")).expanduser()
+            value = str(beside) if name in _PATHS or (is_run and beside.exists()) else value
+        settings[name] = value
+    return settings

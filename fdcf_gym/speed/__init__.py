@@ -1,0 +1,1 @@
+"""`fdcf speed`: times and memory, against the project's targets."""

@@ -1,0 +1,1 @@
+"""The decisions, the objectives, and the table of tasks that combines them."""

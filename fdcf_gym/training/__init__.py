@@ -1,0 +1,1 @@
+"""`fdcf train`: recipes, the methods that learn, and a run's folder."""

@@ -1,0 +1,113 @@
+"""Stable-Baselines3's algorithms, with settings that suit each task."""
+
+import math
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import DQN, PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+
+from fdcf_gym.agents.policy import EquivariantPolicy
+from fdcf_gym.envs.settings import Settings
+from fdcf_gym.policies.lookup import PILOT_TASKS
+from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.training import gradient
+from fdcf_gym.training.recipe import Recipe
+from fdcf_gym.training.rewards import LearnerRewards
+
+# The gradient method borrows PPO's policy and optimizer, and never calls its `learn`.
+ALGORITHMS: dict[str, Any] = {"ppo": PPO, "gradient": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
+_BUFFER_FLOATS = 2**27  # of observations in a rollout or replay buffer
+_LAST_LEARNING_RATE_SHARE = 0.02
+
+
+def _discount(settings: Settings) -> float:
+    """Zero wherever an action cannot change a later reward."""
+    if settings.task == "pilot-sequential":
+        return 1.0
+    if settings.scenario.objective == "fair" and settings.task != "pilot":
+        return 0.9
+    return 0.5 if settings.task == "joint" else 0.0
+
+
+def _ppo(recipe: Recipe, capacity: int) -> dict[str, Any]:
+    settings, discount = recipe.settings, _discount(recipe.settings)
+    sequential = settings.task == "pilot-sequential"
+    n_steps = settings.scenario.num_ues if sequential else 16 if discount or recipe.policy == "mlp" else 4
+    num_envs = 64 if capacity >= 64 * 64 else 8
+    chosen = {
+        "num_envs": num_envs,
+        "n_steps": n_steps,
+        "gamma": discount,
+        "gae_lambda": 1.0 if sequential else 0.8,
+    }
+    if recipe.policy == "mlp":
+        layout = {"net_arch": [64, 64]} | ({} if settings.task in PILOT_TASKS else {"log_std_init": -1.5})
+        return chosen | {
+            "batch_size": 4 * num_envs,
+            "n_epochs": 4,
+            "learning_rate": 5e-4,
+            "policy_kwargs": layout,
+        }
+    # A simulated block costs far less than a pass through this network, so each is used once.
+    rate = 1e-4 if recipe.warm_start_steps else 2e-3
+    return chosen | {"batch_size": num_envs * (1 if sequential else 2), "n_epochs": 1, "learning_rate": rate}
+
+
+def _off_policy(recipe: Recipe, capacity: int) -> dict[str, Any]:
+    chosen = {
+        "num_envs": 8,
+        "gamma": _discount(recipe.settings),
+        "learning_rate": 5e-4,
+        "batch_size": 128,
+        "buffer_size": max(min(capacity // 2, recipe.steps), 256),
+        "learning_starts": min(recipe.steps // 10, 1000),
+        "train_freq": 1,
+        "policy_kwargs": {"net_arch": [128, 128]},
+    }
+    ues = recipe.settings.scenario.num_ues  # DQN looks that far ahead, to the one reward of an episode
+    own: dict[str, dict[str, Any]] = {
+        "sac": {"ent_coef": 0.003},
+        "td3": {"action_noise": 0.15, "learning_rate": 5e-5},
+        "dqn": {
+            "target_update_interval": 1000,
+            "exploration_fraction": 0.3,
+            "n_steps": ues,
+            "learning_rate": 2e-4,
+        },
+    }
+    return chosen | own[recipe.algo]
+
+
+def hyperparameters(recipe: Recipe) -> dict[str, Any]:
+    """As plain data, for the run's record. The learning rate falls linearly from the one given."""
+    settings = recipe.settings
+    chosen: dict[str, Any] = {"gradient": gradient.HYPERPARAMETERS} if recipe.gradient_steps else {}
+    if recipe.algo == "gradient":
+        return chosen
+    capacity = _BUFFER_FLOATS // TaskSpaces(settings.task, settings.scenario, 1).observed.size
+    centred = recipe.policy == "mlp"
+    summed = centred and settings.scenario.objective != "min"
+    chosen |= {"reward_centred": centred, "reward_scale": 2 / settings.scenario.num_ues if summed else 1.0}
+    return chosen | (_ppo if recipe.algo == "ppo" else _off_policy)(recipe, capacity)
+
+
+def make_model(recipe: Recipe, seed: int, threads: int) -> Any:
+    chosen = hyperparameters(recipe)
+    chosen.pop("gradient", None)
+    shaping = chosen.pop("reward_scale", 1.0), chosen.pop("reward_centred", False)
+    env = LearnerRewards(recipe.settings, chosen.pop("num_envs", 1), threads, *shaping)
+    if "action_noise" in chosen:
+        size = math.prod(env.action_space.shape or ())
+        chosen["action_noise"] = NormalActionNoise(np.zeros(size), np.full(size, chosen["action_noise"]))
+    first_rate = chosen.pop("learning_rate", 0.0)
+
+    def learning_rate(share_left: float) -> float:
+        # Stable-Baselines3 counts the warm start's steps in its progress.
+        own_share_left = share_left * recipe.total_steps / recipe.steps
+        return float(first_rate * np.clip(own_share_left, _LAST_LEARNING_RATE_SHARE, 1))
+
+    policy = EquivariantPolicy if recipe.policy == "equivariant" else "MlpPolicy"
+    return ALGORITHMS[recipe.algo](
+        policy, env, learning_rate=learning_rate, seed=seed, device="cpu", **chosen
+    )

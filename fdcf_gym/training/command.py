@@ -1,0 +1,81 @@
+"""`fdcf train`: a run's folder for each seed."""
+
+import csv
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fdcf_gym.jobs.folder import claim
+from fdcf_gym.jobs.workers import Job, Workers
+from fdcf_gym.policies.runs import CHECKPOINT_FILE, CURVE_FILE, RECORD_FILE, RUN_FORMAT, read_checkpoint
+from fdcf_gym.support.errors import UserError, require_extra
+from fdcf_gym.support.files import Save, read_bytes
+from fdcf_gym.support.machine import usable_cores
+from fdcf_gym.training.recipe import Recipe
+
+
+def _train_into(subfolder: str, arguments: tuple[Any, ...], save: Save) -> None:
+    from fdcf_gym.training.loop import train
+
+    train(*arguments, save=lambda name, content: save(f"{subfolder}/{name}", content))  # type: ignore[misc]
+
+
+def _read_curve(path: Path) -> tuple[list[int], list[float]]:
+    lines = read_bytes(path, 2**24).decode(errors="replace").splitlines()
+    try:
+        points = [(int(steps), float(reward)) for steps, reward in csv.reader(lines[1:])]
+    except (ValueError, csv.Error):
+        raise UserError(
+            f"{path} is truncated or damaged, so no curve is drawn. The weights are intact."
+        ) from None
+    return [steps for steps, _ in points], [reward for _, reward in points]
+
+
+def _draw_curves(runs: dict[str, Recipe], folder: Path) -> None:
+    from fdcf_gym.benchmark.drawing import new_figure, save_figure
+
+    figure, (axes,) = new_figure(1, 6.4, 4)
+    for subfolder, recipe in runs.items():
+        axes.plot(
+            *_read_curve(folder / subfolder / CURVE_FILE),
+            marker=".",
+            markersize=3,
+            label=f"seed {recipe.seed}",
+        )
+    if recipe.warm_start_steps:
+        axes.axvline(recipe.warm_start_steps, color="grey", linestyle=":", label="PPO takes over")
+    title = f"{recipe.settings.task}: {recipe.algo}, {recipe.policy} policy"
+    axes.set(xlabel="Environment steps", ylabel="Reward per block, on the training drops", title=title)
+    axes.legend()
+    save_figure(figure, folder / "curve.png")
+
+
+def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -> list[Path]:
+    """The recipes differ only in their seeds. Returns their runs' folders."""
+    require_extra("agents", "fdcf train")
+    from fdcf_gym.training.algorithms import hyperparameters
+
+    seeds = [recipe.seed for recipe in recipes]
+    if len(set(seeds)) < len(seeds):
+        raise UserError("--seeds lists a seed twice. Give each once.")
+    runs = {f"seed-{recipe.seed}" if len(seeds) > 1 else ".": recipe for recipe in recipes}
+    if len(seeds) > 1:
+        claim(folder, {"command": "train", **recipes[0].record(), "seed": seeds}, resume)
+    threads = usable_cores() if workers == Workers() else 1
+    jobs: dict[str, Job] = {}
+    for row, (subfolder, recipe) in enumerate(runs.items()):
+        plan = recipe.record() | {"hyperparameters": hyperparameters(recipe)}
+        record = claim(folder / subfolder, plan, resume, RECORD_FILE, RUN_FORMAT)
+        if "trained" in record:
+            print(f"{folder / subfolder} is finished already.", file=sys.stderr)
+        else:
+            checkpoint = read_checkpoint(folder / subfolder, record)
+            arguments = recipe, record, checkpoint, threads, row % workers.count
+            jobs[subfolder] = partial(_train_into, subfolder, arguments)
+    for count, (subfolder, _) in enumerate(workers.run(jobs, folder), 1):
+        (folder / subfolder / CHECKPOINT_FILE).unlink(missing_ok=True)
+        if workers.scheduler:  # the bars are in the workers' logs
+            print(f"{count} of {len(jobs)} runs finished.", file=sys.stderr)
+    _draw_curves(runs, folder)
+    return [folder / subfolder for subfolder in runs]

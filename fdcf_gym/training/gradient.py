@@ -1,0 +1,64 @@
+"""The method "gradient": Adam on the lessons of a task."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from fdcf_gym.agents.distribution import Networks
+from fdcf_gym.training.lessons import link_lesson, pilot_lesson, power_lesson
+from fdcf_gym.training.recipe import Recipe
+
+HYPERPARAMETERS = {"peak_learning_rate": 3e-3, "warm_up_share": 0.02, "max_grad_norm": 0.3}
+
+# One round of each task. The first lesson's reward is the one reported.
+_ROUNDS = {
+    "power": [power_lesson],
+    "association": [power_lesson] * 12 + [link_lesson],
+    "joint": ([power_lesson] * 6 + [pilot_lesson]) * 2 + [link_lesson],
+    "pilot": [pilot_lesson],
+    "pilot-sequential": [pilot_lesson],
+}
+
+
+def _learning_rate(done: float) -> float:
+    warmed = min(0.05 + done / HYPERPARAMETERS["warm_up_share"], 1)
+    return HYPERPARAMETERS["peak_learning_rate"] * warmed * (0.01 + 0.99 * (1 + math.cos(math.pi * done)) / 2)
+
+
+def climb(
+    networks: Networks,
+    optimizer: torch.optim.Optimizer,
+    recipe: Recipe,
+    seed: int,
+    steps_done: int,
+    report: Callable[[int, float | None], None],
+) -> None:
+    """`report(steps, reward)` follows each update, with a reward only where it is on the given network."""
+    rng, settings, steps = np.random.default_rng(seed), recipe.settings, recipe.gradient_steps
+    # Without a mix there are still several batches, so that updates in a row see different drops.
+    scenarios = recipe.mixed_scenarios() if recipe.mix else [settings.scenario] * 4
+    turns = {
+        lesson: itertools.cycle(
+            [
+                (each is settings.scenario, lesson(networks, replace(settings, scenario=each), rng))
+                for each in scenarios
+            ]
+        )
+        for lesson in dict.fromkeys(_ROUNDS[settings.task])
+    }
+    for lesson in itertools.cycle(_ROUNDS[settings.task]):
+        if steps_done >= steps:
+            return
+        as_given, losses = next(turns[lesson])
+        loss = next(losses)
+        optimizer.param_groups[0]["lr"] = _learning_rate(steps_done / steps)
+        optimizer.zero_grad()
+        loss.value.backward()
+        if torch.nn.utils.clip_grad_norm_(networks.parameters(), HYPERPARAMETERS["max_grad_norm"]).isfinite():
+            optimizer.step()
+        steps_done += loss.steps
+        report(steps_done, loss.reward if as_given and lesson is _ROUNDS[settings.task][0] else None)

@@ -1,0 +1,126 @@
+"""The losses of the method "gradient". A lesson plays on for ever, and yields one loss an update.
+
+Powers climb the reward's own gradient. Links and pilots are discrete, so they follow a policy gradient
+that compares several tries on the same channels: the drop moves the reward more than the action does.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fdcf_gym.agents.distribution import LINK_DEVIATION, Networks
+from fdcf_gym.agents.rates import Problem, level_to_action
+from fdcf_gym.envs.game import Game
+from fdcf_gym.envs.settings import Settings
+from fdcf_gym.envs.tasks import make_game
+from fdcf_gym.policies.lookup import PolicySource
+from fdcf_gym.support.types import Array
+from fdcf_gym.tasks.spaces import TaskSpaces
+
+_POWER_BATCH = 32
+_FAIR_BATCH = 12
+_MAX_UNROLLED_BLOCKS = 16
+_DROPS, _TRIES = 8, 8
+_FLOOR_MARGIN = 0.02  # bit/s/Hz: a network that aims at the floor itself lands under it too often
+
+
+class Loss(NamedTuple):
+    value: Tensor
+    steps: int  # environment steps played for it
+    reward: float  # their mean for a block
+
+
+def _reset(game: Game, rng: np.random.Generator, tries: int = 1) -> dict[str, Tensor]:
+    """New drops, each played by `tries` neighbours. Returns one observation a drop."""
+    seeds = rng.integers(2**32, size=game.batch // tries).repeat(tries)
+    return _parts(game, game.reset([np.random.default_rng(seed) for seed in seeds])[::tries])
+
+
+def _parts(game: Game, observations: Array) -> dict[str, Tensor]:
+    return game.spaces.observed.split(torch.from_numpy(observations))
+
+
+def _flat(*parts: Tensor) -> Array:
+    return torch.cat([part.detach().flatten(1) for part in parts], -1).double().numpy()
+
+
+def _policy_gradient(log_prob: Tensor, reward: Array, steps: int) -> Loss:
+    tries = torch.tensor(reward).float().reshape(-1, _TRIES)
+    advantage = tries - tries.mean(-1, keepdim=True)
+    scaled = advantage.flatten() / (advantage.std() + 1e-3)
+    return Loss(-(scaled * log_prob).mean(), steps, float(reward.mean()))
+
+
+def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    scenario, blocks = settings.scenario, settings.episode_blocks
+    # Under "fair" an action changes later rewards, so the gradient runs back through the episode.
+    fair = scenario.objective == "fair"
+    batch, unrolled = (_FAIR_BATCH, min(blocks, _MAX_UNROLLED_BLOCKS)) if fair else (_POWER_BATCH, 1)
+    linked = settings.task != "power"
+    game = make_game(replace(settings, task="association" if linked else "power"), batch)
+    aim = replace(scenario, min_rate=min(scenario.min_rate + _FLOOR_MARGIN, 50) if scenario.min_rate else 0)
+    parts = _reset(game, rng)
+    while True:
+        rewards, earned, mean_rate = [], [], None
+        for _ in range(unrolled):
+            problem = Problem.observed(game.spaces, parts)
+            problem = problem if mean_rate is None else problem._replace(mean_rate=mean_rate)
+            level, _ = networks.power(problem)
+            with torch.no_grad():
+                step = game.step(_flat(level_to_action(level), *([networks.links(parts)] if linked else [])))
+            if linked and game.played:
+                problem = problem.with_coupling(game.played.problem)
+                level = problem.within_limits(level)
+            rate = problem.rates(level)
+            rewards.append(problem._replace(scenario=aim).reward(rate, blocks).mean())
+            earned.append(step.reward.mean())
+            mean_rate = problem.after(rate, blocks) if fair else None
+            parts = _reset(game, rng) if step.truncated else _parts(game, step.observation)
+            if step.truncated:
+                break
+        yield Loss(
+            -torch.stack(rewards).mean() / scenario.num_ues, batch * len(rewards), float(np.mean(earned))
+        )
+
+
+def link_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    game = make_game(replace(settings, task="association"), _DROPS * _TRIES)
+    while True:
+        parts = _reset(game, rng, _TRIES)
+        with torch.no_grad():
+            power = level_to_action(networks.power(Problem.observed(game.spaces, parts))[0])
+        links = torch.distributions.Normal(networks.links(parts).repeat_interleave(_TRIES, 0), LINK_DEVIATION)
+        tried = links.sample()
+        step = game.step(_flat(power.repeat_interleave(_TRIES, 0), tried))
+        yield _policy_gradient(links.log_prob(tried).sum((1, 2)), step.reward, game.batch)
+
+
+class _OwnPowers:
+    """The joint agent's powers, as the power rule under which it tries its pilots."""
+
+    def __init__(self, networks: Networks, spaces: TaskSpaces) -> None:
+        self._networks, self._spaces = networks, spaces
+
+    @torch.no_grad()
+    def predict(self, observation: Array, *_: Any, **__: Any) -> tuple[Array, None]:
+        parts = self._spaces.observed.split(torch.from_numpy(observation))
+        return _flat(level_to_action(self._networks.power(Problem.observed(self._spaces, parts))[0])), None
+
+
+def pilot_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    scenario = settings.scenario
+    steps_each = scenario.num_ues if settings.task == "pilot-sequential" else 1
+    if settings.task == "joint":
+        own = _OwnPowers(networks, TaskSpaces("power", scenario, settings.episode_blocks))
+        settings = replace(settings, power_rule=PolicySource("own", lambda env, seed: own))
+    game = make_game(replace(settings, task="pilot"), _DROPS * _TRIES)
+    while True:
+        pairs = networks.pilots.pairs(scenario, _reset(game, rng, _TRIES)["gain"]).repeated(_TRIES)
+        pilots = networks.pilots.assign(pairs, scenario.num_pilots, deterministic=False)
+        reward = game.step(pilots.numpy()).reward
+        log_prob = networks.pilots.log_prob(pairs, pilots, scenario.num_pilots)
+        yield _policy_gradient(log_prob, reward, game.batch * steps_each)

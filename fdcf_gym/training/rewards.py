@@ -1,0 +1,48 @@
+"""The rewards that a learner is given in `fdcf train`."""
+
+from typing import Any
+
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from fdcf_gym.agents.vec_env import FDCellFreeVecEnv
+from fdcf_gym.envs.settings import Settings
+from fdcf_gym.policies.lookup import PILOT_TASKS, make_policy
+
+
+class LearnerRewards(VecEnvWrapper):
+    """Scales the rewards and, if `centred`, takes off what a simple rule earns on the same channels.
+
+    The drop moves the reward more than the action does, and an MLP critic learns that part poorly.
+    What is taken off does not depend on any action, so the best policy stays the same.
+    """
+
+    def __init__(self, settings: Settings, num_envs: int, threads: int, scale: float, centred: bool) -> None:
+        def batch() -> FDCellFreeVecEnv:
+            return FDCellFreeVecEnv(num_envs, num_threads=threads, **settings.keywords())
+
+        super().__init__(batch())
+        self._scale, self._twin = scale, batch() if centred else None
+        self._rule = make_policy("heap" if settings.task in PILOT_TASKS else "equal", self.venv)
+        self.block_reward: float | None = None  # the last step's true mean, if it played a block
+
+    def seed(self, seed: int | None = None) -> Any:
+        seeds = self.venv.seed(seed)
+        if self._twin:
+            self._twin.seed(seeds[0])
+        return seeds
+
+    def reset(self) -> Any:
+        if self._twin:
+            self._twin_observations: Any = self._twin.reset()
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, done, infos = self.venv.step_wait()
+        self.block_reward = float(rewards.mean()) if "se" in infos[0] else None
+        if self._twin:
+            self._twin_observations, by_rule, _, _ = self._twin.step(
+                self._rule.predict(self._twin_observations)[0]
+            )
+            rewards = rewards - by_rule
+        return observations, self._scale * rewards, done, infos
