@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -48,3 +49,8 @@ def results(folder):
     """A benchmark's figures, without the times."""
     policies = json.loads((Path(folder) / "results.json").read_text())["policies"]
     return {name: figures | {"decision_ms": None} for name, figures in policies.items()}
+
+
+def rows(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))

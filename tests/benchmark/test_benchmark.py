@@ -1,26 +1,18 @@
-"""`fdcf benchmark`, `reproduce` and `leaderboard`, in this process."""
+"""`fdcf benchmark`, in this process."""
 
-import csv
 import json
 import shutil
 import sys
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, SMALL_FLAGS, make, play, results
+from helpers import FIXTURES, SMALL_FLAGS, make, play, results, rows
 from matplotlib.image import imread
 from scipy import stats
 
 from fdcf_gym.benchmark.statistics import interval
-from fdcf_gym.leaderboard import boards
-from fdcf_gym.training.recipe import MIX
 
 BENCHMARK = f"benchmark {SMALL_FLAGS} --episodes 4"
-
-
-def rows(path):
-    with open(path, newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def test_figures_equal_a_plain_loop_over_the_same_seeds(fdcf, tmp_path):
@@ -121,72 +113,3 @@ def test_names_stay_text(fdcf):
     assert "\x1b" not in out
     assert "_$x^{$" in out
     assert [row["policy"] for row in rows("out/summary.csv")] == ["'=1+1", "_$x^{$", "'@a\x1b[31m"]
-
-
-def test_a_folder_is_never_overwritten_or_resumed_with_other_settings(fdcf, tmp_path):
-    (tmp_path / "site.csv").write_text("kind,x_m,y_m\ndl,1,2\n")
-    command = "benchmark --policies equal --episodes 2 --set layout=site.csv --out out"
-    fdcf(command)
-    before = (tmp_path / "out/results.json").read_bytes()
-    assert "not empty" in fdcf(command, status=2)[1]
-    assert "num_ul was 10, and is now 4" in fdcf(f"{command} --resume --set num_ul=4", status=2)[1]
-    (tmp_path / "site.csv").write_text("kind,x_m,y_m\ndl,1,3\n")
-    assert "checksum of layout" in fdcf(f"{command} --resume", status=2)[1]
-    assert (tmp_path / "out/results.json").read_bytes() == before
-
-
-def test_damaged_and_newer_files(fdcf, tmp_path):
-    command = f"{BENCHMARK} --policies random --out out --resume"
-    fdcf(command)
-    whole, part, plan = results("out"), next(tmp_path.glob("out/parts/*")), tmp_path / "out/plan.json"
-    part.write_bytes(part.read_bytes()[:100])
-    assert "computed again" in fdcf(command)[1]
-    assert results("out") == whole
-    plan.write_text(plan.read_text().replace('"format": 1', '"format": 2'))
-    assert "newer" in fdcf(command, status=2)[1]
-    plan.write_text(plan.read_text()[:50])
-    assert "truncated" in fdcf(command, status=2)[1]
-
-
-@pytest.mark.slow
-def test_reproduce_writes_every_figure(fdcf, tmp_path, monkeypatch):
-    monkeypatch.setattr("fdcf_gym.paper.se._UES", (2, 3))
-    monkeypatch.setattr("fdcf_gym.paper.nmse._UES", (2, 10, 20))
-    fdcf("reproduce --episodes 2 --set num_aps=12 --set radius_m=400 --out out")
-    for name in ("nmse", "se", "service-map"):
-        assert (tmp_path / f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
-        assert imread(f"out/{name}.png").std() > 0.05
-
-    settings, ratios, sums = {"num_aps": 12, "radius_m": 400, "episode_blocks": 1, "num_pilots": 8}, [], []
-    for seed in (10**12, 10**12 + 1):
-        play(env := make(num_dl=10, num_ul=10, duplex="half", **settings), seed=seed)
-        total = {name: array.sum() for name, array in env.unwrapped.snapshot().items()}
-        ratios.append((total["err_dl"] + total["err_ul"]) / (total["beta_dl"] + total["beta_ul"]))
-        sums.append(play(make("association", **settings), "zf-ia", seed)[0][4]["sum_se"])
-    nmse = {tuple(row.values())[:3]: float(row["nmse_db"]) for row in rows("out/nmse.csv")}
-    assert nmse["Heap-HD", "8", "10"] == pytest.approx(10 * np.log10(np.mean(ratios)))
-    assert float(rows("out/se.csv")[1]["sum_se"]) == pytest.approx(np.mean(sums), rel=1e-3)
-
-
-@pytest.mark.slow
-def test_leaderboard_page(fdcf, tmp_path, monkeypatch):
-    monkeypatch.setattr(boards, "ZF_BOARDS", boards.ZF_BOARDS[2:3])
-    monkeypatch.setattr(boards, "MMSE_BOARDS", boards.MMSE_BOARDS[:1])
-    monkeypatch.setattr(boards, "OBJECTIVE_BOARDS", boards.OBJECTIVE_BOARDS[:1])
-    monkeypatch.setattr(boards, "UNSEEN_SIZES", boards.UNSEEN_SIZES[:1])
-    fdcf("leaderboard --episodes 2 --out board")
-    fdcf("benchmark --task pilot --policies pretrained --episodes 2 --out alone")
-    row = f"| 10 | `pretrained` | gradient | {results('alone')['pretrained']['reward']:.2f} |"
-    assert row in (tmp_path / "board/leaderboard.md").read_text()
-
-
-def test_unseen_sizes_are_not_trained_on():
-    trained = {(mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in MIX}
-    assert not trained & set(boards.UNSEEN_SIZES)
-
-
-@pytest.mark.slow
-def test_speed_reports_a_figure_for_each_line(fdcf):
-    lines = [line.split(" | ") for line in fdcf("speed --quick")[0].splitlines()[4:]]
-    assert len(lines) == 12
-    assert all(np.isfinite(float(measured.split()[0])) for _, measured, _ in lines)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import FIXTURES, SMALL_FLAGS, make, play, results
+from helpers import FIXTURES, ROOT, SMALL_FLAGS, make, play, results
 
 pytestmark = pytest.mark.slow
 GATED = f"benchmark {SMALL_FLAGS} --episodes 6 --policies random,own_policies:Gated"
@@ -22,7 +22,7 @@ GATED = f"benchmark {SMALL_FLAGS} --episodes 6 --policies random,own_policies:Ga
 @pytest.fixture
 def start(tmp_path):
     """Starts `python -m ...` in a process group of its own, and ends that group after the test."""
-    shutil.copy(Path(__file__).with_name("own_policies.py"), tmp_path)
+    shutil.copy(ROOT / "tests/own_policies.py", tmp_path)
     started = []
 
     def run(line, cwd=tmp_path, prepare=lambda: None, stderr=subprocess.PIPE):
@@ -115,7 +115,7 @@ def test_killed_training_goes_on_from_its_checkpoint(fdcf, start, tmp_path, opti
 
 def test_a_cluster_with_no_shared_files_gives_the_local_results(fdcf, start, tmp_path, tmp_path_factory):
     elsewhere = tmp_path_factory.mktemp("cluster")
-    (elsewhere / "cluster.py").write_text(Path(__file__).with_name("loopback_cluster.py").read_text())
+    (elsewhere / "cluster.py").write_text((ROOT / "tests/loopback_cluster.py").read_text())
     cluster = start("cluster", cwd=elsewhere, stderr=subprocess.DEVNULL)
     wait_for((elsewhere / "address").exists)
     address, family = (elsewhere / "address").read_text(), psutil.Process(cluster.pid)

@@ -1,0 +1,26 @@
+"""`fdcf reproduce`, in this process."""
+
+import numpy as np
+import pytest
+from helpers import make, play, rows
+from matplotlib.image import imread
+
+
+@pytest.mark.slow
+def test_reproduce_writes_every_figure(fdcf, tmp_path, monkeypatch):
+    monkeypatch.setattr("fdcf_gym.paper.se._UES", (2, 3))
+    monkeypatch.setattr("fdcf_gym.paper.nmse._UES", (2, 10, 20))
+    fdcf("reproduce --episodes 2 --set num_aps=12 --set radius_m=400 --out out")
+    for name in ("nmse", "se", "service-map"):
+        assert (tmp_path / f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert imread(f"out/{name}.png").std() > 0.05
+
+    settings, ratios, sums = {"num_aps": 12, "radius_m": 400, "episode_blocks": 1, "num_pilots": 8}, [], []
+    for seed in (10**12, 10**12 + 1):
+        play(env := make(num_dl=10, num_ul=10, duplex="half", **settings), seed=seed)
+        total = {name: array.sum() for name, array in env.unwrapped.snapshot().items()}
+        ratios.append((total["err_dl"] + total["err_ul"]) / (total["beta_dl"] + total["beta_ul"]))
+        sums.append(play(make("association", **settings), "zf-ia", seed)[0][4]["sum_se"])
+    nmse = {tuple(row.values())[:3]: float(row["nmse_db"]) for row in rows("out/nmse.csv")}
+    assert nmse["Heap-HD", "8", "10"] == pytest.approx(10 * np.log10(np.mean(ratios)))
+    assert float(rows("out/se.csv")[1]["sum_se"]) == pytest.approx(np.mean(sums), rel=1e-3)
