@@ -7,7 +7,7 @@ import re
 import shlex
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +15,18 @@ from fdcf_gym.envs.settings import SETTING_NAMES, TASK_IDS, make_settings
 from fdcf_gym.jobs.folder import output_path
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.lookup import paper_baseline
+from fdcf_gym.speed.command import speed
 from fdcf_gym.support.errors import UserError, was_interrupted
 from fdcf_gym.support.files import json_bytes
 from fdcf_gym.support.machine import VERSION
+from fdcf_gym.support.types import Record
+from fdcf_gym.training.command import train
 from fdcf_gym.training.recipe import ALGO_TASKS, POLICIES, Recipe, default_policy
 
 Outcome = tuple[str, list[str]]  # what to print, and the failures
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> int | float | tuple[int, ...] | str:
     """A number, a list of counts, or else text."""
     for read in (int, float):
         with contextlib.suppress(ValueError):
@@ -40,7 +43,7 @@ def _assignment(flag: str, text: str) -> tuple[str, str]:
     return key.strip(), value
 
 
-def _given(args: argparse.Namespace) -> dict[str, Any]:
+def _given(args: argparse.Namespace) -> Record:
     return {key: _value(value) for key, value in (_assignment("--set", text) for text in args.set)}
 
 
@@ -76,11 +79,10 @@ def _benchmark(args: argparse.Namespace) -> Outcome:
 
 
 def _train(args: argparse.Namespace) -> Outcome:
-    from fdcf_gym.training.command import train
-
     settings, algo = make_settings(args.task, args.scenario, **_given(args)), args.algo.lower()
     policy = args.policy or default_policy(algo)
-    seeds = [args.seed] if args.seeds is None else [_value(seed) for seed in args.seeds.split(",")]
+    # Recipe checks that each is a count.
+    seeds: list[Any] = [args.seed] if args.seeds is None else [_value(seed) for seed in args.seeds.split(",")]
     recipes = [Recipe(settings, algo, policy, args.steps, seed, args.warm_start, args.mix) for seed in seeds]
     runs = train(recipes, args.out, _workers(args), args.resume)
     # A bare folder name could be a built-in policy's.
@@ -108,8 +110,6 @@ def _leaderboard(args: argparse.Namespace) -> Outcome:
 
 
 def _speed(args: argparse.Namespace) -> Outcome:
-    from fdcf_gym.speed.command import speed
-
     return speed(args.quick), []
 
 
@@ -121,9 +121,9 @@ def _whole_number(text: str) -> int:
     return int(number)
 
 
-def _add_count(parser: Any, flag: str, default: int | None, meaning: str) -> None:
+def _add_count(add: Callable[..., argparse.Action], flag: str, default: int | None, meaning: str) -> None:
     shown = f" (default: {default:,})" if default is not None else ""
-    parser.add_argument(flag, type=_whole_number, default=default, metavar="N", help=meaning + shown)
+    add(flag, type=_whole_number, default=default, metavar="N", help=meaning + shown)
 
 
 def _add_settings(parser: argparse.ArgumentParser, with_task: bool = True) -> None:
@@ -140,7 +140,7 @@ def _add_running(parser: argparse.ArgumentParser, needs_out: bool = False) -> No
     where = "the output folder" + ("" if needs_out else " (default: a new one under runs/)")
     parser.add_argument("--out", type=Path, metavar="DIR", required=needs_out, help=where)
     parser.add_argument("--resume", action="store_true", help="finish what the same command began in --out")
-    _add_count(parser, "--workers", 1, "processes on this machine")
+    _add_count(parser.add_argument, "--workers", 1, "processes on this machine")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
@@ -151,7 +151,7 @@ def _parser() -> argparse.ArgumentParser:
     root.add_argument("--version", action="version", version=f"fdcf-gym {VERSION}")
     commands = root.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(run: Any, summary: str) -> argparse.ArgumentParser:
+    def command(run: Callable[[argparse.Namespace], Outcome], summary: str) -> argparse.ArgumentParser:
         # An abbreviation that works today could become ambiguous with the next flag.
         parser = commands.add_parser(run.__name__[1:], help=summary, description=summary, allow_abbrev=False)
         parser.set_defaults(run=run)
@@ -165,8 +165,8 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--baseline", metavar="NAME", help="what to pair with (default: the paper's, or the first)"
     )
-    _add_count(parser, "--episodes", 20, "drops")
-    _add_count(parser, "--seed", 0, "which set of evaluation drops")
+    _add_count(parser.add_argument, "--episodes", 20, "drops")
+    _add_count(parser.add_argument, "--seed", 0, "which set of evaluation drops")
     parser.add_argument(
         "--sweep", action="append", default=[], metavar="KEY=V1,V2", help="repeat at each value"
     )
@@ -179,23 +179,25 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--policy", help=f"{' or '.join(POLICIES)} (default: the first that the algorithm takes)"
     )
-    _add_count(parser, "--steps", 100_000, "environment steps")
+    _add_count(parser.add_argument, "--steps", 100_000, "environment steps")
     seeds = parser.add_mutually_exclusive_group()
-    _add_count(seeds, "--seed", 0, "of the weights and the drops")
+    _add_count(seeds.add_argument, "--seed", 0, "of the weights and the drops")
     seeds.add_argument("--seeds", metavar="A,B", help="a run for each, in --out/seed-A and so on")
-    _add_count(parser, "--warm-start", 0, "steps of the gradient method before PPO's")
+    _add_count(parser.add_argument, "--warm-start", 0, "steps of the gradient method before PPO's")
     parser.add_argument("--mix", action="store_true", help="the gradient method also trains on other sizes")
     _add_running(parser, needs_out=True)
 
     parser = command(_reproduce, "Draw the paper's figures.")
     parser.add_argument("figure", nargs="?", help="nmse, se or service-map (default: all three)")
     _add_settings(parser, with_task=False)
-    _add_count(parser, "--episodes", None, "drops for each point (default: 1,000 for nmse, 60 for se)")
-    _add_count(parser, "--seed", 0, "which set of evaluation drops")
+    _add_count(
+        parser.add_argument, "--episodes", None, "drops for each point (default: 1,000 for nmse, 60 for se)"
+    )
+    _add_count(parser.add_argument, "--seed", 0, "which set of evaluation drops")
     _add_running(parser)
 
     parser = command(_leaderboard, "Score every baseline and shipped agent on every task.")
-    _add_count(parser, "--episodes", 300, "drops for each row")
+    _add_count(parser.add_argument, "--episodes", 300, "drops for each row")
     _add_running(parser)
 
     parser = command(_speed, "Measure speed and memory against the project's targets.")

@@ -17,7 +17,7 @@ cp: Any = cvxpy  # its atoms are not typed
 _MAX_PASSES = 200
 _MIN_GAIN_NATS = 1e-3
 _LOWEST_OF_START = 1e-6
-_SOLVERS: tuple[dict[str, Any], ...] = (
+_SOLVERS: tuple[dict[str, str | float], ...] = (
     {"solver": "CLARABEL"},
     {"solver": "SCS", "eps": 1e-7, "max_iters": 20_000},
 )

@@ -2,10 +2,10 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fdcf_gym.benchmark.report import Report, Row, write_report
 from fdcf_gym.benchmark.scoring import score
@@ -17,11 +17,12 @@ from fdcf_gym.jobs.parts import Failure, Measure, collect, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.lookup import PolicySource, baselines_for, find_policy, paper_baseline
 from fdcf_gym.support.errors import MissingExtraError, UserError, check_choice, require_extra
+from fdcf_gym.support.types import Record
 
 
 class Sweep(NamedTuple):
     key: str  # one setting, or several joined by "+"
-    values: list[Any]
+    values: list[Hashable]
 
 
 def _default_policies(task: str) -> list[str]:
@@ -32,7 +33,9 @@ def _default_policies(task: str) -> list[str]:
     return names
 
 
-def _swept(task: str, scenario: Any, given: dict[str, Any], sweep: Sweep) -> Iterator[tuple[Any, Settings]]:
+def _swept(
+    task: str, scenario: Path | None, given: Record, sweep: Sweep
+) -> Iterator[tuple[Hashable, Settings]]:
     keys = [key.strip() for key in sweep.key.split("+")]
     if both := set(keys) & set(given):
         raise UserError(f"{both.pop()} is in both --set and --sweep. Leave one out.")
@@ -62,8 +65,8 @@ def _find_policies(names: list[str], settings: Settings) -> dict[str, PolicySour
 
 def benchmark(
     task: str,
-    scenario: Any,
-    given: dict[str, Any],
+    scenario: Path | None,
+    given: Record,
     *,
     policies: list[str] | None,
     baseline: str | None,
@@ -75,7 +78,7 @@ def benchmark(
     resume: bool,
 ) -> Report:
     seeds = evaluation_seeds(seed, episodes)
-    cases = (
+    cases: dict[Hashable, Settings] = (
         dict(_swept(task, scenario, given, sweep))
         if sweep
         else {None: make_settings(task, scenario, **given)}

@@ -2,9 +2,11 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, Unpack
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fdcf_gym.benchmark.tables import printable
@@ -14,7 +16,13 @@ _MARKERS = "osD^vP*X<>h"
 _MAX_LABEL = 40
 
 
-def new_figure(columns: int, width_in: float, height_in: float, rows: int = 1) -> tuple[Figure, list[Any]]:
+class Style(TypedDict):
+    color: str
+    marker: str
+    markersize: int
+
+
+def new_figure(columns: int, width_in: float, height_in: float, rows: int = 1) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width_in, height_in), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in panels:
@@ -23,7 +31,7 @@ def new_figure(columns: int, width_in: float, height_in: float, rows: int = 1) -
     return figure, panels
 
 
-def style(index: int) -> dict[str, Any]:
+def style(index: int) -> Style:
     return {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
 
 
@@ -34,7 +42,9 @@ def label(name: object) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def band(axes: Any, x: Any, rows: list[Any], name: str, **looks: Any) -> None:
+def band(
+    axes: Axes, x: Sequence[float], rows: Sequence[Sequence[float | None]], name: str, **looks: Unpack[Style]
+) -> None:
     """A line with its interval, from rows of (mean, low, high)."""
     mean, low, high = (
         [float("nan") if value is None else value for value in column] for column in zip(*rows, strict=True)
@@ -43,7 +53,9 @@ def band(axes: Any, x: Any, rows: list[Any], name: str, **looks: Any) -> None:
     axes.fill_between(x, low, high, color=looks["color"], alpha=0.15, linewidth=0)
 
 
-def paired_points(axes: Any, names: list[str], points: list[tuple[float, Any]], colours: list[str]) -> None:
+def paired_points(
+    axes: Axes, names: list[str], points: list[tuple[float, list[float] | None]], colours: list[str]
+) -> None:
     """A row for each name, top down, from (mean, interval or None)."""
     for place, ((mean, interval), colour) in enumerate(zip(points, colours, strict=True)):
         axes.plot(interval or [], [place] * len(interval or []), color=colour, linewidth=2)

@@ -1,15 +1,15 @@
 """A benchmark's plot."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fdcf_gym.benchmark.drawing import band, label, new_figure, paired_points, save_figure, style
 from fdcf_gym.benchmark.report import Row
+from fdcf_gym.support.types import Record
 
 
-def draw_comparison(about: dict[str, Any], rows: list[Row], path: Path) -> None:
+def draw_comparison(about: Record, rows: list[Row], path: Path) -> None:
     figure, (rewards, outages, spread) = new_figure(3, 13, max(4.2, 0.35 * len(rows)))
     figure.suptitle(f"Task {about['task']}, {about['episodes']} drop(s)")
     names, colours = (
@@ -40,7 +40,7 @@ def draw_comparison(about: dict[str, Any], rows: list[Row], path: Path) -> None:
     save_figure(figure, path)
 
 
-def draw_sweep(about: dict[str, Any], rows: list[Row], path: Path) -> None:
+def draw_sweep(about: Record, rows: list[Row], path: Path) -> None:
     figure, (rewards, sums, outages) = new_figure(3, 13, 4.2)
     figure.suptitle(f"Task {about['task']}, {about['episodes']} drop(s) at each value")
     values = about["sweep"]["values"]

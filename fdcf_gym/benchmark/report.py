@@ -1,8 +1,8 @@
 """A benchmark's table and files."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from fdcf_gym.benchmark.tables import milliseconds, printable, text_table, with_
 from fdcf_gym.jobs.parts import Failure
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.files import csv_bytes, json_bytes, write_atomically
-from fdcf_gym.support.types import Arrays
+from fdcf_gym.support.types import Arrays, Record
 
 RESULTS_FORMAT = 1
 
@@ -20,19 +20,19 @@ class Row(NamedTuple):
     title: str  # the policy's name, with the swept value if there is one
     policy: str
     method: str
-    value: Any
+    value: Hashable
     scenario: Scenario
     scores: Arrays
-    summary: dict[str, Any]
+    summary: Record
 
 
 class Report(NamedTuple):
-    record: dict[str, Any]
+    record: Record
     table: str
     failures: list[str]
 
 
-def _table(about: dict[str, Any], rows: list[Row]) -> str:
+def _table(about: Record, rows: list[Row]) -> str:
     swept = [about["sweep"]["key"]] if about["sweep"] else []
     header = [*swept, "policy", "method", "reward", f"vs {about['baseline']} [95 %]", "sum SE", "DL", "UL"]
     header += ["Mbit/s", "5 % UE", "outage", "decision ms"]
@@ -52,8 +52,8 @@ def _table(about: dict[str, Any], rows: list[Row]) -> str:
     return "\n".join([caption, "", text_table(header, lines, len(swept) + 2), "", *notes])
 
 
-def _flat(summary: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
+def _flat(summary: Record) -> Record:
+    flat: Record = {}
     for name, value in summary.items():
         if name.endswith("_interval"):
             ends = (name.replace("interval", end) for end in ("low", "high"))
@@ -63,13 +63,13 @@ def _flat(summary: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _block_rows(row: Row, first_seed: int) -> Iterator[list[Any]]:
+def _block_rows(row: Row, first_seed: int) -> Iterator[list[float]]:
     figures = np.stack(list(per_block(row.scenario, row.scores).values()), -1)
     for episode, block in np.ndindex(figures.shape[:2]):
         yield [episode, first_seed + episode, block, *figures[episode, block].tolist()]
 
 
-def _write_csvs(about: dict[str, Any], rows: list[Row], folder: Path) -> None:
+def _write_csvs(about: Record, rows: list[Row], folder: Path) -> None:
     names = ["policy", about["sweep"]["key"]] if about["sweep"] else ["policy"]
     keys = [[row.policy, row.value][: len(names)] for row in rows]
     summaries = (
@@ -87,9 +87,7 @@ def _write_csvs(about: dict[str, Any], rows: list[Row], folder: Path) -> None:
     write_atomically(folder / "blocks.csv", csv_bytes(header, blocks))
 
 
-def write_report(
-    about: dict[str, Any], rows: list[Row], failures: dict[str, Failure], folder: Path
-) -> Report:
+def write_report(about: Record, rows: list[Row], failures: dict[str, Failure], folder: Path) -> Report:
     from fdcf_gym.benchmark.plots import draw_comparison, draw_sweep
 
     policies = {}

@@ -3,20 +3,20 @@
 import sys
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.jobs.parts import Failure
-from fdcf_gym.policies.lookup import PolicySource, asker
+from fdcf_gym.policies.lookup import PolicySource, Predictor, asker
 from fdcf_gym.support.errors import describe, was_interrupted
 from fdcf_gym.support.types import Arrays
 
 
-def _blocks(env: FDCellFreeEnv, policy: Any, seed: int) -> Iterator[dict[str, Any]]:
+def _blocks(env: FDCellFreeEnv, policy: Predictor, seed: int) -> Iterator[dict[str, ArrayLike]]:
     ask = asker(policy)
     observation, _ = env.reset(seed=seed)
     state, starting, ended, decision_s = None, True, False, 0.0
@@ -33,8 +33,8 @@ def _blocks(env: FDCellFreeEnv, policy: Any, seed: int) -> Iterator[dict[str, An
                 "outage": info["outage"],
                 "decision_ms": 1e3 * decision_s,
             }
-            if isinstance(getattr(policy, "infeasible", None), np.ndarray):
-                block["infeasible"] = policy.infeasible.any()
+            if isinstance(infeasible := getattr(policy, "infeasible", None), np.ndarray):
+                block["infeasible"] = infeasible.any()
             decision_s = 0.0
             yield block
 

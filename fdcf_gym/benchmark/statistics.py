@@ -1,15 +1,16 @@
 """Means and intervals. The drop is the unit that is resampled, since its blocks share their gains."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import bootstrap
 
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.support.types import Array, Arrays, Record
 
 
-def _bootstrap(statistic: Any, *per_drop: Array) -> list[float] | None:
+def _bootstrap(statistic: Callable[..., ArrayLike], *per_drop: Array) -> list[float] | None:
     """The 95 % percentile interval; None for a single drop."""
     if len(per_drop[0]) < 2:
         return None
@@ -31,7 +32,7 @@ def interval_of_ratio(over: Array, under: Array) -> list[float] | None:
     return _bootstrap(lambda first, second, axis: first.mean(axis) / second.mean(axis), over, under)
 
 
-def mean_and_interval(per_drop: Array) -> list[Any]:
+def mean_and_interval(per_drop: Array) -> list[float | None]:
     """Mean, low, high."""
     return [float(per_drop.mean()), *(interval(per_drop) or (None, None))]
 
@@ -50,10 +51,10 @@ def per_block(scenario: Scenario, scores: Arrays) -> Arrays:
     }
 
 
-def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> dict[str, Any]:
+def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> Record:
     """A policy's figures. `baseline` holds another's scores on the same drops."""
     blocks = per_block(scenario, scores)
-    summary: dict[str, Any] = {name: float(values.mean()) for name, values in blocks.items()}
+    summary: Record = {name: float(values.mean()) for name, values in blocks.items()}
     reward = scores["reward"].mean(1)
     difference = None if baseline is None else reward - baseline["reward"].mean(1)
     return summary | {

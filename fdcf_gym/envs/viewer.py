@@ -1,6 +1,6 @@
 """The render modes. matplotlib is imported only when a frame is drawn."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
@@ -8,10 +8,14 @@ from gymnasium.error import ResetNeeded
 
 from fdcf_gym.envs.game import Game
 from fdcf_gym.support.errors import check_choice
-from fdcf_gym.support.types import Array
+from fdcf_gym.support.types import Array, Record
 
-RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}
-_FIGURE: dict[str, Any] = {"figsize": (11.2, 5.6), "dpi": 100}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RENDER_METADATA: Record = {"render_modes": ["rgb_array", "human"], "render_fps": 4}
+_SIZE_IN = (11.2, 5.6)
+_DPI = 100
 
 
 class Viewer:
@@ -19,9 +23,9 @@ class Viewer:
         if mode is not None:
             check_choice("render_mode", mode, RENDER_METADATA["render_modes"])
         self._mode = mode
-        self._window: Any = None
+        self._window: Figure | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_window": None}
 
     def render(self, game: Game, env: int) -> Array | None:
@@ -36,7 +40,7 @@ class Viewer:
             from matplotlib.backends.backend_agg import FigureCanvasAgg
             from matplotlib.figure import Figure
 
-            canvas: Any = FigureCanvasAgg(Figure(**_FIGURE))
+            canvas: Any = FigureCanvasAgg(Figure(figsize=_SIZE_IN, dpi=_DPI))  # its methods are not typed
             draw_frame(canvas.figure, game, env)
             canvas.draw()
             return np.array(canvas.buffer_rgba())[..., :3].copy()
@@ -44,7 +48,7 @@ class Viewer:
         import matplotlib.pyplot as plt
 
         if self._window is None or not plt.fignum_exists(self._window.number):
-            self._window = plt.figure(**_FIGURE)
+            self._window = plt.figure(figsize=_SIZE_IN, dpi=_DPI)
             self._window.show()  # warns where there is no display
         self._window.clear()
         draw_frame(self._window, game, env)

@@ -11,8 +11,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import cloudpickle
-from distributed import Client, KilledWorker, Queue
+from distributed import Client, Future, KilledWorker, Queue
 
+from fdcf_gym.jobs.job import Job, Result
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import Save
 from fdcf_gym.support.imports import OWN_MODULES
@@ -25,7 +26,7 @@ _ONE_AT_A_TIME = threading.Lock()  # jobs set the random seed and thread count o
 _RESUME = "Finished work is saved: run the same command with --resume."
 
 
-def _run_packed(packed: bytes, version: str, queue_name: str) -> Any:
+def _run_packed(packed: bytes, version: str, queue_name: str) -> object:
     if version != VERSION:
         raise UserError(f"A worker has fdcf-gym {VERSION}, not {version}. Install one version on all.")
     queue = Queue(queue_name)
@@ -33,7 +34,7 @@ def _run_packed(packed: bytes, version: str, queue_name: str) -> Any:
         return cloudpickle.loads(packed)(lambda name, content: queue.put((name, content)))
 
 
-def _pack(job: Any) -> bytes:
+def _pack(job: Job[object]) -> bytes:
     """A user's policy or path loss is not installed on the workers, so its code goes with the job."""
     modules = [sys.modules[name] for name in OWN_MODULES if name in sys.modules]
     for module in modules:
@@ -59,9 +60,9 @@ def _connect(address: str) -> Client:
         ) from None
 
 
-def _run(client: Client, jobs: Mapping[str, Any], save: Save) -> Iterator[tuple[str, Any]]:
+def _run(client: Client, jobs: Mapping[str, Job[Result]], save: Save) -> Iterator[tuple[str, Result]]:
     queue, waiting, had_workers = Queue(f"fdcf-{uuid.uuid4().hex}", client), deque(jobs), True
-    running: dict[str, Any] = {}
+    running: dict[str, Future[Any]] = {}
     while waiting or running:
         if client.status != "running":
             raise ConnectionError("the connection closed")
@@ -82,7 +83,7 @@ def _run(client: Client, jobs: Mapping[str, Any], save: Save) -> Iterator[tuple[
             yield name, running.pop(name).result()
 
 
-def run_on_cluster(address: str, jobs: Mapping[str, Any], save: Save) -> Iterator[tuple[str, Any]]:
+def run_on_cluster(address: str, jobs: Mapping[str, Job[Result]], save: Save) -> Iterator[tuple[str, Result]]:
     with _connect(address) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         try:

@@ -3,11 +3,11 @@
 import json
 import time
 from pathlib import Path
-from typing import Any
 
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import PARTIAL_SUFFIX, json_bytes, read_record, write_atomically
 from fdcf_gym.support.machine import versions
+from fdcf_gym.support.types import Record
 
 PLAN_FORMAT = 1
 PLAN_FILE = "plan.json"
@@ -26,7 +26,7 @@ def output_path(given: Path | None, command: str, resume: bool) -> Path:
     return path
 
 
-def _differences(stored: dict[str, Any], asked: dict[str, Any], prefix: str = "") -> list[str]:
+def _differences(stored: Record, asked: Record, prefix: str = "") -> list[str]:
     found = []
     for key, now in asked.items():
         before = stored.get(key)
@@ -38,8 +38,8 @@ def _differences(stored: dict[str, Any], asked: dict[str, Any], prefix: str = ""
 
 
 def claim(
-    folder: Path, plan: dict[str, Any], resume: bool, file: str = PLAN_FILE, newest_format: int = PLAN_FORMAT
-) -> dict[str, Any]:
+    folder: Path, plan: Record, resume: bool, file: str = PLAN_FILE, newest_format: int = PLAN_FORMAT
+) -> Record:
     """Start `folder` for this plan, or check that it was started for it. Returns the stored record."""
     try:
         used = folder.exists() and any(not entry.name.endswith(PARTIAL_SUFFIX) for entry in folder.iterdir())

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -30,8 +30,12 @@ class Failure:
     message: str
 
 
+Key = TypeVar("Key")
+Run = Callable[[range], Arrays | Failure]  # gives arrays whose first axis is the seeds that it is given
+
+
 class Measure(NamedTuple):
-    run: Callable[[range], Arrays | Failure]  # gives arrays whose first axis is the seeds that it is given
+    run: Run
     seeds: range
     revision: str = ""  # parts that another revision saved are not used
 
@@ -47,11 +51,11 @@ def _cut(seeds: range) -> list[range]:
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
-def _measure_and_save(run: Callable[[range], Any], seeds: range, name: str, save: Save) -> Failure | None:
+def _measure_and_save(run: Run, seeds: range, name: str, save: Save) -> Failure | None:
     result = run(seeds)
     if isinstance(result, Failure):
         return result
-    np.savez(content := io.BytesIO(), **result)
+    np.savez(content := io.BytesIO(), **result)  # type: ignore[arg-type]
     save(name, content.getvalue())
     return None
 
@@ -68,8 +72,8 @@ def _read_part(path: Path) -> Arrays | None:
 
 
 def collect(
-    measures: Mapping[Any, Measure], folder: Path, workers: Workers, group: str
-) -> dict[Any, Arrays | Failure]:
+    measures: Mapping[Key, Measure], folder: Path, workers: Workers, group: str
+) -> dict[Key, Arrays | Failure]:
     """Each measure over its seeds, or its first failure. Parts that `folder` holds are not run again."""
     parts = {
         key: {
@@ -96,7 +100,7 @@ def collect(
             found[name] = failure or _read_part(folder / name)
             bar.update(len(seeds_of[name]))
 
-    results: dict[Any, Arrays | Failure] = {}
+    results: dict[Key, Arrays | Failure] = {}
     for key, cuts in parts.items():
         each = [found[name] for name in cuts]
         failure = next((part for part in each if isinstance(part, Failure)), None)
@@ -104,9 +108,9 @@ def collect(
     return results
 
 
-def without_failures(results: Mapping[Any, Any]) -> dict[Any, Arrays]:
+def without_failures(results: Mapping[Key, Arrays | Failure]) -> dict[Key, Arrays]:
     """For a study that is of no use unless it is whole."""
     for key, result in results.items():
         if isinstance(result, Failure):
             raise UserError(f"{key} failed in the episode with seed {result.seed}: {result.message}")
-    return dict(results)
+    return {key: result for key, result in results.items() if not isinstance(result, Failure)}

@@ -5,21 +5,18 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 import joblib
 
+from fdcf_gym.jobs.job import Job, Result
 from fdcf_gym.support.errors import UserError, checked_count, require_extra
 from fdcf_gym.support.files import Save, write_atomically
-
-# A job holds all its input, and stores its output through `save`, so it needs no disk of its own.
-Job = Callable[[Save], Any]
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class Workers:
             if self.count != 1:
                 raise UserError("Give --workers or --scheduler, not both: a cluster has its own workers.")
 
-    def run(self, jobs: Mapping[str, Job], folder: Path) -> Iterator[tuple[str, Any]]:
+    def run(self, jobs: Mapping[str, Job[Result]], folder: Path) -> Iterator[tuple[str, Result]]:
         """Each job's name and result, as they finish. What they save goes into `folder`."""
         save = partial(_save_into, folder.resolve())
         if self.scheduler is not None and jobs:
@@ -63,11 +60,13 @@ def _start_worker(parent: int, working_folder: str) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _run_packed(name: str, packed: bytes, save: Save) -> tuple[str, Any]:
+def _run_packed(name: str, packed: bytes, save: Save) -> tuple[str, object]:
     return name, cloudpickle.loads(packed)(save)
 
 
-def _run_in_processes(count: int, jobs: Mapping[str, Job], save: Save) -> Iterator[tuple[str, Any]]:
+def _run_in_processes(
+    count: int, jobs: Mapping[str, Job[Result]], save: Save
+) -> Iterator[tuple[str, Result]]:
     parallel = joblib.Parallel(
         count,
         return_as="generator_unordered",

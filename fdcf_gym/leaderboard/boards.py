@@ -1,6 +1,7 @@
 """Which comparisons the leaderboard makes."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from fdcf_gym.policies.lookup import baselines_for
 
@@ -10,18 +11,20 @@ class Board(NamedTuple):
     task: str
     policies: tuple[str, ...]
     baseline: str
-    settings: tuple[tuple[str, Any], ...]
+    settings: tuple[tuple[str, object], ...]
     note: str = ""
     share_of_drops: float = 1.0
 
 
-def _board(title: str, task: str, policies: Any, baseline: str, note: str = "", **settings: Any) -> Board:
+def _board(
+    title: str, task: str, policies: Iterable[str], baseline: str, note: str = "", **settings: object
+) -> Board:
     return Board(title, task, (*policies, "pretrained"), baseline, tuple(settings.items()), note)
 
 
 UES_PER_DIRECTION = (10, 20)
 _FAST_JOINT = ("random", "equal", "fractional", "max-min", "heap+newton", "overlap+newton")
-_MMSE: dict[str, Any] = {"beamforming": "mmse"}
+_MMSE = {"beamforming": "mmse"}
 
 ZF_BOARDS = (
     _board("Power", "power", baselines_for("power"), "zf-ia", episode_blocks=1),

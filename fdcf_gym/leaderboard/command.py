@@ -3,7 +3,6 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from fdcf_gym.benchmark.report import RESULTS_FORMAT
 from fdcf_gym.benchmark.scoring import score
@@ -16,6 +15,7 @@ from fdcf_gym.leaderboard import boards
 from fdcf_gym.leaderboard.page import Table, draw_leaderboard, leaderboard_page
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.support.files import json_bytes, write_atomically
+from fdcf_gym.support.types import Record
 
 
 def _tables(episodes: int) -> list[Table]:
@@ -60,7 +60,7 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
             "ratio": float(rewards[0].mean() / rewards[1].mean()),
             "ratio_interval": interval_of_ratio(*rewards),
         }
-    records: list[dict[str, Any]] = [
+    records: list[Record] = [
         {"task": own.task, "scenario": own.record(), "episodes": table.episodes}
         | {"baseline": table.board.baseline, "policies": table.policies}
         for table, own in zip(tables, settings, strict=True)

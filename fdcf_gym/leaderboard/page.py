@@ -4,12 +4,13 @@ import itertools
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fdcf_gym.benchmark.drawing import new_figure, paired_points, save_figure
 from fdcf_gym.benchmark.tables import markdown_table, milliseconds, with_interval
 from fdcf_gym.leaderboard.boards import UES_PER_DIRECTION, Board
 from fdcf_gym.support.machine import machine
+from fdcf_gym.support.types import Record
 
 _INTRODUCTION = """\
 This page and its plot are written by `fdcf leaderboard --episodes {episodes}`; `make leaderboard` also
@@ -42,7 +43,7 @@ class Table(NamedTuple):
     board: Board
     size: dict[str, int]
     episodes: int
-    policies: dict[str, dict[str, Any]]
+    policies: dict[str, Record]
 
 
 def _percent(share: float) -> str:

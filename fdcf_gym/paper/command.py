@@ -8,11 +8,12 @@ from fdcf_gym.jobs.folder import claim
 from fdcf_gym.jobs.parts import Measure, collect, evaluation_seeds, without_failures
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.paper import nmse, se, service_map
-from fdcf_gym.paper.figure import Context
+from fdcf_gym.paper.figure import Context, PaperFigure
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import write_atomically
+from fdcf_gym.support.types import Record
 
-_FIGURES: dict[str, Any] = {"service-map": service_map, "nmse": nmse, "se": se}
+_FIGURES: dict[str, PaperFigure[Any]] = {"service-map": service_map, "nmse": nmse, "se": se}
 
 
 def _check_free(name: str, context: Context) -> None:
@@ -29,8 +30,8 @@ def _check_free(name: str, context: Context) -> None:
 
 def reproduce(
     figure: str | None,
-    scenario: Any,
-    given: dict[str, Any],
+    scenario: Path | None,
+    given: Record,
     episodes: int | None,
     seed: int,
     folder: Path,

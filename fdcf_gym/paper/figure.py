@@ -1,12 +1,17 @@
-"""What the paper's figures share. A figure's module has `VARIED`, `EPISODES`, `plan` and `finish`."""
+"""What the paper's figures share."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Protocol
+
+from matplotlib.figure import Figure
 
 from fdcf_gym.benchmark.drawing import save_figure
 from fdcf_gym.envs.settings import Settings, make_settings
+from fdcf_gym.jobs.parts import Key, Run
 from fdcf_gym.support.files import csv_bytes, write_atomically
+from fdcf_gym.support.types import Arrays
 
 
 @dataclass(frozen=True)
@@ -14,10 +19,20 @@ class Context:
     base: Settings
     folder: Path
 
-    def settings(self, task: str = "power", **changes: Any) -> Settings:
+    def settings(self, task: str = "power", **changes: object) -> Settings:
         given = self.base.keywords() | changes
         del given["task"]
         return make_settings(task, given.pop("scenario"), **given)
+
+
+class PaperFigure(Protocol[Key]):
+    """A figure's module. `Key` names one of its measures."""
+
+    VARIED: tuple[str, ...]
+    EPISODES: int
+
+    def plan(self, context: Context) -> dict[Key, Run]: ...
+    def finish(self, context: Context, results: dict[Key, Arrays]) -> str: ...
 
 
 def interval_columns(*names: str) -> list[str]:
@@ -25,7 +40,7 @@ def interval_columns(*names: str) -> list[str]:
 
 
 def save_paper_figure(
-    context: Context, name: str, figure: Any, header: list[str], rows: list[list[Any]]
+    context: Context, name: str, figure: Figure, header: list[str], rows: Iterable[Iterable[object]]
 ) -> None:
     write_atomically(context.folder / f"{name}.csv", csv_bytes(header, rows))
     save_figure(figure, context.folder / f"{name}.png", context.folder / f"{name}.pdf")

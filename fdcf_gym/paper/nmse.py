@@ -2,7 +2,6 @@
 
 import itertools
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from fdcf_gym.benchmark.statistics import interval_of_ratio, mean_and_interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.tasks import make_game
+from fdcf_gym.jobs.parts import Run
 from fdcf_gym.model.training import nmse, worst_ue_error
 from fdcf_gym.paper.figure import Context, interval_columns, save_paper_figure
 from fdcf_gym.support.types import Arrays
@@ -24,11 +24,11 @@ _SCHEMES = {
 _PILOTS = (2, 8)
 _UES = (2, 4, 6, 8, 10, 12, 14, 16, 18, 20)
 _GAPS = (("Heap-HD", "Heap-FD"), ("Rand-FD", "Heap-FD"), ("Rand-HD", "Heap-HD"))
-VARIED = ("num_dl", "num_ul", "num_pilots", "pilot_rule", "duplex", "csi")
+VARIED: tuple[str, ...] = ("num_dl", "num_ul", "num_pilots", "pilot_rule", "duplex", "csi")
 EPISODES = 1000
 
 
-def plan(context: Context) -> dict[Any, Any]:
+def plan(context: Context) -> dict[tuple[int, int], Run]:
     return {
         (pilots, ues): partial(
             _measure,
@@ -58,7 +58,7 @@ def _db(ratio: float | None) -> float | None:
     return None if ratio is None else float(10 * np.log10(ratio))
 
 
-def finish(context: Context, results: dict[Any, Arrays]) -> str:
+def finish(context: Context, results: dict[tuple[int, int], Arrays]) -> str:
     figure, panels = new_figure(2, 10, 7, rows=2)
     rows = []
     for (column, pilots), (index, scheme) in itertools.product(enumerate(_PILOTS), enumerate(_SCHEMES)):

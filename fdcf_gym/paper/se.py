@@ -2,12 +2,12 @@
 
 import itertools
 from functools import partial
-from typing import Any
 
 from fdcf_gym.benchmark.drawing import band, new_figure, style
 from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.benchmark.statistics import interval, mean_and_interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
+from fdcf_gym.jobs.parts import Run
 from fdcf_gym.paper.figure import Context, interval_columns, save_paper_figure
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.support.types import Arrays
@@ -24,12 +24,12 @@ _SCHEMES: dict[str, tuple[str, dict[str, str]]] = {
 }
 _UES = (4, 8, 12, 16, 20)
 _FIGURES = {"sum_se": "Sum SE (bit/s/Hz)", "outage": "Outage (share of UEs)", "reward": "Reward"}
-VARIED = ("num_dl", "num_ul", "episode_blocks", *_BASE)
+VARIED: tuple[str, ...] = ("num_dl", "num_ul", "episode_blocks", *_BASE)
 EPISODES = 60
 
 
-def plan(context: Context) -> dict[Any, Any]:
-    measures = {}
+def plan(context: Context) -> dict[tuple[str, int], Run]:
+    measures: dict[tuple[str, int], Run] = {}
     for (scheme, (policy, own)), ues in itertools.product(_SCHEMES.items(), _UES):
         # The association task, since Algorithm 2 ends with its association step.
         settings = context.settings("association", num_dl=ues, num_ul=ues, episode_blocks=1, **_BASE | own)
@@ -37,7 +37,7 @@ def plan(context: Context) -> dict[Any, Any]:
     return measures
 
 
-def finish(context: Context, results: dict[Any, Arrays]) -> str:
+def finish(context: Context, results: dict[tuple[str, int], Arrays]) -> str:
     per_drop = {
         key: {name: values.mean(1) for name, values in (scores | {"sum_se": scores["se"].sum(-1)}).items()}
         for key, scores in results.items()

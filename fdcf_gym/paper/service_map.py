@@ -1,7 +1,6 @@
 """The paper's map of which APs serve which DL UEs, in one block."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,17 +11,18 @@ from fdcf_gym.benchmark.drawing import new_figure
 from fdcf_gym.envs.picture import draw_links, draw_ues, link_width
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.tasks import make_game
+from fdcf_gym.jobs.parts import Run
 from fdcf_gym.model.association import link_margins, links_on
 from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.paper.figure import Context, save_paper_figure
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Arrays
 
-VARIED = ()
+VARIED: tuple[str, ...] = ()
 EPISODES = 1
 
 
-def plan(context: Context) -> dict[Any, Any]:
+def plan(context: Context) -> dict[str, Run]:
     settings = context.settings("association")
     drop = draw_drop(settings.scenario, np.random.default_rng(0))
     if not settings.scenario.num_dl or not np.isfinite([*drop.ap_position, *drop.ue_position]).all():
@@ -36,7 +36,7 @@ def _measure(settings: Settings, seeds: range) -> Arrays:
     return {"seed": np.array(seeds), "ratio": game.network.link_ratios()}
 
 
-def finish(context: Context, results: dict[Any, Arrays]) -> str:
+def finish(context: Context, results: dict[str, Arrays]) -> str:
     scenario, ratios = context.settings().scenario, results["map"]["ratio"][0]
     drop = draw_drop(scenario, np.random.default_rng(results["map"]["seed"][0]))
     aps, ues = drop.ap_position, drop.ue_position

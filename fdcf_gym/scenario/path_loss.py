@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ _MAX_LOSS_DB = 400.0
 @dataclass(frozen=True)
 class PathLoss:
     name: str
-    function: Callable[[Array], Any] = field(repr=False)
+    function: Callable[[Array], object] = field(repr=False)
 
     @property
     def digest(self) -> str:
@@ -46,7 +45,7 @@ class PathLoss:
         return capped
 
 
-def find_path_loss(given: Any) -> PathLoss:
+def find_path_loss(given: object) -> PathLoss:
     if isinstance(given, PathLoss):
         return given
     if isinstance(given, str) and is_import_name(given):

@@ -20,15 +20,15 @@ MAX_ANTENNAS = 4096
 MAX_UES = 1024
 
 
-def _count(default: int, low: int, high: int) -> Any:
+def _count(default: int, low: int, high: int) -> int:
     return field(default=default, metadata={"count": (low, high)})
 
 
-def _number(default: float, low: float, high: float) -> Any:
+def _number(default: float, low: float, high: float) -> float:
     return field(default=default, metadata={"number": (low, high)})
 
 
-def _choice(*choices: str) -> Any:
+def _choice(*choices: str) -> str:
     return field(default=choices[0], metadata={"choices": choices})
 
 
@@ -75,7 +75,7 @@ class Scenario:
     gains: Any = None  # an .npz or .mat file's path
     path_loss: Any = None  # a function, or "module:function"
 
-    def __new__(cls, **settings: Any) -> Self:
+    def __new__(cls, **settings: object) -> Self:
         # The generated __init__ would refuse a typo too, but suggest nothing.
         for name in settings:
             check_choice("setting", name, FIELD_NAMES)
@@ -145,7 +145,7 @@ class Scenario:
         def checked(count: object) -> int:
             return checked_count("antennas_per_ap", count, 1, MAX_ANTENNAS)
 
-        given: Any = self.antennas_per_ap
+        given: object = self.antennas_per_ap
         given = given.tolist() if isinstance(given, np.ndarray) else given
         if not isinstance(given, list | tuple):
             self._set("antennas_per_ap", checked(given))

@@ -4,12 +4,12 @@ import re
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 from fdcf_gym.scenario.text import read_text
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import check_format
 from fdcf_gym.support.imports import is_import_name
+from fdcf_gym.support.types import Record
 
 SCENARIO_FORMAT = 1
 _PATHS = ("layout", "gains")
@@ -21,7 +21,7 @@ def _line_of(key: str, text: str) -> str:
     return f", line {text.count(chr(10), 0, found.start()) + 1}" if found else ""
 
 
-def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[str]) -> dict[str, Any]:
+def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[str]) -> Record:
     """The settings by name. A rule that is not among the `reserved` policy names may be a path."""
     text = read_text(path)
     try:

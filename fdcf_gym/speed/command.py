@@ -21,6 +21,7 @@ from fdcf_gym.envs.settings import TASK_IDS, make_settings
 from fdcf_gym.jobs.parts import evaluation_seeds, without_failures
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.support.machine import machine
+from fdcf_gym.support.types import Array
 
 _ID = TASK_IDS["power"]
 _BATCH = 64
@@ -55,7 +56,7 @@ print(peaks)
 """
 
 
-def _fresh_process(code: str, argument: Any = None, **variables: str) -> Any:
+def _fresh_process(code: str, argument: object = None, **variables: str) -> Any:
     command = [sys.executable, "-c", code, json.dumps(argument)]
     return json.loads(
         subprocess.run(command, env=os.environ | variables, check=True, stdout=subprocess.PIPE).stdout
@@ -75,7 +76,9 @@ def _yardstick() -> Callable[[], int]:
     return run
 
 
-def _episodes(env: Any, count: int) -> Callable[[], int]:
+def _episodes(
+    env: gym.Env[Array, Array] | gym.vector.VectorEnv[Array, Array, Array], count: int
+) -> Callable[[], int]:
     """Plays whole episodes, with their resets, and counts the environment steps."""
     env.reset(seed=0)
     action = env.action_space.sample()

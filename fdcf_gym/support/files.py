@@ -8,9 +8,9 @@ import os
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Record
 
 Save = Callable[[str, bytes], None]  # stores a file, by its name within the output folder
 
@@ -41,11 +41,11 @@ def write_atomically(path: Path, content: bytes) -> None:
         ) from error
 
 
-def json_bytes(record: Any) -> bytes:
+def json_bytes(record: Record) -> bytes:
     return (json.dumps(record, indent=2, allow_nan=False) + "\n").encode()
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     """A spreadsheet would run a name such as "=SUM(1)" as a formula."""
     risky = isinstance(cell, str) and (
         cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r"))
@@ -53,7 +53,7 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
-def csv_bytes(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> bytes:
+def csv_bytes(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:
     writer = csv.writer(text := io.StringIO())
     writer.writerow(header)
     writer.writerows(map(_as_text, row) for row in rows)
@@ -84,7 +84,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         raise UserError(f"Cannot read {path}: {error.strerror or error}.") from error
 
 
-def read_record(path: Path, newest_format: int, required: tuple[str, ...] = ()) -> dict[str, Any]:
+def read_record(path: Path, newest_format: int, required: tuple[str, ...] = ()) -> Record:
     """A JSON object with a format number."""
     content = read_bytes(path, 2**30)
     try:

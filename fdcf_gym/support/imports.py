@@ -8,7 +8,6 @@ import sysconfig
 from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
-from typing import Any
 
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest
@@ -33,7 +32,7 @@ def is_import_name(text: str) -> bool:
     return re.fullmatch(r"[^\W\d][\w.]*:[^\W\d][\w.]*", text) is not None
 
 
-def import_callable(name: str) -> Callable[..., Any]:
+def import_callable(name: str) -> Callable[..., object]:
     module_name, _, attribute = name.partition(":")
     # `python` finds modules in the working folder and an installed command does not; users expect both to.
     if os.getcwd() not in sys.path:
@@ -41,7 +40,7 @@ def import_callable(name: str) -> Callable[..., Any]:
     loaded_before = set(sys.modules) - {module_name}
     try:
         importlib.invalidate_caches()
-        found: Any = reduce(getattr, attribute.split("."), importlib.import_module(module_name))
+        found: object = reduce(getattr, attribute.split("."), importlib.import_module(module_name))
     except Exception as error:
         raise UserError(
             f"Cannot load {name!r}: {type(error).__name__}: {error}. The module must be installed, "
@@ -50,8 +49,7 @@ def import_callable(name: str) -> Callable[..., Any]:
     if not callable(found):
         raise UserError(f"{name!r} is of type {type(found).__name__}, but must be a function or a class.")
     _note_own_modules(set(sys.modules) - loaded_before)
-    function: Callable[..., Any] = found
-    return function
+    return found
 
 
 def source_digest(name: str) -> str:

@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # All of fast-math but the promise that nothing is NaN or infinite: kernels test for those.
 _OPTIONS: dict[str, Any] = {
@@ -35,7 +35,7 @@ def inlined(function: Function) -> Function:
 
 
 @cache
-def _blas_libraries() -> list[Any]:
+def _blas_libraries() -> list[LibController]:
     import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls)
 
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
@@ -47,7 +47,7 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="fdcf")
 
 
-def run_split(kernel: Callable[..., None], batch: int, threads: int, *arguments: Any) -> None:
+def run_split(kernel: Callable[..., None], batch: int, threads: int, *arguments: object) -> None:
     """Call `kernel(start, stop, *arguments)` over a batch, one slice a thread.
 
     BLAS is held to one thread meanwhile: at these sizes its own threads only fight ours.

@@ -4,21 +4,39 @@ import csv
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from fdcf_gym.jobs.folder import claim
-from fdcf_gym.jobs.workers import Job, Workers
-from fdcf_gym.policies.runs import CHECKPOINT_FILE, CURVE_FILE, RECORD_FILE, RUN_FORMAT, read_checkpoint
+from fdcf_gym.jobs.job import Job
+from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.policies.runs import (
+    CHECKPOINT_FILE,
+    CURVE_FILE,
+    RECORD_FILE,
+    RUN_FORMAT,
+    SavedAgent,
+    read_checkpoint,
+)
 from fdcf_gym.support.errors import UserError, require_extra
 from fdcf_gym.support.files import Save, read_bytes
 from fdcf_gym.support.machine import usable_cores
+from fdcf_gym.support.types import Record
 from fdcf_gym.training.recipe import Recipe
 
 
-def _train_into(subfolder: str, arguments: tuple[Any, ...], save: Save) -> None:
+def _train_into(
+    subfolder: str,
+    recipe: Recipe,
+    record: Record,
+    checkpoint: SavedAgent | None,
+    threads: int,
+    row: int,
+    save: Save,
+) -> None:
     from fdcf_gym.training.loop import train
 
-    train(*arguments, save=lambda name, content: save(f"{subfolder}/{name}", content))  # type: ignore[misc]
+    train(
+        recipe, record, checkpoint, threads, row, lambda name, content: save(f"{subfolder}/{name}", content)
+    )
 
 
 def _read_curve(path: Path) -> tuple[list[int], list[float]]:
@@ -63,7 +81,7 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
     if len(seeds) > 1:
         claim(folder, {"command": "train", **recipes[0].record(), "seed": seeds}, resume)
     threads = usable_cores() if workers == Workers() else 1
-    jobs: dict[str, Job] = {}
+    jobs: dict[str, Job[None]] = {}
     for row, (subfolder, recipe) in enumerate(runs.items()):
         plan = recipe.record() | {"hyperparameters": hyperparameters(recipe)}
         record = claim(folder / subfolder, plan, resume, RECORD_FILE, RUN_FORMAT)
@@ -72,7 +90,7 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
         else:
             checkpoint = read_checkpoint(folder / subfolder, record)
             arguments = recipe, record, checkpoint, threads, row % workers.count
-            jobs[subfolder] = partial(_train_into, subfolder, arguments)
+            jobs[subfolder] = partial(_train_into, subfolder, *arguments)
     for count, (subfolder, _) in enumerate(workers.run(jobs, folder), 1):
         (folder / subfolder / CHECKPOINT_FILE).unlink(missing_ok=True)
         if workers.scheduler:  # the bars are in the workers' logs

@@ -1,7 +1,6 @@
 """`model.training`, `model.coupling` and `model.rates` for a slice of a batch."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -250,7 +249,7 @@ def transmit(
     time_share: float,
     ap_budget_w: float,
     ul_budget_w: float,
-) -> tuple[Any, Any, Any]:
+) -> tuple[Array, Array, Array]:
     """The rates, stream powers and AP powers that a batch of power actions gets."""
     batch, num_dl, num_aps = ap_share.shape
     num_ues = snr.shape[1]

@@ -1,7 +1,6 @@
 """Polynomials for log, sin and cos. Unlike the C library's, they let a loop run on vector registers."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ _EXPONENT_OFFSET = np.float64(1).view(np.uint64) - np.float64(0.5**0.5).view(np.
 
 
 @inlined
-def as_float(small: Any) -> Any:
+def as_float(small: np.uint64) -> float:
     """For integers of 32 bits, which AVX2 converts four at once; those of 64 it takes one by one."""
     return np.float64(np.int32(np.int64(small) - 2**31)) + 2.0**31
 
@@ -30,17 +29,17 @@ def _series(c: tuple[float, ...], x: float) -> float:
 
 
 @inlined
-def log(x: Any) -> Any:
+def log(x: float) -> float:
     """Of a positive number, as 2^exponent · mantissa, with the mantissa within a factor √2 of 1."""
     bits = np.float64(x).view(np.uint64)
     biased = (bits + _EXPONENT_OFFSET) >> np.uint64(52)
-    mantissa: Any = np.uint64(bits - ((biased - np.uint64(1023)) << np.uint64(52))).view(np.float64)
+    mantissa = np.uint64(bits - ((biased - np.uint64(1023)) << np.uint64(52))).view(np.float64)
     t = (mantissa - 1) / (mantissa + 1)
     return (as_float(biased) - 1023) * math.log(2) + 2 * t * _series(_ATANH, t * t)
 
 
 @inlined
-def cos_and_sin(turns: Any) -> tuple[Any, Any]:
+def cos_and_sin(turns: float) -> tuple[float, float]:
     """For up to half a turn either way. A quarter of that suits the series; doubling needs no branch."""
     x = turns * (math.pi / 2)
     sin, cos = x * _series(_SIN, x * x), _series(_COS, x * x)

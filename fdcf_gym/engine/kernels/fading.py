@@ -1,7 +1,6 @@
 """`model.fading`, in loops that run on vector registers."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ _CHUNK = 512
 
 
 @inlined
-def _splitmix(seed: Any, index: Any) -> Any:
+def _splitmix(seed: np.uint64, index: int) -> np.uint64:
     word = seed + np.uint64(index + 1) * STRIDE
     word = (word ^ (word >> np.uint64(30))) * MIX_1
     word = (word ^ (word >> np.uint64(27))) * MIX_2
@@ -22,7 +21,7 @@ def _splitmix(seed: Any, index: Any) -> Any:
 
 
 @compiled
-def fill_normals(key: Any, stream: int, skip: int, out: Array) -> None:
+def fill_normals(key: np.uint64, stream: int, skip: int, out: Array) -> None:
     """Numbers `skip` onward of `complex_normals(key, stream, ...)`."""
     seed = _splitmix(key, stream)
     radius, turns = np.empty(_CHUNK), np.empty(_CHUNK)
