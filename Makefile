@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 WORKERS ?= 2
 
-.PHONY: demo test lint types install leaderboard figures
+.PHONY: demo test lint types installed-shape install leaderboard figures
 
 demo: $(INSTALLED)
 	$(BIN)/fdcf train --algo ppo --steps 30000 --out runs/demo-$(STAMP)/ppo
@@ -15,15 +15,18 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal
 
-lint: $(INSTALLED)
+# These tools cannot see that agents/ and baselines/ install inside fdcf_gym, so they get a copy in that shape.
+installed-shape:
+	rm -rf build/shape && mkdir -p build/shape
+	cp -r fdcf_gym build/shape && cp -r agents baselines build/shape/fdcf_gym
+
+lint: $(INSTALLED) installed-shape
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	cd build/shape && ../../$(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 
-# mypy cannot see that agents/ and baselines/ install inside fdcf_gym, so it gets links in that shape.
-types: $(INSTALLED)
-	rm -rf build/types && mkdir -p build/types/fdcf_gym
-	cd build/types/fdcf_gym && ln -s ../../../fdcf_gym/* ../../../agents ../../../baselines .
-	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p fdcf_gym
+types: $(INSTALLED) installed-shape
+	cd build/shape && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p fdcf_gym
 
 leaderboard: $(INSTALLED)
 	$(BIN)/fdcf leaderboard --workers $(WORKERS) --out runs/leaderboard-$(STAMP)

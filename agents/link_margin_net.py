@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from fdcf_gym.agents.layers import mlp
 
 
-class LinkNet(nn.Module):
+class LinkMarginNet(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.score = mlp(6, 8, 1, silent=True)  # so an untrained agent follows the paper's rule

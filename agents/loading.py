@@ -2,28 +2,35 @@
 
 import io
 import warnings
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import torch
+from stable_baselines3 import DQN, PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.agents.weights import read_tensors, restore_policy
 from fdcf_gym.policies.base import Policy, spaces_of
 from fdcf_gym.policies.runs import RECORD_FILE, SavedAgent
+from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError
-from fdcf_gym.support.types import Array
+from fdcf_gym.support.types import Array, Record
+from fdcf_gym.tasks.objectives import OBJECTIVES
+from fdcf_gym.tasks.pilots import Pilots
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.training.algorithms import ALGORITHMS
 
+# The gradient method borrows PPO's policy and optimizer, and never calls its `learn`.
+ALGORITHMS: dict[str, type[BaseAlgorithm]] = {"ppo": PPO, "gradient": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
 _SIZES = ("num_aps", "num_dl", "num_ul", "num_pilots", "objective")
 
 
 class Agent(Policy):
     """Plays its network's deterministic action, whatever `predict` is asked for."""
 
-    def __init__(self, env: Any, policy_class: Any, keywords: dict[str, Any]) -> None:
+    def __init__(self, env: Env, policy_class: Callable[..., BasePolicy], keywords: Record) -> None:
         super().__init__(env)
         spaces = self.spaces.observation_space(), self.spaces.action_space()
         with torch.random.fork_rng(devices=[]):  # loading must not move a user's random stream
@@ -34,11 +41,15 @@ class Agent(Policy):
         return actions
 
 
-def _check_fit(saved: SavedAgent, task: str, scenario: dict[str, Any], spaces: TaskSpaces) -> None:
+def _check_fit(saved: SavedAgent, scenario: Record, spaces: TaskSpaces) -> None:
     """An MLP's weights fit only the sizes that it was trained on."""
-    sizes = [name for name in _SIZES if name != "num_pilots" or task not in ("power", "association")]
+    sizes = [
+        name
+        for name in _SIZES
+        if name != "num_pilots" or any(isinstance(each, Pilots) for each in spaces.task.decisions)
+    ]
     now = {name: getattr(spaces.scenario, name) for name in sizes}
-    if (scenario["objective"] == "fair") == (now["objective"] == "fair"):  # only "fair" observes more
+    if OBJECTIVES[scenario["objective"]].remembers == spaces.objective.remembers:  # then they observe alike
         del now["objective"]
     if changed := [
         f"{name}={scenario[name]!r}, not {value!r}" for name, value in now.items() if scenario[name] != value
@@ -49,13 +60,13 @@ def _check_fit(saved: SavedAgent, task: str, scenario: dict[str, Any], spaces: T
         )
 
 
-def load_run(saved: SavedAgent, env: Any, seed: int | None) -> Agent:
+def load_run(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
     record = saved.record
     if record["policy"] == "equivariant":
         agent = Agent(env, EquivariantPolicy, {})
     else:
         try:
-            _check_fit(saved, record["task"], record["scenario"], spaces_of(env))
+            _check_fit(saved, record["scenario"], spaces_of(env))
             policy_class = ALGORITHMS[record["algo"]].policy_aliases["MlpPolicy"]
             agent = Agent(env, policy_class, record["hyperparameters"]["policy_kwargs"])
         except (KeyError, TypeError) as error:
@@ -66,7 +77,7 @@ def load_run(saved: SavedAgent, env: Any, seed: int | None) -> Agent:
     return agent
 
 
-def load_zip(saved: SavedAgent, env: Any, seed: int | None) -> Agent:
+def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
     """A Stable-Baselines3 model of any algorithm. Reading it runs the code pickled in it."""
     try:
         data, parameters, _ = load_from_zip_file(io.BytesIO(saved.weights), device="cpu")
@@ -85,15 +96,17 @@ def load_zip(saved: SavedAgent, env: Any, seed: int | None) -> Agent:
         )
     spaces = spaces_of(env)
     if note := getattr(data["observation_space"], "fdcf", None):
-        if note["task"] != spaces.task:
-            raise UserError(f"{saved.path} was trained for the task {note['task']!r}, not {spaces.task!r}.")
+        if note["task"] != spaces.task.name:
+            raise UserError(
+                f"{saved.path} was trained for the task {note['task']!r}, not {spaces.task.name!r}."
+            )
         if not issubclass(policy_class, EquivariantPolicy):
-            _check_fit(saved, note["task"], note["scenario"], spaces)
+            _check_fit(saved, note["scenario"], spaces)
     agent = Agent(
         env, policy_class, data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
     )
     try:
-        agent.policy.load_state_dict(weights)
+        agent.policy.load_state_dict(weights)  # type: ignore[arg-type]
     except RuntimeError:
         raise UserError(f"{saved.path} was trained on other spaces than this environment has.") from None
     return agent

@@ -6,7 +6,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from fdcf_gym.agents.distribution import Decision, Networks
+from fdcf_gym.agents.distribution import ActionDistribution
+from fdcf_gym.agents.heads import Networks
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.spaces import TaskSpaces
 
@@ -31,16 +32,16 @@ class EquivariantPolicy(ActorCriticPolicy):
         self.training = mode  # no layer has a mode, and visiting them all would slow each decision
 
     def get_distribution(self, obs: Any) -> Any:
-        return Decision(self.networks, self._spaces, obs)
+        return ActionDistribution(self.networks, self._spaces, obs)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        decision = self.get_distribution(obs)
-        actions = decision.get_actions(deterministic)
-        return actions, decision.value(), decision.log_prob(actions)
+        distribution = self.get_distribution(obs)
+        actions = distribution.get_actions(deterministic)
+        return actions, distribution.value(), distribution.log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
-        decision = self.get_distribution(obs)
-        return decision.value(), decision.log_prob(actions), decision.entropy()
+        distribution = self.get_distribution(obs)
+        return distribution.value(), distribution.log_prob(actions), distribution.entropy()
 
     def predict_values(self, obs: Any) -> Tensor:
         values: Tensor = self.get_distribution(obs).value()

@@ -10,6 +10,7 @@ from torch.nn import functional
 from fdcf_gym.agents.layers import mlp
 from fdcf_gym.agents.rates import Problem
 from fdcf_gym.model.objective import FAIR_OFFSET, floor_sinr
+from fdcf_gym.tasks.objectives import objective_of
 
 WIDTH = 32
 _LAYERS = 9
@@ -29,7 +30,7 @@ def _look(problem: Problem, level: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     sinr = problem.snr * level / disturbance
     log_sinr, steepness = torch.log(sinr + 1e-6), sinr / (1 + sinr)
 
-    floor = floor_sinr(scenario) if scenario.objective == "sum" and scenario.qos_penalty else 0.0
+    floor = floor_sinr(scenario) if objective_of(scenario).floor_penalty else 0.0
     margin = log_sinr - torch.tensor(floor + 1e-9).log() if floor else torch.full_like(sinr, 10.0)
     weight = 1 / (FAIR_OFFSET + problem.mean_rate)
     weight = weight / weight.mean(-1, keepdim=True)

@@ -1,4 +1,4 @@
-"""A torch copy of `model.rates` and `model.objective`, so that the reward has a gradient."""
+"""A torch copy of `model.rates` and `tasks.objectives`, so that the reward has a gradient."""
 
 import math
 from typing import NamedTuple, Self
@@ -9,7 +9,8 @@ from torch import Tensor
 from fdcf_gym.model.objective import FAIR_OFFSET
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.tasks.spaces import NATS_PER_UNIT, RATE_PER_UNIT, TaskSpaces
+from fdcf_gym.tasks.encoding import NATS_PER_UNIT, RATE_PER_UNIT
+from fdcf_gym.tasks.spaces import TaskSpaces
 
 _MAX_NATS = 60.0  # keeps sums of ratios within float32
 
@@ -61,18 +62,28 @@ class Problem(NamedTuple):
         return (blocks_before * self.mean_rate + rate) / (blocks_before + 1)
 
     def reward(self, rate: Tensor, episode_blocks: int) -> Tensor:
-        scenario = self.scenario
-        if scenario.objective == "sum":
-            shortfall = torch.relu(scenario.min_rate - rate)
-            return scenario.prelog * (rate - scenario.qos_penalty * shortfall).sum(-1)
-        if scenario.objective == "min":
-            return scenario.prelog * rate.amin(-1)
-        blocks_before = self.progress * episode_blocks
-        before, after = (
-            torch.log(FAIR_OFFSET + scenario.prelog * mean)
-            for mean in (self.mean_rate, self.after(rate, episode_blocks))
-        )
-        return ((blocks_before + 1) * after - blocks_before * before).sum(-1)
+        return _REWARDS[self.scenario.objective](self, rate, episode_blocks)
+
+
+def _sum_rate(problem: Problem, rate: Tensor, episode_blocks: int) -> Tensor:
+    scenario = problem.scenario
+    return scenario.prelog * (rate - scenario.qos_penalty * torch.relu(scenario.min_rate - rate)).sum(-1)
+
+
+def _least_rate(problem: Problem, rate: Tensor, episode_blocks: int) -> Tensor:
+    return problem.scenario.prelog * rate.amin(-1)
+
+
+def _fair_gain(problem: Problem, rate: Tensor, episode_blocks: int) -> Tensor:
+    blocks_before = problem.progress * episode_blocks
+    before, after = (
+        torch.log(FAIR_OFFSET + problem.scenario.prelog * mean)
+        for mean in (problem.mean_rate, problem.after(rate, episode_blocks))
+    )
+    return ((blocks_before + 1) * after - blocks_before * before).sum(-1)
+
+
+_REWARDS = {"sum": _sum_rate, "min": _least_rate, "fair": _fair_gain}
 
 
 def level_to_action(level: Tensor) -> Tensor:

@@ -63,11 +63,11 @@ class FDCellFreeVecEnv(VecEnv):
         shared = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
         return [getattr(self._batch, shared) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise UserError(f"Cannot set {attr_name!r}: a batch's settings are fixed. Make a new batch.")
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
     ) -> list[Any]:
         if method_name not in (*_EACH_ITS_OWN, "split", "decode"):
             raise UserError(f"The native batch cannot call {method_name!r} on single environments.")

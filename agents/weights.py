@@ -5,10 +5,12 @@ from typing import Any
 import safetensors.torch
 import torch
 from safetensors import SafetensorError
+from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor
 
 from fdcf_gym.policies.runs import SavedAgent
 from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Record
 
 Tensors = dict[str, Tensor]
 
@@ -17,19 +19,19 @@ def _under(prefix: str, tensors: Tensors) -> Tensors:
     return {name.removeprefix(prefix): tensor for name, tensor in tensors.items() if name.startswith(prefix)}
 
 
-def _policy_tensors(model: Any) -> Tensors:
+def _policy_tensors(model: BaseAlgorithm) -> Tensors:
     return {f"policy/{name}": tensor.clone() for name, tensor in model.policy.state_dict().items()}
 
 
-def _optimizers(model: Any) -> dict[str, Any]:
+def _optimizers(model: BaseAlgorithm) -> dict[str, Any]:
     return {name: state for name, state in model.get_parameters().items() if name.endswith("optimizer")}
 
 
-def weight_bytes(model: Any) -> bytes:
+def weight_bytes(model: BaseAlgorithm) -> bytes:
     return safetensors.torch.save(_policy_tensors(model))
 
 
-def checkpoint_bytes(model: Any, progress: dict[str, Any]) -> bytes:
+def checkpoint_bytes(model: BaseAlgorithm, progress: Record) -> bytes:
     """The weights, the optimizers' moments, and `progress`: numbers, or lists of them."""
     tensors = _policy_tensors(model)
     for name, optimizer in _optimizers(model).items():
@@ -50,11 +52,11 @@ def read_tensors(saved: SavedAgent) -> Tensors:
         ) from None
 
 
-def saved_progress(tensors: Tensors) -> dict[str, Any]:
+def saved_progress(tensors: Tensors) -> Record:
     return {key: tensor.tolist() for key, tensor in _under("progress/", tensors).items()}
 
 
-def restore_policy(policy: Any, tensors: Tensors, saved: SavedAgent) -> None:
+def restore_policy(policy: torch.nn.Module, tensors: Tensors, saved: SavedAgent) -> None:
     try:
         policy.load_state_dict(_under("policy/", tensors))
     except RuntimeError:
@@ -63,7 +65,7 @@ def restore_policy(policy: Any, tensors: Tensors, saved: SavedAgent) -> None:
         ) from None
 
 
-def restore_optimizers(model: Any, tensors: Tensors) -> None:
+def restore_optimizers(model: BaseAlgorithm, tensors: Tensors) -> None:
     optimizers = _optimizers(model)
     for name, optimizer in optimizers.items():
         for key, tensor in _under(f"{name}/", tensors).items():

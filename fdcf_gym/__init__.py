@@ -13,7 +13,6 @@ _root = _Path(__file__).resolve().parent.parent
 if (_root / "pyproject.toml").is_file() and (_root / "baselines" / "powers" / "zf_ia.py").is_file():
     __path__.append(str(_root))
 
-from fdcf_gym.envs.settings import TASK_IDS as _TASK_IDS  # noqa: E402
 from fdcf_gym.model.block import power_problem  # noqa: E402
 from fdcf_gym.model.pilots import heap_pilots  # noqa: E402
 from fdcf_gym.model.rates import PowerProblem  # noqa: E402
@@ -22,6 +21,7 @@ from fdcf_gym.policies.lookup import make_policy  # noqa: E402
 from fdcf_gym.scenario import Scenario  # noqa: E402
 from fdcf_gym.support.errors import require_extra as _require_extra  # noqa: E402
 from fdcf_gym.support.machine import VERSION as _VERSION  # noqa: E402
+from fdcf_gym.tasks.table import TASKS as _TASKS  # noqa: E402
 
 __version__ = _VERSION
 __all__ = ["PowerProblem", "Scenario", "heap_pilots", "make_policy", "parallel_env", "power_problem"]
@@ -39,10 +39,10 @@ def parallel_env(*, reward: str = "shared", **settings: _Any) -> _Any:
 
 
 _register_old_names()
-for _task, _id in _TASK_IDS.items():
+for _task in _TASKS.values():
     _gymnasium.register(
-        _id,
+        _task.env_id,
         entry_point="fdcf_gym.envs.single:FDCellFreeEnv",
         vector_entry_point="fdcf_gym.envs.vector:FDCellFreeVectorEnv",
-        kwargs={"task": _task},
+        kwargs={"task": _task.name},
     )

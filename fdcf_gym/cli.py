@@ -11,17 +11,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from fdcf_gym.envs.settings import SETTING_NAMES, TASK_IDS, make_settings
+from fdcf_gym.envs.settings import SETTING_NAMES, make_settings
 from fdcf_gym.jobs.folder import output_path
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.lookup import paper_baseline
 from fdcf_gym.speed.command import speed
 from fdcf_gym.support.errors import UserError, was_interrupted
 from fdcf_gym.support.files import json_bytes
 from fdcf_gym.support.machine import VERSION
 from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.table import TASKS
 from fdcf_gym.training.command import train
-from fdcf_gym.training.recipe import ALGO_TASKS, POLICIES, Recipe, default_policy
+from fdcf_gym.training.recipe import ALGO_SPACES, POLICIES, Recipe, default_policy
 
 Outcome = tuple[str, list[str]]  # what to print, and the failures
 
@@ -88,7 +88,7 @@ def _train(args: argparse.Namespace) -> Outcome:
     # A bare folder name could be a built-in policy's.
     policies = ",".join(str(run) if len(run.parts) > 1 else os.path.join(os.curdir, run) for run in runs)
     command = ["fdcf", "benchmark", "--task", args.task]
-    command += ["--policies", f"{paper_baseline(args.task)},{policies}"]
+    command += ["--policies", f"{settings.task.lead.paper_policy},{policies}"]
     command += ["--scenario", str(args.scenario)] if args.scenario else []
     command += [word for setting in args.set for word in ("--set", setting)]
     return f"Saved in {args.out}. Score it with: {shlex.join(command)}", []
@@ -128,7 +128,7 @@ def _add_count(add: Callable[..., argparse.Action], flag: str, default: int | No
 
 def _add_settings(parser: argparse.ArgumentParser, with_task: bool = True) -> None:
     if with_task:
-        parser.add_argument("--task", default="power", help=f"{', '.join(TASK_IDS)} (default: power)")
+        parser.add_argument("--task", default="power", help=f"{', '.join(TASKS)} (default: power)")
     parser.add_argument("--scenario", type=Path, metavar="FILE", help="settings in TOML")
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="one setting; repeatable"
@@ -175,7 +175,7 @@ def _parser() -> argparse.ArgumentParser:
 
     parser = command(_train, "Train an agent.")
     _add_settings(parser)
-    parser.add_argument("--algo", default="ppo", help=f"{', '.join(ALGO_TASKS)} (default: ppo)")
+    parser.add_argument("--algo", default="ppo", help=f"{', '.join(ALGO_SPACES)} (default: ppo)")
     parser.add_argument(
         "--policy", help=f"{' or '.join(POLICIES)} (default: the first that the algorithm takes)"
     )

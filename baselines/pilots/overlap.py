@@ -4,9 +4,9 @@ import numpy as np
 
 from fdcf_gym.model.pilots import strongest_first
 from fdcf_gym.model.training import error_variance
-from fdcf_gym.policies.base import Policy
+from fdcf_gym.policies.base import Baseline
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.types import Array
+from fdcf_gym.support.types import Array, Arrays
 
 _TINY = 1e-300  # a UE with no gain costs the same on every pilot
 
@@ -31,19 +31,24 @@ def _cheapest_pilot(scenario: Scenario, beta: Array, on_pilot: Array, ue: int) -
     return int(growth.argmin())
 
 
-class Overlap(Policy):
-    @staticmethod
-    def assign(scenario: Scenario, beta: Array) -> Array:
-        on_pilot = np.zeros((scenario.num_ues, scenario.num_pilots))
-        for ue in strongest_first(scenario, beta):
-            on_pilot[ue, _cheapest_pilot(scenario, beta, on_pilot, ue)] = 1
-        pilots: Array = on_pilot.argmax(-1)
-        return pilots
+def overlap_assignment(scenario: Scenario, beta: Array) -> Array:
+    on_pilot = np.zeros((scenario.num_ues, scenario.num_pilots))
+    for ue in strongest_first(scenario, beta):
+        on_pilot[ue, _cheapest_pilot(scenario, beta, on_pilot, ue)] = 1
+    pilots: Array = on_pilot.argmax(-1)
+    return pilots
+
+
+class Overlap(Baseline):
+    def choose(self, parts: Arrays) -> Array:
+        return np.array([overlap_assignment(self.scenario, beta) for beta in self.spaces.beta(parts)])
 
     def _act(self, observations: Array) -> Array:
+        if not self.spaces.task.lead.in_turns:
+            return super()._act(observations)
+        # It goes on from the pilots given so far, whoever gave them.
         parts = self.spaces.observed.split(observations)
-        betas = self.spaces.beta(parts)
-        if self.spaces.task == "pilot":
-            return np.array([self.assign(self.scenario, beta) for beta in betas])
-        turns = zip(betas, parts["pilots"].astype(float), parts["next_ue"].argmax(-1), strict=True)
+        turns = zip(
+            self.spaces.beta(parts), parts["pilots"].astype(float), parts["next_ue"].argmax(-1), strict=True
+        )
         return np.array([_cheapest_pilot(self.scenario, *turn) for turn in turns])

@@ -1,7 +1,7 @@
 """The policy `equal`: all DL streams at the largest common power, and the UL at full budget."""
 
+from fdcf_gym.baselines.powers.base import PowerPolicy
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.policies.base import PowerPolicy
 from fdcf_gym.support.types import Array, Arrays
 
 

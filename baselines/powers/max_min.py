@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fdcf_gym.baselines.powers.base import PowerPolicy
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.policies.base import PowerPolicy
 from fdcf_gym.support.types import Array, Arrays
 
 _POLISH_PASSES = 5

@@ -1,15 +1,14 @@
 """The policies `zf-ia` and `zf-ia-nonrobust`: the paper's Algorithm 2."""
 
-from typing import Any
-
 import numpy as np
 
+from fdcf_gym.baselines.powers.base import PowerPolicy
 from fdcf_gym.baselines.powers.inner_approximation import InnerApproximation
 from fdcf_gym.model.association import links_on
 from fdcf_gym.model.block import power_problem, steer
 from fdcf_gym.model.coupling import couple
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.policies.base import PowerPolicy
+from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 
 
@@ -20,7 +19,7 @@ class ZfIa(PowerPolicy):
     powers, so the first solve would change nothing, and is left out.
     """
 
-    def __init__(self, env: Any, seed: int | None = None) -> None:
+    def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._solver = InnerApproximation(self.scenario)
         self.infeasible = np.zeros(0, bool)
@@ -32,7 +31,7 @@ class ZfIa(PowerPolicy):
         return power_problem(self.scenario, known, links)
 
     def _problems(self, problem: PowerProblem, parts: Arrays) -> list[PowerProblem]:
-        if self.spaces.task == "power":
+        if "link_margin" not in parts:
             return [problem.at(env) for env in range(len(problem.snr))]
         return self._from_knowledge(parts)
 

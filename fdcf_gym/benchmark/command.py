@@ -15,9 +15,12 @@ from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.jobs.folder import claim
 from fdcf_gym.jobs.parts import Failure, Measure, collect, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.lookup import PolicySource, baselines_for, find_policy, paper_baseline
+from fdcf_gym.policies.catalogue import baselines_for
+from fdcf_gym.policies.lookup import find_policy
+from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.support.errors import MissingExtraError, UserError, check_choice, require_extra
 from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.table import TASKS
 
 
 class Sweep(NamedTuple):
@@ -56,7 +59,7 @@ def _saved_agents(sources: dict[str, PolicySource]) -> list[PolicySource]:
 def _find_policies(names: list[str], settings: Settings) -> dict[str, PolicySource]:
     if "" in names or len(set(names)) < len(names):
         raise UserError("--policies has an empty or a repeated name. Give each once, with commas between.")
-    sources = {name: find_policy(name, settings.task, settings.scenario.objective) for name in names}
+    sources = {name: find_policy(name, settings.spaces) for name in names}
     env = FDCellFreeEnv(**settings.keywords())
     for source in _saved_agents(sources):  # one that is damaged or unfit is refused now, not after the rest
         source.build(env, 0)
@@ -85,7 +88,8 @@ def benchmark(
     )
     names = policies or _default_policies(task)
     sources = {value: _find_policies(names, settings) for value, settings in cases.items()}
-    baseline = baseline or (paper_baseline(task) if paper_baseline(task) in names else names[0])
+    papers = TASKS[task].lead.paper_policy
+    baseline = baseline or (papers if papers in names else names[0])
     check_choice("--baseline", baseline, names)
 
     digests: dict[str, str] = {}

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.jobs.parts import Failure
-from fdcf_gym.policies.lookup import PolicySource, Predictor, asker
+from fdcf_gym.policies.source import PolicySource, Predictor, asker
 from fdcf_gym.support.errors import describe, was_interrupted
 from fdcf_gym.support.types import Arrays
 

@@ -1,4 +1,4 @@
-"""The default engine: `envs.network.Network` with its per-block work done by the kernels."""
+"""The default engine: the readable `Network`, with its per-block work done by the kernels."""
 
 import numpy as np
 
@@ -18,9 +18,8 @@ class CompiledNetwork(Network):
     _G_AP_DTYPE = np.complex64
     log1p = staticmethod(elementary.log1p)
 
-    def __init__(self, scenario: Scenario, batch: int, threads: int) -> None:
-        super().__init__(scenario, batch)
-        self._threads = min(threads, batch)
+    def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
+        super().__init__(scenario, batch, threads)
         self._constants: block.Constants = (
             BEAMFORMERS[scenario.beamforming],
             scenario.full_duplex,
@@ -38,8 +37,8 @@ class CompiledNetwork(Network):
         gains = (beta_ap, self.scenario.antenna_ap, *self_interference(self.scenario))
         run_split(draw_ap_channels, self.batch, self._threads, self._keys, *gains, self.g_ap)
 
-    def sound(self) -> None:
-        problem = self.problem
+    def _sound(self) -> None:
+        problem = self._all_on
         run_split(
             block.sound,
             self.batch,
@@ -61,7 +60,7 @@ class CompiledNetwork(Network):
         for env in self._failed.nonzero()[0].tolist():
             self._steer_readably(env, None, problem)
 
-    def masked_problem(self, association: Array) -> PowerProblem:
+    def _masked_problem(self, association: Array) -> PowerProblem:
         problem = self._empty_problem()
         run_split(
             block.associate,
@@ -79,8 +78,8 @@ class CompiledNetwork(Network):
             self._steer_readably(env, association[env], problem)
         return problem
 
-    def transmit(self, problem: PowerProblem, action: Array) -> tuple[Array, Array, Array]:
-        scenario = self.scenario
+    def transmit(self, action: Array) -> tuple[Array, Array, Array]:
+        scenario, problem = self.scenario, self.problem()
         return block.transmit(
             np.ascontiguousarray(action, float),
             problem.snr,

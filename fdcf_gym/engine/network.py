@@ -1,14 +1,11 @@
 """A batch of networks that go from block to block together. It knows nothing of tasks or rewards."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.block import by_direction, steer, train
 from fdcf_gym.model.coupling import couple
-from fdcf_gym.model.drop import Drop, draw_drop
+from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.fading import draw_ap_channel, draw_block, draws_per_block
 from fdcf_gym.model.mobility import fading_memory, move
 from fdcf_gym.model.rates import PowerProblem
@@ -16,18 +13,20 @@ from fdcf_gym.model.training import ap_estimator, cci_estimator
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
+NO_PILOT = -1
+
 
 class Network:
     """Runs on the readable model. Arrays lead with the batch axis, and are reused from block to block.
 
-    The order of calls is `reset`, `set_pilots`, then `sound`, `transmit` and `advance` for each block.
+    The order of calls is `reset` and `set_pilots`, then for each block `set_links` (or all stay on),
+    `transmit` and `advance`. A block is sounded when something first needs its channels.
     """
 
-    _G_AP_DTYPE: Any = np.complex128
-    log1p: Any = staticmethod(np.log1p)  # observations spend most of their time in it
+    _G_AP_DTYPE: type[np.generic] = np.complex128
 
-    def __init__(self, scenario: Scenario, batch: int) -> None:
-        self.scenario, self.batch = scenario, batch
+    def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
+        self.scenario, self.batch, self._threads = scenario, batch, min(threads, batch)
         ues, antennas = scenario.num_ues, scenario.num_antennas
         self.drops: list[Drop] = []
         self.block = 0
@@ -38,15 +37,23 @@ class Network:
         self.estimates = np.zeros((batch, ues, antennas), complex)
         self.cci_estimates = np.zeros((batch, scenario.num_ul, scenario.num_dl), complex)
         self.beams = np.zeros_like(self.estimates)  # precoders, then combiners, with all links on
-        self.problem = self._empty_problem()
+        self._all_on = self._empty_problem()
+        self._problem: PowerProblem | None = None
+        self.association: Array | None = None
+
+    @staticmethod
+    def log1p(values: Array) -> Array:
+        """Observations spend most of their time in it, so an engine may have its own."""
+        return np.asarray(np.log1p(values))
 
     def _empty_problem(self) -> PowerProblem:
         scenario, ues = self.scenario, self.scenario.num_ues
         shapes = (ues,), (ues, ues), (scenario.num_dl, scenario.num_aps)
         return PowerProblem(scenario, *(np.empty((self.batch, *shape)) for shape in shapes))
 
-    def reset(self, rngs: Sequence[np.random.Generator]) -> None:
-        self._set_drops([draw_drop(self.scenario, rng) for rng in rngs])
+    def reset(self, drops: list[Drop]) -> None:
+        self._set_drops(drops)
+        self.pilots = np.full((self.batch, self.scenario.num_ues), NO_PILOT)
         self._keys = np.array([drop.key for drop in self.drops], np.uint64)
         self.block, self._memory = 0, 0.0
         self._draw_ap_channels()
@@ -61,13 +68,13 @@ class Network:
             self.g_ap[env] = draw_ap_channel(self.scenario, drop.key, drop.beta_ap)
 
     def set_pilots(self, pilots: Array) -> None:
-        self.pilots = pilots
+        self.pilots, self.association, self._problem = pilots, None, None
         self.at_aps = ap_estimator(self.scenario, self.beta, pilots)
         self.at_ues = cci_estimator(self.scenario, self.beta_cci, pilots)
 
     def advance(self, pilots: Array | None = None) -> None:
         """Go to the next block, with new pilots if given."""
-        self.block += 1
+        self.block, self.association, self._problem = self.block + 1, None, None
         if self.scenario.speed_mps:
             self.draws, self._previous_draws = self._previous_draws, self.draws
             self._set_drops([move(self.scenario, drop, self.block) for drop in self.drops])
@@ -83,8 +90,19 @@ class Network:
             return kept
         return draw_block(self.scenario, self.drops[env].key, block, self.draws[env], 0.0)
 
-    def sound(self) -> None:
-        """Draw this block's channels, estimate them, and work out the beams and `problem`."""
+    def problem(self) -> PowerProblem:
+        """This block's power problem, as the decisions so far have left it."""
+        if self._problem is None:
+            self._sound()
+            self._problem = self._all_on
+        return self._problem
+
+    def set_links(self, association: Array) -> None:
+        self.problem()
+        self.association, self._problem = association, self._masked_problem(association)
+
+    def _sound(self) -> None:
+        """Draw this block's channels, estimate them, and work out the beams with all links on."""
         for env, drop in enumerate(self.drops):
             self.draws[env] = draw_block(
                 self.scenario, drop.key, self.block, self._previous_draws[env], self._memory
@@ -92,29 +110,31 @@ class Network:
             trained = train(self.scenario, drop, self.pilots[env], self.draws[env])
             self.estimates[env] = np.concatenate([trained["h_dl_est"], trained["h_ul_est"]])
             self.cci_estimates[env] = trained["g_cci_est"].T
-            self._steer_readably(env, None, self.problem)
+            self._steer_readably(env, None, self._all_on)
 
-    def masked_problem(self, association: Array) -> PowerProblem:
+    def _masked_problem(self, association: Array) -> PowerProblem:
         problem = self._empty_problem()
         for env in range(self.batch):
             self._steer_readably(env, association[env], problem)
         return problem
 
     def _steer_readably(self, env: int, association: Array | None, out: PowerProblem) -> None:
-        known = self.estimated(env) | {"g_ap": self.g_ap[env]}
+        known = self._estimated(env) | {"g_ap": self.g_ap[env]}
         beams = steer(self.scenario, known, association)
         problem = couple(self.scenario, known, *beams)
         out.snr[env], out.inr[env], out.ap_share[env] = problem.snr, problem.inr, problem.ap_share
         if association is None:
             self.beams[env] = np.concatenate(beams)
 
-    def transmit(self, problem: PowerProblem, action: Array) -> tuple[Array, Array, Array]:
+    def transmit(self, action: Array) -> tuple[Array, Array, Array]:
         """The rates, stream powers and AP powers that the power actions get."""
+        problem = self.problem()
         level = problem.from_action(action)
         ap_power_w = problem.ap_use(level) * self.scenario.ap_budget_w
         return problem.rates(level), level * problem.cap_w, ap_power_w
 
     def link_ratios(self) -> Array:
+        self.problem()
         dl = slice(0, self.scenario.num_dl)
         return link_ratios(self.scenario, self.estimates[:, dl], self.beams[:, dl])
 
@@ -131,6 +151,10 @@ class Network:
 
     def estimated(self, env: int) -> Arrays:
         """What training adds to that."""
+        self.problem()
+        return self._estimated(env)
+
+    def _estimated(self, env: int) -> Arrays:
         return {
             **by_direction(self.scenario, "h_{}_est", self.estimates[env]),
             **by_direction(self.scenario, "err_{}", self.at_aps.error[env]),

@@ -5,14 +5,16 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.envs.viewer import RENDER_METADATA
-from fdcf_gym.model.objective import running_mean, ue_rewards
+from fdcf_gym.model.objective import running_mean
 from fdcf_gym.support.errors import UserError, check_choice
-from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.spaces import compress, expand
+from fdcf_gym.support.types import Array, Arrays, Record
+from fdcf_gym.tasks.encoding import compress, expand
+from fdcf_gym.tasks.objectives import objective_of
 
 _BOUND = 25.0
 
@@ -33,7 +35,8 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
         ]
         self.agents: list[str] = []
         self.render_mode, self.state_space = self._env.render_mode, self._env.observation_space
-        local = (11 if scenario.objective == "fair" else 9,)
+        self._objective = objective_of(scenario)
+        local = (9 + len(self._objective.observed()),)
         self.observation_spaces = {
             agent: spaces.Box(-_BOUND, _BOUND, local) for agent in self.possible_agents
         }
@@ -62,16 +65,20 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
             compress(inr.max(0)),
             spread,
         ]
-        columns += [parts[name] for name in ("mean_rate", "progress") if name in parts]
+        columns += [parts[name] for name in self._objective.observed()]
         rows = np.stack(np.broadcast_arrays(*columns), -1).astype(np.float32)
         return dict(zip(self.possible_agents, rows, strict=True))
 
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Arrays, dict[str, Record]]:
         self.agents = list(self.possible_agents)
         self._mean_rate, self._blocks = np.zeros(len(self.agents)), 0
         return self._observe(self._env.reset(seed=seed)[0]), {agent: {} for agent in self.agents}
 
-    def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
+    def step(
+        self, actions: dict[str, ArrayLike]
+    ) -> tuple[Arrays, dict[str, float], dict[str, bool], dict[str, bool], dict[str, Record]]:
         agents = self.agents
         if not agents:
             raise ResetNeeded("No episode is under way: call reset() before step().")
@@ -86,7 +93,7 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
                 f"Give one number for each of {agents[0]} to {agents[-1]}; {wrong[0]!r} does not fit."
             )
         state, shared, _, truncated, info = self._env.step([np.ravel(actions[agent])[0] for agent in agents])
-        own = ue_rewards(self.scenario, info["rate"], self._mean_rate, self._blocks)
+        own = self._objective.ue_rewards(info["rate"], self._mean_rate, self._blocks)
         self._mean_rate, self._blocks = (
             running_mean(self._mean_rate, info["rate"], self._blocks),
             self._blocks + 1,
@@ -112,7 +119,7 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise ResetNeeded("There is no state yet: call reset() before state().")
         return self._state.copy()
 
-    def render(self) -> Any:
+    def render(self) -> object:
         return self._env.render()
 
     def close(self) -> None:

@@ -1,19 +1,22 @@
 """The network as a picture: a map, and each UE's rate against its floor."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
+from numpy.typing import ArrayLike
 
-from fdcf_gym.envs.game import Game, coordinates
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.objective import OUTAGE_TOLERANCE
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
+from fdcf_gym.tasks.episode import Episode, coordinates
 
 _STRONG_RATIO = 0.01
 _MAX_LABELLED_UES = 40
@@ -36,11 +39,13 @@ def _ue_names(scenario: Scenario) -> list[str]:
     return [f"D{k}" for k in range(scenario.num_dl)] + [f"U{k}" for k in range(scenario.num_ul)]
 
 
-def link_width(ratio: Any) -> Any:
-    return 0.3 + 3.5 * np.sqrt(np.minimum(ratio, 1))
+def link_width(ratio: ArrayLike) -> Array:
+    return np.asarray(0.3 + 3.5 * np.sqrt(np.minimum(ratio, 1)))
 
 
-def draw_links(axes: Any, aps: Array, ues: Array, ratios: Array, colours: Any, style: Any = "-") -> None:
+def draw_links(
+    axes: Axes, aps: Array, ues: Array, ratios: Array, colours: ArrayLike, style: Literal["-", ":"] = "-"
+) -> None:
     """The strong links, as wide as their share of the UE's signal. `colours` has one for each UE."""
     ue, ap = np.nonzero(ratios > _STRONG_RATIO)
     segments = np.stack([coordinates(ues[ue]), coordinates(aps[ap])], 1)
@@ -52,11 +57,16 @@ def draw_links(axes: Any, aps: Array, ues: Array, ratios: Array, colours: Any, s
     axes.add_collection(lines)
 
 
-def draw_ues(axes: Any, scenario: Scenario, drop: Drop, colours: Any) -> list[Any]:
+def draw_ues(axes: Axes, scenario: Scenario, drop: Drop, colours: ArrayLike) -> list[Line2D]:
     """The disc and the UEs, over whatever is drawn of the APs. Returns a legend's handles."""
     ues, num_dl = drop.ue_position, scenario.num_dl
     for part, kind in ((slice(num_dl), "DL UE"), (slice(num_dl, None), "UL UE")):
-        looks = {"marker": _MARKERS[kind], "edgecolors": "black", "linewidths": 0.6, "zorder": 3}
+        looks: dict[str, Any] = {
+            "marker": _MARKERS[kind],
+            "edgecolors": "black",
+            "linewidths": 0.6,
+            "zorder": 3,
+        }
         axes.scatter(ues[part].real, ues[part].imag, 70, np.asarray(colours)[part], **looks)
     if len(ues) <= _MAX_LABELLED_UES:
         for name, place in zip(_ue_names(scenario), coordinates(ues), strict=True):
@@ -75,14 +85,14 @@ def draw_ues(axes: Any, scenario: Scenario, drop: Drop, colours: Any) -> list[An
     ]
 
 
-def _draw_map(axes: Any, game: Game, env: int, drop: Drop, colours: Array) -> None:
-    scenario, aps, ues = game.scenario, drop.ap_position, drop.ue_position
+def _draw_map(axes: Axes, episode: Episode, env: int, drop: Drop, colours: Array) -> None:
+    scenario, aps, ues = episode.scenario, drop.ap_position, drop.ue_position
     if not np.isfinite(np.concatenate([aps, ues])).all():
         axes.text(0.5, 0.5, "The gains file holds no positions", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
-    if game.played:
-        block, dl = game.snapshot(env), scenario.num_dl
+    if episode.played:
+        block, dl = episode.snapshot(env), scenario.num_dl
         draw_links(
             axes, aps, ues[:dl], link_ratios(scenario, block["h_dl_est"], block["precoders"].T), colours[:dl]
         )
@@ -99,7 +109,7 @@ def _draw_map(axes: Any, game: Game, env: int, drop: Drop, colours: Array) -> No
     axes.set_title("Colour: pilot. Strong links: DL solid, UL dotted", fontsize=10)
 
 
-def _draw_rates(axes: Any, scenario: Scenario, rate: Array | None, colours: Array) -> None:
+def _draw_rates(axes: Axes, scenario: Scenario, rate: Array | None, colours: Array) -> None:
     places = np.arange(scenario.num_ues)
     axes.axhline(scenario.min_rate, color="red", linestyle="--", linewidth=1, label="floor")
     if rate is None:
@@ -120,11 +130,11 @@ def _draw_rates(axes: Any, scenario: Scenario, rate: Array | None, colours: Arra
     axes.legend(loc="upper right", fontsize=8)
 
 
-def draw_frame(figure: Any, game: Game, env: int) -> None:
+def draw_frame(figure: Figure, episode: Episode, env: int) -> None:
     """The block last played, or the new drop if there is none."""
-    played = game.played
-    drop = (played.drops if played else game.network.drops)[env]
-    colours = _pilot_colours(game.scenario, (played.pilots if played else game.pilots_so_far())[env])
-    _draw_map(figure.add_axes((0.07, 0.1, 0.42, 0.84)), game, env, drop, colours)
+    played = episode.played
+    drop = (played.drops if played else episode.network.drops)[env]
+    colours = _pilot_colours(episode.scenario, (played.pilots if played else episode.network.pilots)[env])
+    _draw_map(figure.add_axes((0.07, 0.1, 0.42, 0.84)), episode, env, drop, colours)
     rate = played.rate[env] if played else None
-    _draw_rates(figure.add_axes((0.56, 0.12, 0.42, 0.82)), game.scenario, rate, colours)
+    _draw_rates(figure.add_axes((0.56, 0.12, 0.42, 0.82)), episode.scenario, rate, colours)

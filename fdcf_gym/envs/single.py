@@ -1,12 +1,15 @@
 """The Gymnasium environment."""
 
+import os
 from typing import Any
 
 import gymnasium as gym
+from numpy.typing import ArrayLike
 
+from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.settings import make_settings
-from fdcf_gym.envs.tasks import make_game
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
+from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.spaces import Described
 
@@ -16,7 +19,7 @@ def info_of(info: Arrays, env: int) -> dict[str, Any]:
     return {name: values[env] if values.ndim > 1 else values.item(env) for name, values in info.items()}
 
 
-class FDCellFreeEnv(Described, gym.Env[Array, Any]):
+class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
     """Full-duplex cell-free massive MIMO: M APs serve K downlink (DL) and L uplink (UL) UEs at once.
 
     ## Actions
@@ -52,13 +55,13 @@ class FDCellFreeEnv(Described, gym.Env[Array, Any]):
         self,
         task: str = "power",
         *,
-        scenario: Any = None,
+        scenario: Scenario | str | os.PathLike[str] | None = None,
         render_mode: str | None = None,
         engine: str = "compiled",
-        **settings: Any,
+        **settings: object,
     ) -> None:
         self._viewer = Viewer(render_mode)
-        self._game = make_game(make_settings(task, scenario, **settings), engine=engine)
+        self._game = Game(make_settings(task, scenario, **settings), engine=engine)
         self._spaces = self._game.spaces
         self.metadata = dict(RENDER_METADATA)  # Gymnasium's vector wrappers write into it
         self.render_mode = render_mode
@@ -74,7 +77,7 @@ class FDCellFreeEnv(Described, gym.Env[Array, Any]):
             self.render()
         return observation[0], {}
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         step = self._game.step(self._spaces.checked_action(action)[None])
         if self.render_mode == "human":
             self.render()
@@ -82,14 +85,15 @@ class FDCellFreeEnv(Described, gym.Env[Array, Any]):
 
     def knowledge(self) -> Arrays:
         """All that the processor knows for the coming action, in SI units; never a true UE channel."""
+        self._game.check_running("knowledge()")
         return self._game.knowledge(0)
 
     def snapshot(self) -> Arrays:
         """The block last played, in SI units, ready for `numpy.savez` or `scipy.io.savemat`."""
-        return self._game.snapshot(0)
+        return self._game.episode.snapshot(0)
 
     def render(self) -> Any:
-        return self._viewer.render(self._game, 0)
+        return self._viewer.render(self._game.episode, 0)
 
     def close(self) -> None:
         self._viewer.close()

@@ -1,5 +1,6 @@
 """The native batch behind `gym.make_vec`."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +9,10 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.settings import make_settings
-from fdcf_gym.envs.tasks import make_game
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
+from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, checked_count
 from fdcf_gym.support.machine import usable_cores
 from fdcf_gym.support.types import Array, Arrays
@@ -32,18 +34,18 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
         num_envs: int = 1,
         task: str = "power",
         *,
-        scenario: Any = None,
+        scenario: Scenario | str | os.PathLike[str] | None = None,
         render_mode: str | None = None,
         engine: str = "compiled",
         num_threads: int | None = None,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         self.num_envs = checked_count("num_envs", num_envs, 1, 10**9)
         threads = (
             usable_cores() if num_threads is None else checked_count("num_threads", num_threads, 1, 1024)
         )
         self._viewer = Viewer(render_mode)
-        self._game = make_game(make_settings(task, scenario, **settings), self.num_envs, threads, engine)
+        self._game = Game(make_settings(task, scenario, **settings), self.num_envs, threads, engine)
         self._spaces = self._game.spaces
         self.render_mode = render_mode
         self.single_observation_space = self._spaces.observation_space()
@@ -93,21 +95,19 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
 
     def knowledge(self) -> list[Arrays]:
         """Each environment's `knowledge()`."""
-        if self._ended:  # the coming action is ignored, but a policy will still be asked for one
-            return [
-                self._game.known(env, "snr" in self._spaces.observed.places) for env in range(self.num_envs)
-            ]
+        if not self._ended:  # else the coming action is ignored, but a policy will still be asked for one
+            self._game.check_running("knowledge()")
         return [self._game.knowledge(env) for env in range(self.num_envs)]
 
     def snapshot(self) -> list[Arrays]:
         """Each environment's `snapshot()`."""
-        return [self._game.snapshot(env) for env in range(self.num_envs)]
+        return [self._game.episode.snapshot(env) for env in range(self.num_envs)]
 
     def render(self) -> Any:
         """A frame for each environment; the "human" window shows the first."""
         if self.render_mode == "rgb_array":
-            return tuple(self._viewer.render(self._game, env) for env in range(self.num_envs))
-        return self._viewer.render(self._game, 0)
+            return tuple(self._viewer.render(self._game.episode, env) for env in range(self.num_envs))
+        return self._viewer.render(self._game.episode, 0)
 
-    def close_extras(self, **kwargs: Any) -> None:
+    def close_extras(self, **kwargs: object) -> None:
         self._viewer.close()

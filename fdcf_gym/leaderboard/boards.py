@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fdcf_gym.policies.lookup import baselines_for
+from fdcf_gym.policies.catalogue import baselines_for
 
 
 class Board(NamedTuple):

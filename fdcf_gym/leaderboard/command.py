@@ -37,7 +37,7 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
         make_settings(table.board.task, **dict(table.board.settings), **table.size) for table in tables
     ]
     sources = {
-        (index, name): find_policy(name, table.board.task, settings[index].scenario.objective)
+        (index, name): find_policy(name, settings[index].spaces)
         for index, table in enumerate(tables)
         for name in table.board.policies
     }
@@ -61,7 +61,7 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
             "ratio_interval": interval_of_ratio(*rewards),
         }
     records: list[Record] = [
-        {"task": own.task, "scenario": own.record(), "episodes": table.episodes}
+        {"task": own.task.name, "scenario": own.record(), "episodes": table.episodes}
         | {"baseline": table.board.baseline, "policies": table.policies}
         for table, own in zip(tables, settings, strict=True)
     ]

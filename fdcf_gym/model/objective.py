@@ -1,4 +1,4 @@
-"""From rates (..., U) to the reward."""
+"""The formulas from rates (..., U) to rewards, which `tasks.objectives` puts together."""
 
 import numpy as np
 
@@ -40,17 +40,8 @@ def fair_weights(scenario: Scenario, mean_rate: Array) -> Array:
     return weights
 
 
-def ue_rewards(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
-    """Each UE's term in a block's reward. `mean_rate` is over the earlier blocks, and only "fair" uses it."""
-    if scenario.objective != "fair":
-        return scenario.prelog * (penalised(scenario, rate) if scenario.objective == "sum" else rate)
-    # These telescope: an episode's mean reward is the utility of its mean rates.
+def fair_gain(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
+    """These telescope: their mean over an episode is the utility of its mean rates."""
     after = _fair_utility(scenario, running_mean(mean_rate, rate, blocks_before))
     gain: Array = (blocks_before + 1) * after - blocks_before * _fair_utility(scenario, mean_rate)
     return gain
-
-
-def reward(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
-    terms = ue_rewards(scenario, rate, mean_rate, blocks_before)
-    total: Array = terms.min(-1) if scenario.objective == "min" else terms.sum(-1)
-    return total

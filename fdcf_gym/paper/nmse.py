@@ -8,8 +8,8 @@ import numpy as np
 from fdcf_gym.benchmark.drawing import band, new_figure, style
 from fdcf_gym.benchmark.statistics import interval_of_ratio, mean_and_interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
+from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.envs.tasks import make_game
 from fdcf_gym.jobs.parts import Run
 from fdcf_gym.model.training import nmse, worst_ue_error
 from fdcf_gym.paper.figure import Context, interval_columns, save_paper_figure
@@ -44,7 +44,7 @@ def plan(context: Context) -> dict[tuple[int, int], Run]:
 def _measure(schemes: dict[str, Settings], seeds: range) -> Arrays:
     found = {}
     for name, settings in schemes.items():
-        game = make_game(settings, 1)
+        game = Game(settings, 1)
         errors = []
         for seed in seeds:
             game.reset([np.random.default_rng(seed)])

@@ -33,7 +33,7 @@ def plan(context: Context) -> dict[tuple[str, int], Run]:
     for (scheme, (policy, own)), ues in itertools.product(_SCHEMES.items(), _UES):
         # The association task, since Algorithm 2 ends with its association step.
         settings = context.settings("association", num_dl=ues, num_ul=ues, episode_blocks=1, **_BASE | own)
-        measures[scheme, ues] = partial(score, settings, find_policy(policy, settings.task, "sum"))
+        measures[scheme, ues] = partial(score, settings, find_policy(policy, settings.spaces))
     return measures
 
 

@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from fdcf_gym.benchmark.drawing import new_figure
+from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.picture import draw_links, draw_ues, link_width
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.envs.tasks import make_game
 from fdcf_gym.jobs.parts import Run
 from fdcf_gym.model.association import link_margins, links_on
 from fdcf_gym.model.drop import draw_drop
@@ -31,7 +31,7 @@ def plan(context: Context) -> dict[str, Run]:
 
 
 def _measure(settings: Settings, seeds: range) -> Arrays:
-    game = make_game(settings, len(seeds))
+    game = Game(settings, len(seeds))
     game.reset([np.random.default_rng(seed) for seed in seeds])
     return {"seed": np.array(seeds), "ratio": game.network.link_ratios()}
 
@@ -55,7 +55,9 @@ def finish(context: Context, results: dict[str, Arrays]) -> str:
     handles = draw_ues(axes, scenario, drop, ["crimson"] * scenario.num_dl + ["white"] * scenario.num_ul)
     for ratio in (0.02, 0.2, 1):
         handles.append(
-            Line2D([], [], color="crimson", alpha=0.6, linewidth=link_width(ratio), label=f"ratio {ratio}")
+            Line2D(
+                [], [], color="crimson", alpha=0.6, linewidth=link_width(ratio).item(), label=f"ratio {ratio}"
+            )
         )
     figure.legend(handles=handles, loc="outside lower center", ncols=6)
     header = ["dl_ue", "ap", "ue_x_m", "ue_y_m", "ap_x_m", "ap_y_m", "ratio", "served", "ues_served_by_ap"]

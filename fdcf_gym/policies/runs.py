@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest, read_bytes, read_record
+from fdcf_gym.support.types import Record
 
 RUN_FORMAT = 1
 RECORD_FILE = "run.json"
@@ -19,7 +19,7 @@ MAX_WEIGHT_BYTES = 2**31
 class SavedAgent:
     path: Path  # of the weights, for messages
     weights: bytes
-    record: dict[str, Any]
+    record: Record
 
     @property
     def digest(self) -> str:
@@ -36,11 +36,11 @@ class SavedAgent:
         return method if "trained" in self.record else f"{method}, unfinished"
 
 
-def _read_if_there(path: Path, record: dict[str, Any]) -> SavedAgent | None:
+def _read_if_there(path: Path, record: Record) -> SavedAgent | None:
     return SavedAgent(path, read_bytes(path, MAX_WEIGHT_BYTES), record) if path.is_file() else None
 
 
-def read_checkpoint(folder: Path, record: dict[str, Any]) -> SavedAgent | None:
+def read_checkpoint(folder: Path, record: Record) -> SavedAgent | None:
     return _read_if_there(folder / CHECKPOINT_FILE, record)
 
 

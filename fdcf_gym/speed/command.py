@@ -17,13 +17,14 @@ from tqdm import tqdm
 
 from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.benchmark.tables import markdown_table
-from fdcf_gym.envs.settings import TASK_IDS, make_settings
+from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.jobs.parts import evaluation_seeds, without_failures
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.support.machine import machine
 from fdcf_gym.support.types import Array
+from fdcf_gym.tasks.table import TASKS
 
-_ID = TASK_IDS["power"]
+_ID = TASKS["power"].env_id
 _BATCH = 64
 _LARGE = {"num_aps": 640, "num_dl": 100, "num_ul": 100}
 Line = tuple[str, str, str]  # what, measured, target
@@ -123,7 +124,9 @@ def _steps(quick: bool) -> Iterator[Line]:
 
 def _solvers(quick: bool) -> Iterator[Line]:
     settings, seeds = make_settings(episode_blocks=1), evaluation_seeds(0, 3 if quick else 100)
-    scores = {name: score(settings, find_policy(name, "power", "sum"), seeds) for name in ("zf-ia", "newton")}
+    scores = {
+        name: score(settings, find_policy(name, settings.spaces), seeds) for name in ("zf-ia", "newton")
+    }
     slow, fast = (
         {key: each.mean() for key, each in got.items()} for got in without_failures(scores).values()
     )

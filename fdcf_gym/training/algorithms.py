@@ -1,38 +1,36 @@
 """Stable-Baselines3's algorithms, with settings that suit each task."""
 
 import math
-from typing import Any
 
 import numpy as np
-from stable_baselines3 import DQN, PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 
+from fdcf_gym.agents.loading import ALGORITHMS
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.policies.lookup import PILOT_TASKS
-from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.support.types import Record
 from fdcf_gym.training import gradient
 from fdcf_gym.training.recipe import Recipe
 from fdcf_gym.training.rewards import LearnerRewards
 
-# The gradient method borrows PPO's policy and optimizer, and never calls its `learn`.
-ALGORITHMS: dict[str, Any] = {"ppo": PPO, "gradient": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
 _BUFFER_FLOATS = 2**27  # of observations in a rollout or replay buffer
 _LAST_LEARNING_RATE_SHARE = 0.02
 
 
 def _discount(settings: Settings) -> float:
     """Zero wherever an action cannot change a later reward."""
-    if settings.task == "pilot-sequential":
+    task = settings.task
+    if task.lead.in_turns:
         return 1.0
-    if settings.scenario.objective == "fair" and settings.task != "pilot":
+    if settings.spaces.objective.remembers and task.lead.each_block:
         return 0.9
-    return 0.5 if settings.task == "joint" else 0.0
+    return 0.5 if task.looks_ahead else 0.0
 
 
-def _ppo(recipe: Recipe, capacity: int) -> dict[str, Any]:
+def _ppo(recipe: Recipe, capacity: int) -> Record:
     settings, discount = recipe.settings, _discount(recipe.settings)
-    sequential = settings.task == "pilot-sequential"
+    sequential = settings.task.lead.in_turns
     n_steps = settings.scenario.num_ues if sequential else 16 if discount or recipe.policy == "mlp" else 4
     num_envs = 64 if capacity >= 64 * 64 else 8
     chosen = {
@@ -42,7 +40,7 @@ def _ppo(recipe: Recipe, capacity: int) -> dict[str, Any]:
         "gae_lambda": 1.0 if sequential else 0.8,
     }
     if recipe.policy == "mlp":
-        layout = {"net_arch": [64, 64]} | ({} if settings.task in PILOT_TASKS else {"log_std_init": -1.5})
+        layout = {"net_arch": [64, 64]} | ({} if settings.spaces.entries.choices else {"log_std_init": -1.5})
         return chosen | {
             "batch_size": 4 * num_envs,
             "n_epochs": 4,
@@ -54,7 +52,7 @@ def _ppo(recipe: Recipe, capacity: int) -> dict[str, Any]:
     return chosen | {"batch_size": num_envs * (1 if sequential else 2), "n_epochs": 1, "learning_rate": rate}
 
 
-def _off_policy(recipe: Recipe, capacity: int) -> dict[str, Any]:
+def _off_policy(recipe: Recipe, capacity: int) -> Record:
     chosen = {
         "num_envs": 8,
         "gamma": _discount(recipe.settings),
@@ -66,7 +64,7 @@ def _off_policy(recipe: Recipe, capacity: int) -> dict[str, Any]:
         "policy_kwargs": {"net_arch": [128, 128]},
     }
     ues = recipe.settings.scenario.num_ues  # DQN looks that far ahead, to the one reward of an episode
-    own: dict[str, dict[str, Any]] = {
+    own: dict[str, Record] = {
         "sac": {"ent_coef": 0.003},
         "td3": {"action_noise": 0.15, "learning_rate": 5e-5},
         "dqn": {
@@ -79,20 +77,20 @@ def _off_policy(recipe: Recipe, capacity: int) -> dict[str, Any]:
     return chosen | own[recipe.algo]
 
 
-def hyperparameters(recipe: Recipe) -> dict[str, Any]:
+def hyperparameters(recipe: Recipe) -> Record:
     """As plain data, for the run's record. The learning rate falls linearly from the one given."""
     settings = recipe.settings
-    chosen: dict[str, Any] = {"gradient": gradient.HYPERPARAMETERS} if recipe.gradient_steps else {}
+    chosen: Record = {"gradient": gradient.HYPERPARAMETERS} if recipe.gradient_steps else {}
     if recipe.algo == "gradient":
         return chosen
-    capacity = _BUFFER_FLOATS // TaskSpaces(settings.task, settings.scenario, 1).observed.size
+    capacity = _BUFFER_FLOATS // settings.spaces.observed.size
     centred = recipe.policy == "mlp"
-    summed = centred and settings.scenario.objective != "min"
+    summed = centred and settings.spaces.objective.adds_up
     chosen |= {"reward_centred": centred, "reward_scale": 2 / settings.scenario.num_ues if summed else 1.0}
     return chosen | (_ppo if recipe.algo == "ppo" else _off_policy)(recipe, capacity)
 
 
-def make_model(recipe: Recipe, seed: int, threads: int) -> Any:
+def make_model(recipe: Recipe, seed: int, threads: int) -> BaseAlgorithm:
     chosen = hyperparameters(recipe)
     chosen.pop("gradient", None)
     shaping = chosen.pop("reward_scale", 1.0), chosen.pop("reward_centred", False)

@@ -63,7 +63,7 @@ def _draw_curves(runs: dict[str, Recipe], folder: Path) -> None:
         )
     if recipe.warm_start_steps:
         axes.axvline(recipe.warm_start_steps, color="grey", linestyle=":", label="PPO takes over")
-    title = f"{recipe.settings.task}: {recipe.algo}, {recipe.policy} policy"
+    title = f"{recipe.settings.task.name}: {recipe.algo}, {recipe.policy} policy"
     axes.set(xlabel="Environment steps", ylabel="Reward per block, on the training drops", title=title)
     axes.legend()
     save_figure(figure, folder / "curve.png")

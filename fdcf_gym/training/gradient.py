@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from fdcf_gym.agents.distribution import Networks
-from fdcf_gym.training.lessons import link_lesson, pilot_lesson, power_lesson
+from fdcf_gym.agents.heads import Networks
+from fdcf_gym.training.lessons import link_margin_lesson, pilot_lesson, power_lesson
 from fdcf_gym.training.recipe import Recipe
 
 HYPERPARAMETERS = {"peak_learning_rate": 3e-3, "warm_up_share": 0.02, "max_grad_norm": 0.3}
@@ -17,8 +17,8 @@ HYPERPARAMETERS = {"peak_learning_rate": 3e-3, "warm_up_share": 0.02, "max_grad_
 # One round of each task. The first lesson's reward is the one reported.
 _ROUNDS = {
     "power": [power_lesson],
-    "association": [power_lesson] * 12 + [link_lesson],
-    "joint": ([power_lesson] * 6 + [pilot_lesson]) * 2 + [link_lesson],
+    "association": [power_lesson] * 12 + [link_margin_lesson],
+    "joint": ([power_lesson] * 6 + [pilot_lesson]) * 2 + [link_margin_lesson],
     "pilot": [pilot_lesson],
     "pilot-sequential": [pilot_lesson],
 }
@@ -48,9 +48,9 @@ def climb(
                 for each in scenarios
             ]
         )
-        for lesson in dict.fromkeys(_ROUNDS[settings.task])
+        for lesson in dict.fromkeys(_ROUNDS[settings.task.name])
     }
-    for lesson in itertools.cycle(_ROUNDS[settings.task]):
+    for lesson in itertools.cycle(_ROUNDS[settings.task.name]):
         if steps_done >= steps:
             return
         as_given, losses = next(turns[lesson])
@@ -61,4 +61,4 @@ def climb(
         if torch.nn.utils.clip_grad_norm_(networks.parameters(), HYPERPARAMETERS["max_grad_norm"]).isfinite():
             optimizer.step()
         steps_done += loss.steps
-        report(steps_done, loss.reward if as_given and lesson is _ROUNDS[settings.task][0] else None)
+        report(steps_done, loss.reward if as_given and lesson is _ROUNDS[settings.task.name][0] else None)

@@ -6,18 +6,17 @@ that compares several tries on the same channels: the drop moves the reward more
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from fdcf_gym.agents.distribution import LINK_DEVIATION, Networks
+from fdcf_gym.agents.heads import LinkMarginHead, Networks
 from fdcf_gym.agents.rates import Problem, level_to_action
 from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.envs.tasks import make_game
-from fdcf_gym.policies.lookup import PolicySource
+from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.support.types import Array
 from fdcf_gym.tasks.spaces import TaskSpaces
 
@@ -58,10 +57,10 @@ def _policy_gradient(log_prob: Tensor, reward: Array, steps: int) -> Loss:
 def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     scenario, blocks = settings.scenario, settings.episode_blocks
     # Under "fair" an action changes later rewards, so the gradient runs back through the episode.
-    fair = scenario.objective == "fair"
+    fair = settings.spaces.objective.remembers
     batch, unrolled = (_FAIR_BATCH, min(blocks, _MAX_UNROLLED_BLOCKS)) if fair else (_POWER_BATCH, 1)
-    linked = settings.task != "power"
-    game = make_game(replace(settings, task="association" if linked else "power"), batch)
+    linked = len(settings.task.decisions) > 1
+    game = Game(settings.changed("association" if linked else "power"), batch)
     aim = replace(scenario, min_rate=min(scenario.min_rate + _FLOOR_MARGIN, 50) if scenario.min_rate else 0)
     parts = _reset(game, rng)
     while True:
@@ -72,8 +71,8 @@ def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generato
             level, _ = networks.power(problem)
             with torch.no_grad():
                 step = game.step(_flat(level_to_action(level), *([networks.links(parts)] if linked else [])))
-            if linked and game.played:
-                problem = problem.with_coupling(game.played.problem)
+            if linked and game.episode.played:
+                problem = problem.with_coupling(game.episode.played.problem)
                 level = problem.within_limits(level)
             rate = problem.rates(level)
             rewards.append(problem._replace(scenario=aim).reward(rate, blocks).mean())
@@ -87,13 +86,15 @@ def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generato
         )
 
 
-def link_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
-    game = make_game(replace(settings, task="association"), _DROPS * _TRIES)
+def link_margin_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    game = Game(settings.changed("association"), _DROPS * _TRIES)
     while True:
         parts = _reset(game, rng, _TRIES)
         with torch.no_grad():
             power = level_to_action(networks.power(Problem.observed(game.spaces, parts))[0])
-        links = torch.distributions.Normal(networks.links(parts).repeat_interleave(_TRIES, 0), LINK_DEVIATION)
+        links = torch.distributions.Normal(
+            networks.links(parts).repeat_interleave(_TRIES, 0), LinkMarginHead.deviation
+        )
         tried = links.sample()
         step = game.step(_flat(power.repeat_interleave(_TRIES, 0), tried))
         yield _policy_gradient(links.log_prob(tried).sum((1, 2)), step.reward, game.batch)
@@ -106,18 +107,18 @@ class _OwnPowers:
         self._networks, self._spaces = networks, spaces
 
     @torch.no_grad()
-    def predict(self, observation: Array, *_: Any, **__: Any) -> tuple[Array, None]:
+    def predict(self, observation: Array, *_: object, **__: object) -> tuple[Array, None]:
         parts = self._spaces.observed.split(torch.from_numpy(observation))
         return _flat(level_to_action(self._networks.power(Problem.observed(self._spaces, parts))[0])), None
 
 
 def pilot_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     scenario = settings.scenario
-    steps_each = scenario.num_ues if settings.task == "pilot-sequential" else 1
-    if settings.task == "joint":
-        own = _OwnPowers(networks, TaskSpaces("power", scenario, settings.episode_blocks))
-        settings = replace(settings, power_rule=PolicySource("own", lambda env, seed: own))
-    game = make_game(replace(settings, task="pilot"), _DROPS * _TRIES)
+    steps_each = scenario.num_ues if settings.task.lead.in_turns else 1
+    if settings.task.looks_ahead:
+        own = _OwnPowers(networks, settings.spaces.for_task("power"))
+        settings = settings.changed("pilot", power_rule=PolicySource("own", lambda env, seed: own))
+    game = Game(settings.changed("pilot"), _DROPS * _TRIES)
     while True:
         pairs = networks.pilots.pairs(scenario, _reset(game, rng, _TRIES)["gain"]).repeated(_TRIES)
         pilots = networks.pilots.assign(pairs, scenario.num_pilots, deterministic=False)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -13,6 +14,7 @@ from tqdm import tqdm
 from fdcf_gym.agents import weights
 from fdcf_gym.policies.runs import CHECKPOINT_FILE, CURVE_FILE, RECORD_FILE, WEIGHTS_FILE, SavedAgent
 from fdcf_gym.support.files import Save, csv_bytes, json_bytes
+from fdcf_gym.support.types import Record
 from fdcf_gym.training.algorithms import make_model
 from fdcf_gym.training.gradient import climb
 from fdcf_gym.training.recipe import Recipe
@@ -24,7 +26,7 @@ _CHECKPOINT_EVERY_S = 5.0
 class _Progress:
     """The bar, the learning curve and the checkpoints."""
 
-    def __init__(self, recipe: Recipe, model: Any, save: Save, before: dict[str, Any], row: int) -> None:
+    def __init__(self, recipe: Recipe, model: BaseAlgorithm, save: Save, before: Record, row: int) -> None:
         self._model, self._save = model, save
         self.steps, self._curve = int(before["steps"]), before["curve"]
         self._started = time.monotonic() - float(before["seconds"])
@@ -101,11 +103,11 @@ def _learn(recipe: Recipe, model: Any, seed: int, progress: _Progress) -> None:
 
 
 def train(
-    recipe: Recipe, record: dict[str, Any], checkpoint: SavedAgent | None, threads: int, row: int, save: Save
+    recipe: Recipe, record: Record, checkpoint: SavedAgent | None, threads: int, row: int, save: Save
 ) -> None:
     """`record` is the run's, which is saved last, to mark the run as finished. `row` places the bar."""
     tensors = weights.read_tensors(checkpoint) if checkpoint else {}
-    before: dict[str, Any] = {"steps": 0, "seconds": 0.0, "curve": []} | weights.saved_progress(tensors)
+    before: Record = {"steps": 0, "seconds": 0.0, "curve": []} | weights.saved_progress(tensors)
     # Mixed, or else neighbouring seeds would share drops, and a resumed run would replay its own.
     seed = int(np.random.SeedSequence([recipe.seed, int(before["steps"])]).generate_state(1)[0]) >> 1
     torch.set_num_threads(1)  # these networks are too small to gain from more

@@ -1,25 +1,27 @@
 """What to train and how, checked without torch."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
-from fdcf_gym.envs.settings import TASK_IDS, Settings
-from fdcf_gym.policies.lookup import POWER_TASKS
+from gymnasium import spaces
+
+from fdcf_gym.envs.settings import Settings
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
+from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.table import TASKS
 
-ALGO_TASKS = {
-    "ppo": tuple(TASK_IDS),
-    "sac": POWER_TASKS,
-    "td3": POWER_TASKS,
-    "dqn": ("pilot-sequential",),
-    "gradient": tuple(TASK_IDS),
+ALGO_SPACES = {  # the kind of action that each algorithm takes
+    "ppo": spaces.Space,
+    "sac": spaces.Box,
+    "td3": spaces.Box,
+    "dqn": spaces.Discrete,
+    "gradient": spaces.Space,
 }
 POLICIES = ("equivariant", "mlp")
 _OFF_POLICY = ("sac", "td3", "dqn")
 
 # With --mix, the networks that take turns, as changes to the given one.
-MIX: tuple[dict[str, Any], ...] = (
+MIX: tuple[Record, ...] = (
     {},
     {"num_dl": 20, "num_ul": 20},
     {"num_aps": 40, "num_dl": 6, "num_ul": 16},
@@ -47,25 +49,13 @@ class Recipe:
     mix: bool = False
 
     def __post_init__(self) -> None:
-        task, scenario = self.settings.task, self.settings.scenario
-        check_choice("algorithm", self.algo, ALGO_TASKS)
+        scenario = self.settings.scenario
+        check_choice("algorithm", self.algo, ALGO_SPACES)
         check_choice("policy", self.policy, POLICIES)
         checked_count("--steps", self.steps, 1, 10**12)
         object.__setattr__(self, "seed", checked_count("--seed", self.seed, 0, 2**32 - 1))
         checked_count("--warm-start", self.warm_start_steps, 0, 10**12)
-        if task not in ALGO_TASKS[self.algo]:
-            kind = (
-                "continuous (Box)"
-                if task in POWER_TASKS
-                else "MultiDiscrete"
-                if task == "pilot"
-                else "Discrete"
-            )
-            fitting = ", ".join(algo for algo, tasks in ALGO_TASKS.items() if task in tasks)
-            raise UserError(
-                f"{self.algo.upper()} cannot take the {kind} actions of the task {task!r}. Use --algo "
-                f"{fitting}; or, for {self.algo}, --task {', '.join(ALGO_TASKS[self.algo])}."
-            )
+        self._check_actions()
         if self.policy == "equivariant" and self.algo in _OFF_POLICY:
             raise UserError(
                 f"{self.algo.upper()} trains only --policy mlp. The equivariant policy needs ppo."
@@ -82,6 +72,16 @@ class Recipe:
             )
         if self.mix:
             self.mixed_scenarios()
+
+    def _check_actions(self) -> None:
+        own, taken = self.settings.spaces, ALGO_SPACES[self.algo]
+        if not isinstance(space := own.action_space(), taken):
+            algos = ", ".join(algo for algo, kind in ALGO_SPACES.items() if isinstance(space, kind))
+            tasks = ", ".join(name for name in TASKS if isinstance(own.for_task(name).action_space(), taken))
+            raise UserError(
+                f"{self.algo.upper()} cannot take the {type(space).__name__} actions of the task "
+                f"{own.task.name!r}. Use --algo {algos}; or, for {self.algo}, --task {tasks}."
+            )
 
     def mixed_scenarios(self) -> list[Scenario]:
         given = self.settings.scenario
@@ -100,10 +100,15 @@ class Recipe:
     def total_steps(self) -> int:
         return self.warm_start_steps + self.steps
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Record:
         own = {name: value for name, value in vars(self).items() if name != "settings"}
         settings = self.settings
-        return {"task": settings.task, **own, "scenario": settings.record(), "digests": settings.digests()}
+        return {
+            "task": settings.task.name,
+            **own,
+            "scenario": settings.record(),
+            "digests": settings.digests(),
+        }
 
 
 def default_policy(algo: str) -> str:

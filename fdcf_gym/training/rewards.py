@@ -1,13 +1,13 @@
 """The rewards that a learner is given in `fdcf train`."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from stable_baselines3.common.vec_env import VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from fdcf_gym.agents.vec_env import FDCellFreeVecEnv
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.policies.lookup import PILOT_TASKS, make_policy
+from fdcf_gym.policies.lookup import make_policy
 
 
 class LearnerRewards(VecEnvWrapper):
@@ -23,18 +23,18 @@ class LearnerRewards(VecEnvWrapper):
 
         super().__init__(batch())
         self._scale, self._twin = scale, batch() if centred else None
-        self._rule = make_policy("heap" if settings.task in PILOT_TASKS else "equal", self.venv)
+        self._rule = make_policy(settings.task.lead.plain_policy, self.venv)
         self.block_reward: float | None = None  # the last step's true mean, if it played a block
 
-    def seed(self, seed: int | None = None) -> Any:
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
         seeds = self.venv.seed(seed)
         if self._twin:
             self._twin.seed(seeds[0])
         return seeds
 
-    def reset(self) -> Any:
+    def reset(self) -> VecEnvObs:
         if self._twin:
-            self._twin_observations: Any = self._twin.reset()
+            self._twin_observations: VecEnvObs = self._twin.reset()
         return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:

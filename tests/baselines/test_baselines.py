@@ -15,7 +15,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from fdcf_gym import heap_pilots, make_policy
 from fdcf_gym.agents import FDCellFreeVecEnv
 from fdcf_gym.baselines.powers.inner_approximation import InnerApproximation
-from fdcf_gym.policies.lookup import baselines_for
+from fdcf_gym.policies.catalogue import baselines_for
 
 
 def first_problem(seed, **settings):

@@ -1,0 +1,149 @@
+"""For each form of a decision, its part of the equivariant policy: a distribution over its action."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+from torch.distributions import Normal
+from torch.nn import functional
+
+from fdcf_gym.agents.layers import mlp
+from fdcf_gym.agents.link_margin_net import LinkMarginNet
+from fdcf_gym.agents.pilot_net import NODE_FEATURES, PilotNet, choose
+from fdcf_gym.agents.power_net import WIDTH, PowerNet
+from fdcf_gym.agents.rates import Problem, level_to_action
+from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.links import LinkMargins
+from fdcf_gym.tasks.pilots import Pilots, PilotScores, PilotsInTurn
+from fdcf_gym.tasks.powers import Powers
+from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.tasks.table import Task
+
+
+class Networks(nn.Module):
+    """Those that a task's heads name, and a critic. No weight's shape depends on K, L, M or τ."""
+
+    power: PowerNet
+    power_log_std: nn.Parameter
+    links: LinkMarginNet
+    pilots: PilotNet
+
+    def __init__(self, task: Task) -> None:
+        super().__init__()
+        for decision in task.decisions:
+            for name, make in HEADS[type(decision)].weights.items():
+                setattr(self, name, make())
+        self.critic = mlp(HEADS[type(task.lead)].critic_inputs, 32, 1, silent=True)
+
+
+class Head(ABC):
+    weights: ClassVar[dict[str, Callable[[], nn.Module | Tensor]]]  # by their names in saved runs
+    critic_inputs: ClassVar[int]
+
+    def __init__(self, networks: Networks, spaces: TaskSpaces, parts: dict[str, Tensor]) -> None:
+        self.networks, self.spaces, self.parts = networks, spaces, parts
+        self._run()
+
+    @abstractmethod
+    def _run(self) -> None: ...
+
+    @abstractmethod
+    def act(self, deterministic: bool) -> Tensor: ...
+
+    @abstractmethod
+    def log_prob(self, action: Tensor) -> Tensor: ...
+
+    def value(self) -> Tensor:
+        """(B, 1), in the reward's own units, with no gradient to the actor. Only a task's lead needs it."""
+        raise NotImplementedError
+
+
+class _NormalHead(Head):
+    normal: Normal
+
+    def act(self, deterministic: bool) -> Tensor:
+        return self.normal.mean if deterministic else self.normal.sample()
+
+    def log_prob(self, action: Tensor) -> Tensor:
+        log_prob: Tensor = self.normal.log_prob(action).flatten(1).sum(-1)
+        return log_prob
+
+
+class PowerHead(_NormalHead):
+    weights: ClassVar = {"power": PowerNet, "power_log_std": lambda: nn.Parameter(torch.tensor(-2.3))}
+    critic_inputs = WIDTH
+
+    def _run(self) -> None:
+        self._problem = Problem.observed(self.spaces, self.parts)
+        self._level, self._state = self.networks.power(self._problem)
+        mean = level_to_action(self._level)
+        # Powers span decades, so each is explored in proportion to its size.
+        deviation = self.networks.power_log_std.exp() * (mean.detach() + 1.001)
+        self.normal = Normal(mean, deviation, validate_args=False)
+
+    def value(self) -> Tensor:
+        # The channels move the reward far more than exploration does, so the critic starts from the
+        # reward of the mean action, and learns only the rest.
+        with torch.no_grad():
+            known = self._problem.reward(self._problem.rates(self._level), self.spaces.episode_blocks)
+        per_ue: Tensor = self.networks.critic(functional.layer_norm(self._state.detach(), (WIDTH,)))
+        return known[:, None] + per_ue.sum(1)
+
+
+class LinkMarginHead(_NormalHead):
+    weights: ClassVar = {"links": LinkMarginNet}
+    deviation = 0.3
+
+    def _run(self) -> None:
+        self.normal = Normal(self.networks.links(self.parts), self.deviation, validate_args=False)
+
+
+class PilotHead(Head):
+    weights: ClassVar = {"pilots": PilotNet}
+    critic_inputs = NODE_FEATURES + 1
+
+    def _run(self) -> None:
+        self._net, self._num_pilots = self.networks.pilots, self.spaces.scenario.num_pilots
+        self._pairs = self._net.pairs(self.spaces.scenario, self.parts["gain"])
+
+    def act(self, deterministic: bool) -> Tensor:
+        return self._net.assign(self._pairs, self._num_pilots, deterministic)
+
+    def log_prob(self, action: Tensor) -> Tensor:
+        return self._net.log_prob(self._pairs, action.long(), self._num_pilots)
+
+    def value(self) -> Tensor:
+        nodes = self._pairs.nodes
+        waiting = self.parts["pilots"].sum(-1) == 0 if "pilots" in self.parts else nodes[..., 0] * 0
+        per_ue: Tensor = self.networks.critic(torch.cat([nodes, waiting[..., None]], -1))
+        return per_ue.sum(1)
+
+
+class PilotTurnHead(PilotHead):
+    def _logits(self) -> Tensor:
+        return self._net.logits_for(self._pairs, self.parts["next_ue"].argmax(-1), self.parts["pilots"])
+
+    def act(self, deterministic: bool) -> Tensor:
+        return choose(self._logits(), deterministic)
+
+    def log_prob(self, action: Tensor) -> Tensor:
+        return self._logits().log_softmax(-1).gather(1, action.long().reshape(-1, 1))[:, 0]
+
+
+class PilotScoreHead(PilotHead):
+    def act(self, deterministic: bool) -> Tensor:
+        return 2.0 * functional.one_hot(super().act(deterministic), self._num_pilots) - 1
+
+    def log_prob(self, action: Tensor) -> Tensor:
+        return super().log_prob(action.argmax(-1))
+
+
+HEADS: dict[type[Decision], type[Head]] = {
+    Powers: PowerHead,
+    LinkMargins: LinkMarginHead,
+    Pilots: PilotHead,
+    PilotsInTurn: PilotTurnHead,
+    PilotScores: PilotScoreHead,
+}

@@ -1,0 +1,48 @@
+"""The built-in policies."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from pkgutil import resolve_name
+
+from fdcf_gym.policies.base import Baseline
+from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.tasks.table import TASKS
+
+PRETRAINED = "pretrained"
+
+# For each decision, the name of each baseline and its place under baselines/.
+BASELINES = {
+    "powers": {
+        "random": "uniform:Uniform",
+        "equal": "powers.equal:Equal",
+        "fractional": "powers.fractional:Fractional",
+        "max-min": "powers.max_min:MaxMin",
+        "zf-ia-nonrobust": "powers.zf_ia:NonRobustZfIa",
+        "zf-ia": "powers.zf_ia:ZfIa",
+        "newton": "powers.newton:Newton",
+    },
+    "pilots": {
+        "random": "uniform:Uniform",
+        "heap": "pilots.heap:Heap",
+        "overlap": "pilots.overlap:Overlap",
+    },
+}
+BUILT_IN_NAMES = {PRETRAINED, *(name for own in BASELINES.values() for name in own)}
+
+
+def baselines_for(task: str) -> list[str]:
+    return list(BASELINES[TASKS[task].lead.name])
+
+
+def baseline_class(decision: str, name: str) -> type[Baseline]:
+    found: type[Baseline] = resolve_name(f"fdcf_gym.baselines.{BASELINES[decision][name]}")
+    return found
+
+
+def shipped_run(spaces: TaskSpaces) -> Path:
+    """The folder of the task's agent, or of its agent for this objective if it has one."""
+    agents = find_spec("fdcf_gym.agents")
+    assert agents and agents.origin
+    folder = Path(agents.origin).parent / PRETRAINED / spaces.task.name
+    special = folder.with_name(f"{folder.name}-{spaces.scenario.objective}")
+    return special if special.is_dir() else folder

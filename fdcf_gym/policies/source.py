@@ -1,0 +1,44 @@
+"""What a policy is to the rest of the package, before and after it is built."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+from fdcf_gym.support.errors import UserError
+
+Env: TypeAlias = Any  # single, a Gymnasium vector or a Stable-Baselines3 `VecEnv`, under any wrappers
+
+
+class Predictor(Protocol):
+    """Stable-Baselines3's `predict`."""
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]: ...
+
+
+@dataclass(frozen=True)
+class PolicySource:
+    """A policy that has been found, with its files read, but is not yet tied to an environment."""
+
+    name: str
+    build: Callable[[Env, int | None], Predictor]  # also takes a seed
+    method: str = "classical"  # how it was made
+    digest: str = ""  # of its files
+    is_own_code: bool = False  # then it may take only one observation at a time, and may raise anything
+
+
+def asker(policy: Predictor) -> Callable[..., tuple[Any, Any]]:
+    """`predict`, given only those of Stable-Baselines3's keywords that it takes."""
+    accepted = inspect.signature(policy.predict).parameters
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+
+    def ask(observation: object, **offered: Any) -> tuple[Any, Any]:
+        keywords = {name: value for name, value in offered.items() if takes_all or name in accepted}
+        answer = policy.predict(observation, **keywords)
+        if not (isinstance(answer, tuple) and len(answer) == 2):
+            raise UserError(f"predict() must return (action, state), not {type(answer).__name__}.")
+        return answer
+
+    return ask

@@ -1,0 +1,71 @@
+"""What every decision tells the rest of the package."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays, Shapes
+from fdcf_gym.tasks.encoding import Entries
+from fdcf_gym.tasks.episode import Episode
+
+
+class Decision(ABC):
+    """One choice that a block passes. A subclass of a decision is another form of asking an agent for it."""
+
+    name: str  # also that of its folder of baselines
+    part: str  # its name within an action
+    own_task: str  # a policy of this task can be its rule, which the setting `{own_task}_rule` names
+    each_block: bool  # or once a drop
+    paper_policy: str
+    plain_policy: str  # quick, and with no thought for the reward
+    idle_rule = ""  # one that leaves the network as it is, and so need not run
+    random_stream: int  # of a drop's key, for the rule `random`; moving UEs take 3
+    ahead = False  # this form decides for the next block, so the rule decides for the first
+    in_turns = False  # this form takes several steps for one block
+
+    @property
+    def rule(self) -> str:
+        return f"{self.own_task}_rule"
+
+    def default_rule(self, scenario: Scenario) -> str:
+        return self.plain_policy
+
+    def direct_choice(self, rule: str, episode: Episode) -> Array | None:
+        """The choice of a built-in rule that need not go by way of an observation."""
+        if rule != "random":
+            return None
+        # Drawn from each drop's key, so that it follows the seed and disturbs no channel.
+        entries, network = self.entries(episode.scenario), episode.network
+        keys = ([drop.key, self.random_stream, network.block] for drop in network.drops)
+        return np.array([entries.sample(np.random.default_rng(key)) for key in keys])
+
+    @abstractmethod
+    def observed(self, scenario: Scenario) -> Shapes:
+        """The parts of the observation that it needs, in their order."""
+
+    @abstractmethod
+    def observe(self, episode: Episode) -> Arrays:
+        """Those parts, each with the batch as its first axis."""
+
+    def knowledge(self, episode: Episode, env: int) -> Arrays:
+        """What is known by now beyond the large-scale gains, in SI units."""
+        return {}
+
+    @abstractmethod
+    def entries(self, scenario: Scenario) -> Entries:
+        """Those of its action."""
+
+    def start(self, episode: Episode) -> None:  # noqa: B027
+        """Get ready for a new drop."""
+
+    @abstractmethod
+    def apply(self, episode: Episode, action: Array) -> None: ...
+
+    def action_for(self, scenario: Scenario, choice: Array, parts: Arrays) -> Array:
+        """The action of this form that makes a choice, which is given as an action of `own_task`."""
+        return choice
+
+
+def gain_shapes(scenario: Scenario) -> Shapes:
+    return {"gain": (scenario.num_ues, scenario.num_aps), "gain_cci": (scenario.num_dl, scenario.num_ul)}

@@ -1,0 +1,73 @@
+"""How quantities become the flat vectors that agents see and give."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from gymnasium import spaces
+
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays, Shapes
+
+Flat = TypeVar("Flat", bound=Any)  # a NumPy array or a torch tensor
+
+NATS_PER_UNIT = 3 * math.log(10)  # a power ratio x is observed as log10(1 + x) / 3: one unit is 30 dB
+RATE_PER_UNIT = 4.0  # bit/s/Hz
+
+
+def compress(ratio: Array, log1p: Callable[[Array], Array] = np.log1p) -> Array:
+    """Unlike decibels this is finite at zero, and float32 keeps its relative precision at any size."""
+    compressed: Array = log1p(ratio) * (1 / NATS_PER_UNIT)
+    return compressed
+
+
+def expand(observed: Array) -> Array:
+    ratio: Array = np.expm1(observed.astype(float) * NATS_PER_UNIT)
+    return ratio
+
+
+def gain_scale(scenario: Scenario) -> float:
+    """Large-scale gains are observed as SNRs at the UL budget."""
+    return scenario.ul_budget_w / scenario.noise_w
+
+
+class FlatParts:
+    """Named arrays laid end to end."""
+
+    def __init__(self, shapes: Shapes) -> None:
+        self.places: dict[str, tuple[slice, tuple[int, ...]]] = {}
+        self.size = 0
+        for name, shape in shapes.items():
+            self.places[name] = slice(self.size, self.size + math.prod(shape)), shape
+            self.size += math.prod(shape)
+
+    def split(self, flat: Flat) -> dict[str, Flat]:
+        batch = tuple(flat.shape[:-1])
+        return {name: flat[..., place].reshape(batch + shape) for name, (place, shape) in self.places.items()}
+
+    def join(self, parts: Arrays, batch: int) -> Array:
+        """(batch, size) in float32. Parts that this layout lacks are left out."""
+        flat = np.empty((batch, self.size), np.float32)
+        for name, (place, _) in self.places.items():
+            flat[:, place] = parts[name].reshape(batch, -1)
+        return flat
+
+
+class Entries(NamedTuple):
+    """An action's entries: real numbers in [-1, 1], or each one of `choices` whole numbers."""
+
+    shape: tuple[int, ...]
+    choices: int = 0
+    noun: str = ""  # what a whole number stands for, in messages
+
+    def space(self) -> spaces.Space[Any]:
+        if not self.choices:
+            return spaces.Box(-1.0, 1.0, self.shape, np.float32)
+        if not self.shape:
+            return spaces.Discrete(self.choices)
+        return spaces.MultiDiscrete(np.full(self.shape, self.choices))
+
+    def sample(self, rng: np.random.Generator, batch: tuple[int, ...] = ()) -> Array:
+        shape = batch + self.shape
+        return rng.integers(self.choices, size=shape) if self.choices else rng.uniform(-1, 1, shape)
