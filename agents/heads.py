@@ -6,16 +6,20 @@ from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
-from torch.distributions import Normal
+from torch.distributions import Bernoulli, Categorical, Normal
 from torch.nn import functional
 
+from fdcf_gym.agents import link_net, mode_net
 from fdcf_gym.agents.layers import mlp
 from fdcf_gym.agents.link_margin_net import LinkMarginNet
+from fdcf_gym.agents.link_net import LinkNet
+from fdcf_gym.agents.mode_net import ModeNet
 from fdcf_gym.agents.pilot_net import NODE_FEATURES, PilotNet, choose
 from fdcf_gym.agents.power_net import WIDTH, PowerNet
 from fdcf_gym.agents.rates import Problem, level_to_action
 from fdcf_gym.tasks.decision import Decision
-from fdcf_gym.tasks.links import LinkMargins
+from fdcf_gym.tasks.links import LinkMargins, Links
+from fdcf_gym.tasks.modes import Modes
 from fdcf_gym.tasks.pilots import Pilots, PilotScores, PilotsInTurn
 from fdcf_gym.tasks.powers import Powers
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -29,6 +33,8 @@ class Networks(nn.Module):
     power_log_std: nn.Parameter
     links: LinkMarginNet
     pilots: PilotNet
+    modes: ModeNet
+    switches: LinkNet
 
     def __init__(self, task: Task) -> None:
         super().__init__()
@@ -87,7 +93,7 @@ class PowerHead(_NormalHead):
         # The channels move the reward far more than exploration does, so the critic starts from the
         # reward of the mean action, and learns only the rest.
         with torch.no_grad():
-            known = self._problem.reward(self._problem.rates(self._level), self.spaces.episode_blocks)
+            known = self._problem.reward(self._level, self.spaces.episode_blocks)
         per_ue: Tensor = self.networks.critic(functional.layer_norm(self._state.detach(), (WIDTH,)))
         return known[:, None] + per_ue.sum(1)
 
@@ -140,10 +146,54 @@ class PilotScoreHead(PilotHead):
         return super().log_prob(action.argmax(-1))
 
 
+class EachAloneHead(Head):
+    """Whole numbers that are drawn one apart from another."""
+
+    distribution: Bernoulli | Categorical
+    _state: Tensor  # (B, any, critic_inputs)
+
+    def act(self, deterministic: bool) -> Tensor:
+        return self.distribution.mode if deterministic else self.distribution.sample()
+
+    def log_prob(self, action: Tensor) -> Tensor:
+        log_prob: Tensor = self.distribution.log_prob(action).sum(-1)
+        return log_prob
+
+    def value(self) -> Tensor:
+        each: Tensor = self.networks.critic(
+            functional.layer_norm(self._state.detach(), (self.critic_inputs,))
+        )
+        return each.sum(1)
+
+
+class ModeHead(EachAloneHead):
+    weights: ClassVar = {"modes": ModeNet}
+    critic_inputs = mode_net.WIDTH
+
+    def _run(self) -> None:
+        logits, self._state = self.networks.modes(self.spaces.scenario, self.parts)
+        self.distribution = Categorical(logits=logits, validate_args=False)
+
+
+class LinkHead(EachAloneHead):
+    weights: ClassVar = {"switches": LinkNet}
+    critic_inputs = link_net.WIDTH
+
+    def _run(self) -> None:
+        logits, state = self.networks.switches(self.spaces.scenario, self.parts)
+        self._state = (self.parts["link_load"][..., None] * state).sum(2)
+        self.distribution = Bernoulli(logits=logits.flatten(1), validate_args=False)
+
+    def act(self, deterministic: bool) -> Tensor:
+        return (self.distribution.logits >= 0).float() if deterministic else super().act(deterministic)
+
+
 HEADS: dict[type[Decision], type[Head]] = {
     Powers: PowerHead,
     LinkMargins: LinkMarginHead,
     Pilots: PilotHead,
     PilotsInTurn: PilotTurnHead,
     PilotScores: PilotScoreHead,
+    Modes: ModeHead,
+    Links: LinkHead,
 }

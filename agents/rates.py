@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import torch
 from torch import Tensor
 
+from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.objective import FAIR_OFFSET
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
@@ -28,13 +29,19 @@ class Problem(NamedTuple):
     ap_share: Tensor
     mean_rate: Tensor  # (B, U), over the episode's earlier blocks
     progress: Tensor  # (B, 1), the share of the episode that they make up
+    carriers: Tensor  # (B, U), and the next (B, 1): `model.consumption.Upkeep`, where there is a price
+    circuit_w: Tensor
 
     @classmethod
     def observed(cls, spaces: TaskSpaces, parts: dict[str, Tensor]) -> Self:
         snr = expand(parts["snr"])
         mean_rate = RATE_PER_UNIT * parts.get("mean_rate", torch.zeros_like(snr))
         progress = parts.get("progress", torch.zeros_like(snr[:, :1]))
-        return cls(spaces.scenario, snr, expand(parts["inr"]), parts["ap_share"], mean_rate, progress)
+        carriers = spaces.scenario.num_aps * parts.get("carriers", torch.zeros_like(snr))
+        upkeep = carriers, expand(parts.get("circuit", torch.zeros_like(progress)))
+        return cls(
+            spaces.scenario, snr, expand(parts["inr"]), parts["ap_share"], mean_rate, progress, *upkeep
+        )
 
     def with_coupling(self, problem: PowerProblem) -> Self:
         arrays = {name: torch.tensor(getattr(problem, name)).float() for name in ("snr", "inr", "ap_share")}
@@ -61,8 +68,17 @@ class Problem(NamedTuple):
         blocks_before = self.progress * episode_blocks
         return (blocks_before * self.mean_rate + rate) / (blocks_before + 1)
 
-    def reward(self, rate: Tensor, episode_blocks: int) -> Tensor:
-        return _REWARDS[self.scenario.objective](self, rate, episode_blocks)
+    def consumed_w(self, level: Tensor, rate: Tensor) -> Tensor:
+        scenario = self.scenario
+        radiated_w = scenario.ap_budget_w * self.ap_use(level).sum(-1)
+        radiated_w = radiated_w + scenario.ul_budget_w * level[:, scenario.num_dl :].sum(-1)
+        carried_w = w_per_carried_se(scenario) * scenario.prelog * (self.carriers * rate).sum(-1)
+        return self.circuit_w[:, 0] + w_per_radiated_w(scenario) * radiated_w + carried_w
+
+    def reward(self, level: Tensor, episode_blocks: int) -> Tensor:
+        rate, price = self.rates(level), self.scenario.watt_price
+        earned = _REWARDS[self.scenario.objective](self, rate, episode_blocks)
+        return earned - price * self.consumed_w(level, rate) if price else earned
 
 
 def _sum_rate(problem: Problem, rate: Tensor, episode_blocks: int) -> Tensor:

@@ -14,6 +14,7 @@ from typing import Any
 from fdcf_gym.envs.settings import SETTING_NAMES, make_settings
 from fdcf_gym.jobs.folder import output_path
 from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.policies.catalogue import reference_policy
 from fdcf_gym.speed.command import speed
 from fdcf_gym.support.errors import UserError, was_interrupted
 from fdcf_gym.support.files import json_bytes
@@ -21,7 +22,7 @@ from fdcf_gym.support.machine import VERSION
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import TASKS
 from fdcf_gym.training.command import train
-from fdcf_gym.training.recipe import ALGO_SPACES, POLICIES, Recipe, default_policy
+from fdcf_gym.training.recipe import ALGO_SPACES, POLICIES, Recipe, default_algo, default_policy
 
 Outcome = tuple[str, list[str]]  # what to print, and the failures
 
@@ -79,7 +80,8 @@ def _benchmark(args: argparse.Namespace) -> Outcome:
 
 
 def _train(args: argparse.Namespace) -> Outcome:
-    settings, algo = make_settings(args.task, args.scenario, **_given(args)), args.algo.lower()
+    settings = make_settings(args.task, args.scenario, **_given(args))
+    algo = (args.algo or default_algo(settings, args.policy, args.warm_start)).lower()
     policy = args.policy or default_policy(algo)
     # Recipe checks that each is a count.
     seeds: list[Any] = [args.seed] if args.seeds is None else [_value(seed) for seed in args.seeds.split(",")]
@@ -88,7 +90,7 @@ def _train(args: argparse.Namespace) -> Outcome:
     # A bare folder name could be a built-in policy's.
     policies = ",".join(str(run) if len(run.parts) > 1 else os.path.join(os.curdir, run) for run in runs)
     command = ["fdcf", "benchmark", "--task", args.task]
-    command += ["--policies", f"{settings.task.lead.paper_policy},{policies}"]
+    command += ["--policies", f"{reference_policy(settings.spaces)},{policies}"]
     command += ["--scenario", str(args.scenario)] if args.scenario else []
     command += [word for setting in args.set for word in ("--set", setting)]
     return f"Saved in {args.out}. Score it with: {shlex.join(command)}", []
@@ -175,7 +177,7 @@ def _parser() -> argparse.ArgumentParser:
 
     parser = command(_train, "Train an agent.")
     _add_settings(parser)
-    parser.add_argument("--algo", default="ppo", help=f"{', '.join(ALGO_SPACES)} (default: ppo)")
+    parser.add_argument("--algo", help=f"{', '.join(ALGO_SPACES)} (default: ppo; gradient for mode and link)")
     parser.add_argument(
         "--policy", help=f"{' or '.join(POLICIES)} (default: the first that the algorithm takes)"
     )

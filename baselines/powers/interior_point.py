@@ -1,6 +1,6 @@
 """Damped Newton steps on the log levels, to a local maximum of
 
-    Σ weight · rate - penalty · Σ max(0, floor - rate),    with rates in nats.
+    Σ weight · rate - penalty · Σ max(0, floor - rate) - Σ cost · level,    with rates in nats.
 
 The limits enter as a log barrier and the penalty's corner is rounded; both shrink from stage to stage.
 All work arrays are allocated once for a batch.
@@ -26,6 +26,7 @@ def _evaluate(
     inr: Array,
     limits: Array,
     weights: Array,
+    costs: Array,
     shape: tuple[float, float, float, float],
     level: Array,
     slack: Array,
@@ -61,7 +62,7 @@ def _evaluate(
         rate, steepness = math.log(1 + sinr), sinr / (1 + sinr)
         short = floor - rate
         radius = math.sqrt(short * short + width * width)
-        value += weights[i] * rate - penalty * (short + radius) / 2
+        value += weights[i] * rate - penalty * (short + radius) / 2 - costs[i] * level[i]
         slope = weights[i] + penalty * (1 + short / radius) / 2
         bend = -penalty * width * width / (2 * radius**3)
         per_ue[0, i] = 1 / disturbance
@@ -74,6 +75,7 @@ def _evaluate(
 def _derivatives(
     inr: Array,
     limits: Array,
+    costs: Array,
     barrier: float,
     level: Array,
     slack: Array,
@@ -95,7 +97,7 @@ def _derivatives(
             shares[j, i] = inr[i, j] * level[j] * per_ue[0, i]
             scaled[j, i] = shares[j, i] * (slope + bend)
     for j in range(size):
-        harm = 0.0
+        harm = costs[j] * level[j]
         for i in range(size):
             harm += shares[j, i] * per_ue[1, i]
         gradient[j] = per_ue[1, j] - harm
@@ -159,7 +161,7 @@ def _solve_damped(curvature: Array, gradient: Array, step: Array) -> bool:
 
 @compiled
 def solve_batch(
-    snr: Array, inr: Array, ap_share: Array, weights: Array, floor: float, penalty: float
+    snr: Array, inr: Array, ap_share: Array, weights: Array, costs: Array, floor: float, penalty: float
 ) -> Array:
     """The levels (batch, U) for a batch of `PowerProblem` arrays."""
     batch, size = snr.shape
@@ -183,7 +185,7 @@ def solve_batch(
         for stage in range(len(_STAGES)):
             barrier, width, enough = _STAGES[stage]
             shape = (floor, penalty, barrier, width)
-            value = _evaluate(signal, coupling, limits, weight, shape, level, slack, per_ue)
+            value = _evaluate(signal, coupling, limits, weight, costs[env], shape, level, slack, per_ue)
             if stage == 0:
                 for m in range(num_limits):
                     price[m] = barrier / slack[m]
@@ -193,6 +195,7 @@ def solve_batch(
                     _derivatives(
                         coupling,
                         limits,
+                        costs[env],
                         barrier,
                         level,
                         slack,
@@ -218,7 +221,9 @@ def solve_batch(
                 while length > 1e-8:
                     for j in range(size):
                         trial[j] = max(level[j] * math.exp(length * step[j]), _LOWEST_LEVEL)
-                    reached = _evaluate(signal, coupling, limits, weight, shape, trial, slack, per_ue)
+                    reached = _evaluate(
+                        signal, coupling, limits, weight, costs[env], shape, trial, slack, per_ue
+                    )
                     if reached > value + 0.05 * length * gain:
                         break
                     length /= 2

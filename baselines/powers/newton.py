@@ -7,6 +7,7 @@ import numpy as np
 from fdcf_gym.baselines.powers.base import PowerPolicy
 from fdcf_gym.baselines.powers.interior_point import solve_batch
 from fdcf_gym.baselines.powers.max_min import max_min_levels
+from fdcf_gym.model.consumption import w_per_radiated_w
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
@@ -23,4 +24,6 @@ class Newton(PowerPolicy):
             return np.array([max_min_levels(problem.at(env)) for env in range(len(problem.snr))])
         floor_nats = scenario.min_rate / scenario.time_share * math.log(2)
         weights, penalty = objective.rate_weights(parts), objective.floor_penalty
-        return solve_batch(problem.snr, problem.inr, problem.ap_share, weights, floor_nats, penalty)
+        nats_per_reward = math.log(2) / (scenario.prelog * scenario.time_share)
+        costs = nats_per_reward * scenario.watt_price * w_per_radiated_w(scenario) * problem.cap_w
+        return solve_batch(problem.snr, problem.inr, problem.ap_share, weights, costs, floor_nats, penalty)

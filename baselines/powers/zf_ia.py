@@ -36,8 +36,8 @@ class ZfIa(PowerPolicy):
         return self._from_knowledge(parts)
 
     def _from_knowledge(self, parts: Arrays) -> list[PowerProblem]:
-        links = self._links(parts)
-        return list(map(self._believed, self._knowledge(len(links)), links))
+        each = zip(self._knowledge(parts), self._links(parts), strict=True)
+        return [self._believed(known, links & known["association"]) for known, links in each]
 
     def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
         solutions = [self._solver.solve(each) for each in self._problems(problem, parts)]

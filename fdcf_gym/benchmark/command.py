@@ -1,8 +1,9 @@
 """`fdcf benchmark`: policies on the same drops and channels, at one setting or along a sweep."""
 
 import contextlib
+import sys
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -12,15 +13,15 @@ from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.benchmark.statistics import summarise
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.envs.single import FDCellFreeEnv
-from fdcf_gym.jobs.folder import claim
+from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim
 from fdcf_gym.jobs.parts import Failure, Measure, collect, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.catalogue import baselines_for
+from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, SLOW, baselines_for, reference_policy
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.support.errors import MissingExtraError, UserError, check_choice, require_extra
+from fdcf_gym.support.files import read_record
 from fdcf_gym.support.types import Record
-from fdcf_gym.tasks.table import TASKS
 
 
 class Sweep(NamedTuple):
@@ -28,8 +29,18 @@ class Sweep(NamedTuple):
     values: list[Hashable]
 
 
-def _default_policies(task: str) -> list[str]:
-    names = [name for name in baselines_for(task) if name != "zf-ia-nonrobust"]
+def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -> list[str]:
+    if resume and (folder / PLAN_FILE).is_file():  # a later version may have more baselines
+        stored = read_record(folder / PLAN_FILE, PLAN_FORMAT).get("policies")
+        if isinstance(stored, list) and all(name in BUILT_IN_NAMES for name in stored):
+            return stored
+    scenarios, task = [case.scenario for case in cases], next(iter(cases)).task
+    names = [name for name in baselines_for(task.name) if name != "zf-ia-nonrobust"]
+    names = [name for name in names if not any(task.lead.objection(name, each) for each in scenarios)]
+    if slow := [name for name in names if name in SLOW]:
+        names = [name for name in names if name not in slow]
+        asking = ",".join(names + slow)
+        print(f"Left out as slow: {', '.join(slow)}. To ask for it: --policies {asking}", file=sys.stderr)
     with contextlib.suppress(MissingExtraError):
         require_extra("agents", "pretrained")
         names.append("pretrained")
@@ -86,9 +97,9 @@ def benchmark(
         if sweep
         else {None: make_settings(task, scenario, **given)}
     )
-    names = policies or _default_policies(task)
+    names = policies or _default_policies(cases.values(), folder, resume)
     sources = {value: _find_policies(names, settings) for value, settings in cases.items()}
-    papers = TASKS[task].lead.paper_policy
+    papers = reference_policy(next(iter(cases.values())).spaces)
     baseline = baseline or (papers if papers in names else names[0])
     check_choice("--baseline", baseline, names)
 

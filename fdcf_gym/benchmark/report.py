@@ -35,7 +35,7 @@ class Report(NamedTuple):
 def _table(about: Record, rows: list[Row]) -> str:
     swept = [about["sweep"]["key"]] if about["sweep"] else []
     header = [*swept, "policy", "method", "reward", f"vs {about['baseline']} [95 %]", "sum SE", "DL", "UL"]
-    header += ["Mbit/s", "5 % UE", "outage", "decision ms"]
+    header += ["Mbit/s", "5 % UE", "outage", "W", "Mbit/J", "decision ms"]
     lines, notes = [], []
     for row in rows:
         got = row.summary
@@ -44,6 +44,7 @@ def _table(about: Record, rows: list[Row]) -> str:
         line.append(with_interval(got["difference"], got["difference_interval"]) if paired else "")
         line += [f"{got[name]:.1f}" for name in ("sum_se", "dl_se", "ul_se")]
         line += [f"{got['sum_mbps']:.0f}", f"{got['ue_se_p5']:.2f}", f"{100 * got['outage']:.1f} %"]
+        line += ["" if got[name] is None else f"{got[name]:.1f}" for name in ("consumed_w", "mbit_per_joule")]
         lines.append([*line, milliseconds(got["decision_ms"])])
         if got["infeasible"]:
             share = f"{100 * got['infeasible']:.1f} %"

@@ -24,13 +24,14 @@ def _blocks(env: FDCellFreeEnv, policy: Predictor, seed: int) -> Iterator[dict[s
         episode_start, started = np.array([starting]), time.perf_counter()
         action, state = ask(observation, state=state, episode_start=episode_start, deterministic=True)
         decision_s += time.perf_counter() - started
-        observation, reward, terminated, truncated, info = env.step(action)
+        observation, _, terminated, truncated, info = env.step(action)
         starting, ended = False, terminated or truncated
         if "se" in info:  # the sequential task plays its block at the last step
             block = {
-                "reward": reward,
+                "reward": info["reward"],
                 "se": info["se"],
                 "outage": info["outage"],
+                "consumed_w": info["consumed_w"],
                 "decision_ms": 1e3 * decision_s,
             }
             if isinstance(infeasible := getattr(policy, "infeasible", None), np.ndarray):

@@ -57,11 +57,15 @@ def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> Re
     summary: Record = {name: float(values.mean()) for name, values in blocks.items()}
     reward = scores["reward"].mean(1)
     difference = None if baseline is None else reward - baseline["reward"].mean(1)
+    sum_mbps = summary["sum_se"] * scenario.bandwidth_hz / 1e6
+    consumed_w = float(scores["consumed_w"].mean()) if "consumed_w" in scores else None
     return summary | {
-        "sum_mbps": summary["sum_se"] * scenario.bandwidth_hz / 1e6,
+        "sum_mbps": sum_mbps,
         "ue_se_p5": float(np.percentile(scores["se"], 5)),
         "infeasible": float(scores["infeasible"].mean()) if "infeasible" in scores else None,
         "reward_interval": interval(reward),
         "difference": None if difference is None else float(difference.mean()),
         "difference_interval": None if difference is None else interval(difference),
+        "consumed_w": consumed_w,
+        "mbit_per_joule": sum_mbps / consumed_w if consumed_w else None,
     }

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from fdcf_gym.engine.kernels import block, elementary
+from fdcf_gym.engine.kernels import block, elementary, links
 from fdcf_gym.engine.kernels.beams import BEAMFORMERS
 from fdcf_gym.engine.kernels.fading import draw_ap_channels
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.fading import FIRST_BLOCK_STREAM, self_interference
+from fdcf_gym.model.link_effects import EFFECTS
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.jit import run_split
@@ -29,12 +30,14 @@ class CompiledNetwork(Network):
             scenario.ap_budget_w,
             scenario.ul_budget_w,
         )
-        self._state = (self.g_ap, self.estimates, self.cci_estimates, self.beams)
         self._failed = np.zeros(batch, bool)
 
+    @property
+    def _state(self) -> tuple[Array, ...]:
+        return self.g_ap, self.estimates, self.cci_estimates, self.beams, self.in_use
+
     def _draw_ap_channels(self) -> None:
-        beta_ap = np.array([drop.beta_ap for drop in self.drops])
-        gains = (beta_ap, self.scenario.antenna_ap, *self_interference(self.scenario))
+        gains = (self.beta_ap, self.scenario.antenna_ap, *self_interference(self.scenario))
         run_split(draw_ap_channels, self.batch, self._threads, self._keys, *gains, self.g_ap)
 
     def _sound(self) -> None:
@@ -77,6 +80,14 @@ class CompiledNetwork(Network):
         for env in self._failed.nonzero()[0].tolist():
             self._steer_readably(env, association[env], problem)
         return problem
+
+    def link_effects(self, weights: Array) -> Array:
+        self.problem()
+        scenario = self.scenario
+        effects = np.empty((self.batch, len(EFFECTS), scenario.num_dl, scenario.num_aps))
+        given = scenario.full_duplex, scenario.antennas, self._state, self.at_aps.error, weights
+        run_split(links.link_effects, self.batch, self._threads, *given, effects)
+        return effects
 
     def transmit(self, action: Array) -> tuple[Array, Array, Array]:
         scenario, problem = self.scenario, self.problem()

@@ -4,10 +4,13 @@ import numpy as np
 
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.block import by_direction, steer, train
+from fdcf_gym.model.consumption import Upkeep, upkeep
 from fdcf_gym.model.coupling import couple
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.fading import draw_ap_channel, draw_block, draws_per_block
+from fdcf_gym.model.link_effects import link_effects
 from fdcf_gym.model.mobility import fading_memory, move
+from fdcf_gym.model.modes import BOTH, antennas_in_use
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.training import ap_estimator, cci_estimator
 from fdcf_gym.scenario import Scenario
@@ -19,8 +22,9 @@ NO_PILOT = -1
 class Network:
     """Runs on the readable model. Arrays lead with the batch axis, and are reused from block to block.
 
-    The order of calls is `reset` and `set_pilots`, then for each block `set_links` (or all stay on),
-    `transmit` and `advance`. A block is sounded when something first needs its channels.
+    The order of calls is `reset`, `set_pilots` and `set_modes`, then for each block `set_links`, `transmit`
+    and `advance`. Modes and links are all on until they are set. A block is sounded when something first
+    needs its channels.
     """
 
     _G_AP_DTYPE: type[np.generic] = np.complex128
@@ -40,6 +44,9 @@ class Network:
         self._all_on = self._empty_problem()
         self._problem: PowerProblem | None = None
         self.association: Array | None = None
+        self.in_use = np.ones((batch, 2, antennas))
+        self.modes = self._all_both = np.full((batch, scenario.num_aps), BOTH)
+        self._upkeep = upkeep(scenario, self.modes)
 
     @staticmethod
     def log1p(values: Array) -> Array:
@@ -54,6 +61,9 @@ class Network:
     def reset(self, drops: list[Drop]) -> None:
         self._set_drops(drops)
         self.pilots = np.full((self.batch, self.scenario.num_ues), NO_PILOT)
+        if self.modes is not self._all_both:
+            self.set_modes(self._all_both)
+        self.beta_ap = np.array([drop.beta_ap for drop in drops])
         self._keys = np.array([drop.key for drop in self.drops], np.uint64)
         self.block, self._memory = 0, 0.0
         self._draw_ap_channels()
@@ -71,6 +81,24 @@ class Network:
         self.pilots, self.association, self._problem = pilots, None, None
         self.at_aps = ap_estimator(self.scenario, self.beta, pilots)
         self.at_ues = cci_estimator(self.scenario, self.beta_cci, pilots)
+
+    def set_modes(self, modes: Array) -> None:
+        self.modes, self.association, self._problem = modes, None, None
+        self.in_use[:], self._upkeep = antennas_in_use(self.scenario, modes), upkeep(self.scenario, modes)
+
+    def upkeep(self) -> Upkeep:
+        return (
+            self._upkeep if self.association is None else upkeep(self.scenario, self.modes, self.association)
+        )
+
+    def adopt(self, known: Arrays) -> None:
+        """Take the block that a `knowledge()` holds for this one, in a batch of one with its gains."""
+        self.set_pilots(known["pilots"][None])
+        self.set_modes(known["modes"][None])
+        self.g_ap[0], self.cci_estimates[0] = known["g_ap"], known["g_cci_est"].T
+        self.estimates[0] = np.concatenate([known["h_dl_est"], known["h_ul_est"]])
+        self._steer_readably(0, None, self._all_on)
+        self._problem = self._all_on
 
     def advance(self, pilots: Array | None = None) -> None:
         """Go to the next block, with new pilots if given."""
@@ -138,6 +166,21 @@ class Network:
         dl = slice(0, self.scenario.num_dl)
         return link_ratios(self.scenario, self.estimates[:, dl], self.beams[:, dl])
 
+    def link_effects(self, weights: Array) -> Array:
+        """(batch, 5, K, M), on the beams with all links on."""
+        effects = []
+        for env, beams in enumerate(self.beams):
+            known = self.estimated(env) | {"g_ap": self.g_ap[env]}
+            effects.append(
+                link_effects(self.scenario, known, *np.split(beams, [self.scenario.num_dl]), weights[env])
+            )
+        return np.array(effects)
+
+    def links(self, env: int, association: Array | None) -> Array:
+        """One network's part of an association, where None stands for all links on."""
+        shape = self.scenario.num_dl, self.scenario.num_aps
+        return np.ones(shape, bool) if association is None else association[env]
+
     def large_scale(self, env: int, drop: Drop) -> Arrays:
         """What is known of one network before training."""
         return {
@@ -161,4 +204,5 @@ class Network:
             "g_cci_est": self.cci_estimates[env].T,
             "err_cci": self.at_ues.error[env].T,
             "pilots": self.pilots[env],
+            "modes": self.modes[env],
         }

@@ -8,13 +8,14 @@ from gymnasium.error import ResetNeeded
 
 from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.engine.network import Network
-from fdcf_gym.envs.rules import make_rules
+from fdcf_gym.envs.rules import Rule, make_rules
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.model.fading import draws_per_block
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.episode import Episode
+from fdcf_gym.tasks.table import POWERS
 
 MAX_BATCH_BYTES = 8 * 2**30
 _ENGINES = {"compiled": CompiledNetwork, "reference": Network}
@@ -41,7 +42,15 @@ class Game:
         self.episode = Episode(self.network, settings.episode_blocks)
         self._before = make_rules(settings.task.before, settings, self.episode)
         self._after = make_rules(settings.task.after, settings, self.episode)
+        if any(
+            each.plans_with_powers for each in (*settings.task.decisions, *(r.decision for r in self.rules))
+        ):
+            self.episode.plan_powers = Rule(POWERS, settings.planning_rule, settings, self.episode).choose
         self._running = False
+
+    @property
+    def rules(self) -> list[Rule]:
+        return self._before + self._after
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> Array:
         self._running = False
@@ -63,7 +72,8 @@ class Game:
             return Step(spaces.observe(episode), np.zeros(self.batch), False, False, info)
         for rule in self._after:
             rule.follow()
-        reward, info = episode.play()
+        info = episode.play()
+        reward = info["reward"].copy()
         if not spaces.task.lead.each_block:
             self._running = False
             return Step(spaces.observe(episode), reward, True, False, info)
@@ -73,6 +83,13 @@ class Game:
             if rule.decision.each_block:
                 rule.follow()
         return Step(spaces.observe(episode), reward, False, network.block >= episode.blocks, info)
+
+    def try_action(self, action: Array) -> Arrays:
+        """The info that `step` would give. The block is not played, so each try meets the same channels."""
+        self.spaces.apply(self.episode, action)
+        for rule in self._after:
+            rule.follow()
+        return self.episode.outcome()
 
     def knowledge(self, env: int) -> Arrays:
         return self.spaces.knowledge(self.episode, env)

@@ -94,6 +94,7 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
             )
         state, shared, _, truncated, info = self._env.step([np.ravel(actions[agent])[0] for agent in agents])
         own = self._objective.ue_rewards(info["rate"], self._mean_rate, self._blocks)
+        own = own - self.scenario.watt_price * info["consumed_w"] / len(agents)
         self._mean_rate, self._blocks = (
             running_mean(self._mean_rate, info["rate"], self._blocks),
             self._blocks + 1,
@@ -101,7 +102,7 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
         rewards = {agent: shared if self._shared else own.item(ue) for ue, agent in enumerate(agents)}
         infos = {
             agent: {name: info[name].item(ue) for name in ("rate", "se", "power_w")}
-            | {name: info[name] for name in ("sum_se", "outage")}
+            | {name: info[name] for name in ("sum_se", "outage", "consumed_w", "reward")}
             for ue, agent in enumerate(agents)
         }
         self.agents = [] if truncated else agents

@@ -1,11 +1,12 @@
 """A rule is a policy that an environment runs itself, for a decision that its task leaves out."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.policies.source import asker
+from fdcf_gym.policies.source import PolicySource, asker
 from fdcf_gym.support.errors import UserError, describe, was_interrupted
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.decision import Decision
@@ -16,7 +17,10 @@ from fdcf_gym.tasks.spaces import Described, TaskSpaces
 class _StandIn(Described):
     """An episode as a rule sees it: an environment of the rule's own task, which it cannot step."""
 
-    def __init__(self, episode: Episode, spaces: TaskSpaces, env: int | None) -> None:
+    def __init__(
+        self, episode: Episode, spaces: TaskSpaces, planning_rule: PolicySource, env: int | None
+    ) -> None:
+        self.planning_rule = planning_rule
         self._episode, self._spaces, self._env = episode, spaces, env
         self.observation_space, self.action_space = spaces.observation_space(), spaces.action_space()
         self.unwrapped = self
@@ -28,13 +32,22 @@ class _StandIn(Described):
 
 
 class Rule:
-    def __init__(self, decision: Decision, settings: Settings, episode: Episode) -> None:
-        self.decision, self._source, self._episode = decision, settings.rules[decision.rule], episode
+    def __init__(
+        self, decision: Decision, source: PolicySource, settings: Settings, episode: Episode
+    ) -> None:
+        self.decision, self._source, self._episode = decision, source, episode
+        self._planning_rule = settings.planning_rule
+        self.seconds = 0.0  # spent so far in choosing, with what its observations took
         self._spaces = settings.spaces.for_task(decision.own_task)
         self._policies = self._build()
 
     def follow(self) -> None:
-        self.decision.apply(self._episode, self.choose())
+        if self.decision.each_block:
+            self._episode.network.problem()  # the simulation's own work is not the rule's
+        started = time.perf_counter()
+        choice = self.choose()
+        self.seconds += time.perf_counter() - started
+        self.decision.apply(self._episode, choice)
 
     def choose(self) -> Array:
         direct = self.decision.direct_choice(self._source.name, self._episode)
@@ -53,8 +66,9 @@ class Rule:
     def _build(self) -> list[Callable[..., tuple[Any, Any]]]:
         # A user's policy need not take a batch, so each environment gets its own.
         envs = range(self._episode.batch) if self._source.is_own_code else [None]
+        stand_ins = (_StandIn(self._episode, self._spaces, self._planning_rule, env) for env in envs)
         with self._named_in_errors():
-            return [asker(self._source.build(_StandIn(self._episode, self._spaces, env), 0)) for env in envs]
+            return [asker(self._source.build(stand_in, 0)) for stand_in in stand_ins]
 
     @contextmanager
     def _named_in_errors(self) -> Iterator[None]:
@@ -70,5 +84,9 @@ class Rule:
 
 
 def make_rules(decisions: Sequence[Decision], settings: Settings, episode: Episode) -> list[Rule]:
-    busy = (each for each in decisions if settings.rules[each.rule].name != each.idle_rule)
-    return [Rule(decision, settings, episode) for decision in busy]
+    return [
+        Rule(decision, source, settings, episode)
+        for decision in decisions
+        if (source := settings.rules[decision.rule]).name != decision.idle_rule
+        and not decision.is_moot(settings.scenario)
+    ]

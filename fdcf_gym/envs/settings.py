@@ -1,10 +1,10 @@
 """All that defines an environment: a task, a scenario, and the rules for what the task does not choose."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from fdcf_gym.policies.catalogue import BUILT_IN_NAMES
 from fdcf_gym.policies.lookup import find_policy
@@ -14,7 +14,7 @@ from fdcf_gym.scenario.scenario_file import read_scenario_file
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import DECISIONS, TASKS, Task
+from fdcf_gym.tasks.table import DECISIONS, POWERS, TASKS, Task
 
 _EPISODE_BLOCKS = 16
 SETTING_NAMES = (*FIELD_NAMES, *(decision.rule for decision in DECISIONS), "episode_blocks")
@@ -33,8 +33,20 @@ class Settings:
     def spaces(self) -> TaskSpaces:
         return TaskSpaces(self.task, self.scenario, self.episode_blocks)
 
-    def changed(self, task: str, **rules: PolicySource) -> Self:
-        return replace(self, task=TASKS[task], rules=self.rules | rules)
+    @property
+    def planning_rule(self) -> PolicySource:
+        """The powers that links and searches are judged by: `newton`'s where the agent chooses them."""
+        if POWERS in self.task.after:
+            return self.rules[POWERS.rule]
+        return find_policy("newton", self.spaces.for_task(POWERS.own_task))
+
+    def changed(self, task: str | None = None, /, **changes: object) -> "Settings":
+        """For another task, or with other settings. The rules are kept, where that task has them."""
+        task = task or self.task.name
+        kept = {each.rule: self.rules[each.rule] for each in TASKS[task].ruled if each.rule in self.rules}
+        return make_settings(
+            task, self.scenario, **{**kept, "episode_blocks": self.episode_blocks, **changes}
+        )
 
     def keywords(self) -> dict[str, Any]:
         """What `gym.make` takes to build this environment."""
@@ -75,8 +87,22 @@ def make_settings(task: str = "power", scenario: object = None, /, **given: Any)
         )
     checked = Scenario(**{name: value for name, value in given.items() if name in FIELD_NAMES})
     blocks = checked_count("episode_blocks", given.get("episode_blocks", _EPISODE_BLOCKS), 1, 10**9)
-    spaces, rules = TaskSpaces(TASKS[task], checked, blocks), {}
+    spaces = TaskSpaces(TASKS[task], checked, blocks)
+    if spaces.task.lead.is_moot(checked):
+        raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")
+    return Settings(spaces.task, checked, _find_rules(spaces, given), blocks)
+
+
+def _find_rules(spaces: TaskSpaces, given: Record) -> dict[str, PolicySource]:
+    task, rules = spaces.task, {}
     for decision in DECISIONS:
-        name = given.get(decision.rule, decision.default_rule(checked))
-        rules[decision.rule] = find_policy(name, spaces.for_task(decision.own_task), decision.rule)
-    return Settings(TASKS[task], checked, rules, blocks)
+        setting = decision.rule
+        if decision in task.ruled:
+            name = given.get(setting, task.default_rules.get(setting, decision.default_rule(spaces.scenario)))
+            rules[setting] = find_policy(name, spaces.for_task(decision.own_task), setting)
+        elif setting in given:
+            raise UserError(
+                f"In the task {task.name!r} the agent chooses the {decision.name}, so {setting} could have "
+                "no effect. Leave it out, or give that policy as the one that acts."
+            )
+    return rules

@@ -30,6 +30,8 @@ class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
     | `joint` | those, then (K+L)·τ scores, whose maxima are the next block's pilots |
     | `pilot` | a pilot index for each UE |
     | `pilot-sequential` | a pilot index for one UE, strongest first |
+    | `mode` | for each AP: 0 sleeps, 1 sends, 2 listens, 3 does both |
+    | `link` | K·M switches, UE by UE |
 
     ## Observations
     One float32 vector of what the network's processor knows before it acts. `split` names its parts.
@@ -42,11 +44,12 @@ class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
     `reset` draws a drop: positions, large-scale gains and the AP-to-AP channel.
 
     ## End
-    The pilot tasks terminate after one coherence block. The others truncate after `episode_blocks`.
+    The pilot and mode tasks terminate after one coherence block. The others truncate after `episode_blocks`.
 
     ## Arguments
-    `task`; `scenario`, a `Scenario` or a TOML file; any field of `Scenario`; `pilot_rule`, `power_rule`
-    and `episode_blocks`; `render_mode`; and `engine="reference"` to step on the readable NumPy model.
+    `task`; `scenario`, a `Scenario` or a TOML file; any field of `Scenario`; `pilot_rule`, `mode_rule`,
+    `link_rule`, `power_rule` and `episode_blocks`; `render_mode`; and
+    `engine="reference"` to step on the readable NumPy model.
     """
 
     metadata = RENDER_METADATA
@@ -62,7 +65,7 @@ class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
     ) -> None:
         self._viewer = Viewer(render_mode)
         self._game = Game(make_settings(task, scenario, **settings), engine=engine)
-        self._spaces = self._game.spaces
+        self._spaces, self.planning_rule = self._game.spaces, self._game.settings.planning_rule
         self.metadata = dict(RENDER_METADATA)  # Gymnasium's vector wrappers write into it
         self.render_mode = render_mode
         self.observation_space = self._spaces.observation_space()
@@ -91,6 +94,10 @@ class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
     def snapshot(self) -> Arrays:
         """The block last played, in SI units, ready for `numpy.savez` or `scipy.io.savemat`."""
         return self._game.episode.snapshot(0)
+
+    def rule_seconds(self) -> float:
+        """The time that the rules have taken so far, with the work behind their observations."""
+        return sum(rule.seconds for rule in self._game.rules)
 
     def render(self) -> Any:
         return self._viewer.render(self._game.episode, 0)

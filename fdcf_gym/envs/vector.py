@@ -46,7 +46,7 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
         )
         self._viewer = Viewer(render_mode)
         self._game = Game(make_settings(task, scenario, **settings), self.num_envs, threads, engine)
-        self._spaces = self._game.spaces
+        self._spaces, self.planning_rule = self._game.spaces, self._game.settings.planning_rule
         self.render_mode = render_mode
         self.single_observation_space = self._spaces.observation_space()
         self.single_action_space = self._spaces.action_space()

@@ -4,6 +4,7 @@ import json
 import time
 from pathlib import Path
 
+from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import PARTIAL_SUFFIX, json_bytes, read_record, write_atomically
 from fdcf_gym.support.machine import versions
@@ -56,6 +57,9 @@ def claim(
     if not (folder / file).exists():
         raise UserError(f"{folder} has no {file}, so this command did not start it. Choose another --out.")
     record = read_record(folder / file, newest_format)
+    if isinstance(record.get("scenario"), dict):  # a setting that is newer than the folder had its default
+        defaults = make_settings().record()
+        record["scenario"] = {name: defaults[name] for name in plan.get("scenario", ())} | record["scenario"]
     if differences := _differences(record, json.loads(json_bytes(plan))):
         raise UserError(
             f"Cannot resume {folder} with other settings: {'; '.join(differences[:_MAX_DIFFERENCES])}. "

@@ -71,6 +71,12 @@ def _read_part(path: Path) -> Arrays | None:
         return None
 
 
+def _joined(parts: list[Arrays]) -> Arrays:
+    """A figure that the parts of an earlier version lack is left out."""
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}
+
+
 def collect(
     measures: Mapping[Key, Measure], folder: Path, workers: Workers, group: str
 ) -> dict[Key, Arrays | Failure]:
@@ -104,7 +110,7 @@ def collect(
     for key, cuts in parts.items():
         each = [found[name] for name in cuts]
         failure = next((part for part in each if isinstance(part, Failure)), None)
-        results[key] = failure or {name: np.concatenate([part[name] for part in each]) for name in each[0]}
+        results[key] = failure or _joined(each)
     return results
 
 

@@ -7,6 +7,7 @@ from fdcf_gym.model.beams import downlink_leaks, make_combiners, make_precoders
 from fdcf_gym.model.coupling import couple
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.fading import split_draws
+from fdcf_gym.model.modes import BOTH, antennas_in_use
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.training import ap_estimator, cci_estimator, estimate
 from fdcf_gym.scenario import Scenario
@@ -37,21 +38,29 @@ def train(scenario: Scenario, drop: Drop, pilots: Array, draws: Array) -> Arrays
 
 
 def steer(scenario: Scenario, known: Arrays, association: Array | None = None) -> tuple[Array, Array]:
-    """The precoders (K, N) and combiners (L, N), as rows."""
-    precoders = make_precoders(scenario, known["h_dl_est"], known["err_dl"])
+    """The precoders (K, N) and combiners (L, N), as rows, each made for the APs that serve its direction."""
+    sending, listening = antennas_in_use(scenario, known.get("modes", np.full(scenario.num_aps, BOTH)))
+    # The second mask clears what rounding leaves on the other APs.
+    precoders = make_precoders(scenario, known["h_dl_est"] * sending, known["err_dl"]) * sending
     if association is not None:
         precoders = mask_precoders(scenario, precoders, association)
-    leaks = downlink_leaks(scenario, known["g_ap"], precoders)
-    return precoders, make_combiners(scenario, known["h_ul_est"], known["err_ul"], leaks)
+    leaks = downlink_leaks(scenario, known["g_ap"], precoders) * listening
+    return precoders, make_combiners(
+        scenario, known["h_ul_est"] * listening, known["err_ul"], leaks
+    ) * listening
 
 
 def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | None = None) -> PowerProblem:
-    """The power problem that an association (K, M) would give; all links are on by default.
+    """The power problem that an association (K, M) would give, under the modes that `knowledge` holds.
 
-    `knowledge` is the result of an environment's `knowledge()` or `snapshot()`.
+    `knowledge` is the result of an environment's `knowledge()` or `snapshot()`. By default the links are
+    those on which the powers are chosen: all on, unless a rule or the link task has decided them first.
     """
     if "h_dl_est" not in knowledge:
-        raise UserError("This knowledge has no estimates: the pilot tasks act before training.")
+        raise UserError("This knowledge has no estimates: it is that of a choice from large-scale gains.")
+    # Where one action sets both, and in a snapshot from before there were modes, all links were on.
+    if association is None and "modes" in knowledge and "links_with_powers" not in knowledge:
+        association = knowledge.get("association")
     if association is not None:
         association, shape = np.asarray(association), (scenario.num_dl, scenario.num_aps)
         if association.shape != shape or not np.isin(association, (0, 1)).all():

@@ -90,17 +90,18 @@ def _positions(scenario: Scenario, rng: np.random.Generator) -> Array:
     return position
 
 
-def _given_drop(key: int, given: Arrays) -> Drop:
-    """From a user's gains. Its UEs never move, so it has no headings or shadowing."""
-    ues, unused = np.concatenate([given["dl_xy"], given["ul_xy"]]), np.zeros(0)
-    beta = np.concatenate([given["beta_dl"], given["beta_ul"]])
-    return Drop(key, given["ap_xy"], ues, unused, unused, unused, beta, given["beta_cci"], given["beta_ap"])
+def drop_of_gains(key: int, given: Arrays) -> Drop:
+    """Its UEs never move, so it has no headings or shadowing, and it needs no positions."""
+    unused = np.zeros(0)
+    ues = np.concatenate([given.get("dl_xy", unused), given.get("ul_xy", unused)])
+    gains = np.concatenate([given["beta_dl"], given["beta_ul"]]), given["beta_cci"], given["beta_ap"]
+    return Drop(key, given.get("ap_xy", unused), ues, unused, unused, unused, *gains)
 
 
 def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
     key = int(rng.integers(2**63))
     if scenario.gains:
-        return _given_drop(key, scenario.gains.drop(rng.integers(scenario.gains.num_drops)))
+        return drop_of_gains(key, scenario.gains.drop(rng.integers(scenario.gains.num_drops)))
     position = _positions(scenario, rng)
     aps, ues = position[: scenario.num_aps], position[scenario.num_aps :]
     heading = np.exp(2j * np.pi * rng.random(ues.size))

@@ -24,7 +24,7 @@ _SCHEMES: dict[str, tuple[str, dict[str, str]]] = {
 }
 _UES = (4, 8, 12, 16, 20)
 _FIGURES = {"sum_se": "Sum SE (bit/s/Hz)", "outage": "Outage (share of UEs)", "reward": "Reward"}
-VARIED: tuple[str, ...] = ("num_dl", "num_ul", "episode_blocks", *_BASE)
+VARIED: tuple[str, ...] = ("num_dl", "num_ul", "episode_blocks", "link_rule", *_BASE)
 EPISODES = 60
 
 

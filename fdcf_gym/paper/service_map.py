@@ -18,7 +18,7 @@ from fdcf_gym.paper.figure import Context, save_paper_figure
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Arrays
 
-VARIED: tuple[str, ...] = ()
+VARIED: tuple[str, ...] = ("link_rule",)
 EPISODES = 1
 
 

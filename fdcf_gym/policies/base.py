@@ -1,11 +1,12 @@
 """Stable-Baselines3's `predict`, for every built-in policy."""
 
 from abc import ABC, abstractmethod
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdcf_gym.policies.source import Env
+from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -39,9 +40,20 @@ class Policy(ABC):
         actions = self._act(observed.reshape(-1, observed.shape[-1]))
         return actions.reshape(observed.shape[:-1] + self.spaces.entries.shape), state
 
-    def _knowledge(self, batch: int) -> list[Arrays]:
-        """One `knowledge()` for each observation, from any kind of environment."""
+    def _power_rule(self) -> PolicySource:
+        """The powers that follow this policy's choices in its environment."""
         env = self._env
+        if hasattr(env, "get_attr"):
+            rules = env.get_attr("planning_rule")
+        elif hasattr(env.unwrapped, "planning_rule"):
+            rules = [env.unwrapped.planning_rule]
+        else:
+            rules = env.unwrapped.get_attr("planning_rule")
+        return cast(PolicySource, rules[0])
+
+    def _knowledge(self, parts: Arrays) -> list[Arrays]:
+        """One `knowledge()` for each observation, from any kind of environment."""
+        env, batch = self._env, len(next(iter(parts.values())))
         if hasattr(env, "env_method"):
             known = env.env_method("knowledge")
         elif hasattr(env.unwrapped, "knowledge"):

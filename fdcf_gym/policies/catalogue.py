@@ -25,13 +25,33 @@ BASELINES = {
         "random": "uniform:Uniform",
         "heap": "pilots.heap:Heap",
         "overlap": "pilots.overlap:Overlap",
+        "search": "pilots.search:PilotSearch",
+    },
+    "modes": {
+        "random": "uniform:Uniform",
+        "both": "modes.rules:Both",
+        "strongest": "modes.rules:Strongest",
+        "search": "modes.search:ModeSearch",
+    },
+    "links": {
+        "random": "uniform:Uniform",
+        "all": "links.rules:All",
+        "ratio": "links.rules:Ratio",
+        "search": "links.search:LinkSearch",
     },
 }
+SLOW = ("search",)  # seconds for one decision
 BUILT_IN_NAMES = {PRETRAINED, *(name for own in BASELINES.values() for name in own)}
 
 
 def baselines_for(task: str) -> list[str]:
     return list(BASELINES[TASKS[task].lead.name])
+
+
+def reference_policy(spaces: TaskSpaces) -> str:
+    """What others are paired with: the paper's policy, where the scenario allows it."""
+    lead, scenario = spaces.task.lead, spaces.scenario
+    return lead.default_rule(scenario) if lead.objection(lead.paper_policy, scenario) else lead.paper_policy
 
 
 def baseline_class(decision: str, name: str) -> type[Baseline]:

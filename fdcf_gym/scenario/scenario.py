@@ -70,6 +70,12 @@ class Scenario:
     step_s: float = _number(0.01, 0, 3600)
     carrier_hz: float = _number(1.9e9, 1, 10**13)
     shadowing_distance_m: float = _number(50.0, 0.001, 10**9)
+    ap_duplex: str = _choice("full", "half")
+    watt_price: float = _number(0.0, 0, 10**6)
+    amplifier_efficiency: float = _number(0.4, 0.001, 1)
+    antenna_w: float = _number(0.2, 0, 10**4)
+    ap_fixed_w: float = _number(0.825, 0, 10**4)
+    fronthaul_w_per_gbps: float = _number(0.25, 0, 10**4)
     # Each of these three is replaced by an object that holds what was read.
     layout: Any = None  # a CSV file's path
     gains: Any = None  # an .npz or .mat file's path
@@ -93,6 +99,10 @@ class Scenario:
                 check_choice(entry.name, value, entry.metadata["choices"])
         self._check_antennas()
         self._check_sizes()
+        if self.watt_price and self.objective != "sum":
+            raise UserError(
+                f"watt_price is taken off the sum SE, so it needs objective='sum', not {self.objective!r}."
+            )
         if self.gains is not None:
             self._check_gains()
         if self.layout is not None:
@@ -201,6 +211,11 @@ class Scenario:
     @cached_property
     def full_duplex(self) -> bool:
         return self.duplex == "full"
+
+    @cached_property
+    def num_modes(self) -> int:
+        """A half-duplex AP lacks the last, in which it would send and listen at once."""
+        return 4 if self.ap_duplex == "full" else 3
 
     @cached_property
     def training_phase(self) -> Array:

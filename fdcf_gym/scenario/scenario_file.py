@@ -13,7 +13,6 @@ from fdcf_gym.support.types import Record
 
 SCENARIO_FORMAT = 1
 _PATHS = ("layout", "gains")
-_POLICIES = ("pilot_rule", "power_rule")
 
 
 def _line_of(key: str, text: str) -> str:
@@ -45,7 +44,7 @@ def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[
             check_choice("setting", name, names)
         except UserError as error:
             raise UserError(f"{path}{_line_of(key, text)}: {error}") from None
-        is_run = name in _POLICIES and value not in list(reserved) and not is_import_name(str(value))
+        is_run = name.endswith("_rule") and value not in list(reserved) and not is_import_name(str(value))
         if isinstance(value, str):
             beside = path.parent / Path(value.replace("\\", "/")).expanduser()
             value = str(beside) if name in _PATHS or (is_run and beside.exists()) else value

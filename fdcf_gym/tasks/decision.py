@@ -18,9 +18,11 @@ class Decision(ABC):
     own_task: str  # a policy of this task can be its rule, which the setting `{own_task}_rule` names
     each_block: bool  # or once a drop
     paper_policy: str
-    plain_policy: str  # quick, and with no thought for the reward
+    plain_policy: str
     idle_rule = ""  # one that leaves the network as it is, and so need not run
     random_stream: int  # of a drop's key, for the rule `random`; moving UEs take 3
+    takes_any_rule = False  # a task that takes this decision ignores its rule, and does not refuse it
+    plans_with_powers = False  # its observation calls `episode.plan_powers`
     ahead = False  # this form decides for the next block, so the rule decides for the first
     in_turns = False  # this form takes several steps for one block
 
@@ -29,7 +31,16 @@ class Decision(ABC):
         return f"{self.own_task}_rule"
 
     def default_rule(self, scenario: Scenario) -> str:
+        """A quick one, with no thought for the reward."""
         return self.plain_policy
+
+    def is_moot(self, scenario: Scenario) -> bool:
+        """Whether this network leaves nothing to choose."""
+        return False
+
+    def objection(self, policy: str, scenario: Scenario) -> str:
+        """Why a baseline cannot take this decision in this scenario, if it cannot."""
+        return ""
 
     def direct_choice(self, rule: str, episode: Episode) -> Array | None:
         """The choice of a built-in rule that need not go by way of an observation."""

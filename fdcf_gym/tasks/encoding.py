@@ -13,6 +13,7 @@ from fdcf_gym.support.types import Array, Arrays, Shapes
 Flat = TypeVar("Flat", bound=Any)  # a NumPy array or a torch tensor
 
 NATS_PER_UNIT = 3 * math.log(10)  # a power ratio x is observed as log10(1 + x) / 3: one unit is 30 dB
+CHANGE_SCALE, CHANGE_NATS_PER_UNIT = 100.0, 3.0
 RATE_PER_UNIT = 4.0  # bit/s/Hz
 
 
@@ -25,6 +26,12 @@ def compress(ratio: Array, log1p: Callable[[Array], Array] = np.log1p) -> Array:
 def expand(observed: Array) -> Array:
     ratio: Array = np.expm1(observed.astype(float) * NATS_PER_UNIT)
     return ratio
+
+
+def compress_change(nats: Array, log1p: Callable[[Array], Array] = np.log1p) -> Array:
+    """For changes of either sign, which span decades."""
+    compressed: Array = np.copysign(log1p(CHANGE_SCALE * np.abs(nats)), nats) / CHANGE_NATS_PER_UNIT
+    return compressed
 
 
 def gain_scale(scenario: Scenario) -> float:
@@ -60,10 +67,13 @@ class Entries(NamedTuple):
     shape: tuple[int, ...]
     choices: int = 0
     noun: str = ""  # what a whole number stands for, in messages
+    switches: bool = False  # the two choices are off and on
 
     def space(self) -> spaces.Space[Any]:
         if not self.choices:
             return spaces.Box(-1.0, 1.0, self.shape, np.float32)
+        if self.switches:
+            return spaces.MultiBinary(self.shape[0])
         if not self.shape:
             return spaces.Discrete(self.choices)
         return spaces.MultiDiscrete(np.full(self.shape, self.choices))

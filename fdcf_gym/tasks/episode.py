@@ -1,5 +1,6 @@
 """What the decisions act on: a batch of networks, and how far their episodes have come."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.block import by_direction, steer, train
+from fdcf_gym.model.consumption import consumed_w
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.objective import outage, running_mean
 from fdcf_gym.model.rates import PowerProblem
@@ -35,8 +37,9 @@ class Episode:
     # What decisions leave here, for a later stage or for their own next call.
     power_action: Array
     next_pilots: Array | None
-    link_margins: Array
+    link_margins: Array | None = None
     ues_waiting: Array  # (batch, any): those whose turn to get a pilot is still to come
+    plan_powers: Callable[[], Array]  # the power action that would follow with all links on
 
     def __init__(self, network: Network, blocks: int) -> None:
         self.network, self.blocks = network, blocks
@@ -57,32 +60,38 @@ class Episode:
             self._gains = network.beta, {n: compress(scale * g, network.log1p) for n, g in gains.items()}
         return self._gains[1]
 
-    def play(self) -> tuple[Array, Arrays]:
-        """Send the block's data, once all is decided. Returns the rewards and the info."""
-        network = self.network
+    def objective_parts(self) -> Arrays:
+        return self.objective.observe(self.mean_rate, min(self.network.block / self.blocks, 1), self.network)
+
+    def outcome(self) -> Arrays:
+        """What the block would give, once all is decided: a step's info."""
+        network, scenario = self.network, self.scenario
         rate, power_w, ap_power_w = network.transmit(self.power_action)
-        reward = self.objective.reward(rate, self.mean_rate, network.block)
-        if self.objective.remembers:
-            self.mean_rate = running_mean(self.mean_rate, rate, network.block)
-        self.played = Played(
-            network.drops,
-            network.block,
-            network.pilots,
-            network.association,
-            network.problem(),
-            power_w,
-            rate,
-        )
-        se = self.scenario.prelog * rate
-        return reward, {
-            "rate": rate.copy(),
+        se = scenario.prelog * rate
+        used_w = consumed_w(scenario, network.upkeep(), power_w, se)
+        return {
+            "rate": rate,
             "se": se,
             "sum_se": se.sum(-1),
-            "outage": outage(self.scenario, rate),
-            "power_w": power_w.copy(),
+            "outage": outage(scenario, rate),
+            "power_w": power_w,
             "ap_power_w": ap_power_w,
             "pilots": network.pilots.copy(),
+            "modes": network.modes.copy(),
+            "consumed_w": used_w,
+            "reward": self.objective.reward(rate, self.mean_rate, network.block, used_w),
         }
+
+    def play(self) -> Arrays:
+        """Send the block's data. Returns its `outcome`."""
+        network, info = self.network, self.outcome()
+        if self.objective.remembers:
+            self.mean_rate = running_mean(self.mean_rate, info["rate"], network.block)
+        decided = network.pilots, network.association, network.problem()
+        self.played = Played(
+            network.drops, network.block, *decided, info["power_w"].copy(), info["rate"].copy()
+        )
+        return info
 
     def snapshot(self, env: int) -> Arrays:
         if self.played is None:
@@ -95,8 +104,9 @@ class Episode:
         block = self.network.large_scale(env, drop) | train(
             scenario, drop, pilots, self.network.past_draws(env, played.block)
         )
-        all_on = np.ones((scenario.num_dl, scenario.num_aps), bool)
-        association = all_on if played.association is None else played.association[env]
+        block["modes"], association = self.network.modes[env], self.network.links(env, played.association)
+        if self.link_margins is not None:
+            block["links_with_powers"] = np.array(True)
         precoders, combiners = steer(scenario, block, association)
         block |= {
             "ap_xy": coordinates(drop.ap_position),

@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from fdcf_gym.engine.network import Network
+from fdcf_gym.model.consumption import w_per_carried_se
 from fdcf_gym.model.objective import fair_gain, fair_weights, penalised
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.encoding import RATE_PER_UNIT
+from fdcf_gym.tasks.encoding import RATE_PER_UNIT, compress
 
 
 class Objective(ABC):
@@ -21,16 +23,16 @@ class Objective(ABC):
     def ue_rewards(self, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
         """Each UE's term in the block's reward."""
 
-    def reward(self, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
+    def reward(self, rate: Array, mean_rate: Array, blocks_before: int, consumed_w: Array) -> Array:
         terms = self.ue_rewards(rate, mean_rate, blocks_before)
         total: Array = terms.sum(-1) if self.adds_up else terms.min(-1)
-        return total
+        return total - self.scenario.watt_price * consumed_w if self.scenario.watt_price else total
 
     def observed(self) -> Shapes:
         """What it adds to the observation of a block."""
         return {}
 
-    def observe(self, mean_rate: Array, progress: float) -> Arrays:
+    def observe(self, mean_rate: Array, progress: float, network: Network) -> Arrays:
         return {}
 
     @property
@@ -39,7 +41,7 @@ class Objective(ABC):
         return 0.0
 
     def rate_weights(self, parts: Arrays) -> Array:
-        """The reward's slope in each rate, with a mean of 1, from an observation's parts."""
+        """The reward's slope in each rate, up to one factor, from an observation's parts."""
         return np.ones(parts["snr"].shape)
 
 
@@ -50,6 +52,22 @@ class SumRate(Objective):
     @property
     def floor_penalty(self) -> float:
         return self.scenario.qos_penalty
+
+
+class PricedSumRate(SumRate):
+    """Under a `watt_price`, what a bit earns depends on how many APs carry it."""
+
+    def observed(self) -> Shapes:
+        return {"carriers": (self.scenario.num_ues,), "circuit": (1,)}
+
+    def observe(self, mean_rate: Array, progress: float, network: Network) -> Arrays:
+        circuit_w, carriers = network.upkeep()
+        return {"carriers": carriers / self.scenario.num_aps, "circuit": compress(circuit_w)}
+
+    def rate_weights(self, parts: Arrays) -> Array:
+        scenario = self.scenario
+        carried_w = w_per_carried_se(scenario) * scenario.num_aps * parts["carriers"].astype(float)
+        return np.asarray(np.maximum(1 - scenario.watt_price * carried_w, 0))
 
 
 class LeastRate(Objective):
@@ -68,7 +86,7 @@ class ProportionalFairness(Objective):
     def observed(self) -> Shapes:
         return {"mean_rate": (self.scenario.num_ues,), "progress": (1,)}
 
-    def observe(self, mean_rate: Array, progress: float) -> Arrays:
+    def observe(self, mean_rate: Array, progress: float, network: Network) -> Arrays:
         return {"mean_rate": mean_rate / RATE_PER_UNIT, "progress": np.full(len(mean_rate), progress)}
 
     def rate_weights(self, parts: Arrays) -> Array:
@@ -81,4 +99,4 @@ OBJECTIVES: dict[str, type[Objective]] = {"sum": SumRate, "min": LeastRate, "fai
 
 
 def objective_of(scenario: Scenario) -> Objective:
-    return OBJECTIVES[scenario.objective](scenario)
+    return (PricedSumRate if scenario.watt_price else OBJECTIVES[scenario.objective])(scenario)

@@ -18,6 +18,7 @@ class Pilots(Decision):
     each_block = False
     paper_policy = plain_policy = "heap"
     random_stream = 1
+    takes_any_rule = True
 
     def direct_choice(self, rule: str, episode: Episode) -> Array | None:
         if rule == self.plain_policy:

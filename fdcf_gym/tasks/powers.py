@@ -17,6 +17,7 @@ class Powers(Decision):
     paper_policy = "zf-ia"
     plain_policy = "equal"
     random_stream = 2
+    takes_any_rule = True
 
     def observed(self, scenario: Scenario) -> Shapes:
         ues = scenario.num_ues
@@ -30,11 +31,12 @@ class Powers(Decision):
             "snr": compress(problem.snr),
             "inr": compress(problem.inr, network.log1p),
             "ap_share": problem.ap_share,
-            **episode.objective.observe(episode.mean_rate, min(network.block / episode.blocks, 1)),
+            **episode.objective_parts(),
         }
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
-        return episode.network.estimated(env)
+        network = episode.network
+        return network.estimated(env) | {"association": network.links(env, network.association)}
 
     def entries(self, scenario: Scenario) -> Entries:
         return Entries((scenario.num_ues,))

@@ -1,14 +1,16 @@
 """The tasks. Each gives some decisions to the agent, and a rule takes each of the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from fdcf_gym.tasks.decision import Decision
-from fdcf_gym.tasks.links import LinkMargins
+from fdcf_gym.tasks.links import LinkMargins, Links
+from fdcf_gym.tasks.modes import Modes
 from fdcf_gym.tasks.pilots import Pilots, PilotScores, PilotsInTurn
 from fdcf_gym.tasks.powers import Powers
 
-DECISIONS = (Pilots(), Powers())  # in the order in which a block passes them
+POWERS = Powers()
+DECISIONS = (Pilots(), Modes(), Links(), POWERS)  # in the order in which a block passes them
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,8 @@ class Task:
     name: str
     env_id: str
     decisions: tuple[Decision, ...]  # in the order of the action's parts
+    default_rules: dict[str, str] = field(default_factory=dict)  # where they are not the decisions' own
+    default_algo: str = "ppo"
 
     @property
     def lead(self) -> Decision:
@@ -37,6 +41,11 @@ class Task:
         return DECISIONS[self._places[-1] + 1 :]
 
     @property
+    def ruled(self) -> tuple[Decision, ...]:
+        """Those whose rule is a setting of this task."""
+        return tuple(each for each in DECISIONS if each.takes_any_rule or each in self.before + self.after)
+
+    @property
     def looks_ahead(self) -> bool:
         """Whether the agent also chooses the next block's pilots."""
         return any(decision.ahead for decision in self.decisions)
@@ -50,5 +59,8 @@ TASKS = {
         Task("pilot", "FDCellFreePilot-v0", (Pilots(),)),
         Task("pilot-sequential", "FDCellFreePilotSequential-v0", (PilotsInTurn(),)),
         Task("joint", "FDCellFreeJoint-v0", (Powers(), LinkMargins(), PilotScores())),
+        # These choices are worth little at equal powers, and PPO's critic drowns them in the drop's luck.
+        Task("mode", "FDCellFreeMode-v0", (Modes(),), {"power_rule": "newton"}, "gradient"),
+        Task("link", "FDCellFreeLink-v0", (Links(),), {"power_rule": "newton"}, "gradient"),
     )
 }

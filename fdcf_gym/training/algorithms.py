@@ -6,6 +6,7 @@ import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 
+from fdcf_gym.agents.heads import HEADS, EachAloneHead
 from fdcf_gym.agents.loading import ALGORITHMS
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.envs.settings import Settings
@@ -84,7 +85,8 @@ def hyperparameters(recipe: Recipe) -> Record:
     if recipe.algo == "gradient":
         return chosen
     capacity = _BUFFER_FLOATS // settings.spaces.observed.size
-    centred = recipe.policy == "mlp"
+    # The equivariant critics of modes and links, like an MLP's, have no formula for the drop's worth.
+    centred = recipe.policy == "mlp" or issubclass(HEADS[type(settings.task.lead)], EachAloneHead)
     summed = centred and settings.spaces.objective.adds_up
     chosen |= {"reward_centred": centred, "reward_scale": 2 / settings.scenario.num_ues if summed else 1.0}
     return chosen | (_ppo if recipe.algo == "ppo" else _off_policy)(recipe, capacity)

@@ -3,13 +3,12 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import torch
 
 from fdcf_gym.agents.heads import Networks
-from fdcf_gym.training.lessons import link_margin_lesson, pilot_lesson, power_lesson
+from fdcf_gym.training.lessons import each_alone_lesson, link_margin_lesson, pilot_lesson, power_lesson
 from fdcf_gym.training.recipe import Recipe
 
 HYPERPARAMETERS = {"peak_learning_rate": 3e-3, "warm_up_share": 0.02, "max_grad_norm": 0.3}
@@ -21,7 +20,11 @@ _ROUNDS = {
     "joint": ([power_lesson] * 6 + [pilot_lesson]) * 2 + [link_margin_lesson],
     "pilot": [pilot_lesson],
     "pilot-sequential": [pilot_lesson],
+    "mode": [each_alone_lesson],
+    "link": [each_alone_lesson],
 }
+# The first weight of the entropy. Without it, modes settle early on all APs doing both.
+_ENTROPY_BONUS = {"mode": 0.02, "link": 0.001}
 
 
 def _learning_rate(done: float) -> float:
@@ -40,14 +43,9 @@ def climb(
     """`report(steps, reward)` follows each update, with a reward only where it is on the given network."""
     rng, settings, steps = np.random.default_rng(seed), recipe.settings, recipe.gradient_steps
     # Without a mix there are still several batches, so that updates in a row see different drops.
-    scenarios = recipe.mixed_scenarios() if recipe.mix else [settings.scenario] * 4
+    mix = recipe.mixed_settings() if recipe.mix else [settings] * 4
     turns = {
-        lesson: itertools.cycle(
-            [
-                (each is settings.scenario, lesson(networks, replace(settings, scenario=each), rng))
-                for each in scenarios
-            ]
-        )
+        lesson: itertools.cycle([(each is settings, lesson(networks, each, rng)) for each in mix])
         for lesson in dict.fromkeys(_ROUNDS[settings.task.name])
     }
     for lesson in itertools.cycle(_ROUNDS[settings.task.name]):
@@ -57,6 +55,9 @@ def climb(
         loss = next(losses)
         optimizer.param_groups[0]["lr"] = _learning_rate(steps_done / steps)
         optimizer.zero_grad()
+        if loss.entropy is not None:
+            bonus = _ENTROPY_BONUS[settings.task.name] * max(1 - 1.25 * steps_done / steps, 0)
+            loss = loss._replace(value=loss.value - bonus * loss.entropy)
         loss.value.backward()
         if torch.nn.utils.clip_grad_norm_(networks.parameters(), HYPERPARAMETERS["max_grad_norm"]).isfinite():
             optimizer.step()

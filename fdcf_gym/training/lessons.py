@@ -1,6 +1,6 @@
 """The losses of the method "gradient". A lesson plays on for ever, and yields one loss an update.
 
-Powers climb the reward's own gradient. Links and pilots are discrete, so they follow a policy gradient
+Powers climb the reward's own gradient. The other choices are discrete, so they follow a policy gradient
 that compares several tries on the same channels: the drop moves the reward more than the action does.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fdcf_gym.agents.heads import LinkMarginHead, Networks
+from fdcf_gym.agents.heads import HEADS, EachAloneHead, LinkMarginHead, Networks
 from fdcf_gym.agents.rates import Problem, level_to_action
 from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.settings import Settings
@@ -24,6 +24,7 @@ _POWER_BATCH = 32
 _FAIR_BATCH = 12
 _MAX_UNROLLED_BLOCKS = 16
 _DROPS, _TRIES = 8, 8
+_OUTAGE_PRICE = 1.0  # of reward for each UE in outage, so that no gain is bought with it
 _FLOOR_MARGIN = 0.02  # bit/s/Hz: a network that aims at the floor itself lands under it too often
 
 
@@ -31,6 +32,7 @@ class Loss(NamedTuple):
     value: Tensor
     steps: int  # environment steps played for it
     reward: float  # their mean for a block
+    entropy: Tensor | None = None  # earns a bonus that fades
 
 
 def _reset(game: Game, rng: np.random.Generator, tries: int = 1) -> dict[str, Tensor]:
@@ -74,10 +76,9 @@ def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generato
             if linked and game.episode.played:
                 problem = problem.with_coupling(game.episode.played.problem)
                 level = problem.within_limits(level)
-            rate = problem.rates(level)
-            rewards.append(problem._replace(scenario=aim).reward(rate, blocks).mean())
+            rewards.append(problem._replace(scenario=aim).reward(level, blocks).mean())
             earned.append(step.reward.mean())
-            mean_rate = problem.after(rate, blocks) if fair else None
+            mean_rate = problem.after(problem.rates(level), blocks) if fair else None
             parts = _reset(game, rng) if step.truncated else _parts(game, step.observation)
             if step.truncated:
                 break
@@ -125,3 +126,17 @@ def pilot_lesson(networks: Networks, settings: Settings, rng: np.random.Generato
         reward = game.step(pilots.numpy()).reward
         log_prob = networks.pilots.log_prob(pairs, pilots, scenario.num_pilots)
         yield _policy_gradient(log_prob, reward, game.batch * steps_each)
+
+
+def each_alone_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    """For modes and links. Each try is measured against the mean of the others on its drop."""
+    game, outage_price = Game(settings, _DROPS), _OUTAGE_PRICE * bool(settings.spaces.objective.floor_penalty)
+    while True:
+        head = HEADS[type(settings.task.lead)](networks, settings.spaces, _reset(game, rng))
+        assert isinstance(head, EachAloneHead)
+        tries = head.distribution.sample(torch.Size([_TRIES]))
+        infos = [game.try_action(action) for action in tries.long().numpy()]
+        reward, outage = (np.array([info[name] for info in infos]).T for name in ("reward", "outage"))
+        worth = reward - outage_price * settings.scenario.num_ues * outage
+        loss = _policy_gradient(head.log_prob(tries).T.flatten(), worth, reward.size)
+        yield loss._replace(reward=float(reward.mean()), entropy=head.distribution.entropy().sum(-1).mean())

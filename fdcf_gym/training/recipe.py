@@ -1,14 +1,14 @@
 """What to train and how, checked without torch."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from gymnasium import spaces
 
-from fdcf_gym.envs.settings import Settings
-from fdcf_gym.scenario import Scenario
+from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import TASKS
+from fdcf_gym.training.mixes import mix_for
 
 ALGO_SPACES = {  # the kind of action that each algorithm takes
     "ppo": spaces.Space,
@@ -19,23 +19,6 @@ ALGO_SPACES = {  # the kind of action that each algorithm takes
 }
 POLICIES = ("equivariant", "mlp")
 _OFF_POLICY = ("sac", "td3", "dqn")
-
-# With --mix, the networks that take turns, as changes to the given one.
-MIX: tuple[Record, ...] = (
-    {},
-    {"num_dl": 20, "num_ul": 20},
-    {"num_aps": 40, "num_dl": 6, "num_ul": 16},
-    {},
-    {"beamforming": "mmse"},
-    {"num_aps": 100, "num_dl": 24, "num_ul": 8},
-    {},
-    {"num_dl": 20, "num_ul": 20},
-    {"num_aps": 40, "num_dl": 26, "num_ul": 26},
-    {"num_aps": 48, "num_dl": 14, "num_ul": 14, "duplex": "half"},
-    {"num_aps": 48, "num_dl": 16, "num_ul": 16, "beamforming": "mmse"},
-    {"num_aps": 30, "num_dl": 28, "num_ul": 24},
-    {"num_aps": 30, "num_dl": 22, "num_ul": 28},
-)
 
 
 @dataclass(frozen=True)
@@ -71,22 +54,24 @@ class Recipe:
                 "--mix varies the sizes, which layout, gains or a list of antennas fix. Leave it out."
             )
         if self.mix:
-            self.mixed_scenarios()
+            self.mixed_settings()
 
     def _check_actions(self) -> None:
         own, taken = self.settings.spaces, ALGO_SPACES[self.algo]
         if not isinstance(space := own.action_space(), taken):
             algos = ", ".join(algo for algo, kind in ALGO_SPACES.items() if isinstance(space, kind))
-            tasks = ", ".join(name for name in TASKS if isinstance(own.for_task(name).action_space(), taken))
+            tasks = ", ".join(
+                name for name in TASKS if isinstance(make_settings(name).spaces.action_space(), taken)
+            )
             raise UserError(
                 f"{self.algo.upper()} cannot take the {type(space).__name__} actions of the task "
                 f"{own.task.name!r}. Use --algo {algos}; or, for {self.algo}, --task {tasks}."
             )
 
-    def mixed_scenarios(self) -> list[Scenario]:
-        given = self.settings.scenario
+    def mixed_settings(self) -> list[Settings]:
+        given = self.settings
         try:
-            return [replace(given, **change) if change else given for change in MIX]
+            return [given.changed(**change) if change else given for change in mix_for(given.task.name)]
         except UserError as error:
             raise UserError(
                 f"--mix also trains on other sizes, and one does not fit your settings: {error}"
@@ -113,3 +98,7 @@ class Recipe:
 
 def default_policy(algo: str) -> str:
     return "mlp" if algo in _OFF_POLICY else "equivariant"
+
+
+def default_algo(settings: Settings, policy: str | None, warm_start_steps: int) -> str:
+    return "ppo" if policy == "mlp" or warm_start_steps else settings.task.default_algo

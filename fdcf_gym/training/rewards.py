@@ -23,7 +23,7 @@ class LearnerRewards(VecEnvWrapper):
 
         super().__init__(batch())
         self._scale, self._twin = scale, batch() if centred else None
-        self._rule = make_policy(settings.task.lead.plain_policy, self.venv)
+        self._rule = make_policy(settings.task.lead.default_rule(settings.scenario), self.venv)
         self.block_reward: float | None = None  # the last step's true mean, if it played a block
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:

@@ -13,15 +13,23 @@ from fdcf_gym.agents.rates import Problem
 from fdcf_gym.tasks.spaces import TaskSpaces
 
 
-@pytest.mark.parametrize("settings", [{}, {"objective": "min"}, {"objective": "fair", "duplex": "half"}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"watt_price": 0.5, "mode_rule": "random"},
+        {"objective": "min"},
+        {"objective": "fair", "duplex": "half"},
+    ],
+)
 def test_the_differentiable_reward_equals_the_environments(settings):
     env = make(**settings)
     spaces, (observation, _) = TaskSpaces.of(env.observation_space), env.reset(seed=0)
     for action in np.random.default_rng(0).uniform(-1, 1, (3, 6)):
         problem = Problem.observed(spaces, spaces.observed.split(torch.tensor(observation[None])))
-        rate = problem.rates(problem.within_limits(torch.tensor((action[None] + 1) / 2).float() ** 3))
+        level = problem.within_limits(torch.tensor((action[None] + 1) / 2).float() ** 3)
         observation, reward, *_ = env.step(action)
-        assert problem.reward(rate, 3).item() == pytest.approx(reward, abs=1e-3)
+        assert problem.reward(level, 3).item() == pytest.approx(reward, abs=1e-3)
 
 
 AXES = {"snr": "U", "inr": "UU", "ap_share": "KM", "gain": "UM", "gain_cci": "KL", "link_margin": "KM"}

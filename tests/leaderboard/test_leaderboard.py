@@ -4,7 +4,7 @@ import pytest
 from helpers import results
 
 from fdcf_gym.leaderboard import boards
-from fdcf_gym.training.recipe import MIX
+from fdcf_gym.training.mixes import MIX
 
 
 @pytest.mark.slow

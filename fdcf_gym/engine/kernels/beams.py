@@ -84,6 +84,7 @@ def steer(
     leak_power_w: float,
     noise_w: float,
     antenna_ap: Array,
+    in_use: Array,
     beams: Array,
 ) -> bool:
     """Fill `beams` for one direction. False means that the estimates are too near parallel."""
@@ -100,7 +101,7 @@ def steer(
             floor = noise_w
             for j in range(count):
                 floor += power_w * error[j, antenna_ap[n]]
-            weight[n] = 1 / floor
+            weight[n] = in_use[n] / floor
         for j in range(rows.shape[0]):
             source = estimates[j] if j < count else leaks[j - count]
             amplitude = math.sqrt(power_w if j < count else leak_power_w)
@@ -110,7 +111,7 @@ def steer(
     else:
         for j in range(count):
             for n in range(size):
-                conjugate[j, n] = estimates[j, n].conjugate()
+                conjugate[j, n] = times(in_use[n], estimates[j, n].conjugate())
     if kind != MR:
         gram = np.dot(conjugate, rows.T)
         if kind == MMSE:

@@ -149,7 +149,16 @@ def _finish(
     k = ap_share.shape[0]
     leaks = _leaks(beams[:k], g_ap, full_duplex and k < snr.size)
     if new_combiners and not steer(
-        kind, estimates[k:], error[k:], ul_budget_w, leaks, ap_budget_w, noise_w, antenna_ap, beams[k:]
+        kind,
+        estimates[k:],
+        error[k:],
+        ul_budget_w,
+        leaks,
+        ap_budget_w,
+        noise_w,
+        antenna_ap,
+        state[4][env, 1],
+        beams[k:],
     ):
         return False
     # ZF works out new combiners only for a new block, whose precoders are not masked.
@@ -191,7 +200,7 @@ def sound(
 ) -> None:
     """Draw a block, estimate its channels, steer the beams with all links on, and fill `problem`."""
     kind, _, _, noise_w, _, ap_budget_w, _ = constants
-    _, estimates, cci_estimates, beams = state
+    _, estimates, cci_estimates, beams, in_use = state
     _, num_ues, size = estimates.shape
     k = cci_estimates.shape[2]
     links_end = num_ues * size
@@ -208,7 +217,18 @@ def sound(
         _estimate(constants, at_aps, env, antenna_ap, new, new[cci_end:noise_end], rows)
         _estimate(constants, at_ues, env, dl_ues, new[links_end:], new[noise_end:], cci_estimates[env])
         error, own = errors[0][env], beams[env]
-        steered = steer(kind, rows[:k], error[:k], ap_budget_w, rows[:0], 0.0, noise_w, antenna_ap, own[:k])
+        steered = steer(
+            kind,
+            rows[:k],
+            error[:k],
+            ap_budget_w,
+            rows[:0],
+            0.0,
+            noise_w,
+            antenna_ap,
+            in_use[env, 0],
+            own[:k],
+        )
         failed[env] = not (
             steered and _finish(constants, antenna_ap, state, errors, env, own, steered, problem)
         )

@@ -1,0 +1,72 @@
+"""Link switches, from small layers that every link shares.
+
+Links of one stream add up in amplitude, so each round is told what the links that are likely to go off
+would do together.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from fdcf_gym.agents.traits import LINK_TRAITS, link_traits
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.tasks.encoding import CHANGE_NATS_PER_UNIT, CHANGE_SCALE
+
+WIDTH = 24
+_ROUNDS = 3
+_FEATURES, _SUMS, _MESSAGE = 15, 8, 8
+FIRST_LOGIT, DEAD_LOGIT = 3.0, 20.0  # an untrained agent keeps most links on; one with no load stays on
+_TINY = 1e-9
+
+
+def _features(parts: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    """(B, K, M, F), and the amounts (B, K, M, 7) that add up over a stream's links."""
+    observed, load = parts["link_effects"].movedim(1, -1), parts["link_load"][..., None]
+    effects = observed.sign() * torch.expm1(CHANGE_NATS_PER_UNIT * observed.abs()) / CHANGE_SCALE
+    gain = effects[..., :1] - effects[..., 1:4].sum(-1, keepdim=True)
+    size = effects[..., :4].abs().sum(-1, keepdim=True) + _TINY
+    features = [observed, effects[..., :4] / size, gain / size, torch.asinh(30 * gain) / 3, load.sqrt()]
+    features += [torch.log(load + 1e-6) / 4 + 1.5, parts["link_share"][..., None], torch.log(size) / 4 + 1]
+    return torch.cat(features, -1), torch.cat([effects, load, (effects[..., 4:] - effects[..., 3:4]) / 2], -1)
+
+
+class _Round(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.send = nn.Linear(WIDTH, 2 * _MESSAGE)
+        self.stream = nn.Sequential(nn.Linear(_MESSAGE + _SUMS + 2 + LINK_TRAITS, WIDTH), nn.SiLU())
+        self.shift = nn.Linear(WIDTH, 2 * WIDTH)
+        self.ap = nn.Linear(_MESSAGE + 1, WIDTH)
+        self.update = nn.Linear(WIDTH, WIDTH)
+        self.correct = nn.Linear(WIDTH, 1)
+        nn.init.zeros_(self.correct.weight)
+        nn.init.zeros_(self.correct.bias)
+
+    def forward(self, state: Tensor, streams: Tensor, parts: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        to_stream, to_ap = self.send(state).chunk(2, -1)
+        at_stream = (parts["link_load"].sqrt()[..., None] * to_stream).sum(2) / 3
+        at_ap = (parts["link_share"][..., None] * to_ap).sum(1)
+        shift, gate = self.shift(self.stream(torch.cat([at_stream, streams], -1)))[:, :, None].chunk(2, -1)
+        from_ap = self.ap(torch.cat([at_ap, parts["ap_use"][..., None]], -1))[:, None]
+        state = state + functional.silu(self.update(state) * (1 + gate.tanh()) + shift + from_ap)
+        return state, self.correct(state)[..., 0]
+
+
+class LinkNet(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.read = nn.Linear(_FEATURES, WIDTH)
+        self.rounds = nn.ModuleList(_Round() for _ in range(_ROUNDS))
+
+    def forward(self, scenario: Scenario, parts: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        """The logits of being on (B, K, M), and each link's last state (B, K, M, WIDTH)."""
+        features, amounts = _features(parts)
+        traits = features.new_tensor(link_traits(scenario)).expand(*features.shape[:2], -1)
+        fixed = [torch.stack([parts["level"].sqrt(), 2 * parts["sinr"]], -1), traits]
+        fixed.append(torch.asinh(10 * amounts[..., 6:].sum(2)) / 2)  # all that the stream leaks into the UL
+        state, logits = functional.silu(self.read(features)), torch.full_like(features[..., 0], FIRST_LOGIT)
+        for each in self.rounds:
+            going = torch.asinh(10 * (torch.sigmoid(-logits.detach())[..., None] * amounts).sum(2)) / 2
+            state, correction = each(state, torch.cat([going, *fixed], -1), parts)
+            logits = logits + correction
+        return torch.where(parts["link_load"] > 0, logits, DEAD_LOGIT), state

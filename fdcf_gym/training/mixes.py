@@ -1,0 +1,64 @@
+"""With --mix, the networks that take turns, as changes to the given one."""
+
+from fdcf_gym.support.types import Record
+
+MIX: tuple[Record, ...] = (
+    {},
+    {"num_dl": 20, "num_ul": 20},
+    {"num_aps": 40, "num_dl": 6, "num_ul": 16},
+    {},
+    {"beamforming": "mmse"},
+    {"num_aps": 100, "num_dl": 24, "num_ul": 8},
+    {},
+    {"num_dl": 20, "num_ul": 20},
+    {"num_aps": 40, "num_dl": 26, "num_ul": 26},
+    {"num_aps": 48, "num_dl": 14, "num_ul": 14, "duplex": "half"},
+    {"num_aps": 48, "num_dl": 16, "num_ul": 16, "beamforming": "mmse"},
+    {"num_aps": 30, "num_dl": 28, "num_ul": 24},
+    {"num_aps": 30, "num_dl": 22, "num_ul": 28},
+)
+
+
+_TWENTY = {"num_dl": 20, "num_ul": 20}
+_HALF_APS = {"ap_duplex": "half"}
+_AGENTS = {"pilot_rule": "pretrained", "mode_rule": "pretrained"}
+
+# Users stack the agents, so these two also train among the others' choices.
+_MODE_MIX: tuple[Record, ...] = (
+    {},
+    _HALF_APS,
+    {"watt_price": 0.5},
+    _TWENTY,
+    {"num_aps": 40, "num_dl": 5, "num_ul": 12, "pilot_rule": "pretrained", "power_rule": "pretrained"},
+    {"beamforming": "mmse", "num_aps": 48},
+    {},
+    _HALF_APS | {"num_aps": 48, "num_dl": 12, "num_ul": 6, "pilot_rule": "random"},
+    {"watt_price": 0.1, "num_aps": 40, "num_dl": 6, "num_ul": 8},
+    _TWENTY | {"pilot_rule": "pretrained"},
+    {"num_aps": 90, "num_dl": 14, "num_ul": 6, "antennas_per_ap": 1},
+    {"duplex": "half", "num_aps": 24, "num_dl": 6, "num_ul": 6, "antennas_per_ap": 4},
+    {"pilot_rule": "pretrained"},
+    _HALF_APS,
+    {"watt_price": 0.5},
+    _HALF_APS | {"watt_price": 1.0, "num_aps": 48, "num_dl": 8, "num_ul": 8},
+    {"beamforming": "mr", "num_aps": 32, "num_dl": 6, "num_ul": 6},
+)
+_LINK_MIX: tuple[Record, ...] = (
+    {},
+    _TWENTY,
+    _AGENTS,
+    {"num_aps": 40, "num_dl": 6, "num_ul": 16},
+    {"beamforming": "mmse", "num_aps": 48},
+    {},
+    _TWENTY | _AGENTS,
+    {"num_aps": 90, "num_dl": 14, "num_ul": 6, "antennas_per_ap": 1},
+    _AGENTS | {"num_aps": 40, "num_dl": 8, "num_ul": 8, "power_rule": "pretrained"},
+    {},
+    {"watt_price": 0.5, "mode_rule": "pretrained"},
+    {"duplex": "half", "num_aps": 24, "num_dl": 6, "num_ul": 6, "antennas_per_ap": 4},
+    {"beamforming": "mr", "num_aps": 32, "num_dl": 6, "num_ul": 6},
+)
+
+
+def mix_for(task: str) -> tuple[Record, ...]:
+    return {"mode": _MODE_MIX, "link": _LINK_MIX}.get(task, MIX)
