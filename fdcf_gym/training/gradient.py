@@ -23,8 +23,9 @@ _ROUNDS = {
     "mode": [each_alone_lesson],
     "link": [each_alone_lesson],
 }
-# The first weight of the entropy. Without it, modes settle early on all APs doing both.
-_ENTROPY_BONUS = {"mode": 0.02, "link": 0.001}
+# The first worth of a nat of entropy, as a share of the reward.
+# Without it, modes settle early on all APs doing both.
+_ENTROPY_BONUS = {"mode": 1e-3, "link": 1e-5}
 
 
 def _learning_rate(done: float) -> float:

@@ -139,4 +139,8 @@ def each_alone_lesson(networks: Networks, settings: Settings, rng: np.random.Gen
         reward, outage = (np.array([info[name] for info in infos]).T for name in ("reward", "outage"))
         worth = reward - outage_price * settings.scenario.num_ues * outage
         loss = _policy_gradient(head.log_prob(tries).T.flatten(), worth, reward.size)
-        yield loss._replace(reward=float(reward.mean()), entropy=head.distribution.entropy().sum(-1).mean())
+        # The loss is scaled by the tries' spread. So is this, or its bonus would fade as the policy sharpens.
+        scale = np.abs(reward).mean() / (np.sqrt(worth.var(-1).mean()) + 1e-3)
+        yield loss._replace(
+            reward=float(reward.mean()), entropy=scale * head.distribution.entropy().sum(-1).mean()
+        )
