@@ -171,9 +171,8 @@ class Network:
         effects = []
         for env, beams in enumerate(self.beams):
             known = self.estimated(env) | {"g_ap": self.g_ap[env]}
-            effects.append(
-                link_effects(self.scenario, known, *np.split(beams, [self.scenario.num_dl]), weights[env])
-            )
+            precoders, combiners = np.split(beams, [self.scenario.num_dl])
+            effects.append(link_effects(self.scenario, known, precoders, combiners, weights[env]))
         return np.array(effects)
 
     def links(self, env: int, association: Array | None) -> Array:

@@ -3,12 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 from matplotlib.figure import Figure
 
 from fdcf_gym.benchmark.drawing import save_figure
 from fdcf_gym.envs.settings import Settings
+from fdcf_gym.jobs.parts import Key, Run
 from fdcf_gym.support.files import csv_bytes, write_atomically
+from fdcf_gym.support.types import Arrays
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,16 @@ class Context:
 
     def settings(self, task: str = "power", **changes: object) -> Settings:
         return self.base.changed(task, **changes)
+
+
+class PaperFigure(Protocol[Key]):
+    """A figure's module. `Key` names one of its measures."""
+
+    VARIED: tuple[str, ...]
+    EPISODES: int
+
+    def plan(self, context: Context) -> dict[Key, Run]: ...
+    def finish(self, context: Context, results: dict[Key, Arrays]) -> str: ...
 
 
 def interval_columns(*names: str) -> list[str]:
