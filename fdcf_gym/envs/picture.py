@@ -12,15 +12,23 @@ from matplotlib.patches import Circle
 from numpy.typing import ArrayLike
 
 from fdcf_gym.model.association import link_ratios
+from fdcf_gym.model.block import steer
 from fdcf_gym.model.drop import Drop
+from fdcf_gym.model.modes import sends
 from fdcf_gym.model.objective import OUTAGE_TOLERANCE
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.types import Array
+from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.episode import Episode, coordinates
 
 _STRONG_RATIO = 0.01
 _MAX_LABELLED_UES = 40
 _MARKERS = {"AP": "s", "DL UE": "v", "UL UE": "^"}
+_MODE_LOOKS: dict[str, dict[str, Any]] = {  # in the modes' order
+    "AP sleeps": {"marker": "x", "color": "darkgrey", "markersize": 4},
+    "AP sends": {"markerfacecolor": "white"},
+    "AP listens": {"markerfacecolor": "black"},
+    "AP does both": {"fillstyle": "bottom", "markerfacecoloralt": "white"},
+}
 _FIRST_COLOURS = (0, 1, 2, 4, 5, 6, 8, 9)  # of tab10, without the red of outage or the grey of the APs
 
 
@@ -85,14 +93,50 @@ def draw_ues(axes: Axes, scenario: Scenario, drop: Drop, colours: ArrayLike) -> 
     ]
 
 
+def _draw_aps(axes: Axes, aps: Array, modes: Array) -> list[Line2D]:
+    common: dict[str, Any] = {
+        "marker": _MARKERS["AP"],
+        "color": "black",
+        "markersize": 5.5,
+        "markeredgewidth": 0.7,
+    }
+    return [
+        axes.plot(*coordinates(aps[modes == mode]).T, linestyle="", label=name, zorder=2, **common | looks)[0]
+        for mode, (name, looks) in enumerate(_MODE_LOOKS.items())
+        if (modes == mode).any()
+    ]
+
+
+def _draw_links_off(axes: Axes, scenario: Scenario, block: Arrays) -> list[Line2D]:
+    """Most are weak, so each is as bold as its part in the UE's signal would be with all links on."""
+    ue, ap = np.nonzero(~block["association"] & sends(block["modes"]))
+    if not len(ue):
+        return []
+    ratios = link_ratios(scenario, block["h_dl_est"], steer(scenario, block)[0])[ue, ap]
+    boldness = np.clip(1 + np.log10(np.maximum(ratios, 1e-12) / _STRONG_RATIO) / 3, 0, 1) ** 2
+    faintest = min(0.2, 15 / len(ue))  # so that hundreds of them do not hide the map
+    lines = LineCollection(
+        list(np.stack([block["dl_xy"][ue], block["ap_xy"][ap]], 1)),
+        colors=[(1, 0, 0, faintest + 0.8 * each) for each in boldness],
+        linewidths=0.4 + 0.7 * boldness,
+        linestyles="--",
+        label="link off",
+        zorder=0.5,
+    )
+    axes.add_collection(lines)
+    return [Line2D([], [], color="red", linestyle="--", linewidth=0.9, label=f"{len(ue)} links off")]
+
+
 def _draw_map(axes: Axes, episode: Episode, env: int, drop: Drop, colours: Array) -> None:
     scenario, aps, ues = episode.scenario, drop.ap_position, drop.ue_position
     if not np.isfinite(np.concatenate([aps, ues])).all():
         axes.text(0.5, 0.5, "The gains file holds no positions", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
+    links_off = []
     if episode.played:
         block, dl = episode.snapshot(env), scenario.num_dl
+        links_off = _draw_links_off(axes, scenario, block)
         draw_links(
             axes, aps, ues[:dl], link_ratios(scenario, block["h_dl_est"], block["precoders"].T), colours[:dl]
         )
@@ -104,8 +148,12 @@ def _draw_map(axes: Axes, episode: Episode, env: int, drop: Drop, colours: Array
             colours[dl:],
             ":",
         )
-    axes.scatter(aps.real, aps.imag, 14, "dimgrey", marker=_MARKERS["AP"], zorder=2)
-    axes.legend(handles=draw_ues(axes, scenario, drop, colours), loc="upper left", fontsize=8)
+    handles = _draw_aps(axes, aps, episode.network.modes[env])
+    handles += [each for each in draw_ues(axes, scenario, drop, colours) if each.get_label() != "AP"]
+    # Beside the map, where it hides no AP.
+    axes.legend(
+        handles=handles + links_off, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False
+    )
     axes.set_title("Colour: pilot. Strong links: DL solid, UL dotted", fontsize=10)
 
 
@@ -135,6 +183,6 @@ def draw_frame(figure: Figure, episode: Episode, env: int) -> None:
     played = episode.played
     drop = (played.drops if played else episode.network.drops)[env]
     colours = _pilot_colours(episode.scenario, (played.pilots if played else episode.network.pilots)[env])
-    _draw_map(figure.add_axes((0.07, 0.1, 0.42, 0.84)), episode, env, drop, colours)
+    _draw_map(figure.add_axes((0.075, 0.1, 0.42, 0.84)), episode, env, drop, colours)
     rate = played.rate[env] if played else None
-    _draw_rates(figure.add_axes((0.56, 0.12, 0.42, 0.82)), episode.scenario, rate, colours)
+    _draw_rates(figure.add_axes((0.665, 0.12, 0.325, 0.82)), episode.scenario, rate, colours)

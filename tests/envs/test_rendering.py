@@ -3,7 +3,10 @@ import matplotlib
 import numpy as np
 import pytest
 from helpers import TASKS, make, play
+from matplotlib.figure import Figure
 from moviepy import VideoFileClip
+
+from fdcf_gym.envs.picture import draw_frame
 
 
 @pytest.mark.parametrize("task", TASKS)
@@ -20,6 +23,23 @@ def test_frames_show_the_play_and_do_not_disturb_it(task):
 def test_corner_cases_are_drawn(settings):
     play(env := make(render_mode="rgb_array", **settings))
     assert env.render().std() > 10
+
+
+def test_the_map_shows_each_mode_and_the_links_that_are_off():
+    env = make("link", mode_rule="random", num_aps=12)
+    play(env)
+    draw_frame(figure := Figure(), env.unwrapped._game.episode, 0)
+    block, drawn = (
+        env.unwrapped.snapshot(),
+        {each.get_label(): each for each in figure.axes[0].get_children()},
+    )
+    for mode, name in enumerate(("sleeps", "sends", "listens", "does both")):
+        np.testing.assert_array_equal(
+            drawn[f"AP {name}"].get_xydata(), block["ap_xy"][block["modes"] == mode]
+        )
+    ue, ap = np.nonzero(~block["association"] & np.isin(block["modes"], (1, 3)))
+    ends = np.stack([block["dl_xy"][ue], block["ap_xy"][ap]], 1)
+    np.testing.assert_array_equal(drawn["link off"].get_segments(), ends)
 
 
 def test_gains_without_positions_are_drawn(tmp_path):
