@@ -11,7 +11,7 @@ import fdcf_gym
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
-TASKS = ("power", "association", "pilot", "pilot-sequential", "joint")
+TASKS = ("power", "association", "pilot", "pilot-sequential", "joint", "mode", "link")
 SMALL = {"num_aps": 6, "num_dl": 3, "num_ul": 3, "num_pilots": 2, "radius_m": 250, "episode_blocks": 3}
 SMALL_FLAGS = " ".join(f"--set {name}={value}" for name, value in SMALL.items())
 

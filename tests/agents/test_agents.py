@@ -9,6 +9,8 @@ from stable_baselines3 import PPO
 
 from fdcf_gym import make_policy
 from fdcf_gym.agents import EquivariantPolicy, FDCellFreeVecEnv
+from fdcf_gym.agents.link_net import LinkNet
+from fdcf_gym.agents.mode_net import ModeNet
 from fdcf_gym.agents.rates import Problem
 from fdcf_gym.tasks.spaces import TaskSpaces
 
@@ -35,6 +37,8 @@ def test_the_differentiable_reward_equals_the_environments(settings):
 AXES = {"snr": "U", "inr": "UU", "ap_share": "KM", "gain": "UM", "gain_cci": "KL", "link_margin": "KM"}
 AXES |= {"pilots": "U-", "next_ue": "U", "next_gain": "M", "pilot_gain": "-M"}
 AXES |= {"power": "U", "links": "KM", "pilot_scores": "U-"}
+AXES |= {"gain_ap": "MM", "link_load": "KM", "link_share": "KM", "link_effects": "EKM", "ap_use": "M"}
+AXES |= {"level": "K", "sinr": "K"}
 
 
 @pytest.mark.parametrize("task", TASKS)
@@ -45,6 +49,7 @@ def test_permuting_the_ues_and_aps_permutes_the_action(task):
     )
     orders = {"K": rng.permutation(12), "L": rng.permutation(9), "M": rng.permutation(64), "-": np.arange(4)}
     orders["U"] = np.concatenate([orders["K"], 12 + orders["L"]])
+    orders["E"] = np.arange(5)
 
     def permuted(parts):
         return np.concatenate(
@@ -59,11 +64,34 @@ def test_permuting_the_ues_and_aps_permutes_the_action(task):
     )
     if "pilot" in task:
         np.testing.assert_array_equal(moved, action[orders["U"]] if task == "pilot" else action)
+    elif task in ("mode", "link"):
+        name = "ap_use" if task == "mode" else "links"
+        np.testing.assert_array_equal(moved, permuted({name: action.reshape(-1, 64).squeeze()}))
+        assert (moved != action).any()
     else:
         np.testing.assert_allclose(
             moved, permuted(TaskSpaces.of(env.observation_space).acted.split(action)), atol=2e-3
         )
         assert np.abs(moved - action).max() > 0.1
+
+
+@pytest.mark.parametrize(("task", "net"), [("mode", ModeNet), ("link", LinkNet)])
+def test_logits_follow_a_permutation_at_any_weights(task, net):
+    torch.manual_seed(0)
+    env, net, rng = make(task, num_aps=9, num_dl=4), net(), np.random.default_rng(0)
+    for weights in net.parameters():
+        torch.nn.init.normal_(weights, std=0.15)
+    orders = {"K": rng.permutation(4), "L": rng.permutation(3), "M": rng.permutation(9)}
+    orders |= {"U": np.concatenate([orders["K"], 4 + orders["L"]]), "-": [1, 0], "E": np.arange(5)}
+    parts = env.unwrapped.split(env.reset(seed=0)[0])
+    permuted = {name: part[np.ix_(*map(orders.get, AXES[name]))] for name, part in parts.items()}
+    logits, moved = (
+        net(env.unwrapped.scenario, {name: torch.tensor(part[None]) for name, part in each.items()})[0][0]
+        for each in (parts, permuted)
+    )
+    expected = logits[orders["M"]] if task == "mode" else logits[orders["K"]][:, orders["M"]]
+    torch.testing.assert_close(moved, expected, atol=1e-4, rtol=1e-4)
+    assert (moved - logits).abs().max() > 0.01
 
 
 @pytest.mark.parametrize("task", TASKS)

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import FIXTURES, ROOT, TASKS, make, play, python
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from fdcf_gym.engine.kernels.elementary import log1p
@@ -50,7 +50,23 @@ def assert_engines_agree(task, seed, **scenario):
 @settings(max_examples=150)
 @given(st.sampled_from(TASKS), st.integers(0, 10**6), scenarios)
 def test_engines_agree_on_any_setting(task, seed, scenario):
-    assert_engines_agree(task, seed, **scenario)
+    assume(task != "link" or scenario["num_dl"])
+    # A solver's stopping point would magnify the engines' rounding.
+    assert_engines_agree(task, seed, power_rule="equal", **scenario)
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from(["power", "pilot", "mode", "link"]),
+    st.integers(0, 10**6),
+    scenarios,
+    st.sampled_from(["full", "half"]),
+)
+def test_engines_agree_under_random_modes_and_links(task, seed, scenario, ap_duplex):
+    assume(task != "link" or scenario["num_dl"])
+    rules = {f"{each}_rule": "random" for each in ("mode", "link", "power") if each != task}
+    price = 0.5 * (scenario["objective"] == "sum")
+    assert_engines_agree(task, seed, ap_duplex=ap_duplex, watt_price=price, **rules, **scenario)
 
 
 @pytest.mark.parametrize("beamforming", ["zf", "mr", "mmse"])

@@ -19,6 +19,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import fdcf_gym
 from fdcf_gym.agents import FDCellFreeVecEnv
+from fdcf_gym.policies.catalogue import baselines_for
 
 IDS = [name for name in gym.registry if name.startswith("FDCellFree")]
 
@@ -39,6 +40,8 @@ def test_checkers_pass_without_warnings(env_id):
         ("FDCellFreePilot-v0", (20,), 1, True),
         ("FDCellFreePilotSequential-v0", (), 20, True),
         ("FDCellFreeJoint-v0", (820,), 16, False),
+        ("FDCellFreeMode-v0", (64,), 1, True),
+        ("FDCellFreeLink-v0", (640,), 16, False),
     ],
 )
 def test_actions_and_episodes(env_id, shape, length, terminates):
@@ -50,7 +53,8 @@ def test_actions_and_episodes(env_id, shape, length, terminates):
         terminates,
         not terminates,
     )
-    assert set(steps[-1][4]) == {"rate", "se", "sum_se", "outage", "power_w", "ap_power_w", "pilots"}
+    released = {"rate", "se", "sum_se", "outage", "power_w", "ap_power_w", "pilots"}
+    assert set(steps[-1][4]) == released | {"modes", "consumed_w", "reward"}
     assert np.abs(steps[-1][0]).max() < 5
 
 
@@ -194,8 +198,10 @@ def test_snapshot_saves_and_is_a_copy(tmp_path):
 )
 @pytest.mark.parametrize("task", TASKS)
 def test_corner_cases_stay_finite_for_every_policy(task, settings):
-    pilots = "pilot" in task
-    names = ("heap", "overlap") if pilots else ("equal", "fractional", "max-min", "newton", "zf-ia")
+    if task == "link" and settings.get("num_dl") == 0:
+        pytest.skip("refused, as there are no links")
+    names = [name for name in baselines_for(task) if name not in ("random", "zf-ia-nonrobust")]
+    names = [name for name in names if name != "search" or task != "pilot-sequential"]
     for name in (*names, "pretrained"):
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)

@@ -55,6 +55,22 @@ def test_sinrs_match_a_symbol_level_simulation(task, csi, beamforming, duplex):
 
 
 @pytest.mark.parametrize("duplex", ["full", "half"])
+@pytest.mark.parametrize("beamforming", ["zf", "mr", "mmse"])
+def test_sinrs_match_the_simulation_under_random_modes_and_links(beamforming, duplex):
+    settings = {"beamforming": beamforming, "duplex": duplex, "mode_rule": "random", "power_rule": "equal"}
+    env = make("link", num_aps=8, antennas_per_ap=[1, 2, 3, 1, 2, 2, 1, 2], **settings)
+    info, block = play(env, seed=4)[-1][4], env.unwrapped.snapshot()
+    modes, ap = info["modes"], block["antenna_ap"]
+    assert len(set(modes)) == 4 and info["rate"][:3].any() and info["rate"][3:].any()
+    serving = block["association"] & np.isin(modes, (1, 3))
+    np.testing.assert_array_equal(block["precoders"].T != 0, serving[:, ap])
+    np.testing.assert_array_equal(block["combiners"].any(0), np.isin(modes, (2, 3))[ap])
+    sinr, ap_power_w = simulated_sinr(block, duplex == "full", 30_000)
+    np.testing.assert_allclose(2 ** (info["rate"] * (1 if duplex == "full" else 2)) - 1, sinr, rtol=0.03)
+    np.testing.assert_allclose(info["ap_power_w"], ap_power_w, rtol=0.03)
+
+
+@pytest.mark.parametrize("duplex", ["full", "half"])
 def test_error_variances_match_empirical_ones(duplex):
     env = make(duplex=duplex, episode_blocks=1500, antennas_per_ap=[1, 2, 3, 1, 2, 2])
     env.reset(seed=2)

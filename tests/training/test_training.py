@@ -25,6 +25,11 @@ from fdcf_gym.training.rewards import LearnerRewards
         "--task power --algo gradient --set objective=fair --set speed_mps=3",
         "--task power --algo sac",
         "--task association --algo td3",
+        *(
+            f"--task {task} {method} --steps 60"
+            for task in ("mode", "link")
+            for method in ("--algo ppo", "--algo gradient", "--algo ppo --policy mlp")
+        ),
     ],
 )
 def test_every_method_writes_a_run_that_loads(fdcf, tmp_path, options):
