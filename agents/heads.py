@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
-from torch.distributions import Bernoulli, Categorical, Normal
+from torch.distributions import Bernoulli, Categorical, Distribution, Normal
 from torch.nn import functional
 
 from fdcf_gym.agents import link_net, mode_net
@@ -149,7 +149,7 @@ class PilotScoreHead(PilotHead):
 class EachAloneHead(Head):
     """Whole numbers that are drawn one apart from another."""
 
-    distribution: Bernoulli | Categorical
+    distribution: Distribution
     _state: Tensor  # (B, any, critic_inputs)
 
     def act(self, deterministic: bool) -> Tensor:
@@ -182,7 +182,7 @@ class LinkHead(EachAloneHead):
     def _run(self) -> None:
         logits, state = self.networks.switches(self.spaces.scenario, self.parts)
         self._state = (self.parts["link_load"][..., None] * state).sum(2)
-        self.distribution = Bernoulli(logits=logits.flatten(1), validate_args=False)
+        self.distribution: Bernoulli = Bernoulli(logits=logits.flatten(1), validate_args=False)
 
     def act(self, deterministic: bool) -> Tensor:
         return (self.distribution.logits >= 0).float() if deterministic else super().act(deterministic)
