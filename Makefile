@@ -30,7 +30,7 @@ types: $(INSTALLED) installed-shape
 
 leaderboard: $(INSTALLED)
 	$(BIN)/fdcf leaderboard --workers $(WORKERS) --out runs/leaderboard-$(STAMP)
-	cp runs/leaderboard-$(STAMP)/leaderboard.md runs/leaderboard-$(STAMP)/leaderboard.png docs/
+	cp $(addprefix runs/leaderboard-$(STAMP)/leaderboard.,md png csv) docs/
 
 figures: $(INSTALLED)
 	$(BIN)/fdcf reproduce --workers $(WORKERS) --out runs/reproduce-$(STAMP)

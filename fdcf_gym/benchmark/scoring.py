@@ -18,12 +18,14 @@ from fdcf_gym.support.types import Arrays
 
 def _blocks(env: FDCellFreeEnv, policy: Predictor, seed: int) -> Iterator[dict[str, ArrayLike]]:
     ask = asker(policy)
+    counted_s = env.rule_seconds()
     observation, _ = env.reset(seed=seed)
     state, starting, ended, decision_s = None, True, False, 0.0
     while not ended:
         episode_start, started = np.array([starting]), time.perf_counter()
         action, state = ask(observation, state=state, episode_start=episode_start, deterministic=True)
         decision_s += time.perf_counter() - started
+        ruled_s = env.rule_seconds()  # before the step, which already runs the next block's rules
         observation, _, terminated, truncated, info = env.step(action)
         starting, ended = False, terminated or truncated
         if "se" in info:  # the sequential task plays its block at the last step
@@ -33,10 +35,11 @@ def _blocks(env: FDCellFreeEnv, policy: Predictor, seed: int) -> Iterator[dict[s
                 "outage": info["outage"],
                 "consumed_w": info["consumed_w"],
                 "decision_ms": 1e3 * decision_s,
+                "rules_ms": 1e3 * (ruled_s - counted_s),
             }
             if isinstance(infeasible := getattr(policy, "infeasible", None), np.ndarray):
                 block["infeasible"] = infeasible.any()
-            decision_s = 0.0
+            decision_s, counted_s = 0.0, ruled_s
             yield block
 
 

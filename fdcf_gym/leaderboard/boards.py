@@ -1,82 +1,100 @@
-"""Which comparisons the leaderboard makes."""
+"""Which comparisons the leaderboard makes. A row that has a role is on the page; all are in the CSV file."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from fdcf_gym.leaderboard.rows import NOTHING, Board, Row, Way
 
-from fdcf_gym.policies.catalogue import baselines_for
-
-
-class Board(NamedTuple):
-    title: str
-    task: str
-    policies: tuple[str, ...]
-    baseline: str
-    settings: tuple[tuple[str, object], ...]
-    note: str = ""
-    share_of_drops: float = 1.0
-
-
-def _board(
-    title: str, task: str, policies: Iterable[str], baseline: str, note: str = "", **settings: object
-) -> Board:
-    return Board(title, task, (*policies, "pretrained"), baseline, tuple(settings.items()), note)
-
-
-UES_PER_DIRECTION = (10, 20)
-_FAST_JOINT = ("random", "equal", "fractional", "max-min", "heap+newton", "overlap+newton")
+_PAPER, _QUICK = "the paper's", "quick rule"
+_AGENT = Row("pretrained", "agent")
+_SEARCH = Row("search", "ceiling", one_in=15)
+_BRIEF_SEARCH = Row("search", "ceiling", one_in=20)
+_RANDOM = Row("random", knows=NOTHING)
+_TEN, _TWENTY = ((64, 10, 10),), ((64, 20, 20),)
 _MMSE = {"beamforming": "mmse"}
 
-ZF_BOARDS = (
-    _board("Power", "power", baselines_for("power"), "zf-ia", episode_blocks=1),
-    _board(
-        "Association",
-        "association",
-        baselines_for("association"),
-        "zf-ia",
-        "The two `zf-ia` policies switch links off by the paper's rule. The other baselines keep all on. "
-        "The reward puts no price on a link, so there is little to gain from switching one off.",
-        episode_blocks=1,
-    ),
-    _board("Pilots", "pilot", baselines_for("pilot"), "heap", "Powers are equal."),
-    _board("Pilots, one at a time", "pilot-sequential", baselines_for("pilot"), "heap"),
-    _board("Joint", "joint", _FAST_JOINT, "heap+newton", "The first block has heap pilots for every policy."),
-    _board(
-        "Joint, against ZF-IA",
-        "joint",
-        ("zf-ia-nonrobust", "zf-ia"),
-        "zf-ia",
-        "ZF-IA is too slow for the table above, so this one has fewer drops and blocks.",
-        episode_blocks=2,
-    )._replace(share_of_drops=1 / 3),
+_RULES = Way("quick rules", (("newton",), ("overlap",), ("both", "strongest"), ("all", "ratio")))
+_AGENTS = Way("agents", (("pretrained",),) * 4)
+_SEARCHES = Way("search", (("newton",), *(("search",),) * 3), one_in=40, chained=True)
+
+SYSTEM = Board(
+    "The whole system",
+    "power",
+    (Row("zf-ia", task="association", label="the paper's scheme"),),
+    _TWENTY,
+    ways=(_RULES, _AGENTS, _SEARCHES),
 )
-MMSE_BOARDS = (
-    _board("Power", "power", ("equal", "newton"), "newton", episode_blocks=1, **_MMSE),
-    _board("Association", "association", ("newton",), "newton", episode_blocks=1, **_MMSE),
-    _board("Pilots", "pilot", ("heap", "overlap"), "heap", **_MMSE),
-    _board("Pilots, one at a time", "pilot-sequential", ("heap",), "heap", **_MMSE),
-    _board("Joint", "joint", _FAST_JOINT[-2:], "heap+newton", **_MMSE),
-)
-OBJECTIVE_BOARDS = (
-    _board(
-        "Least SE",
+MMSE_SYSTEM = Board("MMSE beams", "power", (Row("newton"),), _TWENTY, _MMSE, 3, ways=(_RULES, _AGENTS))
+
+DECISIONS = (
+    Board(
+        "Powers",
         "power",
-        ("equal", "newton"),
-        "newton",
-        "Here `newton` is the exact optimum, so no agent can pass it.",
-        objective="min",
-        episode_blocks=1,
+        (
+            Row("zf-ia", _PAPER),
+            Row("equal", _QUICK),
+            Row("newton", _QUICK),
+            _AGENT,
+            Row("zf-ia-nonrobust", one_in=30),
+            Row("fractional"),
+            Row("max-min"),
+            _RANDOM,
+        ),
+        note="The reward lets a policy give up a UE for a price, which `zf-ia` never does while all floors "
+        "can be met.",
     ),
-    _board(
-        "Proportional fairness",
-        "power",
-        ("equal", "newton"),
-        "newton",
-        "`newton` maximises each block's weighted sum rate, and does not plan ahead.",
-        objective="fair",
+    Board(
+        "Pilots",
+        "pilot",
+        (Row("heap", _PAPER), Row("overlap", _QUICK), _AGENT, _BRIEF_SEARCH, _RANDOM),
+        note="Powers are equal.",
+    ),
+    Board(
+        "Modes",
+        "mode",
+        (Row("both", _PAPER, knows=NOTHING), Row("strongest", _QUICK), _AGENT, _SEARCH, _RANDOM),
+        note="Each AP sleeps, sends, listens or does both. Powers are `newton`'s.",
+    ),
+    Board(
+        "Modes",
+        "mode",
+        (
+            Row("both", "full-duplex APs", knows=NOTHING, settings={"ap_duplex": "full"}),
+            Row("strongest", _QUICK),
+            _AGENT,
+            _BRIEF_SEARCH,
+            _RANDOM,
+        ),
+        _TEN,
+        {"ap_duplex": "half"},
+        note='With `ap_duplex="half"` no AP does both. The first row keeps its full-duplex APs.',
+    ),
+    Board(
+        "Modes",
+        "mode",
+        (Row("strongest", _QUICK), Row("both", _PAPER, knows=NOTHING), _AGENT, _BRIEF_SEARCH),
+        _TEN,
+        {"watt_price": 0.5},
+        note="With `watt_price=0.5` the reward pays for consumed power, so APs may sleep.",
+    ),
+    Board(
+        "Links",
+        "link",
+        (Row("all", _QUICK, knows=NOTHING), Row("ratio", _PAPER), _AGENT, _SEARCH, _RANDOM),
+        note="Switching a link off pays when it adds more interference than signal. Powers are `newton`'s.",
     ),
 )
 
-# (APs, DL UEs, UL UEs) that the power agent never trained on.
+_POWERS = (Row("newton"), Row("pretrained"), Row("equal"))
+OBJECTIVES = (
+    Board("Least SE", "power", _POWERS, settings={"objective": "min"}),
+    Board(
+        "Proportional fairness",
+        "power",
+        _POWERS,
+        settings={"objective": "fair", "episode_blocks": 16},
+        one_in=10,
+    ),
+)
+
+# Sizes that the power agent never trained on, and those that the mode and link agents never did.
 UNSEEN_SIZES = (
     (32, 4, 4),
     (32, 12, 8),
@@ -88,4 +106,28 @@ UNSEEN_SIZES = (
     (96, 17, 5),
     (128, 4, 4),
     (128, 30, 30),
+)
+UNSEEN_UNEVEN_SIZES = ((32, 9, 4), (48, 7, 15), (64, 16, 8), (80, 12, 25), (100, 22, 12))
+
+_ASSOCIATION = (Row("zf-ia"), Row("newton"), Row("pretrained"))
+_PILOTS = (Row("heap"), Row("overlap"), Row("pretrained"))
+_JOINT = (Row("heap+newton"), Row("overlap+newton"), Row("pretrained"))
+_MODES = (Row("both", knows=NOTHING), Row("strongest"), Row("pretrained"))
+_LINKS = (Row("all", knows=NOTHING), Row("ratio"), Row("pretrained"))
+_FEW_BLOCKS = {"episode_blocks": 4}  # the first has heap pilots, whatever the policy
+OTHERS = (
+    Board("Association", "association", _ASSOCIATION, _TEN, one_in=5),
+    Board("Association", "association", _ASSOCIATION, _TWENTY),
+    Board("Pilots, one at a time", "pilot-sequential", _PILOTS, one_in=6),
+    Board("Joint", "joint", _JOINT, settings=_FEW_BLOCKS, one_in=10),
+    Board("Powers, MMSE", "power", _POWERS, settings=_MMSE, one_in=3),
+    Board("Pilots, MMSE", "pilot", _PILOTS, settings=_MMSE, one_in=6),
+    Board("Modes, MMSE", "mode", _MODES, settings=_MMSE, one_in=6),
+    Board("Links, MMSE", "link", _LINKS, settings=_MMSE, one_in=6),
+    Board("Association, MMSE", "association", _ASSOCIATION[1:], settings=_MMSE, one_in=6),
+    Board("Pilots, one at a time, MMSE", "pilot-sequential", _PILOTS, settings=_MMSE, one_in=10),
+    Board("Joint, MMSE", "joint", _JOINT, settings=_MMSE | _FEW_BLOCKS, one_in=10),
+    Board("Powers, unseen sizes", "power", _POWERS[:2], UNSEEN_SIZES, one_in=6),
+    Board("Modes, unseen sizes", "mode", _MODES, UNSEEN_UNEVEN_SIZES, one_in=3),
+    Board("Links, unseen sizes", "link", _LINKS, UNSEEN_UNEVEN_SIZES, one_in=3),
 )

@@ -1,139 +1,170 @@
-"""The leaderboard as a Markdown page and a plot."""
+"""The leaderboard as a Markdown page."""
 
 import itertools
 import textwrap
 from collections.abc import Iterator
-from pathlib import Path
-from typing import NamedTuple
 
-from fdcf_gym.benchmark.drawing import new_figure, paired_points, save_figure
 from fdcf_gym.benchmark.tables import markdown_table, milliseconds, with_interval
-from fdcf_gym.leaderboard.boards import UES_PER_DIRECTION, Board
+from fdcf_gym.leaderboard.measuring import Table
+from fdcf_gym.leaderboard.rows import STAGES, Way
+from fdcf_gym.leaderboard.system import best_stacks
 from fdcf_gym.support.machine import machine
 from fdcf_gym.support.types import Record
 
-_INTRODUCTION = """\
-This page and its plot are written by `fdcf leaderboard --episodes {episodes}`; `make leaderboard` also
-puts them in `docs/`. It ran on {machine}.
-
-Within a table, every policy is scored through `env.step` on the same evaluation drops and channels.
-Figures are means per block, with SE in bit/s/Hz. Differences are paired, with 95 % bootstrap intervals
-over drops. "5 % UE" is the 5th percentile of a UE's SE in a block, and "ms" is the time of a block's
-decisions on one thread. `pretrained` is the shipped agent; [training](training.md) says how each was
-made. Read outage beside reward: the reward lets a policy give up a UE for a price, and `zf-ia` never
-does while all floors can be met."""
-_GROUPS = {
-    "zf": ("Zero-forcing beams, as in the paper", ""),
-    "mmse": (
-        "MMSE beams",
-        "This is another physical layer, so do not rank its rows with those above. Its combiner suppresses "
-        "the APs' own downlink, which leans on the paper's assumption that the AP-to-AP channels are known "
-        "exactly. The agents are the same ones as above.",
-    ),
-    "objectives": (
-        "Other objectives",
-        "Neither of these rewards has a rate floor, so outage is only for reference. Each has its own agent.",
-    ),
-}
-_LEFT_OFF_PLOT = ("random", "max-min", "fractional")  # so far behind that they would squeeze the rest
+_LITTLE_GAIN = 0.02
+_READING = (
+    "One decision changes, from heap pilots with every AP and link on. A ratio is to the reward of the "
+    'first row. "Knows" is what a policy decides from: the large-scale gains only, or each block\'s channel '
+    'estimates. "ms" is the policy\'s own median time. `pretrained` is the [shipped agent](training.md). '
+    "A row with fewer drops is paired on those same drops, so compare its ratio, not its reward or outage."
+)
 
 
-class Table(NamedTuple):
-    group: str
-    board: Board
-    size: dict[str, int]
-    episodes: int
-    policies: dict[str, Record]
+def _ratio(got: Record) -> str:
+    return "" if got["ratio"] is None else with_interval(got["ratio"], got["ratio_interval"], ".3f")
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.1f} %"
+def _cells(table: Table, name: str) -> list[str]:
+    got = table.figures[name]
+    ratio = "1" if name == table.reference else _ratio(got)
+    return [ratio, f"{100 * got['outage']:.1f} %", milliseconds(got["ms"])]
 
 
-def _board_section(board: Board, tables: list[Table]) -> Iterator[str]:
-    settings = "".join(f", `{name}={value!r}`" for name, value in board.settings)
-    yield f"### {board.title}"
-    yield f"Task `{board.task}`{settings}; {tables[0].episodes} drops. {board.note}"
-    header = [
-        "K = L",
-        "policy",
-        "method",
-        "reward",
-        f"vs `{board.baseline}`",
-        "sum SE",
-        "5 % UE",
-        "outage",
-        "ms",
+def _ues(table: Table) -> str:
+    _, dl, ul = table.size
+    return f"K = L = {dl}" if dl == ul else f"K = {dl}, L = {ul}"
+
+
+def _system_table(table: Table) -> str:
+    rules, ways = table.board.ways[0], table.board.ways
+    stacks = [best_stacks(table, way) for way in ways]
+    header = ["decides", "best rule", *(cell for way in ways for cell in (way.name, "outage", "ms"))]
+    rows = [
+        [stage, f"`{best_stacks(table, rules)[stage].split(' + ')[-1]}`"]
+        + [cell for own in stacks for cell in (_cells(table, own[stage]) if stage in own else [""] * 3)]
+        for stage in STAGES
     ]
-    rows = []
-    for table in tables:
-        for name, got in sorted(table.policies.items(), key=lambda item: -item[1]["reward"]):
-            lead = with_interval(got["difference"], got["difference_interval"])
-            rows.append([str(table.size["num_dl"]), f"`{name}`", got["method"], f"{got['reward']:.2f}"])
-            rows[-1] += [
-                "" if name == board.baseline else lead,
-                f"{got['sum_se']:.1f}",
-                f"{got['ue_se_p5']:.2f}",
-            ]
-            rows[-1] += [_percent(got["outage"]), milliseconds(got["decision_ms"])]
-    yield markdown_table(header, rows, 3)
+    return markdown_table(header, rows, 2)
 
 
-def _sizes_section(tables: list[Table]) -> Iterator[str]:
-    yield "## The power agent on sizes that it never trained on"
-    yield f"Task `power`, `episode_blocks=1`; {tables[0].episodes} drops."
-    header = [
-        "APs",
-        "K",
-        "L",
-        "`newton`",
-        "`pretrained`",
-        "difference",
-        "share",
-        "outage, `newton`",
-        "outage, agent",
+def _system_section(table: Table) -> Iterator[str]:
+    paper, (_, outage, ms) = table.figures[table.reference], _cells(table, table.reference)
+    yield f"## {table.board.title}"
+    yield (
+        f"Mean reward over that of the paper's scheme, with {table.size[0]} APs, {_ues(table)}, zero-forcing "
+        f"beams and one block on each of {paper['drops']} drops. That scheme is heap pilots, and ZF-IA with "
+        f"its association: reward {paper['reward']:.1f}, outage {outage}, {ms} ms. Each row adds a decision "
+        'to those above it. Brackets hold paired 95 % bootstrap intervals over drops. "ms" is the whole '
+        "system's median time for a block on one thread, with the rules and the work behind their "
+        "observations."
+    )
+    yield _system_table(table)
+    yield "![What each decision adds to the paper's scheme](leaderboard.png)"
+    last = {way.name: best_stacks(table, way)[STAGES[-1]] for way in table.board.ways}
+    for search in (way for way in table.board.ways if way.chained):
+        drops = table.figures[last[search.name]]["drops"]
+        reward = {name: scores["reward"][:drops].mean() for name, scores in table.scores.items()}
+        others = " and ".join(
+            f"the {way} reach {reward[name] / reward[table.reference]:.3f}"
+            for way, name in last.items()
+            if way != search.name
+        )
+        yield (
+            f"The searches use `{search.candidates[0][0]}`'s powers. They are slow, so they get the first "
+            f"{drops} drops. On those, with all four decisions, {others}."
+        )
+
+
+def _gains(table: Table, way: Way) -> dict[str, float]:
+    """What each decision after the powers adds to the reward before it, as a share of that."""
+    rewards = {stage: table.figures[name]["reward"] for stage, name in best_stacks(table, way).items()}
+    return {
+        stage.removeprefix("+ "): (rewards[stage] - rewards[before]) / abs(rewards[before])
+        for before, stage in itertools.pairwise(rewards)
+    }
+
+
+def _mmse_section(table: Table) -> Iterator[str]:
+    reference, agents = table.figures[table.reference], table.board.ways[1]
+    gains = _gains(table, agents)
+    added = ", ".join(f"{name} {100 * gain:+.1f} %" for name, gain in gains.items())
+    little = [
+        name
+        for name, gain in gains.items()
+        if max(gain, _gains(table, table.board.ways[0])[name]) < _LITTLE_GAIN
     ]
-    rows = []
+    yield f"## {table.board.title}"
+    yield (
+        "This is another physical layer: its combiner suppresses the APs' own downlink, which leans on exact "
+        f"AP-to-AP channels. Ratios are to `{table.reference}` with heap pilots, whose reward is "
+        f"{reference['reward']:.1f} at {_ues(table)} on {reference['drops']} drops. The same agents change "
+        f"the reward by: {added}." + (f" Little is gained here from {' or '.join(little)}." if little else "")
+    )
+    yield _system_table(table)
+
+
+def _decision_table(tables: list[Table]) -> str:
+    priced = bool(tables[0].entries[0].settings.scenario.watt_price)
+    header = ["policy", "", "knows", "drops"]
     for table in tables:
-        newton, agent = table.policies.values()
-        rows.append([*map(str, table.size.values()), f"{newton['reward']:.2f}", f"{agent['reward']:.2f}"])
-        rows[-1].append(with_interval(agent["difference"], agent["difference_interval"]))
-        rows[-1] += map(_percent, (agent["ratio"], newton["outage"], agent["outage"]))
-    yield markdown_table(header, rows, 0)
+        header += [f"reward, {_ues(table)}", "ratio", "outage", "ms"] + ["Mbit/J"] * priced
+    rows = []
+    for row in tables[0].board.rows:
+        if not row.role and row.name != tables[0].reference:
+            continue
+        first = tables[0].figures[row.name]
+        rows.append([f"`{row.name}`", row.role, first["knows"], str(first["drops"])])
+        for table in tables:
+            got = table.figures[row.name]
+            rows[-1] += [f"{got['reward']:.2f}", *_cells(table, row.name)]
+            rows[-1] += [f"{got['mbit_per_joule']:.1f}"] if priced else []
+    return markdown_table(header, rows, 3)
 
 
-def leaderboard_page(tables: list[Table], episodes: int) -> str:
-    blocks = ["# Leaderboard", *_INTRODUCTION.format(episodes=episodes, machine=machine()).split("\n\n")]
-    blocks.append("![Each policy's lead over the baseline](leaderboard.png)")
-    for group, (title, caveat) in _GROUPS.items():
-        blocks += [f"## {title}", caveat]
-        for board, own in itertools.groupby(
-            (t for t in tables if t.group == group), lambda table: table.board
-        ):
-            blocks += _board_section(board, list(own))
-    blocks += _sizes_section([table for table in tables if table.group == "sizes"])
+def _by_board(tables: list[Table]) -> list[list[Table]]:
+    return [list(own) for _, own in itertools.groupby(tables, lambda table: table.board)]
+
+
+def _decision_sections(tables: list[Table]) -> Iterator[str]:
+    yield from ("## Each decision", _READING)
+    for title, section in itertools.groupby(tables, lambda table: table.board.title):
+        yield f"### {title}"
+        for own in _by_board(list(section)):
+            yield from (own[0].board.note, _decision_table(own))
+
+
+def _objectives_section(tables: list[Table]) -> Iterator[str]:
+    yield "## Other objectives"
+    header = ["objective", "drops"]
+    rows = []
+    for own in _by_board(tables):
+        rows.append([own[0].board.title, str(own[0].entries[0].drops)])
+        header[2:] = [
+            cell for table in own for cell in (f"`{table.reference}`, {_ues(table)}", "its agent's lead")
+        ]
+        for table in own:
+            agent = table.figures["pretrained"]
+            rows[-1].append(f"{table.figures[table.reference]['reward']:.3f}")
+            rows[-1].append(with_interval(agent["difference"], agent["difference_interval"], "+.3f"))
+    yield markdown_table(header, rows)
+
+
+def leaderboard_page(
+    system: Table, mmse: Table, decisions: list[Table], objectives: list[Table], episodes: int
+) -> str:
+    blocks = [
+        "# Leaderboard",
+        *_system_section(system),
+        *_decision_sections(decisions),
+        *_mmse_section(mmse),
+        *_objectives_section(objectives),
+        "[leaderboard.csv](leaderboard.csv) has every figure, the other baselines and tasks, and the agents "
+        f"on sizes that they never trained on. `fdcf leaderboard --episodes {episodes}` wrote it and this "
+        f"page, on {machine()}; `make leaderboard` also puts them in `docs/`.",
+    ]
     wrapped = (
         block if block.startswith("|") else textwrap.fill(block, 110, break_on_hyphens=False)
         for block in blocks
         if block
     )
     return "\n\n".join(wrapped) + "\n"
-
-
-def draw_leaderboard(tables: list[Table], path: Path) -> None:
-    shown = [table for table in tables if table.group == "zf" and table.board.share_of_drops == 1]
-    shown.sort(key=lambda table: table.size["num_dl"])
-    rows = len(UES_PER_DIRECTION)
-    figure, panels = new_figure(len(shown) // rows, 17, 6.4, rows)
-    for axes, table in zip(panels, shown, strict=True):
-        ranked = sorted(table.policies.items(), key=lambda item: -item[1]["reward"])
-        ranked = [item for item in ranked if item[0] not in _LEFT_OFF_PLOT or "heap" in table.policies]
-        names = [f"{name}\n{_percent(got['outage'])}" for name, got in ranked]
-        points = [(got["difference"], got["difference_interval"]) for _, got in ranked]
-        paired_points(axes, names, points, ["C3" if name == "pretrained" else "C0" for name, _ in ranked])
-        axes.set_title(f"{table.board.task}, K = L = {table.size['num_dl']}", fontsize=11)
-        axes.set_xlabel(f"Reward minus {table.board.baseline}'s")
-    figure.suptitle(
-        "Zero-forcing beams: the leading policies, with 95 % intervals. Outage is under each name."
-    )
-    save_figure(figure, path)

@@ -1,24 +1,101 @@
-"""`fdcf leaderboard`, in this process."""
+"""`fdcf leaderboard`, in this process and on small networks."""
 
+import json
+from dataclasses import replace
+
+import numpy as np
 import pytest
-from helpers import results
+from helpers import results, rows
 
-from fdcf_gym.leaderboard import boards
-from fdcf_gym.training.mixes import MIX
+from fdcf_gym.baselines.modes.search import ModeSearch
+from fdcf_gym.baselines.pilots.search import PilotSearch
+from fdcf_gym.benchmark.scoring import score
+from fdcf_gym.jobs.parts import evaluation_seeds
+from fdcf_gym.leaderboard import boards, measuring
+from fdcf_gym.leaderboard.chain import score_chain
+from fdcf_gym.leaderboard.rows import Board, Row, Way
+from fdcf_gym.training.mixes import mix_for
+
+SMALL = ((6, 3, 2),)
+SET = "--set num_aps=6 --set num_dl=3 --set num_ul=2 --set num_pilots=2 --set episode_blocks=1"
+
+
+@pytest.fixture
+def small_boards(monkeypatch):
+    rules, _, searches = boards.SYSTEM.ways
+    agents = Way("agents", (("pretrained",), ("pretrained",), ("strongest",), ("ratio",)))
+    system = replace(boards.SYSTEM, sizes=SMALL, settings={"num_pilots": 2}, ways=(rules, agents, searches))
+    powers = (Row("newton", "quick rule"), Row("equal", "quick rule", one_in=2), Row("fractional"))
+    monkeypatch.setattr(boards, "SYSTEM", system)
+    monkeypatch.setattr(boards, "MMSE_SYSTEM", replace(boards.MMSE_SYSTEM, sizes=SMALL, ways=(rules, agents)))
+    monkeypatch.setattr(boards, "DECISIONS", (Board("Powers", "power", powers, SMALL, system.settings),))
+    monkeypatch.setattr(boards, "OBJECTIVES", (replace(boards.OBJECTIVES[0], sizes=SMALL),))
+    monkeypatch.setattr(boards, "OTHERS", ())
 
 
 @pytest.mark.slow
-def test_leaderboard_page(fdcf, tmp_path, monkeypatch):
-    monkeypatch.setattr(boards, "ZF_BOARDS", boards.ZF_BOARDS[2:3])
-    monkeypatch.setattr(boards, "MMSE_BOARDS", boards.MMSE_BOARDS[:1])
-    monkeypatch.setattr(boards, "OBJECTIVE_BOARDS", boards.OBJECTIVE_BOARDS[:1])
-    monkeypatch.setattr(boards, "UNSEEN_SIZES", boards.UNSEEN_SIZES[:1])
-    fdcf("leaderboard --episodes 2 --out board")
-    fdcf("benchmark --task pilot --policies pretrained --episodes 2 --out alone")
-    row = f"| 10 | `pretrained` | gradient | {results('alone')['pretrained']['reward']:.2f} |"
-    assert row in (tmp_path / "board/leaderboard.md").read_text()
+def test_page_and_csv_agree_with_benchmarks(fdcf, tmp_path, small_boards, monkeypatch):
+    # A folder as the first release began it, with a part that stands for something else.
+    (tmp_path / "board/parts").mkdir(parents=True)
+    plan = {"format": 1, "command": "leaderboard", "episodes": 2, "digests": {"table 0's pretrained": "0"}}
+    (tmp_path / "board/plan.json").write_text(json.dumps(plan))
+    np.savez(tmp_path / "board/parts/leaderboard-0-0.npz", reward=np.full((1, 1), 1e6))
+    measured = []
+
+    def counted(settings, source, seeds):
+        measured.append((settings.task.name, str(settings.record()), source.name, seeds))
+        return score(settings, source, seeds)
+
+    monkeypatch.setattr(measuring, "score", counted)
+    fdcf("leaderboard --episodes 2 --out board --resume")
+    assert len(set(measured)) == len(measured)
+
+    fdcf(f"benchmark --task association --policies zf-ia --episodes 2 {SET} --out paper")
+    fdcf(f"benchmark --policies pretrained --episodes 2 {SET} --set pilot_rule=pretrained --out agents")
+    fdcf(f"benchmark --policies newton,equal --episodes 1 {SET} --out one")
+    agents = results("agents")["pretrained"]["reward"] / results("paper")["zf-ia"]["reward"]
+    equal = results("one")["equal"]["reward"] / results("one")["newton"]["reward"]
+    table = {(line["board"], line["row"]): line for line in rows("board/leaderboard.csv")}
+    assert float(table["The whole system", "pretrained + pretrained"]["ratio"]) == pytest.approx(agents, 1e-5)
+    assert float(table["Powers", "equal"]["ratio"]) == pytest.approx(equal, 1e-5)
+    page = (tmp_path / "board/leaderboard.md").read_text()
+    assert f"| {agents:.3f} [" in next(line for line in page.splitlines() if line.startswith("| + pilots"))
+    assert f"| estimates | 1 | {results('one')['equal']['reward']:.2f} | {equal:.3f} |" in page
+    assert ("Powers", "fractional") in table and "fractional" not in page
+    assert "## MMSE beams" in page and "## Other objectives" in page  # the docs link to these
+
+    # Changed boards take over no part that has only their place in common.
+    measured.clear()
+    swapped = replace(boards.DECISIONS[0], rows=(*boards.DECISIONS[0].rows[:2], Row("max-min")))
+    monkeypatch.setattr(boards, "DECISIONS", (swapped,))
+    fdcf("leaderboard --episodes 2 --out board --resume")
+    assert [name for _, _, name, _ in measured] == ["max-min"] * 2
 
 
-def test_unseen_sizes_are_not_trained_on():
-    trained = {(mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in MIX}
-    assert not trained & set(boards.UNSEEN_SIZES)
+@pytest.mark.slow
+def test_a_chain_searches_once_and_scores_as_the_stacked_searches_do(small_boards, monkeypatch):
+    (table,) = measuring.plan_tables([boards.SYSTEM], 1)
+    stages = [(entry.settings, entry.source) for entry in table.entries if entry.row.chained]
+    seeds, calls = evaluation_seeds(0, 2), []
+    alone = score(*stages[-1], seeds)
+    for search in (PilotSearch, ModeSearch):
+
+        def counted(self, known, parts, original=search._search):
+            calls.append(self.task)
+            return original(self, known, parts)
+
+        monkeypatch.setattr(search, "_search", counted)
+    chain = score_chain(stages, seeds)
+    assert calls == ["pilot", "pilot", "mode", "mode"]
+    np.testing.assert_array_equal(chain["se"][:, -1], alone["se"])
+    assert (np.diff(chain["rules_ms"], axis=1) > 0).all()
+
+
+@pytest.mark.parametrize("task", ["power", "mode", "link"])
+def test_unseen_sizes_are_not_trained_on(task):
+    trained = {
+        (mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in mix_for(task)
+    }
+    (board,) = (board for board in boards.OTHERS if board.task == task and "unseen" in board.title)
+    assert not trained & set(board.sizes)
+    assert task == "power" or all(dl != ul for _, dl, ul in board.sizes)

@@ -1,0 +1,56 @@
+"""Every figure of the leaderboard, for programs and spreadsheets."""
+
+import csv
+import io
+
+from fdcf_gym.benchmark.report import RESULTS_FORMAT
+from fdcf_gym.leaderboard.measuring import Table
+from fdcf_gym.support.files import json_bytes
+from fdcf_gym.support.machine import versions
+from fdcf_gym.support.types import Record
+
+
+def json_file(tables: list[Table]) -> bytes:
+    records = [
+        {
+            "title": table.board.title,
+            "task": table.board.task,
+            "scenario": table.entries[0].settings.record() | table.board.settings,
+            "episodes": table.entries[0].drops,
+            "baseline": table.reference,
+            "policies": table.figures,
+        }
+        for table in tables
+    ]
+    return json_bytes({"format": RESULTS_FORMAT, "versions": versions(), "tables": records})
+
+
+def _cells(figures: Record) -> Record:
+    cells: Record = {}
+    for name, value in figures.items():
+        if name.endswith("_interval"):
+            ends = (name.replace("interval", end) for end in ("low", "high"))
+            cells |= dict(zip(ends, value or (None, None), strict=True))
+        else:
+            cells[name] = value
+    return {name: f"{value:.6g}" if isinstance(value, float) else value for name, value in cells.items()}
+
+
+def csv_file(tables: list[Table]) -> bytes:
+    lines = [
+        {
+            "board": table.board.title,
+            **dict(zip(("num_aps", "num_dl", "num_ul"), table.size, strict=True)),
+            "settings": " ".join(f"{k}={v}" for k, v in (table.board.settings | row.settings).items()),
+            "row": row.name,
+            "policy": row.policy,
+            "reference": table.reference,
+            **_cells(table.figures[row.name]),
+        }
+        for table in tables
+        for row in table.board.all_rows()
+    ]
+    writer = csv.DictWriter(text := io.StringIO(), list(lines[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(lines)
+    return text.getvalue().encode()
