@@ -2,21 +2,10 @@
 
 import numpy as np
 
-from fdcf_gym.model.pilots import strongest_first
-from fdcf_gym.model.training import error_variance
+from fdcf_gym.model.pilots import strongest_first, ue_costs
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
-
-_TINY = 1e-300  # a UE with no gain costs the same on every pilot
-
-
-def ue_costs(scenario: Scenario, beta: Array, others: Array) -> Array:
-    """Minus the log of a rough SINR, for gains (..., M) that share a pilot with the summed `others`."""
-    error = error_variance(scenario, beta, others)
-    disturbance = scenario.noise_w + scenario.ul_budget_w * error.mean(-1)
-    costs: Array = np.log(disturbance) - np.log(np.maximum((beta - error).sum(-1), _TINY))
-    return costs
 
 
 def _cheapest_pilot(scenario: Scenario, beta: Array, on_pilot: Array, ue: int) -> int:

@@ -46,50 +46,64 @@ class Game:
             each.plans_with_powers for each in (*settings.task.decisions, *(r.decision for r in self.rules))
         ):
             self.episode.plan_powers = Rule(POWERS, settings.planning_rule, settings, self.episode).choose
+        self.episode.finish = self._finish
+        self.last_action: Array | None = None
+        self.log: list[Arrays] | None = None  # if set, it gets each block's info, which no wrapper can alter
         self._running = False
 
     @property
     def rules(self) -> list[Rule]:
         return self._before + self._after
 
-    def reset(self, rngs: Sequence[np.random.Generator]) -> Array:
-        self._running = False
-        self.episode.reset([draw_drop(self.settings.scenario, rng) for rng in rngs])
-        for rule in self._before:
-            rule.follow()
-        for decision in self.settings.task.decisions:
-            decision.start(self.episode)
+    def reset(self, rngs: Sequence[np.random.Generator], seeded: bool = True) -> Array:
+        """Draw new drops. A blockwise view first plays out those under way, unless it was `seeded`."""
+        lead, network, self._running = self.spaces.task.lead, self.network, False
+        if lead.blockwise and not seeded and network.drops and network.block + 1 < self.episode.blocks:
+            self._next_block()
+        else:
+            self.episode.reset([draw_drop(self.settings.scenario, rng) for rng in rngs])
+            for rule in self._before:
+                rule.follow()
+            lead.start(self.episode)
         self._running = True
         return self.spaces.observe(self.episode)
 
     def step(self, action: Array) -> Step:
         """`action` has been through `spaces.checked_action`."""
         self.check_running("step()")
-        episode, spaces, network = self.episode, self.spaces, self.network
-        spaces.apply(episode, action)
+        episode, lead, self.last_action = self.episode, self.spaces.task.lead, action
+        self.spaces.apply(episode, action)
+        terminated = truncated = False
         if episode.ues_waiting.size:
-            info = {"pilots": network.pilots.copy()}
-            return Step(spaces.observe(episode), np.zeros(self.batch), False, False, info)
-        for rule in self._after:
-            rule.follow()
-        info = episode.play()
-        reward = info["reward"].copy()
-        if not spaces.task.lead.each_block:
-            self._running = False
-            return Step(spaces.observe(episode), reward, True, False, info)
-        # Also after the last block: a truncated episode's final observation is bootstrapped from.
-        network.advance(episode.next_pilots)
-        for rule in self._before:
-            if rule.decision.each_block:
-                rule.follow()
-        return Step(spaces.observe(episode), reward, False, network.block >= episode.blocks, info)
+            info = {"pilots": self.network.pilots.copy(), "reward": np.zeros(self.batch)}
+        else:
+            info = self._finish()
+            episode.record(info)
+            if self.log is not None:
+                self.log.append({name: values.copy() for name, values in info.items()})
+            terminated = lead.blockwise or not lead.each_block
+            if not terminated:  # also after the last block, whose final observation is bootstrapped from
+                self._next_block()
+                truncated = self.network.block >= episode.blocks
+        self._running = not terminated
+        reward = lead.shaped(episode, info["reward"].copy())
+        return Step(self.spaces.observe(episode), reward, terminated, truncated, info)
 
     def try_action(self, action: Array) -> Arrays:
         """The info that `step` would give. The block is not played, so each try meets the same channels."""
         self.spaces.apply(self.episode, action)
+        return self._finish()
+
+    def _finish(self) -> Arrays:
         for rule in self._after:
             rule.follow()
         return self.episode.outcome()
+
+    def _next_block(self) -> None:
+        self.network.advance(self.episode.next_pilots)
+        for rule in self._before:
+            if rule.decision.each_block:
+                rule.follow()
 
     def knowledge(self, env: int) -> Arrays:
         return self.spaces.knowledge(self.episode, env)

@@ -15,6 +15,7 @@ from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.encoding import compress, expand
 from fdcf_gym.tasks.objectives import objective_of
+from fdcf_gym.tasks.table import FULL_VIEW
 
 _BOUND = 25.0
 
@@ -29,6 +30,8 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
         if task != "power":
             raise UserError(f"The parallel environment plays the 'power' task, not {task!r}.")
         self._env, self._shared = FDCellFreeEnv(task, **settings), reward == "shared"
+        if self._env.view != FULL_VIEW:
+            raise UserError("In the parallel environment each UE has its own observation: leave view out.")
         self.scenario = scenario = self._env.scenario
         self.possible_agents = [f"dl_{k}" for k in range(scenario.num_dl)] + [
             f"ul_{k}" for k in range(scenario.num_ul)

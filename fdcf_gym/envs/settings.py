@@ -14,10 +14,10 @@ from fdcf_gym.scenario.scenario_file import read_scenario_file
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import DECISIONS, POWERS, TASKS, Task
+from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, POWERS, TASKS, Task, find_task
 
 _EPISODE_BLOCKS = 16
-SETTING_NAMES = (*FIELD_NAMES, *(decision.rule for decision in DECISIONS), "episode_blocks")
+SETTING_NAMES = (*FIELD_NAMES, *(decision.rule for decision in DECISIONS), "episode_blocks", "view")
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Settings:
     def changed(self, task: str | None = None, /, **changes: object) -> "Settings":
         """For another task, or with other settings. The rules are kept, where that task has them."""
         task = task or self.task.name
+        changes.setdefault("view", self.task.view if task == self.task.name else FULL_VIEW)
         kept = {each.rule: self.rules[each.rule] for each in TASKS[task].ruled if each.rule in self.rules}
         return make_settings(
             task, self.scenario, **{**kept, "episode_blocks": self.episode_blocks, **changes}
@@ -53,7 +54,7 @@ class Settings:
         return {"task": self.task.name, "scenario": self.scenario, **self._own()}
 
     def _own(self) -> dict[str, object]:
-        return {**self.rules, "episode_blocks": self.episode_blocks}
+        return {**self.rules, "episode_blocks": self.episode_blocks, "view": self.task.view}
 
     def _values(self) -> dict[str, Any]:
         return {name: getattr(self.scenario, name) for name in FIELD_NAMES} | self._own()
@@ -87,7 +88,7 @@ def make_settings(task: str = "power", scenario: object = None, /, **given: Any)
         )
     checked = Scenario(**{name: value for name, value in given.items() if name in FIELD_NAMES})
     blocks = checked_count("episode_blocks", given.get("episode_blocks", _EPISODE_BLOCKS), 1, 10**9)
-    spaces = TaskSpaces(TASKS[task], checked, blocks)
+    spaces = TaskSpaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)
     if spaces.task.lead.is_moot(checked):
         raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")
     return Settings(spaces.task, checked, _find_rules(spaces, given), blocks)

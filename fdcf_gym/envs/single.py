@@ -48,7 +48,7 @@ class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
 
     ## Arguments
     `task`; `scenario`, a `Scenario` or a TOML file; any field of `Scenario`; `pilot_rule`, `mode_rule`,
-    `link_rule`, `power_rule` and `episode_blocks`; `render_mode`; and
+    `link_rule`, `power_rule`, `episode_blocks` and `view`; `render_mode`; and
     `engine="reference"` to step on the readable NumPy model.
     """
 
@@ -75,7 +75,7 @@ class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        observation = self._game.reset([self.np_random])
+        observation = self._game.reset([self.np_random], seeded=seed is not None)
         if self.render_mode == "human":
             self.render()
         return observation[0], {}

@@ -71,7 +71,9 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
                 if own is not None:
                     self._rngs[env] = seeding.np_random(int(own))[0]
         self._ended = False
-        observations = self._game.reset(self._rngs)
+        observations = self._game.reset(
+            self._rngs, seeded=seed is not None and any(own is not None for own in np.ravel(seed))
+        )
         if self.render_mode == "human":
             self.render()
         return observations, {}

@@ -1,13 +1,16 @@
-"""Algorithm 1 of the paper: pilot assignment on two heaps."""
+"""Algorithm 1 of the paper, which assigns pilots on two heaps, and what sharing a pilot costs."""
 
 import heapq
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fdcf_gym.model.training import error_variance
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, checked_count
 from fdcf_gym.support.types import Array
+
+_TINY = 1e-300  # a UE with no gain costs the same on every pilot
 
 
 def heap_pilots(weights: ArrayLike, num_pilots: int) -> Array:
@@ -49,3 +52,11 @@ def heap_assignment(scenario: Scenario, beta: Array) -> Array:
     first_ul = scenario.num_dl
     phases = (weights[:first_ul], weights[first_ul:]) if scenario.full_duplex else (weights,)
     return np.concatenate([heap_pilots(phase, scenario.num_pilots) for phase in phases])
+
+
+def ue_costs(scenario: Scenario, beta: Array, others: Array) -> Array:
+    """Minus the log of a rough SINR, for gains (..., M) that share a pilot with the summed `others`."""
+    error = error_variance(scenario, beta, others)
+    disturbance = scenario.noise_w + scenario.ul_budget_w * error.mean(-1)
+    costs: Array = np.log(disturbance) - np.log(np.maximum((beta - error).sum(-1), _TINY))
+    return costs

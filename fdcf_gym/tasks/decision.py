@@ -1,6 +1,7 @@
 """What every decision tells the rest of the package."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -23,6 +24,8 @@ class Decision(ABC):
     random_stream: int  # of a drop's key, for the rule `random`; moving UEs take 3
     takes_any_rule = False  # a task that takes this decision ignores its rule, and does not refuse it
     plans_with_powers = False  # its observation calls `episode.plan_powers`
+    blockwise = False  # this form ends an episode with each block, and a reset goes on to the next
+    knows = "gains"  # or each block's "estimates"
     ahead = False  # this form decides for the next block, so the rule decides for the first
     in_turns = False  # this form takes several steps for one block
 
@@ -59,6 +62,10 @@ class Decision(ABC):
     def observe(self, episode: Episode) -> Arrays:
         """Those parts, each with the batch as its first axis."""
 
+    def looks_raw(self, parts: Arrays) -> bool:
+        """False for parts that no environment gives, such as normalised ones."""
+        return all(parts[name].min(initial=0) >= 0 for name in ("gain", "gain_cci"))
+
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         """What is known by now beyond the large-scale gains, in SI units."""
         return {}
@@ -73,9 +80,29 @@ class Decision(ABC):
     @abstractmethod
     def apply(self, episode: Episode, action: Array) -> None: ...
 
+    def shaped(self, episode: Episode, reward: Array) -> Array:
+        """The reward that the agent is given for a true one."""
+        return reward
+
     def action_for(self, scenario: Scenario, choice: Array, parts: Arrays) -> Array:
         """The action of this form that makes a choice, which is given as an action of `own_task`."""
         return choice
+
+
+class View(Decision):
+    """A form that shows less than its task's full one. Its policies can play on the full one too."""
+
+    @abstractmethod
+    def from_full(self, scenario: Scenario, parts: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
+        """Its own parts, from those of the full view."""
+
+    def to_full(self, scenario: Scenario, parts: Arrays, action: Array) -> Array:
+        """The full view's action that does as this one does, given the full view's parts."""
+        return action
+
+
+def are_among(values: Array, *allowed: float) -> bool:
+    return bool((np.abs(values[..., None] - allowed).min(-1) < 1e-4).all())
 
 
 def gain_shapes(scenario: Scenario) -> Shapes:

@@ -40,6 +40,8 @@ class Episode:
     link_margins: Array | None = None
     ues_waiting: Array  # (batch, any): those whose turn to get a pilot is still to come
     plan_powers: Callable[[], Array]  # the power action that would follow with all links on
+    finish: Callable[[], Arrays]  # lets the rules after the agent decide, and gives the `outcome`
+    viewed: Arrays  # what a view keeps from its observation until its reward
 
     def __init__(self, network: Network, blocks: int) -> None:
         self.network, self.blocks = network, blocks
@@ -82,16 +84,15 @@ class Episode:
             "reward": self.objective.reward(rate, self.mean_rate, network.block, used_w),
         }
 
-    def play(self) -> Arrays:
-        """Send the block's data. Returns its `outcome`."""
-        network, info = self.network, self.outcome()
+    def record(self, info: Arrays) -> None:
+        """Take an `outcome` as the one that happened."""
+        network = self.network
         if self.objective.remembers:
             self.mean_rate = running_mean(self.mean_rate, info["rate"], network.block)
         decided = network.pilots, network.association, network.problem()
         self.played = Played(
             network.drops, network.block, *decided, info["power_w"].copy(), info["rate"].copy()
         )
-        return info
 
     def snapshot(self, env: int) -> Arrays:
         if self.played is None:

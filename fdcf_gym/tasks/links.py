@@ -6,7 +6,7 @@ from fdcf_gym.model.association import link_margins, links_on
 from fdcf_gym.model.link_effects import EFFECTS
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import Decision, gain_shapes
+from fdcf_gym.tasks.decision import Decision, are_among, gain_shapes
 from fdcf_gym.tasks.encoding import Entries, compress, compress_change
 from fdcf_gym.tasks.episode import Episode
 from fdcf_gym.tasks.objectives import objective_of
@@ -25,6 +25,7 @@ class Links(Decision):
     name = part = "links"
     own_task = "link"
     each_block = True
+    knows = "estimates"
     paper_policy = "ratio"
     plain_policy = idle_rule = "all"
     random_stream = 5
@@ -71,6 +72,9 @@ class Links(Decision):
             **episode.objective_parts(),
         }
 
+    def looks_raw(self, parts: Arrays) -> bool:
+        return are_among(parts["link_load"].sum(-1), 0, 1)
+
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         return episode.network.estimated(env)
 
@@ -88,6 +92,7 @@ class LinkMargins(Links):
     """A number for each link, given with the powers: +1 is on, -1 is off, and 0 follows the paper's rule."""
 
     plans_with_powers = False
+    looks_raw = Decision.looks_raw
 
     def observed(self, scenario: Scenario) -> Shapes:
         return gain_shapes(scenario) | {"link_margin": (scenario.num_dl, scenario.num_aps)}

@@ -5,7 +5,7 @@ import numpy as np
 from fdcf_gym.model.modes import BOTH
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import Decision, gain_shapes
+from fdcf_gym.tasks.decision import Decision, are_among, gain_shapes
 from fdcf_gym.tasks.encoding import Entries, compress, gain_scale
 from fdcf_gym.tasks.episode import Episode
 
@@ -40,6 +40,9 @@ class Modes(Decision):
             "gain_ap": compress(gain_scale(scenario) * network.beta_ap, network.log1p),
             "pilots": network.pilots[..., None] == np.arange(scenario.num_pilots),
         }
+
+    def looks_raw(self, parts: Arrays) -> bool:
+        return super().looks_raw(parts) and are_among(parts["pilots"], 0, 1)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         return {"pilots": episode.network.pilots[env]}

@@ -5,7 +5,7 @@ import numpy as np
 from fdcf_gym.model.pilots import heap_assignment, strongest_first
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import Decision, gain_shapes
+from fdcf_gym.tasks.decision import Decision, are_among, gain_shapes
 from fdcf_gym.tasks.encoding import Entries, compress, gain_scale
 from fdcf_gym.tasks.episode import Episode
 
@@ -61,6 +61,9 @@ class PilotsInTurn(Pilots):
             "next_gain": compress(next_ue[:, None] @ snr),
             "pilot_gain": compress(rivals.mT.astype(float) @ snr),
         }
+
+    def looks_raw(self, parts: Arrays) -> bool:
+        return super().looks_raw(parts) and are_among(parts["next_ue"].sum(-1), 0, 1)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         return {"pilots": episode.network.pilots[env]}

@@ -1,11 +1,16 @@
 """How much power each stream gets."""
 
+from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import Decision
-from fdcf_gym.tasks.encoding import Entries, compress
+from fdcf_gym.tasks.decision import Decision, are_among
+from fdcf_gym.tasks.encoding import Entries, compress, expand
 from fdcf_gym.tasks.episode import Episode
 from fdcf_gym.tasks.objectives import objective_of
+
+
+def observed_problem(scenario: Scenario, parts: Arrays) -> PowerProblem:
+    return PowerProblem(scenario, expand(parts["snr"]), expand(parts["inr"]), parts["ap_share"].astype(float))
 
 
 class Powers(Decision):
@@ -14,6 +19,7 @@ class Powers(Decision):
     name = "powers"
     part = own_task = "power"
     each_block = True
+    knows = "estimates"
     paper_policy = "zf-ia"
     plain_policy = "equal"
     random_stream = 2
@@ -33,6 +39,10 @@ class Powers(Decision):
             "ap_share": problem.ap_share,
             **episode.objective_parts(),
         }
+
+    def looks_raw(self, parts: Arrays) -> bool:
+        # A stream at its cap fills one AP's budget, unless it has no AP.
+        return bool(parts["inr"].min(initial=0) >= 0) and are_among(parts["ap_share"].max(-1), 0, 1)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         network = episode.network

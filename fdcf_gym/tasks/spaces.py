@@ -13,7 +13,8 @@ from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import Entries, FlatParts, expand, gain_scale
 from fdcf_gym.tasks.episode import Episode
 from fdcf_gym.tasks.objectives import objective_of
-from fdcf_gym.tasks.table import TASKS, Task
+from fdcf_gym.tasks.powers import observed_problem
+from fdcf_gym.tasks.table import FULL_VIEW, Task, find_task
 
 _BOUND = 20.0  # 600 dB
 
@@ -28,14 +29,18 @@ class TaskSpaces:
         self._lone = len(task.decisions) == 1
         self.entries = task.lead.entries(scenario) if self._lone else Entries((self.acted.size,))
 
-    def for_task(self, name: str) -> "TaskSpaces":
-        return TaskSpaces(TASKS[name], self.scenario, self.episode_blocks)
+    def for_task(self, name: str, view: str = FULL_VIEW) -> "TaskSpaces":
+        return TaskSpaces(find_task(name, view, self.scenario), self.scenario, self.episode_blocks)
 
     def observe(self, episode: Episode) -> Array:
         parts: Arrays = {}
         for decision in self.task.decisions:
             parts |= decision.observe(episode)
         return self.observed.join(parts, episode.batch)
+
+    def looks_raw(self, observation: Array) -> bool:
+        parts = self.observed.split(observation)
+        return all(decision.looks_raw(parts) for decision in self.task.decisions)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         known = episode.network.large_scale(env, episode.network.drops[env])
@@ -64,9 +69,13 @@ class TaskSpaces:
         if note is None:
             raise UserError(
                 "This is not the observation space of an fdcf-gym environment. Pass the environment from "
-                "gym.make('FDCellFree-v0'), with no wrapper that changes its observations."
+                "gym.make('FDCellFree-v0'), with no wrapper that normalises or otherwise changes "
+                "its observations."
             )
-        return cls(TASKS[note["task"]], Scenario(**note["scenario"]), note["episode_blocks"])
+        scenario = Scenario(**note["scenario"])
+        return cls(
+            find_task(note["task"], note.get("view", FULL_VIEW), scenario), scenario, note["episode_blocks"]
+        )
 
     def observation_space(self) -> spaces.Box:
         space = spaces.Box(-_BOUND, _BOUND, (self.observed.size,), np.float32)
@@ -78,6 +87,7 @@ class TaskSpaces:
         }
         vars(space)["fdcf"] = {
             "task": self.task.name,
+            "view": self.task.view,
             "scenario": plain,
             "episode_blocks": self.episode_blocks,
         }
@@ -127,11 +137,9 @@ class TaskSpaces:
 
     def problem(self, parts: Arrays) -> PowerProblem:
         if "snr" not in parts:
-            raise UserError(
-                f"The {self.task.name!r} task acts before training, so it observes no power problem."
-            )
-        ap_share = parts["ap_share"].astype(float)
-        return PowerProblem(self.scenario, expand(parts["snr"]), expand(parts["inr"]), ap_share)
+            task = self.task
+            raise UserError(f"The {task.view} view of the task {task.name!r} holds no power problem.")
+        return observed_problem(self.scenario, parts)
 
     def beta(self, parts: Arrays) -> Array:
         return expand(parts["gain"]) / gain_scale(self.scenario)
@@ -145,6 +153,10 @@ class Described:
     @property
     def task(self) -> str:
         return self._spaces.task.name
+
+    @property
+    def view(self) -> str:
+        return self._spaces.task.view
 
     @property
     def scenario(self) -> Scenario:

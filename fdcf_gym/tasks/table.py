@@ -1,14 +1,20 @@
 """The tasks. Each gives some decisions to the agent, and a rule takes each of the others."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.tasks.compact_pilots import CompactPilots
+from fdcf_gym.tasks.compact_powers import CompactPowers
+from fdcf_gym.tasks.decision import Decision, View
 from fdcf_gym.tasks.links import LinkMargins, Links
 from fdcf_gym.tasks.modes import Modes
+from fdcf_gym.tasks.objectives import objective_of
 from fdcf_gym.tasks.pilots import Pilots, PilotScores, PilotsInTurn
 from fdcf_gym.tasks.powers import Powers
 
+FULL_VIEW = "full"
 POWERS = Powers()
 DECISIONS = (Pilots(), Modes(), Links(), POWERS)  # in the order in which a block passes them
 
@@ -20,6 +26,7 @@ class Task:
     decisions: tuple[Decision, ...]  # in the order of the action's parts
     default_rules: dict[str, str] = field(default_factory=dict)  # where they are not the decisions' own
     default_algo: str = "ppo"
+    view: str = FULL_VIEW
 
     @property
     def lead(self) -> Decision:
@@ -64,3 +71,31 @@ TASKS = {
         Task("link", "FDCellFreeLink-v0", (Links(),), {"power_rule": "newton"}, "gradient"),
     )
 }
+
+_VIEWS: dict[str, dict[str, View]] = {
+    "compact": {"power": CompactPowers(), "pilot-sequential": CompactPilots()},
+}
+VIEW_NAMES = (FULL_VIEW, *_VIEWS)
+
+
+def lacks_view(name: str, view: str, scenario: Scenario) -> str:
+    """Why the task has no such view in this scenario, or nothing if it has."""
+    if view == FULL_VIEW:
+        return ""
+    if name not in _VIEWS[view]:
+        return f"The task {name!r} has no view {view!r}. Those with one: {', '.join(_VIEWS[view])}."
+    if _VIEWS[view][name].blockwise and objective_of(scenario).remembers:
+        return (
+            f"The view {view!r} ends an episode with each block, but under objective={scenario.objective!r} "
+            "an action pays in later ones. Use view='full'."
+        )
+    return ""
+
+
+def find_task(name: str, view: str, scenario: Scenario) -> Task:
+    check_choice("view", view, VIEW_NAMES)
+    if cause := lacks_view(name, view, scenario):
+        raise UserError(cause)
+    return (
+        TASKS[name] if view == FULL_VIEW else replace(TASKS[name], decisions=(_VIEWS[view][name],), view=view)
+    )
