@@ -4,7 +4,8 @@ from fdcf_gym.support.errors import require_extra as _require_extra
 
 _require_extra("agents", "fdcf_gym.agents")
 
+from fdcf_gym.agents.callback import CompareCallback  # noqa: E402
 from fdcf_gym.agents.policy import EquivariantPolicy  # noqa: E402
 from fdcf_gym.agents.vec_env import FDCellFreeVecEnv  # noqa: E402
 
-__all__ = ["EquivariantPolicy", "FDCellFreeVecEnv"]
+__all__ = ["CompareCallback", "EquivariantPolicy", "FDCellFreeVecEnv"]

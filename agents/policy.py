@@ -1,15 +1,32 @@
 """The permutation-equivariant Stable-Baselines3 policy."""
 
+import copy
+import inspect
+import traceback
+import weakref
 from typing import Any
 
+from gymnasium import Space
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
 from fdcf_gym.agents.distribution import ActionDistribution
-from fdcf_gym.agents.heads import Networks
+from fdcf_gym.agents.heads import HEADS, Networks
+from fdcf_gym.policies.base import check_raw
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.spaces import TaskSpaces
+
+
+def _model_being_built() -> "weakref.ref[BaseAlgorithm] | None":
+    """Stable-Baselines3 gives a policy no way to its model, so it is found among the callers."""
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        if frame.f_code.co_name == "_setup_model" and isinstance(
+            model := frame.f_locals.get("self"), BaseAlgorithm
+        ):
+            return weakref.ref(model)
+    return None
 
 
 class EquivariantPolicy(ActorCriticPolicy):
@@ -18,20 +35,58 @@ class EquivariantPolicy(ActorCriticPolicy):
     Its weights are shared across UEs, APs and pilots, so they fit a network of any size, and permuting
     the UEs of a direction permutes the action. It reads the task and the sizes from the observation
     space, and needs observations and rewards as the environment gives them, without `VecNormalize`.
+    Loaded into another environment, it follows that one's scenario.
     """
 
     def _build(self, lr_schedule: Schedule) -> None:
         if self.use_sde or self.net_arch not in ({"pi": [64, 64], "vf": [64, 64]}, []):
             raise UserError("EquivariantPolicy has its own layers and noise: leave out use_sde and net_arch.")
         self._spaces = TaskSpaces.of(self.observation_space)
+        if type(self._spaces.task.lead) not in HEADS:
+            raise UserError(
+                "EquivariantPolicy reads the whole power problem or gains: leave out view='compact'."
+            )
+        self._model = _model_being_built()
         self.networks = Networks(self._spaces.task)
         optimizer: Any = self.optimizer_class
         self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+
+    def _follow_model(self) -> None:
+        """`load(path, env=other)` and `set_env` leave a policy its old spaces, whose scenario may differ."""
+        model = self._model and self._model()
+        if (
+            model
+            and model.env
+            and model.policy is self
+            and model.env.observation_space is not self.observation_space
+        ):
+            self._adopt(model.env.observation_space)
+            model.observation_space = self.observation_space  # which is what a save holds
+
+    def _adopt(self, observation_space: Space[Any]) -> None:
+        spaces = TaskSpaces.of(observation_space)
+        own = self._spaces.task
+        if (spaces.task.name, spaces.task.view) != (own.name, own.view):
+            raise UserError(f"This EquivariantPolicy is for the {own.view} view of the task {own.name!r}.")
+        self._spaces, self.observation_space = spaces, observation_space
+        self.action_space = spaces.action_space()
+
+    def for_space(self, observation_space: Space[Any]) -> "EquivariantPolicy":
+        """A policy with the same weights for another scenario, of any size."""
+        other = copy.copy(self)
+        EquivariantPolicy._adopt(other, observation_space)
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._follow_model()
+        return vars(self) | {"_model": None}
 
     def set_training_mode(self, mode: bool) -> None:
         self.training = mode  # no layer has a mode, and visiting them all would slow each decision
 
     def get_distribution(self, obs: Any) -> Any:
+        self._follow_model()
+        check_raw(self._spaces, obs.detach().cpu().numpy(), "EquivariantPolicy")
         return ActionDistribution(self.networks, self._spaces, obs)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:

@@ -22,12 +22,12 @@ class FDCellFreeVecEnv(VecEnv):
     """
 
     def __init__(self, num_envs: int = 1, task: str = "power", **settings: Any) -> None:
-        self._batch = batch = FDCellFreeVectorEnv(num_envs, task, **settings)
+        self.batch = batch = FDCellFreeVectorEnv(num_envs, task, **settings)
         super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
         self._returns, self._length = np.zeros(self.num_envs), 0
 
     def reset(self) -> Array:
-        observations, _ = self._batch.reset(seed=self._seeds)
+        observations, _ = self.batch.reset(seed=self._seeds)
         self._reset_seeds()
         self._reset_options()
         self._returns, self._length = np.zeros(self.num_envs), 0
@@ -37,7 +37,7 @@ class FDCellFreeVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        observations, rewards, terminated, truncated, info = self._batch.step(self._actions)
+        observations, rewards, terminated, truncated, info = self.batch.step(self._actions)
         info = {name: values for name, values in info.items() if not name.startswith("_")}
         infos = [info_of(info, env) for env in range(self.num_envs)]
         self._returns += rewards
@@ -49,19 +49,19 @@ class FDCellFreeVecEnv(VecEnv):
                 own["terminal_observation"] = observations[env]
                 own["episode"] = {"r": self._returns.item(env), "l": self._length}
         if done.any():
-            observations, _ = self._batch.reset()
+            observations, _ = self.batch.reset()
             self._returns, self._length = np.zeros(self.num_envs), 0
         return observations, rewards.astype(np.float32), done, infos
 
     def close(self) -> None:
-        self._batch.close()
+        self.batch.close()
 
     def get_images(self) -> Any:
-        return self._batch.render()
+        return self.batch.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         shared = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
-        return [getattr(self._batch, shared) for _ in self._get_indices(indices)]
+        return [getattr(self.batch, shared) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise UserError(f"Cannot set {attr_name!r}: a batch's settings are fixed. Make a new batch.")
@@ -71,7 +71,7 @@ class FDCellFreeVecEnv(VecEnv):
     ) -> list[Any]:
         if method_name not in (*_EACH_ITS_OWN, "split", "decode"):
             raise UserError(f"The native batch cannot call {method_name!r} on single environments.")
-        result = getattr(self._batch, method_name)(*args, **kwargs)
+        result = getattr(self.batch, method_name)(*args, **kwargs)
         return [result[env] if method_name in _EACH_ITS_OWN else result for env in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:

@@ -8,6 +8,7 @@ import numpy as np
 from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.model.drop import drop_of_gains
+from fdcf_gym.policies.access import from_each
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
@@ -21,7 +22,10 @@ class Search(Baseline):
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        rules = {"power_rule": self._power_rule(), "episode_blocks": self.spaces.episode_blocks}
+        rules = {
+            "power_rule": from_each(env, "settings")[0].planning_rule,
+            "episode_blocks": self.spaces.episode_blocks,
+        }
         self._game = Game(make_settings(self.task, self.scenario, **rules), self.draws)
         # Spawned, since an environment with the same seed takes that stream's first number for its key.
         self._keys = np.random.default_rng(seed or 0).spawn(1)[0].integers(2**63, size=self.draws).tolist()
@@ -32,7 +36,7 @@ class Search(Baseline):
 
     def choose(self, parts: Arrays) -> Array:
         choices = []
-        for env, known in enumerate(self._knowledge(parts)):
+        for env, known in enumerate(self._knowledge()):
             self._game.episode.reset([drop_of_gains(key, known) for key in self._keys])
             choices.append(self._search(known, {name: part[env] for name, part in parts.items()}))
         return np.array(choices)

@@ -26,12 +26,13 @@ def test_public_names():
     assert fdcf_gym.__all__ == [
         "PowerProblem",
         "Scenario",
+        "compare",
         "heap_pilots",
         "make_policy",
         "parallel_env",
         "power_problem",
     ]
-    assert fdcf_gym.agents.__all__ == ["EquivariantPolicy", "FDCellFreeVecEnv"]
+    assert fdcf_gym.agents.__all__ == ["CompareCallback", "EquivariantPolicy", "FDCellFreeVecEnv"]
 
 
 @pytest.mark.parametrize("run", ["mlp-run", "pilot-run"])

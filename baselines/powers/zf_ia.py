@@ -36,7 +36,7 @@ class ZfIa(PowerPolicy):
         return self._from_knowledge(parts)
 
     def _from_knowledge(self, parts: Arrays) -> list[PowerProblem]:
-        each = zip(self._knowledge(parts), self._links(parts), strict=True)
+        each = zip(self._knowledge(), self._links(parts), strict=True)
         return [self._believed(known, links & known["association"]) for known, links in each]
 
     def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:

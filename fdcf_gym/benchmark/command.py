@@ -4,24 +4,26 @@ import contextlib
 import sys
 import warnings
 from collections.abc import Collection, Hashable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from fdcf_gym.benchmark.report import Report, Row, write_report
-from fdcf_gym.benchmark.scoring import score
-from fdcf_gym.benchmark.statistics import summarise
+from fdcf_gym.benchmark.methods import named_players, score_methods
+from fdcf_gym.benchmark.report import Comparison
+from fdcf_gym.benchmark.tables import printable
 from fdcf_gym.envs.settings import Settings, make_settings
-from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim
-from fdcf_gym.jobs.parts import Failure, Measure, collect, evaluation_seeds
+from fdcf_gym.jobs.parts import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, SLOW, baselines_for, reference_policy
-from fdcf_gym.policies.lookup import find_policy
-from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.support.errors import MissingExtraError, UserError, check_choice, require_extra
 from fdcf_gym.support.files import read_record
 from fdcf_gym.support.types import Record
+
+
+class Report(NamedTuple):
+    record: Record
+    table: str
+    failures: list[str]
 
 
 class Sweep(NamedTuple):
@@ -63,20 +65,6 @@ def _swept(
         yield value, settings
 
 
-def _saved_agents(sources: dict[str, PolicySource]) -> list[PolicySource]:
-    return [source for source in sources.values() if source.digest and not source.is_own_code]
-
-
-def _find_policies(names: list[str], settings: Settings) -> dict[str, PolicySource]:
-    if "" in names or len(set(names)) < len(names):
-        raise UserError("--policies has an empty or a repeated name. Give each once, with commas between.")
-    sources = {name: find_policy(name, settings.spaces) for name in names}
-    env = FDCellFreeEnv(**settings.keywords())
-    for source in _saved_agents(sources):  # one that is damaged or unfit is refused now, not after the rest
-        source.build(env, 0)
-    return sources
-
-
 def benchmark(
     task: str,
     scenario: Path | None,
@@ -98,14 +86,19 @@ def benchmark(
         else {None: make_settings(task, scenario, **given)}
     )
     names = policies or _default_policies(cases.values(), folder, resume)
-    sources = {value: _find_policies(names, settings) for value, settings in cases.items()}
+    if "" in names or len(set(names)) < len(names):
+        raise UserError("--policies has an empty or a repeated name. Give each once, with commas between.")
+    methods = {
+        (value, name): named_players(name, settings) for value, settings in cases.items() for name in names
+    }
     papers = reference_policy(next(iter(cases.values())).spaces)
     baseline = baseline or (papers if papers in names else names[0])
     check_choice("--baseline", baseline, names)
 
     digests: dict[str, str] = {}
     for value, settings in cases.items():
-        own = settings.digests() | {source.name: source.digest for source in _saved_agents(sources[value])}
+        agents = {name: "+".join(player.digest for player in methods[value, name]) for name in names}
+        own = settings.digests() | {name: digest for name, digest in agents.items() if digest}
         digests |= {name + (f" at {value}" if sweep else ""): digest for name, digest in own.items()}
     plan = {
         "command": "benchmark",
@@ -118,27 +111,16 @@ def benchmark(
         "digests": digests,
     }
     stored = claim(folder, plan, resume)
-
-    # A user may mend a policy's code and resume, but then none of what the old code earned counts.
-    measures = {
-        (value, name): Measure(
-            partial(score, settings, source), seeds, source.digest if source.is_own_code else ""
-        )
-        for value, settings in cases.items()
-        for name, source in sources[value].items()
-    }
-    results = collect(measures, folder, workers, "benchmark")
-    rows, failures = [], {}
-    for (value, name), scores in results.items():
-        title = f"{name} ({sweep.key}={value})" if sweep else name
-        if isinstance(scores, Failure):
-            failures[title] = scores
-            continue
-        paired, network = results[value, baseline], cases[value].scenario
-        summary = summarise(network, scores, None if isinstance(paired, Failure) else paired)
-        rows.append(Row(title, name, sources[value][name].method, value, network, scores, summary))
+    rows, failures = score_methods(methods, baseline, sweep.key if sweep else None, seeds, folder, workers)
     outcomes = {(row.policy, row.summary["reward"]) for row in rows}
     if sweep and len(outcomes) == len(names) < len(rows):
         warnings.warn(f"{sweep.key} has no effect in this task and scenario.", stacklevel=1)
     about = {key: stored[key] for key in (*plan, "versions") if key not in ("command", "policies")}
-    return write_report(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures, folder)
+    comparison = Comparison(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
+    comparison.write(folder)
+    messages = [
+        f"The policy {title!r} failed in the episode with seed {failure.seed}: {failure.message} "
+        "The other results are kept. Mend it, and add --resume to finish."
+        for title, failure in failures.items()
+    ]
+    return Report(comparison.record, f"{comparison}\nSaved in {printable(folder)}", messages)

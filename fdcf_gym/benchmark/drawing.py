@@ -22,8 +22,21 @@ class Style(TypedDict):
     markersize: int
 
 
+class _ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook then shows it, whether or not pyplot has been loaded."""
+        return _image(self, "png")
+
+
+def _image(figure: Figure, kind: str) -> bytes:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(content := io.BytesIO(), format=kind, dpi=120)
+    return content.getvalue()
+
+
 def new_figure(columns: int, width_in: float, height_in: float, rows: int = 1) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    figure = _ShownFigure(figsize=(width_in, height_in), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in panels:
         axes.grid(alpha=0.3)
@@ -70,7 +83,4 @@ def paired_points(
 
 def save_figure(figure: Figure, *paths: Path) -> None:
     for path in paths:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(content := io.BytesIO(), format=path.suffix[1:], dpi=120)
-        write_atomically(path, content.getvalue())
+        write_atomically(path, _image(figure, path.suffix[1:]))

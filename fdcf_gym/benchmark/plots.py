@@ -1,15 +1,14 @@
 """A benchmark's plot."""
 
-from pathlib import Path
-
 import numpy as np
+from matplotlib.figure import Figure
 
-from fdcf_gym.benchmark.drawing import band, label, new_figure, paired_points, save_figure, style
-from fdcf_gym.benchmark.report import Row
+from fdcf_gym.benchmark.drawing import band, label, new_figure, paired_points, style
+from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.support.types import Record
 
 
-def draw_comparison(about: Record, rows: list[Row], path: Path) -> None:
+def draw_comparison(about: Record, rows: list[Row]) -> Figure:
     figure, (rewards, outages, spread) = new_figure(3, 13, max(4.2, 0.35 * len(rows)))
     figure.suptitle(f"Task {about['task']}, {about['episodes']} drop(s)")
     names, colours = (
@@ -37,10 +36,10 @@ def draw_comparison(about: Record, rows: list[Row], path: Path) -> None:
     spread.axvline(floor, color="grey", linestyle=":", label="rate floor")
     spread.set(xlabel="SE of a UE in a block (bit/s/Hz)", ylabel="Share of UEs at or under it", ylim=(0, 1))
     spread.legend(loc="lower right", fontsize=8)
-    save_figure(figure, path)
+    return figure
 
 
-def draw_sweep(about: Record, rows: list[Row], path: Path) -> None:
+def draw_sweep(about: Record, rows: list[Row]) -> Figure:
     figure, (rewards, sums, outages) = new_figure(3, 13, 4.2)
     figure.suptitle(f"Task {about['task']}, {about['episodes']} drop(s) at each value")
     values = about["sweep"]["values"]
@@ -59,4 +58,4 @@ def draw_sweep(about: Record, rows: list[Row], path: Path) -> None:
         if not numeric or len(values) <= 10:
             axes.set_xticks(list(place.values()), [label(value) for value in values])
     rewards.legend(fontsize=8)
-    save_figure(figure, path)
+    return figure

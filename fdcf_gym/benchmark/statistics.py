@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import bootstrap
+from scipy.stats import t as student
 
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Record
@@ -69,3 +70,44 @@ def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> Re
         "consumed_w": consumed_w,
         "mbit_per_joule": sum_mbps / consumed_w if consumed_w else None,
     }
+
+
+def _over_seeds_and_drops(own: Array, other: Array) -> list[float] | None:
+    """The 95 % interval of the difference of two means, each over (seeds, the same drops).
+
+    A bootstrap of a few seeds is far too narrow, so this is Welch's t interval on the variances that the
+    drops and each side's seeds bring.
+    """
+    samples = [own.mean(0) - other.mean(0), *(each.mean(1) for each in (own, other) if len(each) > 1)]
+    if len(samples[0]) < 2:
+        return None
+    variances = np.array([sample.var(ddof=1) / len(sample) for sample in samples])
+    mean, total = float(samples[0].mean()), variances.sum()
+    if not total:
+        return [mean, mean]
+    freedom = total**2 / (variances**2 / [len(sample) - 1 for sample in samples]).sum()
+    reach = float(student.ppf(0.975, freedom) * np.sqrt(total))
+    return [mean - reach, mean + reach]
+
+
+def pooled(seeds: list[Arrays]) -> Arrays:
+    """The scores of a method's seeds, one after another."""
+    names = [name for name in seeds[0] if all(name in each for each in seeds)]
+    return {name: np.concatenate([each[name] for each in seeds]) for name in names}
+
+
+def summarise_method(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
+    """As `summarise`, where each side may be several training seeds on the same drops."""
+    if len(seeds) == 1 and len(baseline or ()) <= 1:
+        return summarise(scenario, seeds[0], baseline[0] if baseline else None) | {"seeds": 1}
+    own = np.array([each["reward"].mean(1) for each in seeds])
+    summary = summarise(scenario, pooled(seeds), None) | {"seeds": len(seeds)}
+    if len(seeds) > 1:
+        summary["reward_interval"] = _over_seeds_and_drops(own, 0 * own[:1])
+    if baseline:
+        other = np.array([each["reward"].mean(1) for each in baseline])
+        summary["difference"] = float(own.mean() - other.mean())
+        summary["difference_interval"] = (
+            [0.0, 0.0] if baseline is seeds else _over_seeds_and_drops(own, other)
+        )
+    return summary

@@ -15,6 +15,7 @@ from fdcf_gym.model.fading import draws_per_block
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.episode import Episode
+from fdcf_gym.tasks.spaces import Described
 from fdcf_gym.tasks.table import POWERS
 
 MAX_BATCH_BYTES = 8 * 2**30
@@ -54,6 +55,11 @@ class Game:
     @property
     def rules(self) -> list[Rule]:
         return self._before + self._after
+
+    @property
+    def rule_seconds(self) -> float:
+        """The time that the rules have taken so far, with the work behind their observations."""
+        return sum(rule.seconds for rule in self.rules)
 
     def reset(self, rngs: Sequence[np.random.Generator], seeded: bool = True) -> Array:
         """Draw new drops. A blockwise view first plays out those under way, unless it was `seeded`."""
@@ -125,3 +131,16 @@ def _check_memory(settings: Settings, batch: int) -> None:
             f"{batch:,} environments of this size need about {batch * each / 2**30:,.1f} GiB of memory, over "
             f"the limit of {MAX_BATCH_BYTES // 2**30} GiB. Use num_envs={MAX_BATCH_BYTES // each} or fewer."
         )
+
+
+class Shell(Described):
+    """What the single and the batched environment tell the package's own policies and scoring."""
+
+    game: Game
+    settings: Settings
+
+    def current_observations(self) -> Array | None:
+        return self.game.spaces.observe(self.game.episode) if self.game.network.drops else None
+
+    def last_actions(self) -> Array | None:
+        return self.game.last_action

@@ -7,6 +7,7 @@ from typing import Any
 
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.policies.source import PolicySource, asker
+from fdcf_gym.policies.views import build_for
 from fdcf_gym.support.errors import UserError, describe, was_interrupted
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.decision import Decision
@@ -17,10 +18,10 @@ from fdcf_gym.tasks.spaces import Described, TaskSpaces
 class _StandIn(Described):
     """An episode as a rule sees it: an environment of the rule's own task, which it cannot step."""
 
-    def __init__(
-        self, episode: Episode, spaces: TaskSpaces, planning_rule: PolicySource, env: int | None
-    ) -> None:
-        self.planning_rule = planning_rule
+    stands_in = True
+
+    def __init__(self, episode: Episode, spaces: TaskSpaces, settings: Settings, env: int | None) -> None:
+        self.settings = settings
         self._episode, self._spaces, self._env = episode, spaces, env
         self.observation_space, self.action_space = spaces.observation_space(), spaces.action_space()
         self.unwrapped = self
@@ -36,7 +37,7 @@ class Rule:
         self, decision: Decision, source: PolicySource, settings: Settings, episode: Episode
     ) -> None:
         self.decision, self._source, self._episode = decision, source, episode
-        self._planning_rule = settings.planning_rule
+        self._settings = settings
         self.seconds = 0.0  # spent so far in choosing, with what its observations took
         self._spaces = settings.spaces.for_task(decision.own_task)
         self._policies = self._build()
@@ -66,9 +67,9 @@ class Rule:
     def _build(self) -> list[Callable[..., tuple[Any, Any]]]:
         # A user's policy need not take a batch, so each environment gets its own.
         envs = range(self._episode.batch) if self._source.is_own_code else [None]
-        stand_ins = (_StandIn(self._episode, self._spaces, self._planning_rule, env) for env in envs)
+        stand_ins = (_StandIn(self._episode, self._spaces, self._settings, env) for env in envs)
         with self._named_in_errors():
-            return [asker(self._source.build(stand_in, 0)) for stand_in in stand_ins]
+            return [asker(build_for(self._source, stand_in, 0)) for stand_in in stand_ins]
 
     @contextmanager
     def _named_in_errors(self) -> Iterator[None]:

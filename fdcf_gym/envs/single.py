@@ -6,12 +6,11 @@ from typing import Any
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from fdcf_gym.envs.game import Game
+from fdcf_gym.envs.game import Game, Shell
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.spaces import Described
 
 
 def info_of(info: Arrays, env: int) -> dict[str, Any]:
@@ -19,7 +18,7 @@ def info_of(info: Arrays, env: int) -> dict[str, Any]:
     return {name: values[env] if values.ndim > 1 else values.item(env) for name, values in info.items()}
 
 
-class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
+class FDCellFreeEnv(Shell, gym.Env[Array, ArrayLike]):
     """Full-duplex cell-free massive MIMO: M APs serve K downlink (DL) and L uplink (UL) UEs at once.
 
     ## Actions
@@ -64,8 +63,8 @@ class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
         **settings: object,
     ) -> None:
         self._viewer = Viewer(render_mode)
-        self._game = Game(make_settings(task, scenario, **settings), engine=engine)
-        self._spaces, self.planning_rule = self._game.spaces, self._game.settings.planning_rule
+        self.game = Game(make_settings(task, scenario, **settings), engine=engine)
+        self._spaces, self.settings = self.game.spaces, self.game.settings
         self.metadata = dict(RENDER_METADATA)  # Gymnasium's vector wrappers write into it
         self.render_mode = render_mode
         self.observation_space = self._spaces.observation_space()
@@ -75,32 +74,28 @@ class FDCellFreeEnv(Described, gym.Env[Array, ArrayLike]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        observation = self._game.reset([self.np_random], seeded=seed is not None)
+        observation = self.game.reset([self.np_random], seeded=seed is not None)
         if self.render_mode == "human":
             self.render()
         return observation[0], {}
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        step = self._game.step(self._spaces.checked_action(action)[None])
+        step = self.game.step(self._spaces.checked_action(action)[None])
         if self.render_mode == "human":
             self.render()
         return step.observation[0], step.reward.item(), step.terminated, step.truncated, info_of(step.info, 0)
 
     def knowledge(self) -> Arrays:
         """All that the processor knows for the coming action, in SI units; never a true UE channel."""
-        self._game.check_running("knowledge()")
-        return self._game.knowledge(0)
+        self.game.check_running("knowledge()")
+        return self.game.knowledge(0)
 
     def snapshot(self) -> Arrays:
         """The block last played, in SI units, ready for `numpy.savez` or `scipy.io.savemat`."""
-        return self._game.episode.snapshot(0)
-
-    def rule_seconds(self) -> float:
-        """The time that the rules have taken so far, with the work behind their observations."""
-        return sum(rule.seconds for rule in self._game.rules)
+        return self.game.episode.snapshot(0)
 
     def render(self) -> Any:
-        return self._viewer.render(self._game.episode, 0)
+        return self._viewer.render(self.game.episode, 0)
 
     def close(self) -> None:
         self._viewer.close()

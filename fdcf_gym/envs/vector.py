@@ -9,17 +9,16 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from fdcf_gym.envs.game import Game
+from fdcf_gym.envs.game import Game, Shell
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, checked_count
 from fdcf_gym.support.machine import usable_cores
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.spaces import Described
 
 
-class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
+class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
     """`num_envs` environments stepped by one compiled call, on `num_threads` threads (default: all cores).
 
     It takes the arguments of the single environment, and environment i equals a single one with
@@ -45,8 +44,8 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
             usable_cores() if num_threads is None else checked_count("num_threads", num_threads, 1, 1024)
         )
         self._viewer = Viewer(render_mode)
-        self._game = Game(make_settings(task, scenario, **settings), self.num_envs, threads, engine)
-        self._spaces, self.planning_rule = self._game.spaces, self._game.settings.planning_rule
+        self.game = Game(make_settings(task, scenario, **settings), self.num_envs, threads, engine)
+        self._spaces, self.settings = self.game.spaces, self.game.settings
         self.render_mode = render_mode
         self.single_observation_space = self._spaces.observation_space()
         self.single_action_space = self._spaces.action_space()
@@ -63,17 +62,16 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
                 "The native batch resets all its environments together. For a reset_mask, "
                 "pass vectorization_mode='sync' to gym.make_vec."
             )
+        seeded = False
         if seed is not None:
             seeds = range(seed, seed + self.num_envs) if isinstance(seed, int | np.integer) else seed
             if len(seeds) != self.num_envs:
                 raise UserError(f"Give one seed, or {self.num_envs}; got {len(seeds)}.")
             for env, own in enumerate(seeds):
                 if own is not None:
-                    self._rngs[env] = seeding.np_random(int(own))[0]
+                    self._rngs[env], seeded = seeding.np_random(int(own))[0], True
         self._ended = False
-        observations = self._game.reset(
-            self._rngs, seeded=seed is not None and any(own is not None for own in np.ravel(seed))
-        )
+        observations = self.game.reset(self._rngs, seeded)
         if self.render_mode == "human":
             self.render()
         return observations, {}
@@ -82,7 +80,7 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
         count = self.num_envs
         if self._ended:
             return self.reset()[0], np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), {}
-        step = self._game.step(self._spaces.checked_action(actions, (count,)))
+        step = self.game.step(self._spaces.checked_action(actions, (count,)))
         self._ended = step.terminated or step.truncated
         if self.render_mode == "human":
             self.render()
@@ -98,18 +96,18 @@ class FDCellFreeVectorEnv(Described, VectorEnv[Array, Array, Array]):
     def knowledge(self) -> list[Arrays]:
         """Each environment's `knowledge()`."""
         if not self._ended:  # else the coming action is ignored, but a policy will still be asked for one
-            self._game.check_running("knowledge()")
-        return [self._game.knowledge(env) for env in range(self.num_envs)]
+            self.game.check_running("knowledge()")
+        return [self.game.knowledge(env) for env in range(self.num_envs)]
 
     def snapshot(self) -> list[Arrays]:
         """Each environment's `snapshot()`."""
-        return [self._game.episode.snapshot(env) for env in range(self.num_envs)]
+        return [self.game.episode.snapshot(env) for env in range(self.num_envs)]
 
     def render(self) -> Any:
         """A frame for each environment; the "human" window shows the first."""
         if self.render_mode == "rgb_array":
-            return tuple(self._viewer.render(self._game.episode, env) for env in range(self.num_envs))
-        return self._viewer.render(self._game.episode, 0)
+            return tuple(self._viewer.render(self.game.episode, env) for env in range(self.num_envs))
+        return self._viewer.render(self.game.episode, 0)
 
     def close_extras(self, **kwargs: object) -> None:
         self._viewer.close()

@@ -38,15 +38,18 @@ def _differences(stored: Record, asked: Record, prefix: str = "") -> list[str]:
     return found
 
 
+def is_used(folder: Path) -> bool:
+    try:
+        return folder.exists() and any(not entry.name.endswith(PARTIAL_SUFFIX) for entry in folder.iterdir())
+    except OSError as error:
+        raise UserError(f"Cannot use {folder} as a folder: {error.strerror}. Choose another --out.") from None
+
+
 def claim(
     folder: Path, plan: Record, resume: bool, file: str = PLAN_FILE, newest_format: int = PLAN_FORMAT
 ) -> Record:
     """Start `folder` for this plan, or check that it was started for it. Returns the stored record."""
-    try:
-        used = folder.exists() and any(not entry.name.endswith(PARTIAL_SUFFIX) for entry in folder.iterdir())
-    except OSError as error:
-        raise UserError(f"Cannot use {folder} as a folder: {error.strerror}. Choose another --out.") from None
-    if not used:
+    if not is_used(folder):
         record = {"format": newest_format, **plan, "versions": versions()}
         write_atomically(folder / file, json_bytes(record))
         return record

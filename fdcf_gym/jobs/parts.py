@@ -19,6 +19,7 @@ from fdcf_gym.support.types import Arrays
 
 # Training draws its seeds from under 2³², so it never meets these.
 FIRST_EVALUATION_SEED = 10**12
+_FIRST_VALIDATION_SEED = 5 * 10**11
 MAX_EPISODES = 10**6
 _PARTS_WANTED = 20
 _MAX_EPISODES_PER_PART = 25
@@ -43,6 +44,13 @@ class Measure(NamedTuple):
 def evaluation_seeds(seed: int, episodes: int) -> range:
     first = FIRST_EVALUATION_SEED + MAX_EPISODES * checked_count("--seed", seed, 0, 2**32 - 1)
     return range(first, first + checked_count("--episodes", episodes, 1, MAX_EPISODES))
+
+
+def validation_seeds(episodes: int) -> range:
+    """For learning curves: apart from both training's and evaluation's."""
+    return range(
+        _FIRST_VALIDATION_SEED, _FIRST_VALIDATION_SEED + checked_count("episodes", episodes, 1, MAX_EPISODES)
+    )
 
 
 def _cut(seeds: range) -> list[range]:
@@ -78,7 +86,7 @@ def _joined(parts: list[Arrays]) -> Arrays:
 
 
 def collect(
-    measures: Mapping[Key, Measure], folder: Path, workers: Workers, group: str
+    measures: Mapping[Key, Measure], folder: Path, workers: Workers, group: str, quiet: bool = False
 ) -> dict[Key, Arrays | Failure]:
     """Each measure over its seeds, or its first failure. Parts that `folder` holds are not run again."""
     parts = {
@@ -100,7 +108,13 @@ def collect(
     jobs = dict(sorted(jobs.items(), key=lambda job: seeds_of[job[0]].start))
     total, left = sum(map(len, seeds_of.values())), sum(len(seeds_of[name]) for name in jobs)
     with tqdm(
-        desc=group, total=total, initial=total - left, unit=" episodes", smoothing=0, mininterval=1
+        desc=group,
+        total=total,
+        initial=total - left,
+        unit=" episodes",
+        smoothing=0,
+        mininterval=1,
+        disable=quiet,
     ) as bar:
         for name, failure in workers.run(jobs, folder):
             found[name] = failure or _read_part(folder / name)

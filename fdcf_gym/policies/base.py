@@ -1,27 +1,37 @@
 """Stable-Baselines3's `predict`, for every built-in policy."""
 
 from abc import ABC, abstractmethod
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fdcf_gym.policies.access import is_current, knowledge_of, spaces_of
 from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.spaces import TaskSpaces
 
+USE_COMPARE = (
+    "fdcf_gym.compare(env, policies) plays each policy as it needs, whatever the wrappers and the view."
+)
 
-def spaces_of(env: Env) -> TaskSpaces:
-    space = getattr(env, "single_observation_space", None) or getattr(env, "observation_space", None)
-    return TaskSpaces.of(space)
+
+def check_raw(spaces: TaskSpaces, observations: Array, who: str) -> None:
+    if not spaces.looks_raw(observations):
+        raise UserError(
+            f"{who} needs observations as the environment gives them, but these were normalised or otherwise "
+            f"changed. Leave out that wrapper (for VecNormalize, norm_obs=False). {USE_COMPARE}"
+        )
 
 
 class Policy(ABC):
+    source: PolicySource | None = None  # set by `make_policy`, so that `compare` can build it anew
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         self._env = env
         self.spaces = spaces_of(env)
         self.scenario = self.spaces.scenario
+        self.observations: Array = np.zeros(0)  # those of the decision under way
 
     @abstractmethod
     def _act(self, observations: Array) -> Array:
@@ -37,36 +47,31 @@ class Policy(ABC):
         observed = self.spaces.checked_observation(observation)
         if not np.isfinite(observed).all():
             raise UserError("The observation holds NaN or infinity; it did not come from the environment.")
-        actions = self._act(observed.reshape(-1, observed.shape[-1]))
+        self.observations = observed.reshape(-1, observed.shape[-1])
+        check_raw(self.spaces, self.observations, "This policy")
+        actions = self._act(self.observations)
         return actions.reshape(observed.shape[:-1] + self.spaces.entries.shape), state
 
-    def _power_rule(self) -> PolicySource:
-        """The powers that follow this policy's choices in its environment."""
-        env = self._env
-        if hasattr(env, "get_attr"):
-            rules = env.get_attr("planning_rule")
-        elif hasattr(env.unwrapped, "planning_rule"):
-            rules = [env.unwrapped.planning_rule]
-        else:
-            rules = env.unwrapped.get_attr("planning_rule")
-        return cast(PolicySource, rules[0])
-
-    def _knowledge(self, parts: Arrays) -> list[Arrays]:
-        """One `knowledge()` for each observation, from any kind of environment."""
-        env, batch = self._env, len(next(iter(parts.values())))
-        if hasattr(env, "env_method"):
-            known = env.env_method("knowledge")
-        elif hasattr(env.unwrapped, "knowledge"):
-            known = env.unwrapped.knowledge()
-        else:
-            known = env.unwrapped.call("knowledge")
-        each = [known] if isinstance(known, dict) else list(known)
+    def _knowledge(self) -> list[Arrays]:
+        """One `knowledge()` for each observation that `predict` was given."""
+        each, batch = knowledge_of(self._env), len(self.observations)
         if len(each) != batch:
-            raise UserError(
-                f"This policy reads its environment's knowledge(), so it takes that environment's "
-                f"{len(each)} observation(s), not {batch}. Make it with the environment that it will act in."
+            cause = f"it takes that environment's {len(each)} observation(s), not {batch}"
+        elif not (is_stand_in(self._env) or is_current(self._env, self.observations)):
+            cause = (
+                "it takes that environment's current observation, and this one is another's, or an old one"
             )
-        return each
+        else:
+            return each
+        raise UserError(
+            f"This policy reads its environment's knowledge(), so {cause}. "
+            f"Make it with the environment that it will act in. {USE_COMPARE}"
+        )
+
+
+def is_stand_in(env: Env) -> bool:
+    """Whether the package itself feeds the policy, as it does a rule."""
+    return getattr(env, "stands_in", False) is True
 
 
 class Baseline(Policy):
@@ -82,6 +87,8 @@ class Baseline(Policy):
 
     def _choices(self, parts: Arrays) -> Arrays:
         own = {self.spaces.task.lead.name: self.choose(parts)}
+        for partner in self.partners.values():
+            partner.observations = self.observations
         return own | {name: partner.choose(parts) for name, partner in self.partners.items()}
 
     def _act(self, observations: Array) -> Array:

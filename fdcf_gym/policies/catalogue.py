@@ -40,6 +40,7 @@ BASELINES = {
         "search": "links.search:LinkSearch",
     },
 }
+BASELINE_VIEWS: dict[str, str | None] = {"random": None}  # where it is not the full one
 SLOW = ("search",)  # seconds for one decision
 BUILT_IN_NAMES = {PRETRAINED, *(name for own in BASELINES.values() for name in own)}
 

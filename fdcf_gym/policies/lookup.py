@@ -8,8 +8,8 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import cast
 
-from fdcf_gym.policies.base import spaces_of
 from fdcf_gym.policies.catalogue import (
+    BASELINE_VIEWS,
     BASELINES,
     BUILT_IN_NAMES,
     PRETRAINED,
@@ -17,12 +17,12 @@ from fdcf_gym.policies.catalogue import (
     baselines_for,
     shipped_run,
 )
-from fdcf_gym.policies.runs import SavedAgent, read_run, read_zip
+from fdcf_gym.policies.runs import SavedAgent, read_run, read_zip, seed_runs
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.support.errors import UserError, check_choice, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import TASKS
+from fdcf_gym.tasks.table import FULL_VIEW, TASKS
 
 
 def _build_baseline(decision: str, name: str, env: Env, seed: int | None) -> Predictor:
@@ -36,7 +36,7 @@ def _build_pair(pilots: str, powers: str, env: Env, seed: int | None) -> Predict
 
 
 def _build_agent(loader: str, saved: SavedAgent, env: Env, seed: int | None) -> Predictor:
-    agent: Predictor = resolve_name(f"fdcf_gym.agents.loading:{loader}")(saved, env, seed)
+    agent: Predictor = resolve_name(f"fdcf_gym.agents.{loader}")(saved, env, seed)
     return agent
 
 
@@ -56,7 +56,14 @@ def _find_run(name: str, folder: Path, task: str) -> PolicySource:
             f"The agent {name!r} was trained for the task {run.record['task']!r}, not {task!r}. "
             f"Use it with that task, or train another with: fdcf train --task {task}"
         )
-    return PolicySource(name, partial(_build_agent, "load_run", run), run.method, run.digest)
+    view = (
+        run.record["scenario"].get("view", FULL_VIEW)
+        if isinstance(run.record["scenario"], dict)
+        else FULL_VIEW
+    )
+    return PolicySource(
+        name, partial(_build_agent, "loading:load_run", run), run.method, run.digest, view=view
+    )
 
 
 def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | None:
@@ -67,7 +74,9 @@ def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | N
     if name in fitting:
         if objection := task.lead.objection(name, spaces.scenario):
             raise UserError(f"{role} {name!r} {objection}")
-        return PolicySource(name, partial(_build_baseline, task.lead.name, name))
+        return PolicySource(
+            name, partial(_build_baseline, task.lead.name, name), view=BASELINE_VIEWS.get(name, FULL_VIEW)
+        )
     if task.looks_ahead and pilots in list(BASELINES["pilots"])[1:] and powers in fitting[1:]:  # not random
         return PolicySource(name, partial(_build_pair, pilots, powers))
     if name not in BUILT_IN_NAMES:
@@ -93,10 +102,13 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
     if name.endswith(".zip") and os.path.isfile(name):
         require_extra("agents", f"The policy {name!r}")
         saved = read_zip(Path(name))
-        return PolicySource(name, partial(_build_agent, "load_zip", saved), "user's", saved.digest)
+        view = resolve_name("fdcf_gym.agents.zips:view_of")(saved)
+        return PolicySource(
+            name, partial(_build_agent, "zips:load_zip", saved), "user's", saved.digest, view=view
+        )
     if is_import_name(name):
         build = partial(_build_own, name, import_callable(name))
-        return PolicySource(name, build, "user's", source_digest(name), is_own_code=True)
+        return PolicySource(name, build, "user's", source_digest(name), is_own_code=True, view=None)
     if os.sep in name or "/" in name or name.endswith(".zip"):
         raise UserError(f"{role} {name!r}: there is no such run folder. Give the --out folder of fdcf train.")
     try:
@@ -106,13 +118,8 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
     raise AssertionError(name)
 
 
-def make_policy(name: str | os.PathLike[str], env: Env, seed: int | None = None) -> Predictor:
-    """A policy for `env`, with Stable-Baselines3's `predict`.
-
-    Args:
-        name: a baseline's name, "pretrained", a run's folder, a Stable-Baselines3 `.zip` (which runs
-            pickled code), or "module:factory", where `factory(env)` returns an object with `predict`.
-        env: an fdcf-gym environment: single, a Gymnasium vector or a Stable-Baselines3 `VecEnv`.
-        seed: for policies that draw random numbers.
-    """
-    return find_policy(name, spaces_of(env)).build(env, seed)
+def find_seeds(name: object, spaces: TaskSpaces) -> list[PolicySource]:
+    """One policy, or each run in a folder from `fdcf train --seeds`."""
+    if isinstance(name, str | os.PathLike) and os.fspath(name) not in BUILT_IN_NAMES:
+        return [find_policy(run, spaces) for run in seed_runs(Path(name))] or [find_policy(name, spaces)]
+    return [find_policy(name, spaces)]

@@ -1,5 +1,6 @@
 """A training run's folder, read without torch."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,12 +45,19 @@ def read_checkpoint(folder: Path, record: Record) -> SavedAgent | None:
     return _read_if_there(folder / CHECKPOINT_FILE, record)
 
 
+def seed_runs(folder: Path) -> list[Path]:
+    """The runs in a folder from `fdcf train --seeds`; none in any other."""
+    if os.path.isfile(folder / RECORD_FILE) or not os.path.isdir(folder):
+        return []
+    return sorted(
+        (run.parent for run in folder.glob(f"seed-*/{RECORD_FILE}")), key=lambda run: (len(run.name), run)
+    )
+
+
 def read_run(folder: Path) -> SavedAgent:
     if not (folder / RECORD_FILE).is_file():
-        seeds = sorted(folder.glob(f"seed-*/{RECORD_FILE}"))
-        hint = (
-            f"Name one seed, such as {seeds[0].parent}." if seeds else "Give the --out folder of fdcf train."
-        )
+        seeds = seed_runs(folder)
+        hint = f"Name one seed, such as {seeds[0]}." if seeds else "Give the --out folder of fdcf train."
         raise UserError(f"{folder} is not a run's folder: it has no {RECORD_FILE}. {hint}")
     record = read_record(folder / RECORD_FILE, RUN_FORMAT, ("task", "algo", "policy", "scenario"))
     # An interrupted run plays with the weights of its last checkpoint.

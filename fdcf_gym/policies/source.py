@@ -27,6 +27,15 @@ class PolicySource:
     method: str = "classical"  # how it was made
     digest: str = ""  # of its files
     is_own_code: bool = False  # then it may take only one observation at a time, and may raise anything
+    view: str | None = "full"  # the one that it observes; None for whichever its environment has
+
+
+class TrainedWrappedError(UserError):
+    """A saved model was trained under wrappers, so it plays only through the same ones."""
+
+    policy: Predictor
+    spaces: tuple[Any, Any]  # of observations and of actions
+    seen: object  # its last observation
 
 
 def asker(policy: Predictor) -> Callable[..., tuple[Any, Any]]:

@@ -1,7 +1,9 @@
 """A task on one scenario: its spaces, and the meaning of their entries."""
 
+import inspect
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
@@ -149,6 +151,17 @@ class Described:
     """What an environment says of itself, single or batched."""
 
     _spaces: TaskSpaces
+
+    def value_of(self, name: str) -> object:
+        value = getattr(self, name)
+        return value() if inspect.ismethod(value) else value
+
+    def packed_value_of(self, name: str) -> bytes:
+        """For another process. A pipe could not pickle a user's function."""
+        return bytes(cloudpickle.dumps(self.value_of(name)))
+
+    def bare_space(self) -> spaces.Box:
+        return self._spaces.observation_space()
 
     @property
     def task(self) -> str:

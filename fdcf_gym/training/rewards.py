@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from fdcf_gym.agents.vec_env import FDCellFreeVecEnv
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.policies.lookup import make_policy
+from fdcf_gym.envs.wrapped import make_policy
 
 
 class LearnerRewards(VecEnvWrapper):

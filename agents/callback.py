@@ -1,0 +1,50 @@
+"""`CompareCallback`: the model beside the baselines, while it trains."""
+
+from collections.abc import Sequence
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from fdcf_gym.benchmark.compare import run_comparison
+from fdcf_gym.jobs.parts import validation_seeds
+from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.support.errors import UserError, checked_count
+
+_OWN = "reward"
+
+
+class CompareCallback(BaseCallback):
+    """Logs the model's `compare/reward` and `compare/outage`, and each baseline's reward as `compare/NAME`.
+
+    It scores a copy of the training environment every `every` steps and at the end, as `compare` does, on
+    `episodes` fixed drops. Those are apart from the evaluation drops, since a curve serves to tune.
+    Training goes as it would without it.
+    """
+
+    def __init__(self, baselines: Sequence[str] = (), every: int = 10_000, episodes: int = 20) -> None:
+        super().__init__()
+        self._names = [baselines] if isinstance(baselines, str) else list(baselines)
+        if not all(isinstance(name, str) and name not in (_OWN, "outage") for name in self._names):
+            raise UserError("CompareCallback takes a list of policies' names, such as ['equal', 'newton'].")
+        self._every, self._seeds = checked_count("every", every, 1, 10**15), validation_seeds(episodes)
+
+    def _scores(self, policies: dict[str, object]) -> dict[str, dict[str, float]]:
+        return run_comparison(self.training_env, policies, self._seeds, None, Workers(), quiet=True).policies
+
+    def _on_training_start(self) -> None:
+        scores = self._scores({name: name for name in self._names}) if self._names else {}
+        self._baselines = {name: figures["reward"] for name, figures in scores.items()}
+        self._logged_at = self.model.num_timesteps
+
+    def _log(self) -> None:
+        own, self._logged_at = self._scores({_OWN: self.model})[_OWN], self.model.num_timesteps
+        for name, value in ({key: own[key] for key in (_OWN, "outage")} | self._baselines).items():
+            self.logger.record(f"compare/{name}", value)
+        self.logger.dump(self._logged_at)
+
+    def _on_step(self) -> bool:
+        if self.num_timesteps // self._every > self._logged_at // self._every:
+            self._log()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._log()

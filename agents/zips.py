@@ -1,0 +1,116 @@
+"""A Stable-Baselines3 or sb3-contrib model's `.zip` as a policy. Reading one runs the code pickled in it."""
+
+import io
+import warnings
+import zipfile
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from fdcf_gym.agents.loading import Agent, check_fit, new_policy
+from fdcf_gym.agents.policy import EquivariantPolicy
+from fdcf_gym.policies.access import spaces_of
+from fdcf_gym.policies.base import check_raw
+from fdcf_gym.policies.runs import SavedAgent
+from fdcf_gym.policies.source import Env, TrainedWrappedError
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Array, Record
+from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.tasks.table import FULL_VIEW
+
+
+class RecurrentAgent(Agent):
+    """Its caller hands back the state that the last decision returned."""
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Array, Any]:
+        observed = self.spaces.checked_observation(observation)
+        check_raw(self.spaces, observed, "This policy")
+        return self.policy.predict(observed, state, episode_start, deterministic=True)
+
+
+def _read(saved: SavedAgent) -> tuple[Record, Any]:
+    """Its data, and its policy's weights."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(saved.weights)) as archive:
+            if damaged := archive.testzip():
+                raise zipfile.BadZipFile(f"{damaged} fails its checksum")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Could not deserialize")  # what is needed is checked below
+            data, parameters, _ = load_from_zip_file(io.BytesIO(saved.weights), device="cpu")
+        assert data is not None
+        for needed in ("policy_class", "policy_kwargs", "observation_space", "action_space"):
+            data[needed]
+        return data, parameters["policy"]
+    except ModuleNotFoundError as error:
+        package = str(error.name).partition(".")[0]
+        raise UserError(
+            f"{saved.path} needs the package {package}, which is not installed. For a published one, "
+            f"run: pip install {package.replace('_', '-')}"
+        ) from error
+    except Exception as error:  # unpickling can raise anything
+        raise UserError(
+            f"{saved.path} is damaged, or is not a Stable-Baselines3 model that loads here: {error!r}."
+        ) from error
+
+
+def view_of(saved: SavedAgent) -> str | None:
+    note = getattr(_read(saved)[0]["observation_space"], "fdcf", None)
+    return str(note.get("view", FULL_VIEW)) if note else None
+
+
+def _wrapped_how(data: Record, spaces: TaskSpaces) -> str:
+    """What wrappers changed while it was trained, as far as its file tells."""
+    seen, observed = data.get("_last_obs"), data["observation_space"]
+    if data["action_space"] != spaces.action_space():
+        return f"on other actions ({data['action_space']}): another size, or a wrapper such as RescaleAction"
+    if observed.shape != (spaces.observed.size,):
+        return f"on other observations ({observed}): another size, or a wrapper such as a frame stack"
+    # A wrapper that makes a new space, as NormalizeObservation does, leaves the note behind.
+    if not hasattr(observed, "fdcf") or (isinstance(seen, np.ndarray) and not spaces.looks_raw(seen)):
+        return "under a wrapper that normalised or changed its observations"
+    return ""
+
+
+def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
+    (data, weights), spaces = _read(saved), spaces_of(env)
+    policy_class, keywords = data["policy_class"], dict(data["policy_kwargs"])
+    if data.get("use_sde"):
+        keywords["use_sde"] = True
+    fits_any_size = issubclass(policy_class, EquivariantPolicy)
+    if note := getattr(data["observation_space"], "fdcf", None):
+        if note["task"] != spaces.task.name:
+            raise UserError(
+                f"{saved.path} was trained for the task {note['task']!r}, not {spaces.task.name!r}."
+            )
+        if not fits_any_size:
+            check_fit(saved, note["scenario"], spaces)
+    if any("Maskable" in kind.__name__ for kind in policy_class.__mro__):
+        raise UserError(
+            f"{saved.path} was trained with action masks, which its file does not hold. "
+            "Give it as a policy of your own, whose predict() passes the masks."
+        )
+    recurrent = any("Recurrent" in kind.__name__ for kind in policy_class.__mro__)
+    if recurrent and getattr(env, "stands_in", False):
+        raise UserError(
+            f"{saved.path} is recurrent, and neither a rule nor another view would keep its state. "
+            "Let it act in an environment of its own task and view, as fdcf_gym.compare does."
+        )
+
+    if not fits_any_size and (how := _wrapped_how(data, spaces)):
+        error = TrainedWrappedError(
+            f"{saved.path} was trained {how}. Its file does not hold wrappers, so load it yourself and "
+            "give it to fdcf_gym.compare with the environment that it was trained on."
+        )
+        error.spaces, error.seen = (data["observation_space"], data["action_space"]), data.get("_last_obs")
+        error.policy = policy = new_policy(policy_class, error.spaces, keywords)
+        policy.load_state_dict(weights)
+        raise error
+    agent = (RecurrentAgent if recurrent else Agent)(env, policy_class, keywords)
+    try:
+        agent.policy.load_state_dict(weights)
+    except RuntimeError:
+        raise UserError(f"{saved.path} was trained on other spaces than this environment has.") from None
+    return agent

@@ -1,0 +1,169 @@
+"""`fdcf_gym.compare`: the benchmark, for policies and environments that a program holds."""
+
+import copy
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fdcf_gym.benchmark.methods import Player, named_players, score_methods
+from fdcf_gym.benchmark.report import Comparison
+from fdcf_gym.benchmark.scoring import score_built
+from fdcf_gym.envs.rig import Rig
+from fdcf_gym.envs.settings import Settings
+from fdcf_gym.envs.wrapped import Wrapping, check_as_trained
+from fdcf_gym.jobs.parts import MAX_EPISODES, evaluation_seeds
+from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.policies.access import from_each, single_space
+from fdcf_gym.policies.catalogue import reference_policy
+from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.support.errors import UserError, check_choice, checked_count
+from fdcf_gym.support.machine import versions
+
+
+def _settings_of(env: Env) -> Settings:
+    each: list[Settings] = from_each(env, "settings")
+    if not each:
+        raise UserError(
+            f"{type(env).__name__} is not an fdcf-gym environment, nor a wrapper or a vector of one."
+        )
+    if any(other.record() != each[0].record() for other in each):
+        raise UserError("These environments differ in their settings. Compare on one of them at a time.")
+    return each[0]
+
+
+def _check_same_network(label: str, own: Settings, shared: Settings) -> None:
+    def network(settings: Settings) -> dict[str, object]:
+        values = {"task": settings.task.name} | settings.record() | settings.digests()
+        return {
+            name: value for name, value in values.items() if name != "view" and name not in settings.rules
+        }
+
+    ours, theirs = network(own), network(shared)
+    if changed := [name for name in ours if ours[name] != theirs.get(name)]:
+        raise UserError(
+            f"The environment of {label!r} differs in {', '.join(changed)}, so it would meet other drops. "
+            "It may differ only in view, wrappers and rules."
+        )
+
+
+def _build_through(rig: Rig, policy: Predictor, held: dict[str, int], seed: int) -> tuple[Env, Predictor]:
+    built = rig.build()
+    if held:  # a policy that holds its environment must read the copy that it plays in
+        policy = copy.copy(policy)
+        vars(policy).update({name: built[place] for name, place in held.items()})
+    return built[0], policy
+
+
+def _object_player(label: str, policy: Any, env: Env, settings: Settings, workers: Workers) -> Player:
+    method, network = "user's", getattr(policy, "policy", policy)
+    if hasattr(network, "for_space"):  # the equivariant policy, which reads its scenario from its space
+        policy = network.for_space(single_space(env, "observation"))
+    elif hasattr(policy, "get_parameters") and hasattr(
+        policy, "observation_space"
+    ):  # a Stable-Baselines3 model
+        spaces = policy.observation_space, policy.action_space
+        check_as_trained(Wrapping(env), repr(label), spaces, vars(policy).get("_last_obs"))
+        policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
+    rig = Rig(env, settings)
+    own = {} if hasattr(policy, "get_parameters") else getattr(policy, "__dict__", {})
+    held = {name: rig.places[id(value)] for name, value in own.items() if id(value) in rig.places}
+    run = partial(score_built, partial(_build_through, rig, policy, held))
+    return Player(run, settings.scenario, method, settings.task.lead.knows)
+
+
+def _players(label: str, entry: object, env: Env, settings: Settings, workers: Workers) -> list[Player]:
+    if isinstance(entry, list) and entry:
+        return [player for seed in entry for player in _players(label, seed, env, settings, workers)]
+    if isinstance(entry, tuple) and len(entry) == 2:
+        _check_same_network(label, own := _settings_of(entry[1]), settings)
+        return _players(label, entry[0], entry[1], own, workers)
+    if isinstance(source := getattr(entry, "source", None), PolicySource):  # from make_policy
+        entry = source
+    if isinstance(entry, str | os.PathLike | PolicySource):
+        return named_players(entry, settings)
+    if not callable(getattr(entry, "predict", None)):
+        raise UserError(
+            f"{label!r} must be a policy's name, an object with predict(), (policy, its_env), or a list of "
+            f"those as the seeds of one method; not {type(entry).__name__}."
+        )
+    return [_object_player(label, entry, env, settings, workers)]
+
+
+def _by_label(policies: object) -> dict[str, object]:
+    if isinstance(policies, Mapping):
+        labelled = [(str(label), entry) for label, entry in policies.items()]
+    elif isinstance(policies, list | tuple) and all(isinstance(name, str | os.PathLike) for name in policies):
+        labelled = [(str(name), name) for name in policies]
+    else:
+        raise UserError(
+            "policies must be a list of names, or a dict from labels: {'mine': model, 'equal': 'equal'}."
+        )
+    if not labelled or len(dict(labelled)) < len(labelled):
+        raise UserError("policies is empty, or has a label twice. Give each once.")
+    return dict(labelled)
+
+
+def run_comparison(
+    env: Env,
+    entries: dict[str, object],
+    seeds: range,
+    baseline: str | None,
+    workers: Workers,
+    quiet: bool = False,
+    seed: int | None = None,
+) -> Comparison:
+    settings = _settings_of(env)
+    methods = {
+        (None, label): _players(label, entry, env, settings, workers) for label, entry in entries.items()
+    }
+    papers = reference_policy(settings.spaces)
+    if baseline is None:
+        baseline = next(
+            (label for label, entry in entries.items() if isinstance(entry, str) and entry == papers),
+            next(iter(entries)),
+        )
+    check_choice("baseline", baseline, entries)
+    with tempfile.TemporaryDirectory() as folder:
+        rows, failures = score_methods(
+            dict(methods.items()), baseline, None, seeds, Path(folder), workers, quiet
+        )
+    for label, failure in failures.items():
+        raise UserError(f"{label!r} failed in the episode with seed {failure.seed}: {failure.message}")
+    about = {"task": settings.task.name, "episodes": len(seeds), "seed": seed, "sweep": None}
+    about |= {"scenario": settings.record(), "digests": settings.digests(), "versions": versions()}
+    return Comparison(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
+
+
+def compare(
+    env: Env,
+    policies: Sequence[str | os.PathLike[str]] | Mapping[str, object],
+    *,
+    episodes: int = 100,
+    seed: int = 0,
+    baseline: str | None = None,
+    workers: int = 1,
+) -> Comparison:
+    """Score policies on the same drops and channels, as `fdcf benchmark` does. `env` is left as it is.
+
+    Args:
+        env: gives the task and the settings. It may be wrapped, a Gymnasium vector or a `VecEnv`.
+        policies: a list of names, or a dict from labels to entries:
+            a name, as for `make_policy`, plays on the bare environment, in the view that it needs;
+            an object with `predict` plays through a copy of `env`'s wrappers, with their statistics frozen;
+            `(policy, its_env)` plays through `its_env`, which may differ in view, wrappers and rules;
+            a list of those is the seeds of one method, and makes one row.
+        episodes: how many drops.
+        seed: which set of evaluation drops.
+        baseline: the label to pair the others with; by default the paper's policy, or else the first.
+        workers: processes on this machine.
+
+    Returns:
+        A result that prints as a table, and has `policies`, `plot()`, `to_latex()` and `save(folder)`.
+    """
+    seed = checked_count("seed", seed, 0, 2**32 - 1)
+    seeds = evaluation_seeds(seed, checked_count("episodes", episodes, 1, MAX_EPISODES))
+    processes = Workers(checked_count("workers", workers, 1, 1024))
+    return run_comparison(env, _by_label(policies), seeds, baseline, processes, seed=seed)

@@ -1,0 +1,86 @@
+"""From the methods of a comparison to its rows. `compare` and `fdcf benchmark` both go through here."""
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from fdcf_gym.benchmark.scoring import build_bare, in_own_view, score
+from fdcf_gym.benchmark.statistics import pooled, summarise_method
+from fdcf_gym.envs.settings import Settings
+from fdcf_gym.jobs.parts import Failure, Measure, Run, collect
+from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.policies.lookup import find_seeds
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Arrays, Record
+
+
+class Player(NamedTuple):
+    """One seed of a method, ready to be scored."""
+
+    run: Run
+    scenario: Scenario
+    method: str  # how it was made
+    knows: str
+    digest: str = ""  # of a saved agent
+    revision: str = ""  # of a user's code: after an edit, none of what the old code earned counts
+
+
+class Row(NamedTuple):
+    title: str  # the policy's name, with the swept value if there is one
+    policy: str
+    method: str
+    knows: str
+    value: Hashable
+    scenario: Scenario
+    scores: Arrays  # the seeds' episodes, one after another
+    summary: Record
+
+
+def named_players(name: object, settings: Settings) -> list[Player]:
+    players = []
+    for source in find_seeds(name, settings.spaces):
+        digests = ("", source.digest) if source.is_own_code else (source.digest, "")
+        if digests[0]:  # an agent that is damaged or unfit is refused now, not after the rest
+            build_bare(settings, source, 0)
+        knows = in_own_view(settings, source).task.lead.knows
+        players.append(
+            Player(partial(score, settings, source), settings.scenario, source.method, knows, *digests)
+        )
+    return players
+
+
+def score_methods(
+    methods: Mapping[tuple[Hashable, str], list[Player]],
+    baseline: str,
+    swept: str | None,
+    seeds: range,
+    folder: Path,
+    workers: Workers,
+    quiet: bool = False,
+) -> tuple[list[Row], dict[str, Failure]]:
+    """`methods` is by swept value and label. Returns the rows, and the failures by their titles."""
+    measures = {
+        (key, index): Measure(player.run, seeds, player.revision)
+        for key, players in methods.items()
+        for index, player in enumerate(players)
+    }
+    results = collect(measures, folder, workers, "benchmark", quiet)
+    titles = {(value, label): f"{label} ({swept}={value})" if swept else label for value, label in methods}
+    failures: dict[str, Failure] = {}
+    scores: dict[Hashable, list[Arrays]] = {}
+    for (key, _), result in results.items():
+        if isinstance(result, Failure):
+            failures.setdefault(titles[key], result)
+        else:
+            scores.setdefault(key, []).append(result)
+    whole = {key: scores[key] for key in methods if titles[key] not in failures}
+    rows = []
+    for (value, label), own in whole.items():
+        players = methods[value, label]
+        method = " / ".join(dict.fromkeys(player.method for player in players))
+        method += f", {len(own)} seeds" if len(own) > 1 else ""
+        knows, scenario = " / ".join(dict.fromkeys(player.knows for player in players)), players[0].scenario
+        summary = summarise_method(scenario, own, whole.get((value, baseline)))
+        rows.append(Row(titles[value, label], label, method, knows, value, scenario, pooled(own), summary))
+    return rows, failures

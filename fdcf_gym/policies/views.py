@@ -1,0 +1,50 @@
+"""A policy of a smaller view, on an environment with the full one."""
+
+from fdcf_gym.policies.access import knowledge_of, spaces_of
+from fdcf_gym.policies.base import USE_COMPARE, Policy
+from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.decision import View
+from fdcf_gym.tasks.spaces import Described, TaskSpaces
+from fdcf_gym.tasks.table import FULL_VIEW
+
+
+class _Viewed(Described):
+    """The environment as the policy within sees it."""
+
+    stands_in = True
+
+    def __init__(self, env: Env, spaces: TaskSpaces) -> None:
+        self._env, self._spaces = env, spaces
+
+    def knowledge(self) -> list[Arrays]:
+        return knowledge_of(self._env)
+
+
+class InView(Policy):
+    def __init__(self, source: PolicySource, view: str, env: Env, seed: int | None) -> None:
+        super().__init__(env, seed)
+        self._viewed = self.spaces.for_task(self.spaces.task.name, view)
+        self._policy = source.build(_Viewed(env, self._viewed), seed)
+
+    def _act(self, observations: Array) -> Array:
+        view, parts = self._viewed.task.lead, self.spaces.observed.split(observations)
+        assert isinstance(view, View)
+        shown = self._viewed.observed.join(
+            view.from_full(self.scenario, parts, self._knowledge), len(observations)
+        )
+        return view.to_full(self.scenario, parts, self._policy.predict(shown, deterministic=True)[0])
+
+
+def build_for(source: PolicySource, env: Env, seed: int | None) -> Predictor:
+    """A policy for the bare environment's observations and actions, in whichever view that has."""
+    view = spaces_of(env).task.view
+    if source.view is None or source.view == view:
+        return source.build(env, seed)
+    if view == FULL_VIEW:
+        return InView(source, source.view, env, seed)
+    raise UserError(
+        f"{source.name!r} observes the {source.view} view, and this environment has view={view!r}. "
+        + USE_COMPARE
+    )
