@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from fdcf_gym.envs.settings import SETTING_NAMES, make_settings
+from fdcf_gym.envs.settings import SETTING_NAMES, given_settings, make_settings
 from fdcf_gym.jobs.folder import output_path
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import reference_policy
@@ -22,7 +22,8 @@ from fdcf_gym.support.machine import VERSION
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import TASKS
 from fdcf_gym.training.command import train
-from fdcf_gym.training.recipe import ALGO_SPACES, POLICIES, Recipe, default_algo, default_policy
+from fdcf_gym.training.defaults import algo_and_policy, default_view, read_init
+from fdcf_gym.training.recipe import ALGO_SPACES, POLICIES, Recipe
 
 Outcome = tuple[str, list[str]]  # what to print, and the failures
 
@@ -80,12 +81,19 @@ def _benchmark(args: argparse.Namespace) -> Outcome:
 
 
 def _train(args: argparse.Namespace) -> Outcome:
-    settings = make_settings(args.task, args.scenario, **_given(args))
-    algo = (args.algo or default_algo(settings, args.policy, args.warm_start)).lower()
-    policy = args.policy or default_policy(algo)
+    given = given_settings(args.scenario, _given(args))
+    settings = make_settings(args.task, **given)
+    init = read_init(args.init, settings)
+    algo, policy = algo_and_policy(settings, args.algo, args.policy, args.warm_start, init)
+    if "view" not in given:
+        settings = settings.changed(
+            view=default_view(settings, policy, init, args.out if args.resume else None)
+        )
     # Recipe checks that each is a count.
     seeds: list[Any] = [args.seed] if args.seeds is None else [_value(seed) for seed in args.seeds.split(",")]
-    recipes = [Recipe(settings, algo, policy, args.steps, seed, args.warm_start, args.mix) for seed in seeds]
+    recipes = [
+        Recipe(settings, algo, policy, args.steps, seed, args.warm_start, args.mix, init) for seed in seeds
+    ]
     runs = train(recipes, args.out, _workers(args), args.resume)
     # A bare folder name could be a built-in policy's.
     policies = ",".join(str(run) if len(run.parts) > 1 else os.path.join(os.curdir, run) for run in runs)
@@ -186,6 +194,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_count(seeds.add_argument, "--seed", 0, "of the weights and the drops")
     seeds.add_argument("--seeds", metavar="A,B", help="a run for each, in --out/seed-A and so on")
     _add_count(parser.add_argument, "--warm-start", 0, "steps of the gradient method before PPO's")
+    parser.add_argument("--init", metavar="RUN", help="start from a run's weights, or from 'pretrained'")
     parser.add_argument("--mix", action="store_true", help="the gradient method also trains on other sizes")
     _add_running(parser, needs_out=True)
 

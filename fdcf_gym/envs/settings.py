@@ -72,9 +72,8 @@ def _plain(value: object) -> object:
     return list(value) if isinstance(value, tuple) else getattr(value, "name", value)
 
 
-def make_settings(task: str = "power", scenario: object = None, /, **given: Any) -> Settings:
-    """Check the settings. Those given by name replace those of `scenario`, a `Scenario` or a TOML file."""
-    check_choice("task", task, TASKS)
+def given_settings(scenario: object, given: Record) -> Record:
+    """Those given by name replace those of `scenario`, a `Scenario` or a TOML file."""
     for name in given:
         check_choice("setting", name, SETTING_NAMES)
     if isinstance(scenario, Scenario):
@@ -86,6 +85,12 @@ def make_settings(task: str = "power", scenario: object = None, /, **given: Any)
             f"scenario must be an fdcf_gym.Scenario or a TOML file's path, not {type(scenario).__name__}. "
             "Pass a dict as keywords: gym.make(id, **settings)."
         )
+    return given
+
+
+def make_settings(task: str = "power", scenario: object = None, /, **given: Any) -> Settings:
+    check_choice("task", task, TASKS)
+    given = given_settings(scenario, given)
     checked = Scenario(**{name: value for name, value in given.items() if name in FIELD_NAMES})
     blocks = checked_count("episode_blocks", given.get("episode_blocks", _EPISODE_BLOCKS), 1, 10**9)
     spaces = TaskSpaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)

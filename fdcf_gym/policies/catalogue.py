@@ -41,6 +41,12 @@ BASELINES = {
     },
 }
 BASELINE_VIEWS: dict[str, str | None] = {"random": None}  # where it is not the full one
+QUICK = {  # what a learning curve is drawn beside
+    "powers": ("equal", "newton"),
+    "pilots": ("heap", "overlap"),
+    "modes": ("both", "strongest"),
+    "links": ("all", "ratio"),
+}
 SLOW = ("search",)  # seconds for one decision
 BUILT_IN_NAMES = {PRETRAINED, *(name for own in BASELINES.values() for name in own)}
 

@@ -48,7 +48,7 @@ def _build_own(name: str, factory: Callable[..., object], env: Env, seed: int | 
     return cast(Predictor, policy)
 
 
-def _find_run(name: str, folder: Path, task: str) -> PolicySource:
+def read_run_for(name: str, folder: Path, task: str) -> SavedAgent:
     require_extra("agents", f"The policy {name!r}")
     run = read_run(folder)
     if run.record["task"] != task:
@@ -56,14 +56,13 @@ def _find_run(name: str, folder: Path, task: str) -> PolicySource:
             f"The agent {name!r} was trained for the task {run.record['task']!r}, not {task!r}. "
             f"Use it with that task, or train another with: fdcf train --task {task}"
         )
-    view = (
-        run.record["scenario"].get("view", FULL_VIEW)
-        if isinstance(run.record["scenario"], dict)
-        else FULL_VIEW
-    )
-    return PolicySource(
-        name, partial(_build_agent, "loading:load_run", run), run.method, run.digest, view=view
-    )
+    return run
+
+
+def _find_run(name: str, folder: Path, task: str) -> PolicySource:
+    run = read_run_for(name, folder, task)
+    build = partial(_build_agent, "loading:load_run", run)
+    return PolicySource(name, build, run.method, run.digest, view=run.view)
 
 
 def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | None:

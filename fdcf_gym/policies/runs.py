@@ -7,13 +7,20 @@ from pathlib import Path
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest, read_bytes, read_record
 from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.table import FULL_VIEW
 
 RUN_FORMAT = 1
 RECORD_FILE = "run.json"
 WEIGHTS_FILE = "weights.safetensors"
 CHECKPOINT_FILE = "checkpoint.safetensors"
 CURVE_FILE = "curve.csv"
+VALIDATION_FILE = "validation.csv"
 MAX_WEIGHT_BYTES = 2**31
+
+
+def recorded_view(record: Record) -> str:
+    scenario = record.get("scenario")
+    return str(scenario.get("view", FULL_VIEW)) if isinstance(scenario, dict) else FULL_VIEW
 
 
 @dataclass(frozen=True)
@@ -27,12 +34,17 @@ class SavedAgent:
         return digest(self.weights)
 
     @property
+    def view(self) -> str:
+        return recorded_view(self.record)
+
+    @property
     def method(self) -> str:
         """How it was trained, for tables."""
         algo = str(self.record["algo"])
         method = algo if algo == "gradient" else algo.upper()
         if self.record.get("warm_start_steps"):
             method = f"gradient, then {method}"
+        method += ", fine-tuned" if self.record.get("init") else ""
         method += " (MLP)" if self.record["policy"] == "mlp" else ""
         return method if "trained" in self.record else f"{method}, unfinished"
 

@@ -7,12 +7,14 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 
 from fdcf_gym.agents.heads import HEADS, EachAloneHead
-from fdcf_gym.agents.loading import ALGORITHMS
+from fdcf_gym.agents.loading import ALGORITHMS, load_run
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.envs.settings import Settings
+from fdcf_gym.envs.single import FDCellFreeEnv
+from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
 from fdcf_gym.training import gradient
-from fdcf_gym.training.recipe import Recipe
+from fdcf_gym.training.recipe import FLAT_VIEW, Recipe
 from fdcf_gym.training.rewards import LearnerRewards
 
 _BUFFER_FLOATS = 2**27  # of observations in a rollout or replay buffer
@@ -23,7 +25,7 @@ def _discount(settings: Settings) -> float:
     """Zero wherever an action cannot change a later reward."""
     task = settings.task
     if task.lead.in_turns:
-        return 1.0
+        return 0.5 if task.view == FLAT_VIEW else 1.0  # there each turn is paid at once
     if settings.spaces.objective.remembers and task.lead.each_block:
         return 0.9
     return 0.5 if task.looks_ahead else 0.0
@@ -40,6 +42,14 @@ def _ppo(recipe: Recipe, capacity: int) -> Record:
         "gamma": discount,
         "gae_lambda": 1.0 if sequential else 0.8,
     }
+    if settings.task.view == FLAT_VIEW:
+        layout = {"net_arch": [64, 64]} | ({} if sequential else {"log_std_init": -1.0})
+        return chosen | {
+            "batch_size": 4 * num_envs,
+            "n_epochs": 6,
+            "learning_rate": 1e-3,
+            "policy_kwargs": layout,
+        }
     if recipe.policy == "mlp":
         layout = {"net_arch": [64, 64]} | ({} if settings.spaces.entries.choices else {"log_std_init": -1.5})
         return chosen | {
@@ -49,7 +59,7 @@ def _ppo(recipe: Recipe, capacity: int) -> Record:
             "policy_kwargs": layout,
         }
     # A simulated block costs far less than a pass through this network, so each is used once.
-    rate = 1e-4 if recipe.warm_start_steps else 2e-3
+    rate = 1e-4 if recipe.warm_start_steps or recipe.init else 2e-3
     return chosen | {"batch_size": num_envs * (1 if sequential else 2), "n_epochs": 1, "learning_rate": rate}
 
 
@@ -75,21 +85,39 @@ def _off_policy(recipe: Recipe, capacity: int) -> Record:
             "learning_rate": 2e-4,
         },
     }
-    return chosen | own[recipe.algo]
+    compact: dict[str, Record] = {
+        "td3": {"learning_rate": 3e-4},
+        "dqn": {"n_steps": 1, "learning_rate": 5e-4},
+    }
+    in_view = compact.get(recipe.algo, {}) if recipe.settings.task.view == FLAT_VIEW else {}
+    return chosen | own[recipe.algo] | in_view
 
 
 def hyperparameters(recipe: Recipe) -> Record:
     """As plain data, for the run's record. The learning rate falls linearly from the one given."""
     settings = recipe.settings
-    chosen: Record = {"gradient": gradient.HYPERPARAMETERS} if recipe.gradient_steps else {}
+    chosen: Record = {"gradient": gradient.hyperparameters(recipe)} if recipe.gradient_steps else {}
     if recipe.algo == "gradient":
         return chosen
     capacity = _BUFFER_FLOATS // settings.spaces.observed.size
     # The equivariant critics of modes and links, like an MLP's, have no formula for the drop's worth.
     centred = recipe.policy == "mlp" or issubclass(HEADS[type(settings.task.lead)], EachAloneHead)
+    centred &= settings.task.view != FLAT_VIEW  # whose rewards are centred and scaled already
     summed = centred and settings.spaces.objective.adds_up
     chosen |= {"reward_centred": centred, "reward_scale": 2 / settings.scenario.num_ues if summed else 1.0}
     return chosen | (_ppo if recipe.algo == "ppo" else _off_policy)(recipe, capacity)
+
+
+def check_init(recipe: Recipe) -> None:
+    """Refuse weights that this recipe's network cannot take, before anything is written."""
+    if (init := recipe.init) is None:
+        return
+    names = ("policy", "algo") if recipe.policy == "mlp" else ("policy",)
+    wrong = [f"--{name} {init.record[name]}" for name in names if init.record[name] != getattr(recipe, name)]
+    wrong += [f"--set view={init.view}"] if init.view != recipe.settings.task.view else []
+    if wrong:
+        raise UserError(f"The weights of --init need {' and '.join(wrong)}. Use that, or leave --init out.")
+    load_run(init, FDCellFreeEnv(**recipe.settings.keywords()), 0)
 
 
 def make_model(recipe: Recipe, seed: int, threads: int) -> BaseAlgorithm:

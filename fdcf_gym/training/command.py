@@ -1,6 +1,5 @@
 """`fdcf train`: a run's folder for each seed."""
 
-import csv
 import sys
 from functools import partial
 from pathlib import Path
@@ -10,14 +9,13 @@ from fdcf_gym.jobs.job import Job
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.runs import (
     CHECKPOINT_FILE,
-    CURVE_FILE,
     RECORD_FILE,
     RUN_FORMAT,
     SavedAgent,
     read_checkpoint,
 )
 from fdcf_gym.support.errors import UserError, require_extra
-from fdcf_gym.support.files import Save, read_bytes
+from fdcf_gym.support.files import Save
 from fdcf_gym.support.machine import usable_cores
 from fdcf_gym.support.types import Record
 from fdcf_gym.training.recipe import Recipe
@@ -39,44 +37,16 @@ def _train_into(
     )
 
 
-def _read_curve(path: Path) -> tuple[list[int], list[float]]:
-    lines = read_bytes(path, 2**24).decode(errors="replace").splitlines()
-    try:
-        points = [(int(steps), float(reward)) for steps, reward in csv.reader(lines[1:])]
-    except (ValueError, csv.Error):
-        raise UserError(
-            f"{path} is truncated or damaged, so no curve is drawn. The weights are intact."
-        ) from None
-    return [steps for steps, _ in points], [reward for _, reward in points]
-
-
-def _draw_curves(runs: dict[str, Recipe], folder: Path) -> None:
-    from fdcf_gym.benchmark.drawing import new_figure, save_figure
-
-    figure, (axes,) = new_figure(1, 6.4, 4)
-    for subfolder, recipe in runs.items():
-        axes.plot(
-            *_read_curve(folder / subfolder / CURVE_FILE),
-            marker=".",
-            markersize=3,
-            label=f"seed {recipe.seed}",
-        )
-    if recipe.warm_start_steps:
-        axes.axvline(recipe.warm_start_steps, color="grey", linestyle=":", label="PPO takes over")
-    title = f"{recipe.settings.task.name}: {recipe.algo}, {recipe.policy} policy"
-    axes.set(xlabel="Environment steps", ylabel="Reward per block, on the training drops", title=title)
-    axes.legend()
-    save_figure(figure, folder / "curve.png")
-
-
 def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -> list[Path]:
     """The recipes differ only in their seeds. Returns their runs' folders."""
     require_extra("agents", "fdcf train")
-    from fdcf_gym.training.algorithms import hyperparameters
+    from fdcf_gym.training.algorithms import check_init, hyperparameters
+    from fdcf_gym.training.curves import draw_curves
 
     seeds = [recipe.seed for recipe in recipes]
     if len(set(seeds)) < len(seeds):
         raise UserError("--seeds lists a seed twice. Give each once.")
+    check_init(recipes[0])
     runs = {f"seed-{recipe.seed}" if len(seeds) > 1 else ".": recipe for recipe in recipes}
     if len(seeds) > 1:
         claim(folder, {"command": "train", **recipes[0].record(), "seed": seeds}, resume)
@@ -95,5 +65,5 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
         (folder / subfolder / CHECKPOINT_FILE).unlink(missing_ok=True)
         if workers.scheduler:  # the bars are in the workers' logs
             print(f"{count} of {len(jobs)} runs finished.", file=sys.stderr)
-    _draw_curves(runs, folder)
+    draw_curves(runs, folder)
     return [folder / subfolder for subfolder in runs]

@@ -11,7 +11,7 @@ from fdcf_gym.agents.heads import Networks
 from fdcf_gym.training.lessons import each_alone_lesson, link_margin_lesson, pilot_lesson, power_lesson
 from fdcf_gym.training.recipe import Recipe
 
-HYPERPARAMETERS = {"peak_learning_rate": 3e-3, "warm_up_share": 0.02, "max_grad_norm": 0.3}
+_FINE_TUNING = 0.15  # of the learning rate and the entropy bonus, which would undo what --init brings
 
 # One round of each task. The first lesson's reward is the one reported.
 _ROUNDS = {
@@ -28,9 +28,14 @@ _ROUNDS = {
 _ENTROPY_BONUS = {"mode": 1e-3, "link": 1e-5}
 
 
-def _learning_rate(done: float) -> float:
-    warmed = min(0.05 + done / HYPERPARAMETERS["warm_up_share"], 1)
-    return HYPERPARAMETERS["peak_learning_rate"] * warmed * (0.01 + 0.99 * (1 + math.cos(math.pi * done)) / 2)
+def hyperparameters(recipe: Recipe) -> dict[str, float]:
+    rate = 3e-3 * _FINE_TUNING if recipe.init else 3e-3
+    return {"peak_learning_rate": rate, "warm_up_share": 0.02, "max_grad_norm": 0.3}
+
+
+def _learning_rate(chosen: dict[str, float], done: float) -> float:
+    warmed = min(0.05 + done / chosen["warm_up_share"], 1)
+    return chosen["peak_learning_rate"] * warmed * (0.01 + 0.99 * (1 + math.cos(math.pi * done)) / 2)
 
 
 def climb(
@@ -43,6 +48,7 @@ def climb(
 ) -> None:
     """`report(steps, reward)` follows each update, with a reward only where it is on the given network."""
     rng, settings, steps = np.random.default_rng(seed), recipe.settings, recipe.gradient_steps
+    chosen = hyperparameters(recipe)
     # Without a mix there are still several batches, so that updates in a row see different drops.
     mix = recipe.mixed_settings() if recipe.mix else [settings] * 4
     turns = {
@@ -54,13 +60,14 @@ def climb(
             return
         as_given, losses = next(turns[lesson])
         loss = next(losses)
-        optimizer.param_groups[0]["lr"] = _learning_rate(steps_done / steps)
+        optimizer.param_groups[0]["lr"] = _learning_rate(chosen, steps_done / steps)
         optimizer.zero_grad()
         if loss.entropy is not None:
             bonus = _ENTROPY_BONUS[settings.task.name] * max(1 - 1.25 * steps_done / steps, 0)
+            bonus *= _FINE_TUNING if recipe.init else 1
             loss = loss._replace(value=loss.value - bonus * loss.entropy)
         loss.value.backward()
-        if torch.nn.utils.clip_grad_norm_(networks.parameters(), HYPERPARAMETERS["max_grad_norm"]).isfinite():
+        if torch.nn.utils.clip_grad_norm_(networks.parameters(), chosen["max_grad_norm"]).isfinite():
             optimizer.step()
         steps_done += loss.steps
         report(steps_done, loss.reward if as_given and lesson is _ROUNDS[settings.task.name][0] else None)

@@ -1,80 +1,24 @@
 """One training run, from its start or its last checkpoint to its weights."""
 
-import threading
-import time
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from fdcf_gym.agents import weights
-from fdcf_gym.policies.runs import CHECKPOINT_FILE, CURVE_FILE, RECORD_FILE, WEIGHTS_FILE, SavedAgent
-from fdcf_gym.support.files import Save, csv_bytes, json_bytes
+from fdcf_gym.policies.runs import RECORD_FILE, WEIGHTS_FILE, SavedAgent
+from fdcf_gym.support.files import Save, json_bytes
 from fdcf_gym.support.types import Record
 from fdcf_gym.training.algorithms import make_model
 from fdcf_gym.training.gradient import climb
+from fdcf_gym.training.progress import Progress
 from fdcf_gym.training.recipe import Recipe
-
-_CURVE_POINTS = 100
-_CHECKPOINT_EVERY_S = 5.0
-
-
-class _Progress:
-    """The bar, the learning curve and the checkpoints."""
-
-    def __init__(self, recipe: Recipe, model: BaseAlgorithm, save: Save, before: Record, row: int) -> None:
-        self._model, self._save = model, save
-        self.steps, self._curve = int(before["steps"]), before["curve"]
-        self._started = time.monotonic() - float(before["seconds"])
-        self._saved_at = -np.inf
-        self._stride = max(recipe.total_steps // _CURVE_POINTS, 1)
-        self._rewards: list[float] = []
-        name, self._total = f"seed {recipe.seed}", recipe.total_steps
-        tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a stopped worker would leak
-        self.bar = tqdm(
-            desc=name, total=self._total, initial=self.steps, unit=" steps", position=row, mininterval=1
-        )
-
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._started
-
-    def played(self, steps: int, reward: float | None) -> None:
-        self.bar.update(min(steps, self._total) - self.bar.n)
-        self.steps = steps
-        if reward is not None:
-            self._rewards.append(reward)
-        if steps - (self._curve[-1][0] if self._curve else 0) >= self._stride:
-            self._add_point()
-
-    def _add_point(self) -> None:
-        if self._rewards:
-            self._curve.append([self.steps, float(np.mean(self._rewards))])
-            self._rewards.clear()
-            self.bar.set_postfix(reward=f"{self._curve[-1][1]:.2f}", refresh=False)
-
-    def updated(self) -> None:
-        """Call where the weights have learned from every step so far."""
-        if self.steps and time.monotonic() - self._saved_at >= _CHECKPOINT_EVERY_S:
-            progress = {"steps": self.steps, "seconds": self.seconds, "curve": self._curve}
-            self._save(CHECKPOINT_FILE, weights.checkpoint_bytes(self._model, progress))
-            self._save_curve()
-            self._saved_at = time.monotonic()
-
-    def _save_curve(self) -> None:
-        self._save(CURVE_FILE, csv_bytes(("steps", "reward"), ((int(x), y) for x, y in self._curve)))
-
-    def finish(self) -> None:
-        self._add_point()
-        self._save_curve()
 
 
 class _Reporter(BaseCallback):
-    def __init__(self, progress: _Progress) -> None:
+    def __init__(self, progress: Progress) -> None:
         super().__init__()
         self._progress = progress
 
@@ -86,12 +30,13 @@ class _Reporter(BaseCallback):
         return True
 
 
-def _learn(recipe: Recipe, model: Any, seed: int, progress: _Progress) -> None:
+def _learn(recipe: Recipe, model: Any, seed: int, progress: Progress) -> None:
     def report(steps: int, reward: float | None) -> None:
         # A warm start's last batch must not use up PPO's steps.
         progress.played(min(steps, recipe.warm_start_steps or steps), reward)
         progress.updated()
 
+    progress.updated()
     if progress.steps < recipe.gradient_steps:
         networks, optimizer = model.policy.networks, model.policy.optimizer
         climb(networks, optimizer, recipe, seed, progress.steps, report)
@@ -107,7 +52,7 @@ def train(
 ) -> None:
     """`record` is the run's, which is saved last, to mark the run as finished. `row` places the bar."""
     tensors = weights.read_tensors(checkpoint) if checkpoint else {}
-    before: Record = {"steps": 0, "seconds": 0.0, "curve": []} | weights.saved_progress(tensors)
+    before: Record = {"steps": 0} | weights.saved_progress(tensors)
     # Mixed, or else neighbouring seeds would share drops, and a resumed run would replay its own.
     seed = int(np.random.SeedSequence([recipe.seed, int(before["steps"])]).generate_state(1)[0]) >> 1
     torch.set_num_threads(1)  # these networks are too small to gain from more
@@ -115,8 +60,10 @@ def train(
     if checkpoint:
         weights.restore_policy(model.policy, tensors, checkpoint)
         weights.restore_optimizers(model, tensors)
+    elif recipe.init:
+        weights.restore_policy(model.policy, weights.read_tensors(recipe.init), recipe.init)
 
-    progress = _Progress(recipe, model, save, before, row)
+    progress = Progress(recipe, model, save, before, row)
     torch.set_flush_denormal(True)  # switched-off streams make denormal numbers, which are slow
     try:
         with progress.bar, threadpool_limits(1):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from gymnasium import spaces
 
 from fdcf_gym.envs.settings import Settings, make_settings
+from fdcf_gym.policies.runs import SavedAgent
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import TASKS
@@ -18,7 +19,8 @@ ALGO_SPACES = {  # the kind of action that each algorithm takes
     "gradient": spaces.Space,
 }
 POLICIES = ("equivariant", "mlp")
-_OFF_POLICY = ("sac", "td3", "dqn")
+OFF_POLICY = ("sac", "td3", "dqn")
+FLAT_VIEW = "compact"  # the one that an MLP can learn from
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Recipe:
     seed: int
     warm_start_steps: int = 0
     mix: bool = False
+    init: SavedAgent | None = None  # the weights to start from
 
     def __post_init__(self) -> None:
         scenario = self.settings.scenario
@@ -39,10 +42,12 @@ class Recipe:
         object.__setattr__(self, "seed", checked_count("--seed", self.seed, 0, 2**32 - 1))
         checked_count("--warm-start", self.warm_start_steps, 0, 10**12)
         self._check_actions()
-        if self.policy == "equivariant" and self.algo in _OFF_POLICY:
+        if self.policy == "equivariant" and self.algo in OFF_POLICY:
             raise UserError(
                 f"{self.algo.upper()} trains only --policy mlp. The equivariant policy needs ppo."
             )
+        if self.policy == "equivariant" and self.settings.task.view == FLAT_VIEW:
+            raise UserError(f"view={FLAT_VIEW!r} is for --policy mlp. Add that, or leave the view out.")
         if self.warm_start_steps and self.algo != "ppo":
             raise UserError("--warm-start runs the gradient method before PPO, so it needs --algo ppo.")
         if self.gradient_steps and self.policy == "mlp":
@@ -86,19 +91,12 @@ class Recipe:
         return self.warm_start_steps + self.steps
 
     def record(self) -> Record:
-        own = {name: value for name, value in vars(self).items() if name != "settings"}
+        own = {name: value for name, value in vars(self).items() if name not in ("settings", "init")}
         settings = self.settings
         return {
             "task": settings.task.name,
             **own,
+            "init": self.init and self.init.digest,
             "scenario": settings.record(),
             "digests": settings.digests(),
         }
-
-
-def default_policy(algo: str) -> str:
-    return "mlp" if algo in _OFF_POLICY else "equivariant"
-
-
-def default_algo(settings: Settings, policy: str | None, warm_start_steps: int) -> str:
-    return "ppo" if policy == "mlp" or warm_start_steps else settings.task.default_algo

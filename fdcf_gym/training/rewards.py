@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
@@ -23,7 +24,8 @@ class LearnerRewards(VecEnvWrapper):
 
         super().__init__(batch())
         self._scale, self._twin = scale, batch() if centred else None
-        self._rule = make_policy(settings.task.lead.default_rule(settings.scenario), self.venv)
+        if self._twin:
+            self._rule = make_policy(settings.task.lead.default_rule(settings.scenario), self._twin)
         self.block_reward: float | None = None  # the last step's true mean, if it played a block
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -39,7 +41,7 @@ class LearnerRewards(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, done, infos = self.venv.step_wait()
-        self.block_reward = float(rewards.mean()) if "se" in infos[0] else None
+        self.block_reward = float(np.mean([info["reward"] for info in infos])) if "se" in infos[0] else None
         if self._twin:
             self._twin_observations, by_rule, _, _ = self._twin.step(
                 self._rule.predict(self._twin_observations)[0]

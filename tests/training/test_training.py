@@ -40,6 +40,8 @@ def test_every_method_writes_a_run_that_loads(fdcf, tmp_path, options):
         "weights.safetensors",
         "curve.csv",
         "curve.png",
+        "validation.csv",
+        "tensorboard",
     }
     assert (record["seed"], record["versions"]["torch"]) == (3, torch.__version__)
     env = gym.make("FDCellFree-v0", task=record["task"], **record["scenario"])

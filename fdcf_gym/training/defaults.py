@@ -1,0 +1,43 @@
+"""What `fdcf train` chooses where its arguments are silent."""
+
+import os
+from pathlib import Path
+
+from fdcf_gym.envs.settings import Settings
+from fdcf_gym.jobs.folder import PLAN_FILE
+from fdcf_gym.policies.catalogue import PRETRAINED, shipped_run
+from fdcf_gym.policies.lookup import read_run_for
+from fdcf_gym.policies.runs import RECORD_FILE, RUN_FORMAT, SavedAgent, recorded_view
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.files import read_record
+from fdcf_gym.tasks.table import lacks_view
+from fdcf_gym.training.recipe import FLAT_VIEW, OFF_POLICY
+
+
+def read_init(name: str | None, settings: Settings) -> SavedAgent | None:
+    if name is None:
+        return None
+    if name != PRETRAINED and not os.path.isdir(name):
+        raise UserError(f"--init takes a run's folder or {PRETRAINED!r}, and there is no folder {name!r}.")
+    folder = shipped_run(settings.spaces) if name == PRETRAINED else Path(name)
+    return read_run_for(name, folder, settings.task.name)
+
+
+def algo_and_policy(
+    settings: Settings, algo: str | None, policy: str | None, warm_start_steps: int, init: SavedAgent | None
+) -> tuple[str, str]:
+    if init and init.record["policy"] == "mlp":
+        algo, policy = algo or init.record["algo"], policy or "mlp"
+    policy = policy or ("mlp" if settings.task.view == FLAT_VIEW else None)
+    algo = (algo or ("ppo" if policy == "mlp" or warm_start_steps else settings.task.default_algo)).lower()
+    return algo, policy or ("mlp" if algo in OFF_POLICY else "equivariant")
+
+
+def default_view(settings: Settings, policy: str, init: SavedAgent | None, resumed: Path | None) -> str:
+    for file in (resumed / RECORD_FILE, resumed / PLAN_FILE) if resumed else ():
+        if os.path.isfile(file):  # a run keeps the view that it began with
+            view = recorded_view(read_record(file, RUN_FORMAT))
+            break
+    else:
+        view = init.view if init else FLAT_VIEW if policy == "mlp" else settings.task.view
+    return settings.task.view if lacks_view(settings.task.name, view, settings.scenario) else view

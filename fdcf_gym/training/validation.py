@@ -1,0 +1,47 @@
+"""The learning curve: the agent's best guess on fixed drops, beside the quick baselines."""
+
+from functools import partial
+
+from fdcf_gym.benchmark.scoring import score_built
+from fdcf_gym.envs.settings import Settings
+from fdcf_gym.envs.vector import FDCellFreeVectorEnv
+from fdcf_gym.jobs.parts import validation_seeds, without_failures
+from fdcf_gym.policies.catalogue import QUICK
+from fdcf_gym.policies.lookup import find_policy
+from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.support.files import csv_bytes
+
+DROPS = 64
+_BATCH = 8
+_MAX_BLOCKS = 16
+
+
+def _build(settings: Settings, source: PolicySource, seed: int) -> tuple[Env, Predictor]:
+    envs = FDCellFreeVectorEnv(_BATCH, num_threads=1, **settings.keywords())
+    return envs, source.build(envs, seed)
+
+
+class Validation:
+    def __init__(self, settings: Settings, agent: Predictor, points: list[list[float]]) -> None:
+        self.points = points  # steps, reward, outage
+        whole = settings.spaces.objective.remembers or settings.task.looks_ahead
+        blocks = min(settings.episode_blocks, _MAX_BLOCKS) if whole else 1
+        self._settings = settings.changed(episode_blocks=blocks)
+        self._agent = PolicySource("the agent", lambda env, seed: agent, view=settings.task.view)
+        lead = settings.task.lead
+        names = [name for name in QUICK[lead.name] if not lead.objection(name, settings.scenario)]
+        self.baselines = {name: self._score(find_policy(name, settings.spaces))[0] for name in names}
+
+    def _score(self, source: PolicySource) -> tuple[float, float]:
+        build = partial(_build, self._settings.changed(view=source.view), source)
+        (scores,) = without_failures({source.name: score_built(build, validation_seeds(DROPS))}).values()
+        return float(scores["reward"].mean()), float(scores["outage"].mean())
+
+    def add_point(self, steps: int) -> dict[str, float]:
+        reward, outage = self._score(self._agent)
+        self.points.append([steps, reward, outage])
+        return {"reward": reward, "outage": outage} | self.baselines
+
+    def csv(self) -> bytes:
+        rows = ([int(steps), *figures, *self.baselines.values()] for steps, *figures in self.points)
+        return csv_bytes(("steps", "reward", "outage", *self.baselines), rows)
