@@ -42,6 +42,9 @@ _MODE_MIX: tuple[Record, ...] = (
     {"watt_price": 0.5},
     _HALF_APS | {"watt_price": 1.0, "num_aps": 48, "num_dl": 8, "num_ul": 8},
     {"beamforming": "mr", "num_aps": 32, "num_dl": 6, "num_ul": 6},
+    {},
+    {"pilot_rule": "pretrained", "link_rule": "pretrained"},
+    {},
 )
 _LINK_MIX: tuple[Record, ...] = (
     {},

@@ -143,6 +143,12 @@ def test_an_unfit_agent_is_refused(fdcf, tmp_path):
         ("pilot", {"num_dl": 20, "num_ul": 20}, "heap", 1.07),
         ("pilot-sequential", {"num_dl": 20, "num_ul": 20}, "heap", 1.07),
         ("joint", {"num_dl": 20, "num_ul": 20, "episode_blocks": 4}, "newton", 1.04),
+        ("mode", {}, "both", 1.11),
+        ("mode", {"num_aps": 50, "num_dl": 15, "num_ul": 8}, "both", 1.07),
+        ("mode", {"ap_duplex": "half"}, "strongest", 1.06),
+        ("mode", {"watt_price": 0.5}, "strongest", 1.11),
+        ("link", {}, "all", 1.06),
+        ("link", {"num_aps": 50, "num_dl": 15, "num_ul": 8}, "all", 1.04),
     ],
 )
 def test_shipped_agents_hold_their_level(task, settings, rival, share):
@@ -151,4 +157,4 @@ def test_shipped_agents_hold_their_level(task, settings, rival, share):
 
 
 def test_shipped_agents_are_small():
-    assert 0 < sum(path.stat().st_size for path in (ROOT / "agents/pretrained").glob("*/*.safetensors")) < 2e6
+    assert 0 < sum(path.stat().st_size for path in (ROOT / "agents/pretrained").glob("*/*.safetensors")) < 2.5e6
