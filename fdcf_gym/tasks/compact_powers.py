@@ -13,6 +13,7 @@ from fdcf_gym.tasks.powers import Powers, observed_problem
 
 _FIGURES = 10
 _RANGE_DB = 15.0
+_NEAR_FLOOR_WEIGHT = 20.0
 _REWARD_PER_UNIT = 10.0
 
 
@@ -28,7 +29,7 @@ def _at_equal_power(problem: PowerProblem) -> Arrays:
     harms = shares.mT @ weights - own_error[..., None] * weights
     is_ul = np.arange(scenario.num_ues) >= scenario.num_dl
 
-    # Each is shifted and scaled to lie about -1 to 1 in the default network.
+    # Each is shifted and scaled to lie about -1 to 1 in the default network, and halved below.
     figures = np.zeros((*level.shape, _FIGURES))
     figures[..., 0] = np.where(is_ul, -1, 1)
     figures[..., 1] = np.log(sinr + 1e-3) / 3 - 1
@@ -40,14 +41,18 @@ def _at_equal_power(problem: PowerProblem) -> Arrays:
     figures[:, ~is_ul, 8] = 2 * level[:, ~is_ul] * on_busy_aps
     figures[..., 9] = 3 * own_error
     # A flat network cannot share what it learns between UEs, so like UEs are put in like places.
-    order = np.lexsort((harms[..., 0], np.broadcast_to(is_ul, level.shape)))
-    return {"level": level, "order": order, "ues": figures[np.arange(len(order))[:, None], order]}
+    slope = (1 - weak) * (1 + _NEAR_FLOOR_WEIGHT * weak**4)
+    harm, benefit = (slope[:, None] @ shares)[:, 0] - slope * own_error, slope * (1 - own_error)
+    order = np.lexsort(((harm + 0.03) / (benefit + 0.03), np.broadcast_to(is_ul, level.shape)))
+    return {"level": level, "order": order, "ues": figures[np.arange(len(order))[:, None], order] / 2}
 
 
 def _moved(equal: Arrays, action: Array) -> Array:
     """The full view's action."""
     by_ue = np.empty(action.shape)
     by_ue[np.arange(len(action))[:, None], equal["order"]] = np.clip(action, -1, 1)
+    # One raised DL stream can shrink all the others, so exploration is kept gentle on that side.
+    by_ue = np.where(by_ue > 0, by_ue**3, by_ue)
     return np.asarray(2 * np.cbrt(np.minimum(equal["level"] * 10 ** (_RANGE_DB / 10 * by_ue), 1)) - 1)
 
 
@@ -62,7 +67,7 @@ class CompactPowers(Powers, View):
         return episode.viewed
 
     def looks_raw(self, parts: Arrays) -> bool:
-        return are_among(parts["ues"][..., 0], -1, 1)
+        return are_among(parts["ues"][..., 0], -0.5, 0.5)
 
     def apply(self, episode: Episode, action: Array) -> None:
         super().apply(episode, 2 * np.cbrt(episode.viewed["level"]) - 1)
