@@ -23,7 +23,7 @@ class CompareCallback(BaseCallback):
     def __init__(self, baselines: Sequence[str] = (), every: int = 10_000, episodes: int = 20) -> None:
         super().__init__()
         self._names = [baselines] if isinstance(baselines, str) else list(baselines)
-        if not all(isinstance(name, str) and name not in (_OWN, "outage") for name in self._names):
+        if not all(isinstance(name, str) and name not in (_OWN, "outage", "steps") for name in self._names):
             raise UserError("CompareCallback takes a list of policies' names, such as ['equal', 'newton'].")
         self._every, self._seeds = checked_count("every", every, 1, 10**15), validation_seeds(episodes)
 
@@ -39,6 +39,7 @@ class CompareCallback(BaseCallback):
         own, self._logged_at = self._scores({_OWN: self.model})[_OWN], self.model.num_timesteps
         for name, value in ({key: own[key] for key in (_OWN, "outage")} | self._baselines).items():
             self.logger.record(f"compare/{name}", value)
+        self.logger.record("compare/steps", self._logged_at, exclude="tensorboard")
         self.logger.dump(self._logged_at)
 
     def _on_step(self) -> bool:

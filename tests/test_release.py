@@ -9,6 +9,7 @@ import sys
 import zipfile
 
 import gymnasium as gym
+import nbformat
 import numpy as np
 import pytest
 from helpers import FIXTURES, ROOT, SMALL_FLAGS, make, play, python, results
@@ -100,13 +101,32 @@ def test_specs_that_name_the_first_modules_load():
     np.testing.assert_allclose(play(envs, "heap")[-1][1], expected, atol=1e-3)
 
 
+def shortened(code):
+    """With a few steps of training, and a few drops."""
+    code = re.sub(r'PPO\("MlpPolicy", env', r"\g<0>, n_steps=64", code.replace("200_000", "64"))
+    return re.sub(r"episodes=\d+", "episodes=1", code)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
 )
 def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {})
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    exec(shortened(code), {})
     assert capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    notebook = nbformat.read(ROOT / "examples/tour.ipynb", 4)
+    nbformat.validate(notebook)
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    exec(shortened(code.replace("60_000, 30", "40, 2")), names := {})
+    assert len(names["log"]) > 2
+    assert names["result"].policies["newton"]["difference"] > 0
 
 
 def test_docs_link_to_files_that_exist_and_name_every_setting():

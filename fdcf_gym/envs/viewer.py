@@ -1,5 +1,8 @@
 """The render modes. matplotlib is imported only when a frame is drawn."""
 
+import importlib
+import io
+import sys
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -18,7 +21,13 @@ _SIZE_IN = (11.2, 5.6)
 _DPI = 100
 
 
+def _in_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
 class Viewer:
+    _shown_in_cell: int | None = None  # each cell of a notebook gets one picture, which is redrawn
+
     def __init__(self, mode: str | None) -> None:
         if mode is not None:
             check_choice("render_mode", mode, RENDER_METADATA["render_modes"])
@@ -36,14 +45,18 @@ class Viewer:
             raise ResetNeeded("There is no network to draw yet: call reset() before render().")
         from fdcf_gym.envs.picture import draw_frame
 
-        if self._mode == "rgb_array":
+        if self._mode == "rgb_array" or _in_notebook():
             from matplotlib.backends.backend_agg import FigureCanvasAgg
             from matplotlib.figure import Figure
 
             canvas: Any = FigureCanvasAgg(Figure(figsize=_SIZE_IN, dpi=_DPI))  # its methods are not typed
             draw_frame(canvas.figure, episode, env)
             canvas.draw()
-            return np.array(canvas.buffer_rgba())[..., :3].copy()
+            frame = np.array(canvas.buffer_rgba())[..., :3].copy()
+            if self._mode == "rgb_array":
+                return frame
+            self._show_in_notebook(frame)
+            return None
 
         import matplotlib.pyplot as plt
 
@@ -55,6 +68,16 @@ class Viewer:
         self._window.canvas.draw_idle()
         self._window.canvas.start_event_loop(1 / RENDER_METADATA["render_fps"])
         return None
+
+    def _show_in_notebook(self, frame: Array) -> None:
+        from matplotlib.image import imsave
+
+        imsave(png := io.BytesIO(), frame, format="png")
+        shown = importlib.import_module("IPython.display")
+        cell = sys.modules["IPython"].get_ipython().execution_count
+        show = shown.update_display if cell == self._shown_in_cell else shown.display
+        show(shown.Image(png.getvalue()), display_id=f"fdcf-{id(self)}-{cell}")
+        self._shown_in_cell = cell
 
     def close(self) -> None:
         if self._window is not None:
