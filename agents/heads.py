@@ -18,6 +18,7 @@ from fdcf_gym.agents.pilot_net import NODE_FEATURES, PilotNet, choose
 from fdcf_gym.agents.power_net import WIDTH, PowerNet
 from fdcf_gym.agents.rates import Problem, level_to_action
 from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.large_scale import LargeScalePowers
 from fdcf_gym.tasks.links import LinkMargins, Links
 from fdcf_gym.tasks.modes import Modes
 from fdcf_gym.tasks.pilots import Pilots, PilotScores, PilotsInTurn
@@ -83,19 +84,30 @@ class PowerHead(_NormalHead):
 
     def _run(self) -> None:
         self._problem = Problem.observed(self.spaces, self.parts)
-        self._level, self._state = self.networks.power(self._problem)
+        self._level, self._state = self._levels()
         mean = level_to_action(self._level)
         # Powers span decades, so each is explored in proportion to its size.
         deviation = self.networks.power_log_std.exp() * (mean.detach() + 1.001)
         self.normal = Normal(mean, deviation, validate_args=False)
 
+    def _levels(self) -> tuple[Tensor, Tensor]:
+        level, state = self.networks.power(self._problem)
+        return level, state
+
     def value(self) -> Tensor:
         # The channels move the reward far more than exploration does, so the critic starts from the
         # reward of the mean action, and learns only the rest.
         with torch.no_grad():
-            known = self._problem.reward(self._level, self.spaces.episode_blocks)
+            known = self._problem.reward(self._problem.within_limits(self._level), self.spaces.episode_blocks)
         per_ue: Tensor = self.networks.critic(functional.layer_norm(self._state.detach(), (WIDTH,)))
         return known[:, None] + per_ue.sum(1)
+
+
+class LargeScaleHead(PowerHead):
+    weights: ClassVar = PowerHead.weights | {"power": lambda: PowerNet(layers=5)}
+
+    def _levels(self) -> tuple[Tensor, Tensor]:
+        return self.networks.power.ask(self._problem)  # the true budgets are not the rough ones
 
 
 class LinkMarginHead(_NormalHead):
@@ -190,6 +202,7 @@ class LinkHead(EachAloneHead):
 
 HEADS: dict[type[Decision], type[Head]] = {
     Powers: PowerHead,
+    LargeScalePowers: LargeScaleHead,
     LinkMargins: LinkMarginHead,
     Pilots: PilotHead,
     PilotsInTurn: PilotTurnHead,

@@ -13,7 +13,6 @@ from fdcf_gym.model.objective import FAIR_OFFSET, floor_sinr
 from fdcf_gym.tasks.objectives import objective_of
 
 WIDTH = 32
-_LAYERS = 9
 _MESSAGE = 12
 _FEATURES = 19
 _LOGIT_RANGE = (-25.0, 12.0)
@@ -91,17 +90,20 @@ class _Layer(nn.Module):
 
 
 class PowerNet(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, layers: int = 9) -> None:
         super().__init__()
-        self.layers = nn.ModuleList(_Layer() for _ in range(_LAYERS))
+        self.layers = nn.ModuleList(_Layer() for _ in range(layers))
 
     def forward(self, problem: Problem) -> tuple[Tensor, Tensor]:
         """Levels within the limits (B, U), and each UE's last state (B, U, WIDTH)."""
+        asked, state = self.ask(problem)
+        return problem.within_limits(asked), state
+
+    def ask(self, problem: Problem) -> tuple[Tensor, Tensor]:
+        """The same, before the DL shrinks to the APs' budgets."""
         logit = torch.zeros_like(problem.snr)
         state = logit.new_zeros((*logit.shape, WIDTH))
-        level = problem.within_limits(torch.sigmoid(logit))
         for layer in self.layers:
-            state, correction = layer(state, *_look(problem, level))
+            state, correction = layer(state, *_look(problem, problem.within_limits(torch.sigmoid(logit))))
             logit = (logit + correction).clamp(*_LOGIT_RANGE)
-            level = problem.within_limits(torch.sigmoid(logit))
-        return level, state
+        return torch.sigmoid(logit), state

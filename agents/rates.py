@@ -11,6 +11,7 @@ from fdcf_gym.model.objective import FAIR_OFFSET
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.tasks.encoding import NATS_PER_UNIT, RATE_PER_UNIT
+from fdcf_gym.tasks.large_scale import rough_parts
 from fdcf_gym.tasks.spaces import TaskSpaces
 
 _MAX_NATS = 60.0  # keeps sums of ratios within float32
@@ -34,6 +35,9 @@ class Problem(NamedTuple):
 
     @classmethod
     def observed(cls, spaces: TaskSpaces, parts: dict[str, Tensor]) -> Self:
+        if "snr" not in parts:  # the large-scale view's problem is the rough one
+            rough = rough_parts(spaces.scenario, {name: part.cpu().numpy() for name, part in parts.items()})
+            parts = parts | {name: parts["gain"].new_tensor(part) for name, part in rough.items()}
         snr = expand(parts["snr"])
         mean_rate = RATE_PER_UNIT * parts.get("mean_rate", torch.zeros_like(snr))
         progress = parts.get("progress", torch.zeros_like(snr[:, :1]))

@@ -6,18 +6,23 @@ import zipfile
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
+from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from fdcf_gym.agents.loading import Agent, check_fit, new_policy
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.policies.access import spaces_of
-from fdcf_gym.policies.base import check_raw
+from fdcf_gym.policies.base import check_raw, is_stand_in
 from fdcf_gym.policies.runs import SavedAgent
 from fdcf_gym.policies.source import Env, TrainedWrappedError
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Record
+from fdcf_gym.tasks.per_ue import ue_observation_size
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import FULL_VIEW
+
+_ONE_POWER = Box(-1.0, 1.0, (1,))
 
 
 class RecurrentAgent(Agent):
@@ -74,11 +79,45 @@ def _wrapped_how(data: Record, spaces: TaskSpaces) -> str:
     return ""
 
 
+def _keywords(data: Record) -> Record:
+    return dict(data["policy_kwargs"]) | ({"use_sde": True} if data.get("use_sde") else {})
+
+
+def _is_recurrent(saved: SavedAgent, policy_class: type, env: Env) -> bool:
+    recurrent = any("Recurrent" in kind.__name__ for kind in policy_class.__mro__)
+    if recurrent and is_stand_in(env):
+        raise UserError(
+            f"{saved.path} is recurrent, and neither a rule nor another view would keep its state. "
+            "Let it act in an environment of its own task and view, as fdcf_gym.compare does."
+        )
+    return recurrent
+
+
+def load_ue_zip(saved: SavedAgent, env: Env) -> BasePolicy:
+    data, weights = _read(saved)
+    observed, acted, seen = data["observation_space"], data["action_space"], data.get("_last_obs")
+    size = ue_observation_size(spaces_of(env))
+    # A raw observation starts with the UE's direction.
+    normalised = isinstance(seen, np.ndarray) and not np.isin(seen[..., 0], (0, 1)).all()
+    if observed.shape != (size,) or acted != _ONE_POWER or normalised:
+        raise UserError(
+            f"{saved.path} was not trained on one UE's {size} raw figures and its power in [-1, 1]. If it "
+            "needs wrappers, load it yourself and give fdcf_gym.compare (model, its_parallel_env)."
+        )
+    _is_recurrent(saved, data["policy_class"], env)
+    policy = new_policy(data["policy_class"], (observed, acted), _keywords(data))
+    policy.load_state_dict(weights)
+    return policy
+
+
 def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
     (data, weights), spaces = _read(saved), spaces_of(env)
-    policy_class, keywords = data["policy_class"], dict(data["policy_kwargs"])
-    if data.get("use_sde"):
-        keywords["use_sde"] = True
+    policy_class, keywords = data["policy_class"], _keywords(data)
+    if (
+        data["observation_space"].shape == (ue_observation_size(spaces),)
+        and data["action_space"] == _ONE_POWER
+    ):
+        raise UserError(f"{saved.path} acts for one UE. Name it as per-ue:{saved.path}.")
     fits_any_size = issubclass(policy_class, EquivariantPolicy)
     if note := getattr(data["observation_space"], "fdcf", None):
         if note["task"] != spaces.task.name:
@@ -92,12 +131,7 @@ def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
             f"{saved.path} was trained with action masks, which its file does not hold. "
             "Give it as a policy of your own, whose predict() passes the masks."
         )
-    recurrent = any("Recurrent" in kind.__name__ for kind in policy_class.__mro__)
-    if recurrent and getattr(env, "stands_in", False):
-        raise UserError(
-            f"{saved.path} is recurrent, and neither a rule nor another view would keep its state. "
-            "Let it act in an environment of its own task and view, as fdcf_gym.compare does."
-        )
+    recurrent = _is_recurrent(saved, policy_class, env)
 
     if not fits_any_size and (how := _wrapped_how(data, spaces)):
         error = TrainedWrappedError(

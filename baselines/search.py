@@ -14,6 +14,11 @@ from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 
 
+def own_keys(seed: int | None, count: int) -> list[int]:
+    """Spawned, since an environment with the same seed takes that stream's first number for its key."""
+    return list(np.random.default_rng(seed or 0).spawn(1)[0].integers(2**63, size=count).tolist())
+
+
 class Search(Baseline):
     """Scores its tries with the environment's powers, and with the defaults of other later decisions."""
 
@@ -27,8 +32,7 @@ class Search(Baseline):
             "episode_blocks": self.spaces.episode_blocks,
         }
         self._game = Game(make_settings(self.task, self.scenario, **rules), self.draws)
-        # Spawned, since an environment with the same seed takes that stream's first number for its key.
-        self._keys = np.random.default_rng(seed or 0).spawn(1)[0].integers(2**63, size=self.draws).tolist()
+        self._keys = own_keys(seed, self.draws)
 
     @abstractmethod
     def _search(self, known: Arrays, parts: Arrays) -> Array:

@@ -43,3 +43,13 @@ class Gated(Constant):
 
 def street_loss_db(distance_m):
     return 10 + 30 * np.log10(distance_m)
+
+
+class Polite:
+    """Acts UE by UE."""
+
+    def __init__(self, env):
+        assert env.observation_space("dl_0").shape == (9,)
+
+    def predict(self, observations):
+        return 1 - observations[:, 5:7].sum(1, keepdims=True) / 2, None

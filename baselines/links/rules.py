@@ -1,8 +1,8 @@
-"""The policies `all` and `ratio`."""
+"""The policies `all`, `ratio`, `dcc` and `largest`."""
 
 import numpy as np
 
-from fdcf_gym.model.association import links_on
+from fdcf_gym.model.association import clustered_links, links_on
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.support.types import Array, Arrays
 
@@ -17,3 +17,21 @@ class Ratio(Baseline):
 
     def choose(self, parts: Arrays) -> Array:
         return links_on(parts["link_margin"])
+
+
+class Dcc(Baseline):
+    """Dynamic cooperation clusters (Demir, Björnson and Sanguinetti, Algorithm 4.1)."""
+
+    rule = "dcc"
+
+    def choose(self, parts: Arrays) -> Array:
+        each = self._knowledge()
+        return np.array(
+            [clustered_links(self.rule, own["beta_dl"], own["pilots"], own["modes"]) for own in each]
+        )
+
+
+class Largest(Dcc):
+    """The largest-gain selection of Ngo, Tran, Duong, Matthaiou and Larsson (2018)."""
+
+    rule = "largest"

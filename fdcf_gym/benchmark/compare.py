@@ -11,13 +11,14 @@ from typing import Any
 from fdcf_gym.benchmark.methods import Player, named_players, score_methods
 from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.scoring import score_built
-from fdcf_gym.envs.rig import Rig
+from fdcf_gym.envs.rig import AsRows, Rig
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.wrapped import Wrapping, check_as_trained
 from fdcf_gym.jobs.parts import MAX_EPISODES, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.access import from_each, single_space
 from fdcf_gym.policies.catalogue import reference_policy
+from fdcf_gym.policies.per_ue import PER_UE_METHOD, ByRows
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.machine import versions
@@ -49,23 +50,26 @@ def _check_same_network(label: str, own: Settings, shared: Settings) -> None:
         )
 
 
+def _is_parallel(env: Env) -> bool:
+    return hasattr(env, "possible_agents")
+
+
 def _build_through(rig: Rig, policy: Predictor, held: dict[str, int], seed: int) -> tuple[Env, Predictor]:
     built = rig.build()
     if held:  # a policy that holds its environment must read the copy that it plays in
         policy = copy.copy(policy)
         vars(policy).update({name: built[place] for name, place in held.items()})
-    return built[0], policy
+    return (AsRows(built[0]), ByRows(policy)) if _is_parallel(built[0]) else (built[0], policy)
 
 
 def _object_player(label: str, policy: Any, env: Env, settings: Settings, workers: Workers) -> Player:
-    method, network = "user's", getattr(policy, "policy", policy)
+    method, network = PER_UE_METHOD if _is_parallel(env) else "user's", getattr(policy, "policy", policy)
     if hasattr(network, "for_space"):  # the equivariant policy, which reads its scenario from its space
         policy = network.for_space(single_space(env, "observation"))
-    elif hasattr(policy, "get_parameters") and hasattr(
-        policy, "observation_space"
-    ):  # a Stable-Baselines3 model
-        spaces = policy.observation_space, policy.action_space
-        check_as_trained(Wrapping(env), repr(label), spaces, vars(policy).get("_last_obs"))
+    elif hasattr(policy, "get_parameters") and hasattr(policy, "observation_space"):  # Stable-Baselines3's
+        if not _is_parallel(env):
+            spaces = policy.observation_space, policy.action_space
+            check_as_trained(Wrapping(env), repr(label), spaces, vars(policy).get("_last_obs"))
         policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
     rig = Rig(env, settings)
     own = {} if hasattr(policy, "get_parameters") else getattr(policy, "__dict__", {})
@@ -154,6 +158,7 @@ def compare(
             a name, as for `make_policy`, plays on the bare environment, in the view that it needs;
             an object with `predict` plays through a copy of `env`'s wrappers, with their statistics frozen;
             `(policy, its_env)` plays through `its_env`, which may differ in view, wrappers and rules;
+            `(policy, its_parallel_env)` plays UE by UE: `predict` gets a row for each UE, and returns one;
             a list of those is the seeds of one method, and makes one row.
         episodes: how many drops.
         seed: which set of evaluation drops.

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from fdcf_gym.benchmark.scoring import build_bare, in_own_view, score
+from fdcf_gym.benchmark.scoring import build_bare, knows_what, score
 from fdcf_gym.benchmark.statistics import pooled, summarise_method
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.parts import Failure, Measure, Run, collect
@@ -43,7 +43,7 @@ def named_players(name: object, settings: Settings) -> list[Player]:
         digests = ("", source.digest) if source.is_own_code else (source.digest, "")
         if digests[0]:  # an agent that is damaged or unfit is refused now, not after the rest
             build_bare(settings, source, 0)
-        knows = in_own_view(settings, source).task.lead.knows
+        knows = knows_what(settings, source)
         players.append(
             Player(partial(score, settings, source), settings.scenario, source.method, knows, *digests)
         )

@@ -89,6 +89,10 @@ def in_own_view(settings: Settings, source: PolicySource) -> Settings:
     return settings if source.view in (None, settings.task.view) else settings.changed(view=source.view)
 
 
+def knows_what(settings: Settings, source: PolicySource) -> str:
+    return source.knows or in_own_view(settings, source).task.lead.knows
+
+
 def build_bare(settings: Settings, source: PolicySource, seed: int) -> tuple[Env, Predictor]:
     env = FDCellFreeEnv(**in_own_view(settings, source).keywords())
     return env, source.build(env, seed)

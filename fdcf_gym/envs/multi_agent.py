@@ -13,8 +13,8 @@ from fdcf_gym.envs.viewer import RENDER_METADATA
 from fdcf_gym.model.objective import running_mean
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.types import Array, Arrays, Record
-from fdcf_gym.tasks.encoding import compress, expand
 from fdcf_gym.tasks.objectives import objective_of
+from fdcf_gym.tasks.per_ue import ue_observation_size, ue_observations
 from fdcf_gym.tasks.table import FULL_VIEW
 
 _BOUND = 25.0
@@ -39,7 +39,7 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
         self.render_mode, self.state_space = self._env.render_mode, self._env.observation_space
         self._objective = objective_of(scenario)
-        local = (9 + len(self._objective.observed()),)
+        local = (ue_observation_size(self._env.game.spaces),)
         self.observation_spaces = {
             agent: spaces.Box(-_BOUND, _BOUND, local) for agent in self.possible_agents
         }
@@ -53,24 +53,8 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self.action_spaces[agent]
 
     def _observe(self, state: Array) -> dict[str, Array]:
-        """Each UE's own row and column of the coupling, summed by direction."""
-        self._state, parts = state, self._env.split(state)
-        is_dl = np.arange(self.scenario.num_ues) < self.scenario.num_dl
-        inr = expand(parts["inr"]) * ~np.eye(is_dl.size, dtype=bool)
-        heard_and_caused = (compress(matrix @ side) for matrix in (inr, inr.T) for side in (is_dl, ~is_dl))
-        spread = np.zeros(is_dl.size)
-        spread[is_dl] = compress(parts["ap_share"].sum(-1))
-        columns = [
-            is_dl,
-            parts["snr"],
-            parts["inr"].diagonal(),
-            *heard_and_caused,
-            compress(inr.max(0)),
-            spread,
-        ]
-        columns += [parts[name] for name in self._objective.observed()]
-        rows = np.stack(np.broadcast_arrays(*columns), -1).astype(np.float32)
-        return dict(zip(self.possible_agents, rows, strict=True))
+        self._state = state
+        return dict(zip(self.possible_agents, ue_observations(self._env.game.spaces, state), strict=True))
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None

@@ -18,6 +18,7 @@ from fdcf_gym.envs.vector import FDCellFreeVectorEnv
 from fdcf_gym.policies.access import call_remote, inner_layers, is_remote, layers
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Array
 
 # The libraries' wrappers that change neither observations nor actions. Some write files, so none is copied.
 PASSIVE = frozenset(
@@ -173,3 +174,20 @@ class Driver:
     def go_on(self, observation: object) -> Any:
         """After an episode's end, at which a `VecEnv` has reset by itself."""
         return observation if self._is_vec_env else self._env.reset()[0]
+
+
+class AsRows:
+    """A parallel environment as a single one, whose observation and action have a row for each UE."""
+
+    def __init__(self, env: Env) -> None:
+        self.env = env
+
+    def _rows(self, observations: dict[str, Array]) -> Array:
+        return np.stack([observations[agent] for agent in self.env.possible_agents])
+
+    def reset(self, seed: int) -> tuple[Array, None]:
+        return self._rows(self.env.reset(seed=seed)[0]), None
+
+    def step(self, rows: Array) -> tuple[Array, None, bool, None]:
+        actions = dict(zip(self.env.possible_agents, rows.reshape(-1, 1), strict=True))
+        return self._rows(self.env.step(actions)[0]), None, not self.env.agents, None

@@ -1,12 +1,14 @@
 """Which comparisons the leaderboard makes. A row that has a role is on the page; all are in the CSV file."""
 
-from fdcf_gym.leaderboard.rows import NOTHING, Board, Row, Way
+from fdcf_gym.leaderboard.rows import Board, Row, Way
 
-_PAPER, _QUICK = "the paper's", "quick rule"
+_PAPER, _QUICK, _USUAL = "the paper's", "quick rule", "usual"
 _AGENT = Row("pretrained", "agent")
 _SEARCH = Row("search", "ceiling", one_in=15)
 _BRIEF_SEARCH = Row("search", "ceiling", one_in=20)
-_RANDOM = Row("random", knows=NOTHING)
+_RANDOM = Row("random")
+_QUICK_PILOTS = (Row("heap", _PAPER), Row("overlap", _QUICK), Row("dcc", _USUAL), Row("greedy", _USUAL))
+_CLUSTERS = (Row("dcc", _USUAL), Row("largest", _USUAL))
 _TEN, _TWENTY = ((64, 10, 10),), ((64, 20, 20),)
 _MMSE = {"beamforming": "mmse"}
 
@@ -31,32 +33,44 @@ DECISIONS = (
             Row("zf-ia", _PAPER),
             Row("equal", _QUICK),
             Row("newton", _QUICK),
+            Row("wmmse", _USUAL),
             _AGENT,
+            Row("sampled", "solver"),
+            Row("pretrained-large-scale", "agent"),
             Row("zf-ia-nonrobust", one_in=30),
             Row("fractional"),
             Row("max-min"),
             _RANDOM,
         ),
         note="The reward lets a policy give up a UE for a price, which `zf-ia` never does while all floors "
-        "can be met.",
+        "can be met. `wmmse` knows no floors. The last two rows hold one action for a whole drop, as most "
+        "published learners do.",
     ),
     Board(
         "Pilots",
         "pilot",
-        (Row("heap", _PAPER), Row("overlap", _QUICK), _AGENT, _BRIEF_SEARCH, _RANDOM),
+        (*_QUICK_PILOTS, _AGENT, _BRIEF_SEARCH, _RANDOM),
         note="Powers are equal.",
+    ),
+    Board(
+        "Pilots",
+        "pilot",
+        (*_QUICK_PILOTS, _AGENT, _RANDOM),
+        settings={"objective": "min", "power_rule": "max-min"},
+        note='By the worst UE\'s SE: `objective="min"`, with `max-min` powers. '
+        "The agent was trained for the sum.",
     ),
     Board(
         "Modes",
         "mode",
-        (Row("both", _PAPER, knows=NOTHING), Row("strongest", _QUICK), _AGENT, _SEARCH, _RANDOM),
+        (Row("both", _PAPER), Row("strongest", _QUICK), _AGENT, _SEARCH, _RANDOM),
         note="Each AP sleeps, sends, listens or does both. Powers are `newton`'s.",
     ),
     Board(
         "Modes",
         "mode",
         (
-            Row("both", "full-duplex APs", knows=NOTHING, settings={"ap_duplex": "full"}),
+            Row("both", "full-duplex APs", settings={"ap_duplex": "full"}),
             Row("strongest", _QUICK),
             _AGENT,
             _BRIEF_SEARCH,
@@ -69,7 +83,7 @@ DECISIONS = (
     Board(
         "Modes",
         "mode",
-        (Row("strongest", _QUICK), Row("both", _PAPER, knows=NOTHING), _AGENT, _BRIEF_SEARCH),
+        (Row("strongest", _QUICK), Row("both", _PAPER), _AGENT, _BRIEF_SEARCH),
         _TEN,
         {"watt_price": 0.5},
         note="With `watt_price=0.5` the reward pays for consumed power, so APs may sleep.",
@@ -77,7 +91,7 @@ DECISIONS = (
     Board(
         "Links",
         "link",
-        (Row("all", _QUICK, knows=NOTHING), Row("ratio", _PAPER), _AGENT, _SEARCH, _RANDOM),
+        (Row("all", _QUICK), Row("ratio", _PAPER), *_CLUSTERS, _AGENT, _SEARCH, _RANDOM),
         note="Switching a link off pays when it adds more interference than signal. Powers are `newton`'s.",
     ),
 )
@@ -112,8 +126,9 @@ UNSEEN_UNEVEN_SIZES = ((32, 9, 4), (48, 7, 15), (64, 16, 8), (80, 12, 25), (100,
 _ASSOCIATION = (Row("zf-ia"), Row("newton"), Row("pretrained"))
 _PILOTS = (Row("heap"), Row("overlap"), Row("pretrained"))
 _JOINT = (Row("heap+newton"), Row("overlap+newton"), Row("pretrained"))
-_MODES = (Row("both", knows=NOTHING), Row("strongest"), Row("pretrained"))
-_LINKS = (Row("all", knows=NOTHING), Row("ratio"), Row("pretrained"))
+_MODES = (Row("both"), Row("strongest"), Row("pretrained"))
+_LINKS = (Row("all"), Row("ratio"), Row("pretrained"))
+_FROM_GAINS = (Row("newton"), Row("sampled"), Row("pretrained-large-scale"))
 _FEW_BLOCKS = {"episode_blocks": 4}  # the first has heap pilots, whatever the policy
 OTHERS = (
     Board("Association", "association", _ASSOCIATION, _TEN, one_in=5),
@@ -128,6 +143,9 @@ OTHERS = (
     Board("Pilots, one at a time, MMSE", "pilot-sequential", _PILOTS, settings=_MMSE, one_in=10),
     Board("Joint, MMSE", "joint", _JOINT, settings=_MMSE | _FEW_BLOCKS, one_in=10),
     Board("Powers, unseen sizes", "power", _POWERS[:2], UNSEEN_SIZES, one_in=6),
+    Board("Powers from gains, unseen sizes", "power", _FROM_GAINS, UNSEEN_UNEVEN_SIZES, one_in=6),
+    Board("Powers, without floors", "power", (Row("newton"), Row("wmmse")), settings={"qos_penalty": 0}),
+    Board("Links, least SE", "link", (*_LINKS, *_CLUSTERS), _TEN, {"objective": "min"}, one_in=3),
     Board("Modes, unseen sizes", "mode", _MODES, UNSEEN_UNEVEN_SIZES, one_in=3),
     Board("Links, unseen sizes", "link", _LINKS, UNSEEN_UNEVEN_SIZES, one_in=3),
 )

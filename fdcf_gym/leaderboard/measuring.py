@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdcf_gym.benchmark.scoring import score
+from fdcf_gym.benchmark.scoring import knows_what, score
 from fdcf_gym.benchmark.statistics import interval_of_ratio, summarise
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.parts import Measure, collect, without_failures
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.leaderboard.chain import score_chain
-from fdcf_gym.leaderboard.rows import ESTIMATES, GAINS, Board, Row
+from fdcf_gym.leaderboard.rows import Board, Row
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.support.files import digest, json_bytes
@@ -107,7 +107,7 @@ def _figures(entry: Entry, scores: Arrays, paired: Arrays, with_rules: bool) -> 
     return {
         "task": settings.task.name,
         "method": entry.source.method,
-        "knows": entry.row.knows or (ESTIMATES if settings.task.lead.each_block else GAINS),
+        "knows": knows_what(settings, entry.source),
         "drops": entry.drops,
         "ratio": float(rewards[0].mean() / rewards[1].mean()) if has_ratio else None,
         "ratio_interval": interval_of_ratio(*rewards) if has_ratio else None,

@@ -56,7 +56,8 @@ def _system_section(table: Table) -> Iterator[str]:
         f"its association: reward {paper['reward']:.1f}, outage {outage}, {ms} ms. Each row adds a decision "
         'to those above it. Brackets hold paired 95 % bootstrap intervals over drops. "ms" is the whole '
         "system's median time for a block on one thread, with the rules and the work behind their "
-        "observations."
+        "observations. Pilots and modes are chosen from the gains only; "
+        "links and powers, from each block's estimates."
     )
     yield _system_table(table)
     yield "![What each decision adds to the paper's scheme](leaderboard.png)"
@@ -134,7 +135,7 @@ def _decision_sections(tables: list[Table]) -> Iterator[str]:
 
 
 def _objectives_section(tables: list[Table]) -> Iterator[str]:
-    yield "## Other objectives"
+    yield from ("## Other objectives", "Powers again, from each block's estimates.")
     header = ["objective", "drops"]
     rows = []
     for own in _by_board(tables):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 from fdcf_gym.support.types import Record
 
-NOTHING, GAINS, ESTIMATES = "nothing", "gains only", "estimates"
 # The order in which the whole system's table adds the decisions.
 STAGES = ("powers", "+ pilots", "+ modes", "+ links")
 _RULES = ("pilot_rule", "mode_rule", "link_rule")
@@ -17,7 +16,6 @@ class Row:
     policy: str
     role: str = ""  # its part on the page; a row without one is in the CSV file alone
     one_in: int = 1  # a slow row gets one drop in so many
-    knows: str = ""  # where it is not all that its task shows
     settings: Record = field(default_factory=dict)  # over the board's
     task: str = ""  # where it is not the board's
     label: str = ""  # needed where a board has one policy twice
@@ -42,7 +40,7 @@ class Way:
         for stages in range(2 if self.chained else 1, len(STAGES) + 1):
             for chosen in itertools.product(*self.candidates[:stages]):
                 rules = dict(zip(_RULES, chosen[1:], strict=False))
-                yield Row(chosen[0], "", self.one_in, "", rules, "", stack_name(*chosen), self.chained)
+                yield Row(chosen[0], "", self.one_in, rules, "", stack_name(*chosen), self.chained)
 
 
 @dataclass(frozen=True)

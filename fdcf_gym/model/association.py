@@ -1,11 +1,13 @@
-"""Which APs serve which DL UE (the paper's equations 15 to 17)."""
+"""Which APs serve which DL UE (the paper's equations 15 to 17), and the field's usual clusters."""
 
 import numpy as np
 
 from fdcf_gym.model.beams import per_ap, unit_rows
+from fdcf_gym.model.modes import sends
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
+CLUSTER_RULES = ("dcc", "largest")
 _THRESHOLD = 1e-3  # over M: the paper's ϖ
 _DECADES_PER_UNIT = 5
 _LEAST_RATIO = 1e-20  # keeps the margin of a dead link finite
@@ -34,3 +36,28 @@ def links_on(margins: Array, action: Array | float = 0.0) -> Array:
 
 def mask_precoders(scenario: Scenario, precoders: Array, association: Array) -> Array:
     return unit_rows(precoders * association[:, scenario.antenna_ap])
+
+
+def dcc_links(beta_dl: Array, dl_pilots: Array) -> Array:
+    """Each AP serves the strongest UE on each pilot, and each UE keeps its strongest AP, (..., K, M)."""
+    links = np.arange(beta_dl.shape[-1]) == beta_dl.argmax(-1)[..., None]
+    ues = np.arange(beta_dl.shape[-2])[:, None]
+    for pilot in np.unique(dl_pilots):
+        on_it = (dl_pilots == pilot)[..., None]
+        links |= on_it & (ues == np.where(on_it, beta_dl, -1).argmax(-2)[..., None, :])
+    return np.asarray(links)
+
+
+def largest_links(beta_dl: Array) -> Array:
+    """Each UE keeps its strongest APs, until they hold 95 % of its summed gain."""
+    order = np.argsort(-beta_dl, axis=-1, kind="stable")
+    gains = np.take_along_axis(beta_dl, order, -1)
+    links = np.empty(beta_dl.shape, bool)
+    np.put_along_axis(links, order, gains.cumsum(-1) - gains < 0.95 * gains.sum(-1, keepdims=True), -1)
+    return links
+
+
+def clustered_links(rule: str, beta_dl: Array, pilots: Array, modes: Array) -> Array:
+    """By one of `CLUSTER_RULES`, among the APs that send."""
+    heard = beta_dl * sends(modes)[..., None, :]
+    return dcc_links(heard, pilots[..., : beta_dl.shape[-2]]) if rule == "dcc" else largest_links(heard)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fdcf_gym.model.beams import downlink_leaks, per_ap
-from fdcf_gym.model.rates import PowerProblem, stream_caps_w
+from fdcf_gym.model.rates import PowerProblem, problem_of_gains
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
@@ -25,7 +25,4 @@ def couple(scenario: Scenario, known: Arrays, precoders: Array, combiners: Array
         gain[dl, ul] = np.abs(known["g_cci_est"]) ** 2 + known["err_cci"]
         gain[ul, dl] = np.abs(combiners @ downlink_leaks(scenario, known["g_ap"], precoders).T) ** 2
 
-    peak = load.max(axis=1, keepdims=True)
-    ap_share = load / np.where(peak > 0, peak, 1)
-    cap_over_noise = stream_caps_w(scenario, ap_share) / scenario.noise_w
-    return PowerProblem(scenario, signal * cap_over_noise, gain * cap_over_noise, ap_share)
+    return problem_of_gains(scenario, signal, gain, load)

@@ -89,3 +89,11 @@ class PowerProblem:
 
     def at(self, index: int) -> "PowerProblem":
         return PowerProblem(self.scenario, self.snr[index], self.inr[index], self.ap_share[index])
+
+
+def problem_of_gains(scenario: Scenario, signal: Array, gain: Array, load: Array) -> PowerProblem:
+    """From what a watt of each stream gives its own receiver and the others, and its shares of the APs."""
+    peak = load.max(axis=-1, keepdims=True)
+    ap_share = load / np.where(peak > 0, peak, 1)
+    cap_over_noise = stream_caps_w(scenario, ap_share) / scenario.noise_w
+    return PowerProblem(scenario, signal * cap_over_noise, gain * cap_over_noise[..., None, :], ap_share)

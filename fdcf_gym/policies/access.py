@@ -9,7 +9,8 @@ from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.spaces import Described, TaskSpaces
 
-_LINKS = ("env", "venv", "batch")  # a Gymnasium wrapper's, a VecEnv wrapper's, the native VecEnv's
+# A Gymnasium wrapper's, a VecEnv wrapper's, the native VecEnv's and the parallel environment's.
+_LINKS = ("env", "venv", "batch", "_env")
 
 
 def inner_layers(env: Env) -> list[Env]:

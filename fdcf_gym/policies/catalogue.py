@@ -5,10 +5,12 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from fdcf_gym.policies.base import Baseline
+from fdcf_gym.tasks.decision import GAINS_ONLY, NOTHING
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import TASKS
+from fdcf_gym.tasks.table import LARGE_SCALE, TASKS, has_view
 
 PRETRAINED = "pretrained"
+PRETRAINED_LARGE_SCALE = f"{PRETRAINED}-{LARGE_SCALE}"
 
 # For each decision, the name of each baseline and its place under baselines/.
 BASELINES = {
@@ -20,11 +22,15 @@ BASELINES = {
         "zf-ia-nonrobust": "powers.zf_ia:NonRobustZfIa",
         "zf-ia": "powers.zf_ia:ZfIa",
         "newton": "powers.newton:Newton",
+        "wmmse": "powers.wmmse:Wmmse",
+        "sampled": "powers.sampled:Sampled",
     },
     "pilots": {
         "random": "uniform:Uniform",
         "heap": "pilots.heap:Heap",
         "overlap": "pilots.overlap:Overlap",
+        "dcc": "pilots.dcc:Dcc",
+        "greedy": "pilots.greedy:Greedy",
         "search": "pilots.search:PilotSearch",
     },
     "modes": {
@@ -37,10 +43,14 @@ BASELINES = {
         "random": "uniform:Uniform",
         "all": "links.rules:All",
         "ratio": "links.rules:Ratio",
+        "dcc": "links.rules:Dcc",
+        "largest": "links.rules:Largest",
         "search": "links.search:LinkSearch",
     },
 }
-BASELINE_VIEWS: dict[str, str | None] = {"random": None}  # where it is not the full one
+BASELINE_VIEWS: dict[str, str | None] = {"random": None, "sampled": LARGE_SCALE}  # if not the full one
+# Where a baseline uses less than its task shows.
+KNOWS = dict.fromkeys(("random", "both", "all"), NOTHING) | dict.fromkeys(("dcc", "largest"), GAINS_ONLY)
 QUICK = {  # what a learning curve is drawn beside
     "powers": ("equal", "newton"),
     "pilots": ("heap", "overlap"),
@@ -48,11 +58,14 @@ QUICK = {  # what a learning curve is drawn beside
     "links": ("all", "ratio"),
 }
 SLOW = ("search",)  # seconds for one decision
-BUILT_IN_NAMES = {PRETRAINED, *(name for own in BASELINES.values() for name in own)}
+BUILT_IN_NAMES = {PRETRAINED, PRETRAINED_LARGE_SCALE, *(name for own in BASELINES.values() for name in own)}
+# The first release's. A later name may be that of a user's older run, which then wins.
+FIRST_NAMES = {PRETRAINED, "random", "equal", "fractional", "max-min", "zf-ia-nonrobust", "zf-ia", "newton"}
+FIRST_NAMES |= {"heap", "overlap"}
 
 
 def baselines_for(task: str) -> list[str]:
-    return list(BASELINES[TASKS[task].lead.name])
+    return [name for name in BASELINES[TASKS[task].lead.name] if has_view(task, BASELINE_VIEWS.get(name))]
 
 
 def reference_policy(spaces: TaskSpaces) -> str:
@@ -67,9 +80,11 @@ def baseline_class(decision: str, name: str) -> type[Baseline]:
 
 
 def shipped_run(spaces: TaskSpaces) -> Path:
-    """The folder of the task's agent, or of its agent for this objective if it has one."""
+    """The folder of the task's agent, or of its agent for this view or objective if it has one."""
     agents = find_spec("fdcf_gym.agents")
     assert agents and agents.origin
     folder = Path(agents.origin).parent / PRETRAINED / spaces.task.name
-    special = folder.with_name(f"{folder.name}-{spaces.scenario.objective}")
-    return special if special.is_dir() else folder
+    special = (
+        folder.with_name(f"{folder.name}-{kind}") for kind in (spaces.task.view, spaces.scenario.objective)
+    )
+    return next((each for each in special if each.is_dir()), folder)

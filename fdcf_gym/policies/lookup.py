@@ -1,28 +1,29 @@
 """From a name, a folder or a file to a policy."""
 
-import inspect
 import os
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import cast
 
 from fdcf_gym.policies.catalogue import (
     BASELINE_VIEWS,
     BASELINES,
     BUILT_IN_NAMES,
+    FIRST_NAMES,
+    KNOWS,
     PRETRAINED,
+    PRETRAINED_LARGE_SCALE,
     baseline_class,
     baselines_for,
     shipped_run,
 )
-from fdcf_gym.policies.runs import SavedAgent, read_run, read_zip, seed_runs
-from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.policies.per_ue import PER_UE, find_per_ue
+from fdcf_gym.policies.runs import RECORD_FILE, SavedAgent, read_run, read_zip, seed_runs
+from fdcf_gym.policies.source import Env, PolicySource, Predictor, build_own
 from fdcf_gym.support.errors import UserError, check_choice, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import FULL_VIEW, TASKS
+from fdcf_gym.tasks.table import FULL_VIEW, LARGE_SCALE, TASKS
 
 
 def _build_baseline(decision: str, name: str, env: Env, seed: int | None) -> Predictor:
@@ -38,14 +39,6 @@ def _build_pair(pilots: str, powers: str, env: Env, seed: int | None) -> Predict
 def _build_agent(loader: str, saved: SavedAgent, env: Env, seed: int | None) -> Predictor:
     agent: Predictor = resolve_name(f"fdcf_gym.agents.{loader}")(saved, env, seed)
     return agent
-
-
-def _build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:
-    takes_seed = "seed" in inspect.signature(factory).parameters
-    policy = factory(env, seed=seed) if takes_seed else factory(env)
-    if not callable(getattr(policy, "predict", None)):
-        raise UserError(f"{name} must return an object with a predict() method, not {type(policy).__name__}.")
-    return cast(Predictor, policy)
 
 
 def read_run_for(name: str, folder: Path, task: str) -> SavedAgent:
@@ -68,14 +61,15 @@ def _find_run(name: str, folder: Path, task: str) -> PolicySource:
 def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | None:
     task, fitting = spaces.task, baselines_for(spaces.task.name)
     pilots, _, powers = name.partition("+")
+    if name == PRETRAINED_LARGE_SCALE:
+        return _find_run(name, shipped_run(spaces.for_task(task.name, LARGE_SCALE)), task.name)
     if name == PRETRAINED:
         return _find_run(name, shipped_run(spaces), task.name)
     if name in fitting:
         if objection := task.lead.objection(name, spaces.scenario):
             raise UserError(f"{role} {name!r} {objection}")
-        return PolicySource(
-            name, partial(_build_baseline, task.lead.name, name), view=BASELINE_VIEWS.get(name, FULL_VIEW)
-        )
+        build, view = partial(_build_baseline, task.lead.name, name), BASELINE_VIEWS.get(name, FULL_VIEW)
+        return PolicySource(name, build, view=view, knows=KNOWS.get(name, ""))
     if task.looks_ahead and pilots in list(BASELINES["pilots"])[1:] and powers in fitting[1:]:  # not random
         return PolicySource(name, partial(_build_pair, pilots, powers))
     if name not in BUILT_IN_NAMES:
@@ -94,6 +88,10 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
     if not isinstance(name, str | os.PathLike):
         raise UserError(f"{role} must be a policy's name, a run's folder or 'module:factory', not {name!r}.")
     name = str(os.fspath(name))
+    if name.startswith(PER_UE):
+        return find_per_ue(name, spaces)
+    if name in BUILT_IN_NAMES - FIRST_NAMES and os.path.isfile(os.path.join(name, RECORD_FILE)):
+        name = os.path.join(os.curdir, name)
     if built_in := _find_built_in(name, spaces, role):
         return built_in
     if name and os.path.isdir(name):
@@ -106,7 +104,7 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
             name, partial(_build_agent, "zips:load_zip", saved), "user's", saved.digest, view=view
         )
     if is_import_name(name):
-        build = partial(_build_own, name, import_callable(name))
+        build = partial(build_own, name, import_callable(name))
         return PolicySource(name, build, "user's", source_digest(name), is_own_code=True, view=None)
     if os.sep in name or "/" in name or name.endswith(".zip"):
         raise UserError(f"{role} {name!r}: there is no such run folder. Give the --out folder of fdcf train.")

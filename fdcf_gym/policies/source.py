@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, cast
 
 from fdcf_gym.support.errors import UserError
 
@@ -28,6 +28,7 @@ class PolicySource:
     digest: str = ""  # of its files
     is_own_code: bool = False  # then it may take only one observation at a time, and may raise anything
     view: str | None = "full"  # the one that it observes; None for whichever its environment has
+    knows: str = ""  # where that is less than its view shows
 
 
 class TrainedWrappedError(UserError):
@@ -36,6 +37,14 @@ class TrainedWrappedError(UserError):
     policy: Predictor
     spaces: tuple[Any, Any]  # of observations and of actions
     seen: object  # its last observation
+
+
+def build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:
+    takes_seed = "seed" in inspect.signature(factory).parameters
+    policy = factory(env, seed=seed) if takes_seed else factory(env)
+    if not callable(getattr(policy, "predict", None)):
+        raise UserError(f"{name} must return an object with a predict() method, not {type(policy).__name__}.")
+    return cast(Predictor, policy)
 
 
 def asker(policy: Predictor) -> Callable[..., tuple[Any, Any]]:

@@ -10,6 +10,9 @@ from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import Entries
 from fdcf_gym.tasks.episode import Episode
 
+# What a policy decides from: nothing, the large-scale gains, or each block's channel estimates.
+NOTHING, GAINS_ONLY, ESTIMATES = "nothing", "gains only", "estimates"
+
 
 class Decision(ABC):
     """One choice that a block passes. A subclass of a decision is another form of asking an agent for it."""
@@ -25,7 +28,8 @@ class Decision(ABC):
     takes_any_rule = False  # a task that takes this decision ignores its rule, and does not refuse it
     plans_with_powers = False  # its observation calls `episode.plan_powers`
     blockwise = False  # this form ends an episode with each block, and a reset goes on to the next
-    knows = "gains"  # or each block's "estimates"
+    knows = GAINS_ONLY
+    hidden: tuple[str, ...] = ()  # what this form keeps out of `knowledge()`
     ahead = False  # this form decides for the next block, so the rule decides for the first
     in_turns = False  # this form takes several steps for one block
 

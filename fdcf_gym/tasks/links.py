@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fdcf_gym.model.association import link_margins, links_on
+from fdcf_gym.model.association import CLUSTER_RULES, clustered_links, link_margins, links_on
 from fdcf_gym.model.link_effects import EFFECTS
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import Decision, are_among, gain_shapes
+from fdcf_gym.tasks.decision import ESTIMATES, Decision, are_among, gain_shapes
 from fdcf_gym.tasks.encoding import Entries, compress, compress_change
 from fdcf_gym.tasks.episode import Episode
 from fdcf_gym.tasks.objectives import objective_of
@@ -25,7 +25,7 @@ class Links(Decision):
     name = part = "links"
     own_task = "link"
     each_block = True
-    knows = "estimates"
+    knows = ESTIMATES
     paper_policy = "ratio"
     plain_policy = idle_rule = "all"
     random_stream = 5
@@ -35,8 +35,14 @@ class Links(Decision):
         return not scenario.num_dl
 
     def direct_choice(self, rule: str, episode: Episode) -> Array | None:
-        if rule == self.paper_policy:  # which spares it the powers that the observation needs
+        # These are spared the powers that the observation needs.
+        if rule == self.paper_policy:
             return links_on(_margins(episode))
+        if rule in CLUSTER_RULES:
+            network = episode.network
+            return clustered_links(
+                rule, network.beta[:, : episode.scenario.num_dl], network.pilots, network.modes
+            )
         return super().direct_choice(rule, episode)
 
     def observed(self, scenario: Scenario) -> Shapes:

@@ -42,7 +42,7 @@ class Objective(ABC):
 
     def rate_weights(self, parts: Arrays) -> Array:
         """The reward's slope in each rate, up to one factor, from an observation's parts."""
-        return np.ones(parts["snr"].shape)
+        return np.ones((len(next(iter(parts.values()))), self.scenario.num_ues))
 
 
 class SumRate(Objective):

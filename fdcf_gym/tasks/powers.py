@@ -3,7 +3,7 @@
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import Decision, are_among
+from fdcf_gym.tasks.decision import ESTIMATES, Decision, are_among
 from fdcf_gym.tasks.encoding import Entries, compress, expand
 from fdcf_gym.tasks.episode import Episode
 from fdcf_gym.tasks.objectives import objective_of
@@ -19,7 +19,7 @@ class Powers(Decision):
     name = "powers"
     part = own_task = "power"
     each_block = True
-    knows = "estimates"
+    knows = ESTIMATES
     paper_policy = "zf-ia"
     plain_policy = "equal"
     random_stream = 2

@@ -48,7 +48,7 @@ class TaskSpaces:
         known = episode.network.large_scale(env, episode.network.drops[env])
         for decision in self.task.decisions:
             known |= decision.knowledge(episode, env)
-        return {name: array.copy() for name, array in known.items()}
+        return {name: array.copy() for name, array in known.items() if name not in self.task.lead.hidden}
 
     def apply(self, episode: Episode, action: Array) -> None:
         parts = [action] if self._lone else self.acted.split(action).values()

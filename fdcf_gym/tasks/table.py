@@ -8,13 +8,14 @@ from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.tasks.compact_pilots import CompactPilots
 from fdcf_gym.tasks.compact_powers import CompactPowers
 from fdcf_gym.tasks.decision import Decision, View
+from fdcf_gym.tasks.large_scale import LargeScalePowers
 from fdcf_gym.tasks.links import LinkMargins, Links
 from fdcf_gym.tasks.modes import Modes
 from fdcf_gym.tasks.objectives import objective_of
 from fdcf_gym.tasks.pilots import Pilots, PilotScores, PilotsInTurn
 from fdcf_gym.tasks.powers import Powers
 
-FULL_VIEW = "full"
+FULL_VIEW, LARGE_SCALE = "full", "large-scale"
 POWERS = Powers()
 DECISIONS = (Pilots(), Modes(), Links(), POWERS)  # in the order in which a block passes them
 
@@ -74,8 +75,13 @@ TASKS = {
 
 _VIEWS: dict[str, dict[str, View]] = {
     "compact": {"power": CompactPowers(), "pilot-sequential": CompactPilots()},
+    LARGE_SCALE: {"power": LargeScalePowers()},
 }
 VIEW_NAMES = (FULL_VIEW, *_VIEWS)
+
+
+def has_view(name: str, view: str | None) -> bool:
+    return view in (None, FULL_VIEW) or name in _VIEWS[str(view)]
 
 
 def lacks_view(name: str, view: str, scenario: Scenario) -> str:

@@ -8,14 +8,21 @@ import numpy as np
 import torch
 
 from fdcf_gym.agents.heads import Networks
-from fdcf_gym.training.lessons import each_alone_lesson, link_margin_lesson, pilot_lesson, power_lesson
+from fdcf_gym.training.lessons import (
+    each_alone_lesson,
+    large_scale_lesson,
+    link_margin_lesson,
+    pilot_lesson,
+    power_lesson,
+)
 from fdcf_gym.training.recipe import Recipe
 
 _FINE_TUNING = 0.15  # of the learning rate and the entropy bonus, which would undo what --init brings
 
-# One round of each task. The first lesson's reward is the one reported.
+# One round of each task or view. The first lesson's reward is the one reported.
 _ROUNDS = {
     "power": [power_lesson],
+    "large-scale": [large_scale_lesson],
     "association": [power_lesson] * 12 + [link_margin_lesson],
     "joint": ([power_lesson] * 6 + [pilot_lesson]) * 2 + [link_margin_lesson],
     "pilot": [pilot_lesson],
@@ -49,13 +56,14 @@ def climb(
     """`report(steps, reward)` follows each update, with a reward only where it is on the given network."""
     rng, settings, steps = np.random.default_rng(seed), recipe.settings, recipe.gradient_steps
     chosen = hyperparameters(recipe)
+    lessons = _ROUNDS.get(settings.task.view) or _ROUNDS[settings.task.name]
     # Without a mix there are still several batches, so that updates in a row see different drops.
     mix = recipe.mixed_settings() if recipe.mix else [settings] * 4
     turns = {
         lesson: itertools.cycle([(each is settings, lesson(networks, each, rng)) for each in mix])
-        for lesson in dict.fromkeys(_ROUNDS[settings.task.name])
+        for lesson in dict.fromkeys(lessons)
     }
-    for lesson in itertools.cycle(_ROUNDS[settings.task.name]):
+    for lesson in itertools.cycle(lessons):
         if steps_done >= steps:
             return
         as_given, losses = next(turns[lesson])
@@ -70,4 +78,4 @@ def climb(
         if torch.nn.utils.clip_grad_norm_(networks.parameters(), chosen["max_grad_norm"]).isfinite():
             optimizer.step()
         steps_done += loss.steps
-        report(steps_done, loss.reward if as_given and lesson is _ROUNDS[settings.task.name][0] else None)
+        report(steps_done, loss.reward if as_given and lesson is lessons[0] else None)

@@ -22,6 +22,7 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 
 _POWER_BATCH = 32
 _FAIR_BATCH = 12
+_LARGE_SCALE_DROPS, _LARGE_SCALE_BLOCKS = 16, 4
 _MAX_UNROLLED_BLOCKS = 16
 _DROPS, _TRIES = 8, 8
 _OUTAGE_PRICE = 1.0  # of reward for each UE in outage, so that no gain is bought with it
@@ -85,6 +86,21 @@ def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generato
         yield Loss(
             -torch.stack(rewards).mean() / scenario.num_ues, batch * len(rewards), float(np.mean(earned))
         )
+
+
+def large_scale_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    """One action for each drop, judged on the first few of its blocks."""
+    game, blocks = Game(settings, _LARGE_SCALE_DROPS), settings.episode_blocks
+    while True:
+        rough = Problem.observed(game.spaces, _reset(game, rng))
+        asked, _ = networks.power.ask(rough)
+        rewards, earned, action = [], [], _flat(level_to_action(asked))
+        for _ in range(_LARGE_SCALE_BLOCKS):
+            true = rough.with_coupling(game.network.problem())
+            rewards.append(true.reward(true.within_limits(asked), blocks).mean())
+            earned.append(game.step(action).reward.mean())
+        loss = -torch.stack(rewards).mean() / settings.scenario.num_ues
+        yield Loss(loss, game.batch * len(rewards), float(np.mean(earned)))
 
 
 def link_margin_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:

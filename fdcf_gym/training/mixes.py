@@ -1,6 +1,7 @@
 """With --mix, the networks that take turns, as changes to the given one."""
 
 from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.table import LARGE_SCALE, Task
 
 MIX: tuple[Record, ...] = (
     {},
@@ -63,5 +64,14 @@ _LINK_MIX: tuple[Record, ...] = (
 )
 
 
-def mix_for(task: str) -> tuple[Record, ...]:
-    return {"mode": _MODE_MIX, "link": _LINK_MIX}.get(task, MIX)
+_LARGE_SCALE_MIX = (
+    *MIX[:11],
+    _AGENTS,
+    _TWENTY,
+    {"beamforming": "mr", "num_aps": 32, "mode_rule": "strongest"},
+)
+
+
+def mix_for(task: Task) -> tuple[Record, ...]:
+    own = {"mode": _MODE_MIX, "link": _LINK_MIX, LARGE_SCALE: _LARGE_SCALE_MIX}
+    return own.get(task.view) or own.get(task.name, MIX)

@@ -76,7 +76,7 @@ class Recipe:
     def mixed_settings(self) -> list[Settings]:
         given = self.settings
         try:
-            return [given.changed(**change) if change else given for change in mix_for(given.task.name)]
+            return [given.changed(**change) if change else given for change in mix_for(given.task)]
         except UserError as error:
             raise UserError(
                 f"--mix also trains on other sizes, and one does not fit your settings: {error}"

@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 from fdcf_gym.agents.vec_env import FDCellFreeVecEnv
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.wrapped import make_policy
+from fdcf_gym.tasks.table import FULL_VIEW
 
 
 class LearnerRewards(VecEnvWrapper):
@@ -19,11 +20,11 @@ class LearnerRewards(VecEnvWrapper):
     """
 
     def __init__(self, settings: Settings, num_envs: int, threads: int, scale: float, centred: bool) -> None:
-        def batch() -> FDCellFreeVecEnv:
-            return FDCellFreeVecEnv(num_envs, num_threads=threads, **settings.keywords())
+        def batch(own: Settings) -> FDCellFreeVecEnv:
+            return FDCellFreeVecEnv(num_envs, num_threads=threads, **own.keywords())
 
-        super().__init__(batch())
-        self._scale, self._twin = scale, batch() if centred else None
+        super().__init__(batch(settings))
+        self._scale, self._twin = scale, batch(settings.changed(view=FULL_VIEW)) if centred else None
         if self._twin:
             self._rule = make_policy(settings.task.lead.default_rule(settings.scenario), self._twin)
         self.block_reward: float | None = None  # the last step's true mean, if it played a block

@@ -139,6 +139,8 @@ def test_an_unfit_agent_is_refused(fdcf, tmp_path):
         ("power", {"beamforming": "mmse"}, "newton", 0.98),
         ("power", {"objective": "min"}, "newton", 0.95),
         ("power", {"objective": "fair", "episode_blocks": 16}, "newton", 0.98),
+        ("power", {"view": "large-scale"}, "sampled", 0.98),
+        ("power", {"view": "large-scale", "num_aps": 80, "num_dl": 7, "num_ul": 19}, "sampled", 0.97),
         ("association", {}, "newton", 0.98),
         ("pilot", {"num_dl": 20, "num_ul": 20}, "heap", 1.07),
         ("pilot-sequential", {"num_dl": 20, "num_ul": 20}, "heap", 1.07),
@@ -157,4 +159,6 @@ def test_shipped_agents_hold_their_level(task, settings, rival, share):
 
 
 def test_shipped_agents_are_small():
-    assert 0 < sum(path.stat().st_size for path in (ROOT / "agents/pretrained").glob("*/*.safetensors")) < 2.5e6
+    assert (
+        0 < sum(path.stat().st_size for path in (ROOT / "agents/pretrained").glob("*/*.safetensors")) < 2.5e6
+    )

@@ -24,6 +24,7 @@ from fdcf_gym.training.rewards import LearnerRewards
         "--task joint --algo gradient --steps 1100",
         "--task power --algo gradient --set objective=fair --set speed_mps=3",
         "--task power --algo sac",
+        *(f"--set view=large-scale {method}" for method in ("", "--algo gradient", "--algo td3")),
         "--task association --algo td3",
         *(
             f"--task {task} {method} --steps 60"

@@ -1,0 +1,89 @@
+"""The policy `sampled`: the one power action that is best on fading draws of its own."""
+
+import math
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, softmax
+
+from fdcf_gym.baselines.search import own_keys
+from fdcf_gym.engine.compiled import CompiledNetwork
+from fdcf_gym.model.block import by_direction
+from fdcf_gym.model.consumption import upkeep, w_per_radiated_w
+from fdcf_gym.model.drop import drop_of_gains
+from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.policies.base import Baseline
+from fdcf_gym.policies.source import Env
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.large_scale import observed_network
+from fdcf_gym.tasks.objectives import objective_of
+
+_DRAWS = 32
+_LOWEST_LOG_LEVEL = -20.0
+_CORNER = 0.03  # bit/s/Hz: the width to which the floor's corner, and the least rate's, are rounded
+_MAX_ITERATIONS = 150
+
+
+def smooth_reward(problem: PowerProblem, weights: Array, log_level: Array) -> tuple[float, Array]:
+    """The mean reward of asking for these levels in each block, before the prelog; and its gradient."""
+    scenario, objective, dl = problem.scenario, objective_of(problem.scenario), slice(problem.scenario.num_dl)
+    asked = np.broadcast_to(np.exp(log_level), problem.snr.shape)
+    level = problem.within_limits(asked)
+    disturbance, rate = problem.disturbance(level), problem.rates(level)
+    if objective.adds_up:
+        short = (scenario.min_rate - rate) / _CORNER
+        value = (weights * rate - objective.floor_penalty * _CORNER * np.logaddexp(0, short)).sum()
+        slope = weights + objective.floor_penalty * expit(short)
+    else:
+        value, slope = -_CORNER * np.logaddexp.reduce(-rate / _CORNER, -1).sum(), softmax(-rate / _CORNER, -1)
+    signal = problem.snr * level
+    pull = slope * scenario.time_share / math.log(2) * signal / (signal + disturbance)
+    cost = scenario.watt_price * w_per_radiated_w(scenario) / scenario.prelog * problem.cap_w * level
+    gradient = pull - ((pull / disturbance)[:, None] @ problem.inr)[:, 0] * level - cost
+    # Where an AP is over its budget, each stream's share of that AP shrinks all DL streams.
+    use = problem.ap_use(asked)
+    at_busiest = problem.ap_share[np.arange(len(use)), :, use.argmax(-1)] * level[:, dl]
+    gradient[:, dl] -= (use.max(-1) > 1)[:, None] * at_busiest * gradient[:, dl].sum(-1, keepdims=True)
+    return float(value - cost.sum()) / len(level), gradient.mean(0)
+
+
+def best_levels(problem: PowerProblem, weights: Array) -> Array:
+    def loss(log_level: Array) -> tuple[float, Array]:
+        value, gradient = smooth_reward(problem, weights, log_level)
+        return -value, -gradient
+
+    start = np.log(np.clip(0.5 * problem.in_proportion(1.0).mean(0), 1e-8, 1))
+    bounds, options = [(_LOWEST_LOG_LEVEL, 0)] * start.size, {"maxiter": _MAX_ITERATIONS, "ftol": 1e-7}
+    return np.asarray(
+        np.exp(minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x)
+    )
+
+
+class Sampled(Baseline):
+    """It solves again only when an observation changes: once a drop, unless UEs move."""
+
+    def __init__(self, env: Env, seed: int | None = None) -> None:
+        super().__init__(env, seed)
+        self._network, self._keys = CompiledNetwork(self.scenario, _DRAWS), own_keys(seed, _DRAWS)
+        self._held: dict[bytes, Array] = {}
+
+    def _solve(self, parts: Arrays) -> Array:
+        scenario, network, objective = self.scenario, self._network, self.spaces.objective
+        beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, parts)
+        gains = by_direction(scenario, "beta_{}", beta[0]) | {"beta_cci": beta_cci[0], "beta_ap": beta_ap[0]}
+        network.reset([drop_of_gains(key, gains) for key in self._keys])
+        network.set_pilots(pilots.repeat(_DRAWS, 0))
+        network.set_modes(modes.repeat(_DRAWS, 0))
+        problem, carriers = network.problem(), upkeep(scenario, modes).carriers / scenario.num_aps
+        weights = objective.rate_weights(parts | {"carriers": carriers})
+        return problem.to_action(best_levels(problem, weights))
+
+    def choose(self, parts: Arrays) -> Array:
+        keys = [observation.tobytes() for observation in self.observations]
+        self._held = {
+            key: self._held[key]
+            if key in self._held
+            else self._solve({n: p[env : env + 1] for n, p in parts.items()})
+            for env, key in enumerate(keys)
+        }
+        return np.array([self._held[key] for key in keys])

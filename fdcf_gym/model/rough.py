@@ -1,0 +1,49 @@
+"""A block's power problem as the large-scale gains, the pilots and the modes foretell it."""
+
+import numpy as np
+
+from fdcf_gym.model.modes import listens, sends
+from fdcf_gym.model.rates import PowerProblem, problem_of_gains
+from fdcf_gym.model.training import ap_estimator
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
+
+_NULLING_ROUNDS = 4
+_LEAK_PAST_MMSE = 0.02  # the share of the APs' own downlink that such a combiner lets through
+_TINY = 1e-300
+
+
+def _beams(scenario: Scenario, known: Array) -> tuple[Array, Array]:
+    """The signal (B, UEs) and the loads (B, UEs, M) of one direction, from its estimates' variances.
+
+    A nulling beam avoids the antennas that other UEs rely on, as in the deterministic equivalent of ZF.
+    """
+    held = known * scenario.antennas
+    signal, load = held.sum(-1, keepdims=True), held
+    for _ in range(0 if scenario.beamforming == "mr" else _NULLING_ROUNDS):
+        reliance = known / (signal + _TINY)
+        free = 1 / (1 + np.maximum(reliance.sum(1, keepdims=True) - reliance, 0))
+        signal, load = (held * free).sum(-1, keepdims=True), held * free * free
+    return signal[..., 0], load / (load.sum(-1, keepdims=True) + _TINY)
+
+
+def rough_problem(
+    scenario: Scenario, beta: Array, beta_cci: Array, beta_ap: Array, pilots: Array, modes: Array
+) -> PowerProblem:
+    """For a batch. It knows of no fading, so a true block's figures scatter widely about these."""
+    dl, ul = slice(scenario.num_dl), slice(scenario.num_dl, None)
+    error = ap_estimator(scenario, beta, pilots).error
+    known = np.maximum(beta - error, 0)
+    dl_signal, load = _beams(scenario, known[:, dl] * sends(modes)[:, None])
+    ul_signal, listening = _beams(scenario, known[:, ul] * listens(modes)[:, None])
+    heard = beta if scenario.beamforming == "mr" else error
+    gain = np.zeros((len(beta), scenario.num_ues, scenario.num_ues))
+    gain[:, dl, dl], gain[:, ul, ul] = heard[:, dl] @ load.mT, listening @ heard[:, ul].mT
+    if scenario.beamforming == "mr":  # of its own stream, a UE is disturbed only by the error
+        ues = np.arange(scenario.num_ues)
+        gain[:, ues, ues] = (error * np.concatenate([load, listening], 1)).sum(-1)
+    if scenario.full_duplex:
+        between = beta_ap + 10 ** (scenario.residual_si_db / 10) * np.eye(scenario.num_aps)
+        passing = _LEAK_PAST_MMSE if scenario.beamforming == "mmse" else 1.0
+        gain[:, dl, ul], gain[:, ul, dl] = beta_cci, passing * listening @ between @ load.mT
+    return problem_of_gains(scenario, np.concatenate([dl_signal, ul_signal], -1), gain, load)
