@@ -15,7 +15,7 @@ def mode_traits(scenario: Scenario) -> list[float]:
         math.log1p(4 * price * scenario.ap_fixed_w / scenario.time_share),
         math.log1p(8 * price * direction_w / scenario.time_share),
         float(scenario.num_modes < 4),
-        float(not scenario.full_duplex),
+        float(scenario.duplex == "half"),
         float(scenario.beamforming == "mmse"),
         float(scenario.beamforming == "mr"),
         4 * min(scenario.num_dl / antennas, 1),

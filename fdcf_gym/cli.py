@@ -14,7 +14,7 @@ from typing import Any
 from fdcf_gym.envs.settings import SETTING_NAMES, given_settings, make_settings
 from fdcf_gym.jobs.folder import output_path
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.catalogue import reference_policy
+from fdcf_gym.policies.catalogue import as_built_in, reference_policy
 from fdcf_gym.speed.command import speed
 from fdcf_gym.support.errors import UserError, was_interrupted
 from fdcf_gym.support.files import json_bytes
@@ -68,7 +68,9 @@ def _benchmark(args: argparse.Namespace) -> Outcome:
         args.task,
         args.scenario,
         _given(args),
-        policies=None if args.policies is None else [name.strip() for name in args.policies.split(",")],
+        policies=None
+        if args.policies is None
+        else [as_built_in(name.strip()) for name in args.policies.split(",")],
         baseline=args.baseline,
         sweep=sweep,
         episodes=args.episodes,
@@ -81,7 +83,7 @@ def _benchmark(args: argparse.Namespace) -> Outcome:
 
 
 def _train(args: argparse.Namespace) -> Outcome:
-    given = given_settings(args.scenario, _given(args))
+    given = given_settings(args.task, args.scenario, _given(args))
     settings = make_settings(args.task, **given)
     init = read_init(args.init, settings)
     algo, policy = algo_and_policy(settings, args.algo, args.policy, args.warm_start, init)
@@ -138,8 +140,10 @@ def _add_count(add: Callable[..., argparse.Action], flag: str, default: int | No
 
 def _add_settings(parser: argparse.ArgumentParser, with_task: bool = True) -> None:
     if with_task:
-        parser.add_argument("--task", default="power", help=f"{', '.join(TASKS)} (default: power)")
-    parser.add_argument("--scenario", type=Path, metavar="FILE", help="settings in TOML")
+        parser.add_argument(
+            "--task", default="power", type=str.lower, help=f"{', '.join(TASKS)} (default: power)"
+        )
+    parser.add_argument("--scenario", type=Path, metavar="FILE", help="settings in TOML, or a saved folder's")
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="one setting; repeatable"
     )
@@ -173,7 +177,10 @@ def _parser() -> argparse.ArgumentParser:
         "--policies", metavar="A,B", help="names, run folders or module:factory (default: those built in)"
     )
     parser.add_argument(
-        "--baseline", metavar="NAME", help="what to pair with (default: the paper's, or the first)"
+        "--baseline",
+        type=as_built_in,
+        metavar="NAME",
+        help="what to pair with (default: the paper's, or the first)",
     )
     _add_count(parser.add_argument, "--episodes", 20, "drops")
     _add_count(parser.add_argument, "--seed", 0, "which set of evaluation drops")
@@ -187,19 +194,25 @@ def _parser() -> argparse.ArgumentParser:
     _add_settings(parser)
     parser.add_argument("--algo", help=f"{', '.join(ALGO_SPACES)} (default: ppo; gradient for mode and link)")
     parser.add_argument(
-        "--policy", help=f"{' or '.join(POLICIES)} (default: the first that the algorithm takes)"
+        "--policy",
+        type=str.lower,
+        help=f"{' or '.join(POLICIES)} (default: the first that the algorithm takes)",
     )
     _add_count(parser.add_argument, "--steps", 100_000, "environment steps")
     seeds = parser.add_mutually_exclusive_group()
     _add_count(seeds.add_argument, "--seed", 0, "of the weights and the drops")
     seeds.add_argument("--seeds", metavar="A,B", help="a run for each, in --out/seed-A and so on")
     _add_count(parser.add_argument, "--warm-start", 0, "steps of the gradient method before PPO's")
-    parser.add_argument("--init", metavar="RUN", help="start from a run's weights, or from 'pretrained'")
+    parser.add_argument(
+        "--init", type=as_built_in, metavar="RUN", help="start from a run's weights, or from 'pretrained'"
+    )
     parser.add_argument("--mix", action="store_true", help="the gradient method also trains on other sizes")
     _add_running(parser, needs_out=True)
 
     parser = command(_reproduce, "Draw the paper's figures.")
-    parser.add_argument("figure", nargs="?", help="nmse, se or service-map (default: all three)")
+    parser.add_argument(
+        "figure", nargs="?", type=str.lower, help="nmse, se or service-map (default: all three)"
+    )
     _add_settings(parser, with_task=False)
     _add_count(
         parser.add_argument, "--episodes", None, "drops for each point (default: 1,000 for nmse, 60 for se)"

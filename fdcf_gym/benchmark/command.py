@@ -110,7 +110,7 @@ def benchmark(
         "scenario": next(iter(cases.values())).record(),
         "digests": digests,
     }
-    stored = claim(folder, plan, resume)
+    stored = claim(folder, plan, resume, scenario=next(iter(cases.values())).scenario)
     rows, failures = score_methods(methods, baseline, sweep.key if sweep else None, seeds, folder, workers)
     outcomes = {(row.policy, row.summary["reward"]) for row in rows}
     if sweep and len(outcomes) == len(names) < len(rows):

@@ -17,7 +17,7 @@ from fdcf_gym.envs.wrapped import Wrapping, check_as_trained
 from fdcf_gym.jobs.parts import MAX_EPISODES, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.access import from_each, single_space
-from fdcf_gym.policies.catalogue import reference_policy
+from fdcf_gym.policies.catalogue import as_built_in, reference_policy
 from fdcf_gym.policies.per_ue import PER_UE_METHOD, ByRows
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
@@ -126,7 +126,11 @@ def run_comparison(
     papers = reference_policy(settings.spaces)
     if baseline is None:
         baseline = next(
-            (label for label, entry in entries.items() if isinstance(entry, str) and entry == papers),
+            (
+                label
+                for label, entry in entries.items()
+                if isinstance(entry, str) and as_built_in(entry) == papers
+            ),
             next(iter(entries)),
         )
     check_choice("baseline", baseline, entries)

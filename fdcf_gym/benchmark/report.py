@@ -19,6 +19,7 @@ from fdcf_gym.benchmark.tables import (
 )
 from fdcf_gym.jobs.folder import is_used
 from fdcf_gym.jobs.parts import Failure
+from fdcf_gym.scenario.saved import keep_arrays
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import csv_bytes, json_bytes, write_atomically
 from fdcf_gym.support.types import Record
@@ -142,6 +143,7 @@ class Comparison:
                 f"{folder} is not empty, and results are never written over. Choose another folder."
             )
         self.write(Path(folder))
+        keep_arrays(self._rows[0].scenario, Path(folder))
 
     def write(self, folder: Path) -> None:
         from fdcf_gym.benchmark.drawing import save_figure

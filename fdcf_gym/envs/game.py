@@ -12,7 +12,7 @@ from fdcf_gym.envs.rules import Rule, make_rules
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.model.fading import draws_per_block
-from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.episode import Episode
 from fdcf_gym.tasks.spaces import Described
@@ -36,7 +36,7 @@ class Game:
     def __init__(
         self, settings: Settings, batch: int = 1, threads: int = 1, engine: str = "compiled"
     ) -> None:
-        check_choice("engine", engine, _ENGINES)
+        engine = checked_choice("engine", engine, _ENGINES)
         _check_memory(settings, batch)
         self.settings, self.spaces, self.batch = settings, settings.spaces, batch
         self.network = _ENGINES[engine](settings.scenario, batch, threads)

@@ -11,7 +11,7 @@ from pettingzoo import ParallelEnv
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.envs.viewer import RENDER_METADATA
 from fdcf_gym.model.objective import running_mean
-from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.objectives import objective_of
 from fdcf_gym.tasks.per_ue import ue_observation_size, ue_observations
@@ -26,8 +26,8 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
     metadata: ClassVar[dict[str, Any]] = RENDER_METADATA | {"name": "fdcf_power_v0"}
 
     def __init__(self, reward: str = "shared", task: str = "power", **settings: Any) -> None:
-        check_choice("reward", reward, ("shared", "own"))
-        if task != "power":
+        reward = checked_choice("reward", reward, ("shared", "own"))
+        if str(task).lower() != "power":
             raise UserError(f"The parallel environment plays the 'power' task, not {task!r}.")
         self._env, self._shared = FDCellFreeEnv(task, **settings), reward == "shared"
         if self._env.view != FULL_VIEW:

@@ -10,8 +10,9 @@ from fdcf_gym.policies.catalogue import BUILT_IN_NAMES
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
+from fdcf_gym.scenario.saved import read_saved_settings
 from fdcf_gym.scenario.scenario_file import read_scenario_file
-from fdcf_gym.support.errors import UserError, check_choice, checked_count
+from fdcf_gym.support.errors import UserError, check_choice, checked_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, POWERS, TASKS, Task, find_task
@@ -64,7 +65,7 @@ class Settings:
         return {name: _plain(value) for name, value in self._values().items()}
 
     def digests(self) -> dict[str, str]:
-        """A checksum for each setting that stands for a file."""
+        """A checksum for each setting that stands for a file or for arrays."""
         return {name: value.digest for name, value in self._values().items() if getattr(value, "digest", "")}
 
 
@@ -72,25 +73,38 @@ def _plain(value: object) -> object:
     return list(value) if isinstance(value, tuple) else getattr(value, "name", value)
 
 
-def given_settings(scenario: object, given: Record) -> Record:
-    """Those given by name replace those of `scenario`, a `Scenario` or a TOML file."""
+def _saved_settings(task: str, folder: Path, given: Record) -> Record:
+    """Of the rules and the view, only what this task can have."""
+    saved_task, saved = read_saved_settings(folder, given)
+    for name in saved.keys() - set(SETTING_NAMES):
+        raise UserError(f"{folder} has the setting {name}, which this fdcf-gym lacks. Upgrade fdcf-gym.")
+    unfit = {each.rule for each in DECISIONS if each not in TASKS[task].ruled}
+    unfit |= set() if task == saved_task else {"view"}
+    return {name: value for name, value in saved.items() if name not in unfit}
+
+
+def given_settings(task: str, scenario: object, given: Record) -> Record:
+    """Those given by name replace those of `scenario`: a `Scenario`, a TOML file or a saved folder."""
+    task = checked_choice("task", task, TASKS)
     for name in given:
         check_choice("setting", name, SETTING_NAMES)
     if isinstance(scenario, Scenario):
         given = {name: getattr(scenario, name) for name in FIELD_NAMES} | given
+    elif isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):
+        given = _saved_settings(task, Path(scenario), given) | given
     elif isinstance(scenario, str | os.PathLike):
         given = read_scenario_file(Path(scenario), SETTING_NAMES, BUILT_IN_NAMES) | given
     elif scenario is not None:
         raise UserError(
             f"scenario must be an fdcf_gym.Scenario or a TOML file's path, not {type(scenario).__name__}. "
-            "Pass a dict as keywords: gym.make(id, **settings)."
+            "A run's folder works too. Pass a dict as keywords: gym.make(id, **settings)."
         )
     return given
 
 
 def make_settings(task: str = "power", scenario: object = None, /, **given: Any) -> Settings:
-    check_choice("task", task, TASKS)
-    given = given_settings(scenario, given)
+    task = checked_choice("task", task, TASKS)
+    given = given_settings(task, scenario, given)
     checked = Scenario(**{name: value for name, value in given.items() if name in FIELD_NAMES})
     blocks = checked_count("episode_blocks", given.get("episode_blocks", _EPISODE_BLOCKS), 1, 10**9)
     spaces = TaskSpaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)

@@ -5,6 +5,8 @@ import time
 from pathlib import Path
 
 from fdcf_gym.envs.settings import make_settings
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.scenario.saved import keep_arrays
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import PARTIAL_SUFFIX, json_bytes, read_record, write_atomically
 from fdcf_gym.support.machine import versions
@@ -46,9 +48,25 @@ def is_used(folder: Path) -> bool:
 
 
 def claim(
-    folder: Path, plan: Record, resume: bool, file: str = PLAN_FILE, newest_format: int = PLAN_FORMAT
+    folder: Path,
+    plan: Record,
+    resume: bool,
+    file: str = PLAN_FILE,
+    newest_format: int = PLAN_FORMAT,
+    *,
+    scenario: Scenario | None = None,
 ) -> Record:
-    """Start `folder` for this plan, or check that it was started for it. Returns the stored record."""
+    """Start `folder` for this plan, or check that it was started for it. Returns the stored record.
+
+    The folder keeps a copy of the `scenario`'s layout or gains.
+    """
+    record = _claim_record(folder, plan, resume, file, newest_format)
+    if scenario:
+        keep_arrays(scenario, folder)
+    return record
+
+
+def _claim_record(folder: Path, plan: Record, resume: bool, file: str, newest_format: int) -> Record:
     if not is_used(folder):
         record = {"format": newest_format, **plan, "versions": versions()}
         write_atomically(folder / file, json_bytes(record))

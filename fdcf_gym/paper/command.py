@@ -50,13 +50,14 @@ def reproduce(
             : 1 if default == 1 else None
         ]
         measures[name] = {key: Measure(run, seeds[name]) for key, run in _FIGURES[name].plan(context).items()}
-    plan = {
+    plan: Record = {
         "command": "reproduce",
         "figures": names,
         "episodes": [len(each) for each in seeds.values()],
         "seed": seed,
     }
-    claim(folder, plan | {"scenario": context.base.record(), "digests": context.base.digests()}, resume)
+    plan |= {"scenario": context.base.record(), "digests": context.base.digests()}
+    claim(folder, plan, resume, scenario=context.base.scenario)
 
     summary = "\n\n".join(
         _FIGURES[name].finish(context, without_failures(collect(measures[name], folder, workers, name)))

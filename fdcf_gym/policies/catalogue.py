@@ -1,5 +1,6 @@
 """The built-in policies."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import resolve_name
@@ -62,6 +63,12 @@ BUILT_IN_NAMES = {PRETRAINED, PRETRAINED_LARGE_SCALE, *(name for own in BASELINE
 # The first release's. A later name may be that of a user's older run, which then wins.
 FIRST_NAMES = {PRETRAINED, "random", "equal", "fractional", "max-min", "zf-ia-nonrobust", "zf-ia", "newton"}
 FIRST_NAMES |= {"heap", "overlap"}
+
+
+def as_built_in(name: str) -> str:
+    """A built-in policy's name, or a pair of them, may be in any letter case, unless a folder is spelt so."""
+    known = BUILT_IN_NAMES.issuperset(name.lower().split("+"))
+    return name.lower() if known and not os.path.isdir(name) else name
 
 
 def baselines_for(task: str) -> list[str]:

@@ -13,6 +13,7 @@ from fdcf_gym.policies.catalogue import (
     KNOWS,
     PRETRAINED,
     PRETRAINED_LARGE_SCALE,
+    as_built_in,
     baseline_class,
     baselines_for,
     shipped_run,
@@ -87,7 +88,7 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
         return name
     if not isinstance(name, str | os.PathLike):
         raise UserError(f"{role} must be a policy's name, a run's folder or 'module:factory', not {name!r}.")
-    name = str(os.fspath(name))
+    name = as_built_in(str(os.fspath(name)))
     if name.startswith(PER_UE):
         return find_per_ue(name, spaces)
     if name in BUILT_IN_NAMES - FIRST_NAMES and os.path.isfile(os.path.join(name, RECORD_FILE)):

@@ -1,83 +1,170 @@
-"""Named arrays from a NumPy `.npz` or a MATLAB `.mat` file. Nothing is unpickled."""
+"""Named arrays from memory, or from a NumPy or MATLAB file. Nothing is unpickled."""
 
+import contextlib
 import io
 import math
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import read_bytes
-from fdcf_gym.support.types import Arrays
+from fdcf_gym.support.types import Array, Arrays
 
 MAX_ARRAY_BYTES = 512 * 2**20  # of the file, and of its arrays once unpacked
-_MAT_NUMBERS = ("double", "single", "int", "uint", "logical")
+_MAT_NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")
+_MAT_OTHERS = {"cell": "a cell array", "struct": "a struct", "char": "text"}
+_SUFFIXES = (".npz", ".npy", ".mat")
+_MAX_LISTED = 30
 
 
-def _key(name: str) -> str:
-    return name.strip().lower().removesuffix(".npy")
+class Entry(NamedTuple):
+    """What a file says of one of its variables."""
+
+    name: str  # as it is spelt
+    shape: tuple[int, ...]
+    other: str = ""  # what it is, if not numbers
+
+    @property
+    def key(self) -> str:
+        return self.name.strip().lower()
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.other}, not readable)" if self.other else f"{self.name} {self.shape}"
 
 
-def _check_contents(path: Path, contents: list[tuple[str, tuple[int, ...], bool]]) -> None:
-    """Judge each array's (name, shape, whether it holds numbers) before any is unpacked."""
-    keys = [_key(name) for name, _, _ in contents]
-    for key, (_, _, numeric) in zip(keys, contents, strict=True):
-        if not numeric:
-            raise UserError(f"{path}: {key} holds objects or text, which are never read. Save a plain array.")
-        if keys.count(key) > 1:
-            raise UserError(f"{path}: {key} appears twice, in different letter case. Remove one.")
-    size = 8 * sum(math.prod(shape) for _, shape, _ in contents)
-    if size > MAX_ARRAY_BYTES:
-        raise UserError(
-            f"{path} is too large: it unpacks to {size / 2**20:,.0f} MiB, and the limit is "
-            f"{MAX_ARRAY_BYTES // 2**20} MiB. Save fewer drops in one file."
-        )
+def _npy_entry(name: str, file: IO[bytes]) -> Entry:
+    npy = np.lib.format
+    old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    return Entry(name, shape, "" if dtype.kind in "fiubc" else "objects or text")
 
 
-def _read_npz(path: Path, file: io.BytesIO, wanted: Collection[str]) -> tuple[Arrays, list[str]]:
-    with zipfile.ZipFile(file) as archive:
-        contents = []
-        for name in archive.namelist():
-            if _key(name) in wanted:
-                with archive.open(name) as member:
-                    npy = np.lib.format
-                    old = npy.read_magic(member) == (1, 0)
-                    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                        member
-                    )
-                contents.append((name, shape, dtype.kind in "fiubc"))
-        _check_contents(path, contents)
-        arrays = {name: npy.read_array(archive.open(name), allow_pickle=False) for name, _, _ in contents}
-        return arrays, archive.namelist()
-
-
-def _read_mat(path: Path, file: io.BytesIO, wanted: Collection[str]) -> tuple[Arrays, list[str]]:
+def _mat_entries(file: IO[bytes]) -> Iterator[Entry]:
     from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import matfile_version, varmats_from_mat
 
-    listed = whosmat(file)
-    contents = [
-        (name, shape, kind.startswith(_MAT_NUMBERS)) for name, shape, kind in listed if _key(name) in wanted
-    ]
-    _check_contents(path, contents)
-    loaded = loadmat(file, variable_names=[name for name, _, _ in contents])
-    return {name: loaded[name] for name, _, _ in contents}, [name for name, _, _ in listed]
+    # One variable at a time, since whosmat fails on a MATLAB object such as a string or a table.
+    for name, part in varmats_from_mat(file) if matfile_version(file)[0] else [("", file)]:
+        try:
+            listed = whosmat(part)
+        except TypeError:
+            if name == "None":  # older SciPy keeps an object's name in its first field
+                name = loadmat(part)[name][0][0].decode("latin-1")
+            listed = [(name, (), "object")]
+        for name, shape, kind in listed:
+            other = "" if kind.startswith(_MAT_NUMBERS) else _MAT_OTHERS.get(kind, "a MATLAB object")
+            if not name.startswith("__"):
+                yield Entry(name, tuple(map(int, shape)), other)
 
 
-def read_arrays(path: Path, wanted: Collection[str]) -> tuple[Arrays, list[str]]:
-    """The wanted arrays that the file has, and all its names, both in lower case."""
-    content = read_bytes(path, MAX_ARRAY_BYTES)
-    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise UserError(f"{path} is a MATLAB v7.3 (HDF5) file, which is not read. Use save(..., '-v7').")
-    if not content.startswith((b"PK", b"MATLAB")) and path.suffix.lower() != ".mat":
-        raise UserError(f"{path} is not an .npz or .mat file. Write it with numpy.savez or save(..., '-v7').")
+def is_array_file(path: Path) -> bool:
+    return path.suffix.lower() in _SUFFIXES
+
+
+def listing(entries: Collection[Entry]) -> str:
+    """The largest come first, since a saved workspace has many scalars."""
+    ordered = sorted(entries, key=lambda entry: math.prod(entry.shape) == 1 and not entry.other)
+    more = f" and {len(ordered) - _MAX_LISTED} more" if len(ordered) > _MAX_LISTED else ""
+    return (", ".join(map(str, ordered[:_MAX_LISTED])) or "nothing") + more
+
+
+def _check_unique(place: object, keys: list[str]) -> None:
+    for key in keys:
+        if keys.count(key) > 1:
+            raise UserError(f"{place}: {key} appears twice, in different letter case. Remove one.")
+
+
+def by_key(place: str, given: Mapping[object, object]) -> dict[str, object]:
+    """With its names in lower case."""
+    keys = [str(name).strip().lower() for name in given]
+    _check_unique(place, keys)
+    return dict(zip(keys, given.values(), strict=True))
+
+
+def as_numbers(place: str, given: object) -> Array:
+    """From nested lists, or from a dense, sparse or masked array. It may share memory with `given`."""
+    if np.ma.is_masked(given):
+        raise UserError(f"{place} has masked entries. Fill them, or leave those nodes out.")
     try:
-        arrays, names = (_read_npz if content.startswith(b"PK") else _read_mat)(
-            path, io.BytesIO(content), wanted
-        )
-    except UserError:
-        raise
-    except Exception as error:  # the readers raise a dozen kinds
-        raise UserError(f"{path} is truncated or damaged ({error}). Save it again.") from error
-    return {_key(name): array for name, array in arrays.items()}, [_key(name) for name in names]
+        array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise UserError(f"{place} is not an array of numbers: {error}") from None
+    if array.dtype.kind not in "fiubc":
+        raise UserError(f"{place} must be an array of numbers, but holds objects or text.")
+    return array
+
+
+class ArrayFile:
+    """Lists a file's variables, and unpacks only those that are asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._content = content = read_bytes(path, MAX_ARRAY_BYTES)
+        if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
+            raise UserError(f"{path} is a MATLAB v7.3 (HDF5) file, which is not read. Use save(..., '-v7').")
+        if content.startswith(b"# Created by Octave"):
+            raise UserError(f"{path} is in Octave's text format, which is not read. Use save('-v7', ...).")
+        self._is_npz, self._is_npy = content.startswith(b"PK"), content.startswith(b"\x93NUMPY")
+        self.is_mat = not (self._is_npz or self._is_npy)
+        if self.is_mat and not content.startswith(b"MATLAB") and path.suffix.lower() != ".mat":
+            raise UserError(
+                f"{path} is not an .npz or .mat file. Write it with numpy.savez or save(..., '-v7')."
+            )
+        with self._opened() as file:
+            self.entries = list(self._entries(file))
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[IO[bytes]]:
+        try:
+            yield io.BytesIO(self._content)
+        except Exception as error:  # the readers raise a dozen kinds
+            raise UserError(f"{self.path} is truncated or damaged ({error}). Save it again.") from error
+
+    def _entries(self, file: IO[bytes]) -> Iterator[Entry]:
+        if self.is_mat:
+            yield from _mat_entries(file)
+        elif self._is_npy:
+            yield _npy_entry("array", file)
+        else:
+            with zipfile.ZipFile(file) as archive:
+                for name in archive.namelist():
+                    try:
+                        yield _npy_entry(name.removesuffix(".npy"), archive.open(name))
+                    except (ValueError, zipfile.BadZipFile):
+                        yield Entry(name.removesuffix(".npy"), (), "damaged data")
+
+    def _check(self, entries: list[Entry]) -> None:
+        _check_unique(self.path, [entry.key for entry in entries])
+        for entry in entries:
+            if entry.other:
+                raise UserError(
+                    f"{self.path}: {entry.name} holds {entry.other}, which is never read. Save a plain array."
+                )
+        size = 8 * sum(math.prod(entry.shape) for entry in entries)
+        if size > MAX_ARRAY_BYTES:
+            raise UserError(
+                f"{self.path} is too large: it unpacks to {size / 2**20:,.0f} MiB, and the limit is "
+                f"{MAX_ARRAY_BYTES // 2**20} MiB. Save fewer drops in one file."
+            )
+
+    def read(self, keys: Collection[str]) -> Arrays:
+        """Those of these arrays that the file has, by their names in lower case."""
+        self._check(entries := [entry for entry in self.entries if entry.key in keys])
+        with self._opened() as file:
+            if self.is_mat:
+                from scipy.io import loadmat
+
+                loaded = loadmat(file, variable_names=[entry.name for entry in entries]) if entries else {}
+            else:
+                loaded = np.load(file, allow_pickle=False)
+                loaded = {"array": loaded} if self._is_npy else loaded
+            return {entry.key: as_numbers(entry.name, loaded[entry.name]) for entry in entries}
+
+    def python_for(self, entry: Entry) -> str:
+        """An expression that gives this array."""
+        call = f"{'scipy.io.loadmat' if self.is_mat else 'numpy.load'}({str(self.path)!r})"
+        return call if self._is_npy else f"{call}[{entry.name!r}]"

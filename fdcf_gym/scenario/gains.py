@@ -1,18 +1,26 @@
-"""`gains="drops.npz"`: large-scale gains from ray tracing or measurement."""
+"""`gains=`: large-scale gains from ray tracing or measurement, in a file or in memory."""
 
+import math
+import os
+import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
-from fdcf_gym.scenario.arrays import read_arrays
+from fdcf_gym.scenario.arrays import ArrayFile, as_numbers, by_key, listing
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array, Arrays
 
 _AXES = {"beta_dl": "KM", "beta_ul": "LM", "beta_cci": "KL", "beta_ap": "MM"}
 _POSITIONS = {"ap_xy": "M", "dl_xy": "K", "ul_xy": "L"}
+_NAMES = (*_AXES, *_POSITIONS)
+_DIRECTIONS = {"beta_dl", "beta_ul"}
 _LEAST_GAIN = 1e-40  # under this a link is dead, and its square would leave single precision
 
 
@@ -35,10 +43,22 @@ class Gains:
     def drop(self, index: int) -> Arrays:
         return {name: stack[index % len(stack)] for name, stack in self.arrays.items()}
 
+    def given(self) -> Arrays:
+        """The gains without the zeros that stand for those left out."""
+        gains = {
+            name: self.arrays[name] for name in _AXES if self.arrays[name].size and name not in self.missing
+        }
+        if len(gains.keys() & _DIRECTIONS) == 1 and _digest(gains) != self.digest:
+            del gains["beta_ap"]  # one direction does not need it, so `missing` is silent
+        return gains
+
+    def as_arrays(self) -> Arrays:
+        """The content of an `.npz` file that gives these gains."""
+        placed = {name: self.arrays[name] for name in _POSITIONS if np.isfinite(self.arrays[name]).any()}
+        return self.given() | {name: np.stack([xy.real, xy.imag], -1) for name, xy in placed.items()}
+
 
 def _linear_gains(place: str, given: Array, own_diagonal: bool) -> Array:
-    if given.ndim not in (2, 3):
-        raise UserError(f"{place} has shape {given.shape}, but must be a matrix, or a stack of them.")
     if np.iscomplexobj(given):
         raise UserError(f"{place} is complex, like a channel. Give power gains: the mean of |h|².")
     gain = np.array(given, float, order="C", ndmin=3)
@@ -47,7 +67,11 @@ def _linear_gains(place: str, given: Array, own_diagonal: bool) -> Array:
     for wrong, cause in (
         (gain < 0, "Negative gains look like dB. Give linear power gains: 10 ** (dB / 10)."),
         (~np.isfinite(gain), "Gains must be finite; give 0 for a link that is blocked."),
-        (gain > 1, "Gains over 1 look like a loss in dB. Give linear power gains: 10 ** (-dB / 10)."),
+        (
+            gain > 1,
+            "Gains over 1 look like a loss in dB, or like gains divided by the noise. Give linear power "
+            "gains: 10 ** (-dB / 10), or these times the noise power.",
+        ),
     ):
         if wrong.any():
             index = np.unravel_index(wrong.argmax(), wrong.shape)
@@ -56,49 +80,129 @@ def _linear_gains(place: str, given: Array, own_diagonal: bool) -> Array:
     return gain
 
 
-def _sizes(path: Path, gains: Arrays) -> dict[str, int]:
+def _sizes(gains: Arrays) -> dict[str, int] | None:
+    """The length of each axis, if the arrays agree on them."""
     sizes: dict[str, int] = {}
     for name, gain in gains.items():
-        for axis, size in zip("D" + _AXES[name], gain.shape, strict=True):
+        for axis, size in zip("D" + _AXES[name], (1, *gain.shape)[-3:], strict=True):
             if (axis, size) != ("D", 1) and sizes.setdefault(axis, size) != size:
-                shapes = ", ".join(f"{key} {each.shape[len(each) == 1 :]}" for key, each in gains.items())
-                raise UserError(
-                    f"{path}: the shapes do not agree: {shapes}. They must be beta_dl (K, M), "
-                    "beta_ul (L, M), beta_cci (K, L) and beta_ap (M, M). A stack has its drops on the first "
-                    "axis; in MATLAB, use permute(x, [3 1 2])."
-                )
-    return sizes
+                return None
+    return {"D": 1, "K": 0, "L": 0} | sizes
+
+
+def _agreeing(place: str, gains: Arrays) -> tuple[Arrays, dict[str, int]]:
+    """MATLAB drops a last axis of length 1, so a matrix with a row for each drop may be a stack."""
+    drops = {len(gain) for gain in gains.values() if gain.ndim == 3}
+    doubtful = [name for name, gain in gains.items() if gain.ndim == 2 and len(gain) in drops]
+    for count in range(len(doubtful) + 1):
+        for names in combinations(doubtful, count):
+            tried = gains | {name: gains[name][..., None] for name in names}
+            if sizes := _sizes(tried):
+                return tried, sizes
+    shapes = ", ".join(f"{name} {gain.shape}" for name, gain in gains.items())
+    raise UserError(
+        f"{place}: the shapes do not agree: {shapes}. They must be beta_dl (K, M), beta_ul (L, M), "
+        "beta_cci (K, L) and beta_ap (M, M), so transpose any with a row for each AP. A stack has its drops "
+        "on the first axis; in MATLAB, use permute(x, [3 1 2])."
+    )
 
 
 def _positions(place: str, given: Array | None, count: int, drops: int) -> Array:
-    """As x + jy, and NaN where the file has none. They serve only to draw the network."""
+    """As x + jy, and NaN where none are given. They serve only to draw the network."""
     if given is None or not count:
         return np.full((1, count), complex(np.nan, np.nan))
-    if np.iscomplexobj(given) or given.shape not in ((count, 2), (1, count, 2), (drops, count, 2)):
-        raise UserError(
-            f"{place} must hold x and y in shape ({count}, 2), not {given.shape}. It may be left out."
-        )
-    return np.array(given, float, order="C", ndmin=3).view(complex)[..., 0]
+    if np.iscomplexobj(given):
+        if given.shape in ((count,), (count, 1), (1, count), (drops, count), (drops, count, 1)):
+            return np.array(given, complex).reshape(-1, count)
+    elif given.shape in ((count, 2), (1, count, 2), (drops, count, 2)):
+        return np.array(given, float, order="C", ndmin=3).view(complex)[..., 0]
+    raise UserError(
+        f"{place} must hold x and y in shape ({count}, 2), or {count} of x + jy, not {given.shape}. "
+        "It may be left out."
+    )
 
 
-def read_gains(path: Path) -> Gains:
-    given, names = read_arrays(path, (*_AXES, *_POSITIONS))
-    gains = {
-        name: _linear_gains(f"{path}: {name}", given[name], own_diagonal=name == "beta_ap")
-        for name in _AXES
-        if name in given and given[name].size
-    }
-    if not {"beta_dl", "beta_ul"} <= set(given) or not {"beta_dl", "beta_ul"} & set(gains):
+def _digest(gains: Arrays) -> str:
+    return digest(
+        "".join(f"{name}{gain.shape}{digest(gain.tobytes())}" for name, gain in gains.items()).encode()
+    )
+
+
+def _python_for(file: ArrayFile) -> str:
+    """The likeliest of the file's arrays, converted as its name and its shape suggest."""
+    fitting = [each for each in file.entries if len(each.shape) in (2, 3) and not each.other]
+    if not fitting:
+        return "array"
+    entry = max(
+        fitting, key=lambda each: (bool(re.search("beta|gain|loss", each.key)), math.prod(each.shape))
+    )
+    by_ap = entry.shape[0] > entry.shape[1] and (file.is_mat or len(entry.shape) == 2)
+    array = file.python_for(entry) + ".T" * by_ap
+    if "db" not in entry.key:
+        return f"{array} * noise_power" if "noise" in entry.key else array
+    if "noise" in entry.key:
+        return f"10 ** (({array} + noise_dbm) / 10)"
+    return f"10 ** ({'-' * ('loss' in entry.key)}{array} / 10)"
+
+
+def _read_file(path: Path) -> tuple[Arrays, list[str]]:
+    """Our arrays, and the names of others that may have been meant for ours."""
+    file = ArrayFile(path)
+    given = file.read(_NAMES)
+    if not given.keys() & _DIRECTIONS:
         raise UserError(
-            f"{path} must hold beta_dl and beta_ul (one may be empty), but holds: "
-            f"{', '.join(names[:30]) or 'nothing'}."
+            f"{path} must hold beta_dl or beta_ul, but holds: {listing(file.entries)}. Rename the gains, or "
+            "pass them in Python as linear power gains, with a row for each UE. Check the units in:\n"
+            f'    gains={{"beta_ul": {_python_for(file)}}}'
         )
-    sizes = {"D": 1, "K": 0, "L": 0} | _sizes(path, gains)
+    absent = _DIRECTIONS - given.keys()
+    others = [each for each in file.entries if each.key not in _NAMES]
+    return given, [each.name for each in others if absent & {*get_close_matches(each.key, _NAMES, 1, 0.7)}]
+
+
+def _read_mapping(mapping: Mapping[object, object]) -> tuple[Arrays, list[str]]:
+    named = by_key("gains", mapping)
+    given = {name: as_numbers(f"gains: {name}", named[name]) for name in _NAMES if name in named}
+    if not given.keys() & _DIRECTIONS:
+        raise UserError(
+            f"gains must hold beta_dl or beta_ul, but holds: {', '.join(map(str, mapping)) or 'nothing'}. "
+            'Write gains={"beta_ul": array}, with a row for each UE.'
+        )
+    return given, [name for name in named if name not in _NAMES and not name.startswith("__")]
+
+
+def _check_directions(place: str, given: Arrays, strays: list[str]) -> None:
+    """A direction that is left out has no UEs, so a misspelt one must not pass for that."""
+    signs = strays + [name for name in ("beta_cci",) if name in given and given[name].size]
+    for absent in _DIRECTIONS - given.keys() if signs else ():
+        raise UserError(
+            f"{place} lacks {absent}, but holds {', '.join(signs[:5])}. Give {absent} by that name; "
+            "it may be empty, if the direction has no UEs."
+        )
+    if not any(given[name].size for name in given.keys() & _DIRECTIONS):
+        raise UserError(f"{place} has no UEs. One of beta_dl and beta_ul may be empty, but not both.")
+
+
+def read_gains(source: str | os.PathLike[str] | Mapping[object, object]) -> Gains:
+    path = None if isinstance(source, Mapping) else Path(source).expanduser()
+    given, strays = (
+        _read_mapping(source) if isinstance(source, Mapping) else _read_file(Path(source).expanduser())
+    )
+    place = str(path or "gains")
+    _check_directions(place, given, strays)
+    gains = {name: given[name] for name in _AXES if name in given and given[name].size}
+    for name, gain in gains.items():
+        if gain.ndim not in (2, 3):
+            raise UserError(
+                f"{place}: {name} has shape {gain.shape}, but must be a matrix, or a stack of them."
+            )
+    gains, sizes = _agreeing(place, gains)
+    gains = {name: _linear_gains(f"{place}: {name}", gain, name == "beta_ap") for name, gain in gains.items()}
     missing = tuple(name for name in _AXES if name not in gains and sizes["K"] and sizes["L"])
     unchecked = not {"beta_cci", "beta_ap"} & set(gains)  # either would expose a wrong order of axes
-    if path.suffix.lower() == ".mat" and sizes["D"] > 1 and unchecked:
+    if place.lower().endswith(".mat") and sizes["D"] > 1 and unchecked:
         warnings.warn(
-            f"{path} is read as {sizes['D']} drops of {sizes['M']} APs. If its drops are on the last axis, "
+            f"{place} is read as {sizes['D']} drops of {sizes['M']} APs. If its drops are on the last axis, "
             "use permute(x, [3 1 2]).",
             stacklevel=2,
         )
@@ -106,7 +210,7 @@ def read_gains(path: Path) -> Gains:
         name: gains[name] if name in gains else np.broadcast_to(0.0, (1, sizes[rows], sizes[columns]))
         for name, (rows, columns) in ((name, tuple(axes)) for name, axes in _AXES.items())
     }
-    content = "".join(f"{name}{gain.shape}{digest(gain.tobytes())}" for name, gain in gains.items())
     for name, axis in _POSITIONS.items():
-        arrays[name] = _positions(f"{path}: {name}", given.get(name), sizes[axis], sizes["D"])
-    return Gains(str(path), arrays, missing, digest(content.encode()))
+        arrays[name] = _positions(f"{place}: {name}", given.get(name), sizes[axis], sizes["D"])
+    checksum = _digest(gains)
+    return Gains(str(path or f"<arrays {checksum[:8]}>"), arrays, missing, checksum)

@@ -1,32 +1,24 @@
-"""`layout="site.csv"`: where the nodes stand."""
+"""`layout=`: where the nodes stand, from one file, or from a file or an array for each kind."""
 
-import csv
-import io
+import math
+import os
 import re
-import unicodedata
-from collections.abc import Iterator
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from fdcf_gym.scenario.numbers import NumberReader
-from fdcf_gym.scenario.text import read_text
-from fdcf_gym.support.errors import UserError
+from fdcf_gym.scenario.arrays import ArrayFile, as_numbers, by_key, is_array_file, listing
+from fdcf_gym.scenario.geography import distance_m, to_metres
+from fdcf_gym.scenario.site_list import DEGREES, KINDS, MAX_METRES, METRES, UNNAMED, Sites, read_site_list
+from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import digest
-from fdcf_gym.support.types import Arrays
+from fdcf_gym.support.types import Array, Arrays
 
-KINDS = {"ap": "num_aps", "dl": "num_dl", "ul": "num_ul"}
-_COLUMNS = {"kind": "kind", "xm": "x_m", "ym": "y_m"}
-_DEGREE_COLUMNS = {"lat", "latitude", "lon", "lng", "long", "longitude", "latdeg", "londeg"}
-_ROW_IN_A_CELL = re.compile(
-    r"\n(?=.*\d)(?=.*[,;\t|]).*?\b(ap|dl|ul)[ \"]*([,;\t|]|$)", re.IGNORECASE | re.MULTILINE
-)
-_MAX_TITLE_ROWS = 50
-_MAX_METRES = 1e8
-_PROJECT = "Project them to metres east and north of the site's centre, in the columns x_m and y_m."
-
-Row = tuple[int, list[str]]  # with its line number
+_LEAST_SITE_M = 10.0
+_MAX_FLAT_M = 500_000.0  # out to here, a level plane shortens distances by under 0.4 %
 
 
 @dataclass(frozen=True)
@@ -39,101 +31,131 @@ class Layout:
     def counts(self) -> dict[str, int]:
         return {KINDS[kind]: len(position) for kind, position in self.positions.items()}
 
-
-def _word(cell: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", cell).lower())
-
-
-def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise UserError(f"{path}, line {reader.line_num}: {error}. Is a quote left open?") from None
+    def as_arrays(self) -> Arrays:
+        """The content of an `.npz` file that gives this layout."""
+        return {f"{kind}_xy": np.stack([each.real, each.imag], -1) for kind, each in self.positions.items()}
 
 
-def _find_header(path: Path, text: str) -> tuple[str, Row, Iterator[Row]]:
-    """The delimiter, the header, and the rows under it."""
-    nearest: tuple[int, int, set[str]] = (0, 1, set())
-    for delimiter in ",;\t| ":
-        rows = _rows(path, text, delimiter)
-        for _, (line, cells) in zip(range(_MAX_TITLE_ROWS), rows, strict=False):
-            words = set(map(_word, cells))
-            if words >= set(_COLUMNS):
-                return delimiter, (line, cells), rows
-            if (score := len(words & {*_COLUMNS, *_DEGREE_COLUMNS})) > nearest[0]:
-                nearest = score, line, words
-    _, line, words = nearest
-    if words & _DEGREE_COLUMNS:
-        raise UserError(f"{path}, line {line}: the positions are latitude and longitude. {_PROJECT}")
-    missing = ", ".join(name for word, name in _COLUMNS.items() if word not in words)
-    raise UserError(f"{path}, line {line}: no column {missing}. A layout needs the header kind, x_m, y_m.")
+def bounding_box(points: Array) -> tuple[complex, float]:
+    """Its centre and its diagonal."""
+    low, high = (complex(end(points.real), end(points.imag)) for end in (np.min, np.max))
+    return (low + high) / 2, abs(high - low)
 
 
-def _picked_cells(path: Path, header: Row, rows: Iterator[Row]) -> Iterator[Row]:
-    """Each node's kind, x and y."""
-    words = [_word(cell) for cell in header[1]]
-    for word, name in _COLUMNS.items():
-        if words.count(word) > 1:
-            raise UserError(f"{path}, line {header[0]}: the column {name} appears twice. Remove one.")
-    places = [words.index(word) for word in _COLUMNS]
-    for line, cells in rows:
-        picked = [cells[place].strip() if place < len(cells) else "" for place in places]
-        if any(_ROW_IN_A_CELL.search(cell) for cell in cells):
-            first = line - sum(cell.rstrip("\n").count("\n") for cell in cells)
-            raise UserError(
-                f"{path}, line {first}: a quote is left open, and swallows the next rows. Close it."
-            )
-        if cells[0].lstrip().startswith("#") and picked[0].lower() not in KINDS:
-            continue  # a comment, and not a node's number
-        if any(cell.strip() for cell in cells[len(words) :]):
-            raise UserError(
-                f"{path}, line {line}: {len(cells)} cells under a header of {len(words)}. "
-                "With decimal commas, put semicolons between the cells."
-            )
-        if "" in picked:
-            name = list(_COLUMNS.values())[picked.index("")]
-            raise UserError(
-                f"{path}, line {line}: the cell for {name} is missing. Fill it, or remove the row."
-            )
-        if _word(picked[0]) != "kind":  # joined files repeat the header
-            yield line, picked
-
-
-def _position(place: str, cells: list[str], numbers: NumberReader) -> complex:
-    metres = []
-    for name, cell in zip(("x_m", "y_m"), cells, strict=True):
-        try:
-            metres.append(numbers.read(cell) + 0.0)
-        except ValueError as error:
-            raise UserError(f"{place}: {name} {cell[:40]!r} {error}.") from None
-        if abs(metres[-1]) > _MAX_METRES:
-            raise UserError(f"{place}: {name} {cell[:40]!r} is over {_MAX_METRES:,.0f} m. Give metres.")
-    return complex(*metres)
-
-
-def _look_like_degrees(points: list[complex]) -> bool:
-    """Within the range of degrees, away from the origin, and all under a metre apart."""
-    xy = np.array(points).view(float).reshape(-1, 2)
-    return bool(0 < np.ptp(xy, axis=0).max() < 1 < np.abs(xy).max() <= 180)
-
-
-def read_layout(path: Path) -> Layout:
-    delimiter, header, rows = _find_header(path, read_text(path))
-    nodes = list(_picked_cells(path, header, rows))
-    if not nodes:
-        raise UserError(f"{path}, line {header[0]}: no node follows the header. Add a row for each.")
-    numbers = NumberReader((cell for _, cells in nodes for cell in cells[1:]), delimiter)
-    found: dict[str, list[complex]] = {kind: [] for kind in KINDS}
-    for line, (kind, *cells) in nodes:
-        if _word(kind) not in KINDS:
-            raise UserError(f"{path}, line {line}: unknown kind {kind[:40]!r}. Use ap, dl or ul.")
-        found[_word(kind)].append(_position(f"{path}, line {line}", cells, numbers))
-    if _look_like_degrees([point for points in found.values() for point in points]):
+def _points(place: str, given: object) -> Array:
+    array = as_numbers(place, given)
+    if not array.size or (np.iscomplexobj(array) and array.squeeze().ndim <= 1):
+        points = array.astype(complex).ravel()
+    elif not np.iscomplexobj(array) and array.ndim <= 2 and array.shape[-1:] == (2,):
+        points = np.array(array, float, order="C").view(complex).ravel()
+    else:
+        hint = " Transpose it." if array.ndim == 2 and len(array) == 2 else ""
+        hint += " Heights are not used, so pass [:, :2]." if array.shape[1:] == (3,) else ""
         raise UserError(
-            f"{path}, line {nodes[0][0]}: the positions look like latitude and longitude. {_PROJECT}"
+            f"{place} has shape {array.shape}, but must be (n, 2) in metres, or a vector of x + jy.{hint}"
         )
-    positions = {kind: np.array(points) for kind, points in found.items() if points}
-    return Layout(str(path), positions, digest(repr(found).encode()))
+    if (wrong := ~(np.abs(points) <= 2 * MAX_METRES)).any():
+        raise UserError(f"{place}[{wrong.argmax()}] is {points[wrong.argmax()]:g}. Give finite metres.")
+    return np.asarray(points + 0.0)  # -0 would change the checksum
+
+
+def _other_names(file: ArrayFile, kind: str) -> UserError:
+    fitting = [each for each in file.entries if not each.other and math.prod(each.shape) > 1]
+    likely = "^ap|^bs|site" if kind == "ap" else f"^{kind}|^ue|user"
+    example = max(fitting, key=lambda each: bool(re.search(likely, each.key)), default=None)
+    return UserError(
+        f"{file.path} has no {kind}_xy, but holds: {listing(file.entries)}. Rename the positions to ap_xy, "
+        f"dl_xy and ul_xy, or pass them in Python:\n"
+        f'    layout={{"{kind}": {file.python_for(example) if example else "array"}}}'
+    )
+
+
+def _read_array_file(path: Path, kind: str | None) -> Sites:
+    file = ArrayFile(path)
+    present = {entry.key for entry in file.entries}
+    keys = {
+        each: key for each in ([kind] if kind else KINDS) for key in (each, f"{each}_xy") if key in present
+    }
+    arrays = [entry.key for entry in file.entries if entry.other or math.prod(entry.shape) > 1]
+    if kind and not keys and len(arrays) == 1:  # the file of one kind may call its one array anything
+        keys = {kind: arrays[0]}
+    if not keys:
+        raise _other_names(file, kind or "ap")
+    found = file.read(keys.values())
+    positions = {each: _points(f"{path}: {key}", found[key]) for each, key in keys.items()}
+    return Sites(str(path), positions, UNNAMED)
+
+
+def _read_sites(given: object, kind: str | None) -> Sites:
+    if isinstance(given, str | os.PathLike):
+        path = Path(given).expanduser()
+        return _read_array_file(path, kind) if is_array_file(path) else read_site_list(path, kind)
+    assert kind
+    place = f"layout[{kind!r}]"
+    return Sites(place, {kind: _points(place, given)}, UNNAMED)
+
+
+def _joined(positions: Arrays) -> Array:
+    return np.concatenate(list(positions.values()))
+
+
+def _in_metres(sources: list[Sites]) -> Arrays:
+    positions = {kind: each for sites in sources for kind, each in sites.positions.items()}
+    degrees = {
+        kind: positions[kind] for sites in sources if sites.unit == DEGREES for kind in sites.positions
+    }
+    if not degrees:
+        return positions
+    around = degrees.get("ap", _joined(degrees))
+    middle = around[np.argsort(around.imag)[len(around) // 2]]
+    for sites in (each for each in sources if each.unit == DEGREES):
+        if "ap" not in degrees and any(len(positions[kind]) for kind in positions.keys() - degrees.keys()):
+            raise UserError(
+                f"{sites.source} is in degrees, but other nodes are in metres from an unknown origin. "
+                "Give the APs in degrees too, or all in metres."
+            )
+        points = _joined(sites.positions)
+        if (reach_m := distance_m(points, middle)).max() > _MAX_FLAT_M:
+            far = points[reach_m.argmax()]
+            raise UserError(
+                f"{sites.source}: the node at latitude {far.imag:g}, longitude {far.real:g} is "
+                f"{reach_m.max() / 1000:,.0f} km from the others. Keep the rows of one area."
+            )
+    return positions | {kind: to_metres(each, around) + 0.0 for kind, each in degrees.items()}
+
+
+def _warn_if_tiny(sources: list[Sites], positions: Arrays) -> None:
+    for sites in (each for each in sources if each.unit not in (METRES, DEGREES)):
+        own = _joined(sites.positions)
+        _, span_m = bounding_box(own if len(own) > 2 else _joined(positions))  # two nodes may well be close
+        if len(own) and 0 < span_m < _LEAST_SITE_M:
+            warnings.warn(
+                f"{sites.source} is read as metres, so the site is implausibly small: {span_m:.2g} m across. "
+                "Multiply kilometres by 1000; put degrees in columns named latitude and longitude.",
+                stacklevel=2,
+            )
+            return
+
+
+def read_layout(given: str | os.PathLike[str] | Mapping[object, object]) -> Layout:
+    if isinstance(given, Mapping):
+        parts = by_key("layout", given)
+        for kind in parts:
+            check_choice("kind in layout", kind, KINDS)
+        sources = [_read_sites(parts[kind], kind) for kind in KINDS if kind in parts]
+    else:
+        sources = [_read_sites(given, None)]
+    positions = _in_metres(sources)
+    if not any(map(len, positions.values())):
+        raise UserError('layout places no node. Give a file or an array for a kind: {"ap": "sites.csv"}.')
+    _warn_if_tiny(sources, positions)
+    checksum = digest(
+        repr({kind: positions[kind].tolist() if kind in positions else [] for kind in KINDS}).encode()
+    )
+    name = sources[0].source
+    if isinstance(given, Mapping):
+        files = {kind: part for kind, part in parts.items() if isinstance(part, str | os.PathLike)}
+        name = ", ".join(
+            f"{kind}={files.get(kind, f'<array {checksum[:8]}>')}" for kind in KINDS if kind in parts
+        )
+    return Layout(name, positions, checksum)

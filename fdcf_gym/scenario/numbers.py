@@ -20,6 +20,13 @@ def _decimal_mark(text: str) -> str:
     return "".join(set(text) & set(".,")) if _PLAIN.fullmatch(text) else ""
 
 
+def read_degrees(cell: str) -> float:
+    """These have no thousands, so either mark is a decimal one. Raises as `NumberReader.read` does."""
+    if not _PLAIN.fullmatch(text := _tidy(cell).removesuffix("°").strip()):
+        raise ValueError("is not in decimal degrees. Write it as -33.87, with a minus for south or west")
+    return float(text.replace(",", "."))
+
+
 class NumberReader:
     """Reads a cell such as "1,234" only where the rest of its table settles what that means."""
 

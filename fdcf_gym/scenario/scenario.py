@@ -2,18 +2,19 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from fdcf_gym.scenario.doubts import warn_if_off_centre, warn_if_over_noise, warn_if_transposed
 from fdcf_gym.scenario.gains import Gains, read_gains
-from fdcf_gym.scenario.layout import KINDS, Layout, read_layout
+from fdcf_gym.scenario.layout import Layout, read_layout
 from fdcf_gym.scenario.path_loss import find_path_loss
-from fdcf_gym.support.errors import UserError, check_choice, checked_count, checked_number
+from fdcf_gym.scenario.site_list import KINDS
+from fdcf_gym.support.errors import UserError, check_choice, checked_choice, checked_count, checked_number
 from fdcf_gym.support.types import Array
 
 MAX_ANTENNAS = 4096
@@ -62,7 +63,7 @@ class Scenario:
     bandwidth_hz: float = _number(10e6, 1, 10**12)
     min_rate: float = _number(0.5, 0, 50)
     qos_penalty: float = _number(10.0, 0, 10**6)
-    duplex: str = _choice("full", "half")
+    duplex: str = _choice("full", "half", "simplex")
     csi: str = _choice("estimated", "perfect")
     beamforming: str = _choice("zf", "mr", "mmse")
     objective: str = _choice("sum", "min", "fair")
@@ -77,8 +78,8 @@ class Scenario:
     ap_fixed_w: float = _number(0.825, 0, 10**4)
     fronthaul_w_per_gbps: float = _number(0.25, 0, 10**4)
     # Each of these three is replaced by an object that holds what was read.
-    layout: Any = None  # a CSV file's path
-    gains: Any = None  # an .npz or .mat file's path
+    layout: Any = None  # a file's path, or a mapping from kinds to paths or arrays
+    gains: Any = None  # an .npz or .mat file's path, or a mapping of arrays
     path_loss: Any = None  # a function, or "module:function"
 
     def __new__(cls, **settings: object) -> Self:
@@ -88,6 +89,8 @@ class Scenario:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
+        # What was read before has had its warnings.
+        new_layout, new_gains = not isinstance(self.layout, Layout), not isinstance(self.gains, Gains)
         self._read_files()
         for entry in fields(self):
             value = getattr(self, entry.name)
@@ -96,17 +99,22 @@ class Scenario:
             elif "number" in entry.metadata:
                 self._set(entry.name, checked_number(entry.name, value, *entry.metadata["number"]))
             elif "choices" in entry.metadata:
-                check_choice(entry.name, value, entry.metadata["choices"])
+                self._set(entry.name, checked_choice(entry.name, value, entry.metadata["choices"]))
         self._check_antennas()
         self._check_sizes()
+        self._check_duplex()
         if self.watt_price and self.objective != "sum":
             raise UserError(
                 f"watt_price is taken off the sum SE, so it needs objective='sum', not {self.objective!r}."
             )
         if self.gains is not None:
             self._check_gains()
+            if new_gains:
+                warn_if_over_noise(self.gains, self.noise_dbm)
         if self.layout is not None:
             self._check_layout()
+            if new_layout and self._drops_some_nodes():
+                warn_if_off_centre(self.layout, self.radius_m)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -118,10 +126,16 @@ class Scenario:
             given = getattr(self, name)
             if given is None:
                 continue
-            if isinstance(given, str | os.PathLike):
-                self._set(name, given := read(Path(given).expanduser()))
+            if isinstance(given, str | os.PathLike | Mapping):
+                self._set(name, given := read(given))
+                if isinstance(given, Gains) and self.num_aps != given.counts["num_aps"]:
+                    warn_if_transposed(given)  # now, since the sizes may be refused next
             elif not isinstance(given, kind):
-                raise UserError(f"{name} must be a file's path, not {type(given).__name__}.")
+                example = '{"ap": array}' if kind is Layout else '{"beta_ul": array}'
+                raise UserError(
+                    f"{name} must be a file's path or a mapping such as {example}, "
+                    f"not {type(given).__name__}."
+                )
             for setting, count in given.counts.items():
                 asked = getattr(self, setting)
                 if asked not in (count, getattr(Scenario, setting)):
@@ -140,11 +154,29 @@ class Scenario:
                 "Add the gains (zeros mean no interference), or set duplex to 'half'."
             )
 
+    def _check_duplex(self) -> None:
+        both_directions = self.num_dl and self.num_ul
+        if self.duplex == "simplex" and both_directions:
+            raise UserError(
+                f"duplex='simplex' is for one direction, but there are {self.num_dl} DL and {self.num_ul} UL "
+                "UEs. Set num_dl or num_ul to 0, or duplex to 'half'."
+            )
+        if self.duplex == "half" and not both_directions:
+            warnings.warn(
+                "duplex='half' leaves half of the time to a direction that has no UEs, which halves every "
+                "SE. Set duplex='simplex' to give the one direction all of it.",
+                stacklevel=2,
+            )
+
+    def _drops_some_nodes(self) -> bool:
+        return any(
+            getattr(self, count) and kind not in self.layout.positions for kind, count in KINDS.items()
+        )
+
     def _check_layout(self) -> None:
-        reach_m = {kind: np.abs(position) for kind, position in self.layout.positions.items()}
+        reach_m = {kind: np.abs(each) for kind, each in self.layout.positions.items() if len(each)}
         fix = f"the disc of {self.radius_m:g} m around (0, 0). Centre the positions, or raise radius_m."
-        some_random = any(getattr(self, count) and kind not in reach_m for kind, count in KINDS.items())
-        if some_random and min(each.min() for each in reach_m.values()) > 2 * self.radius_m:
+        if self._drops_some_nodes() and min(each.min() for each in reach_m.values()) > 2 * self.radius_m:
             raise UserError(
                 f"{self.layout.name}: its nodes are far from the others, which are dropped in {fix}"
             )
@@ -232,7 +264,7 @@ class Scenario:
 
     @cached_property
     def time_share(self) -> float:
-        return 1.0 if self.full_duplex else 0.5
+        return 0.5 if self.duplex == "half" else 1.0
 
     @cached_property
     def noise_w(self) -> float:

@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Collection
 from pathlib import Path
 
+from fdcf_gym.scenario.site_list import KINDS
 from fdcf_gym.scenario.text import read_text
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import check_format
@@ -18,6 +19,17 @@ _PATHS = ("layout", "gains")
 def _line_of(key: str, text: str) -> str:
     found = re.search(rf"^[ \t\[\"']*{re.escape(key)}\b", text, re.MULTILINE)
     return f", line {text.count(chr(10), 0, found.start()) + 1}" if found else ""
+
+
+def _beside(path: Path, named: str) -> Path:
+    return path.parent / Path(named.replace("\\", "/")).expanduser()
+
+
+def _check_kinds(table: Record, names: Collection[str]) -> None:
+    for key in table:
+        if key.strip().lower() in names:
+            raise UserError(f"{key} falls within the table [layout]. Move it above that line.")
+        check_choice("kind in layout", key.strip().lower(), KINDS)
 
 
 def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[str]) -> Record:
@@ -35,7 +47,9 @@ def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[
     for key, value in given.items():
         name = key.strip().lower()
         try:
-            if isinstance(value, dict):
+            if isinstance(value, dict) and name == "layout":
+                _check_kinds(value, names)
+            elif isinstance(value, dict):
                 raise UserError(f"settings stand at the top level; remove the table [{key}].")
             if name == "task":
                 raise UserError("the task is not a setting. Give it as --task, or as task= to gym.make.")
@@ -46,7 +60,12 @@ def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[
             raise UserError(f"{path}{_line_of(key, text)}: {error}") from None
         is_run = name.endswith("_rule") and value not in list(reserved) and not is_import_name(str(value))
         if isinstance(value, str):
-            beside = path.parent / Path(value.replace("\\", "/")).expanduser()
+            beside = _beside(path, value)
             value = str(beside) if name in _PATHS or (is_run and beside.exists()) else value
+        elif isinstance(value, dict):
+            value = {
+                kind: str(_beside(path, part)) if isinstance(part, str) else part
+                for kind, part in value.items()
+            }
         settings[name] = value
     return settings

@@ -45,6 +45,14 @@ def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
     raise UserError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(choices)}.")
 
 
+def checked_choice(what: str, value: object, choices: Iterable[str]) -> str:
+    """One of these lower-case choices, given in any letter case."""
+    choices = list(choices)
+    if not (isinstance(value, str) and value.lower() in choices):
+        check_choice(what, value, choices)
+    return str(value.lower() if isinstance(value, str) else value)
+
+
 def checked_number(name: str, value: object, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise UserError(f"{name} must be a number, not {value!r}.")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.tasks.compact_pilots import CompactPilots
 from fdcf_gym.tasks.compact_powers import CompactPowers
 from fdcf_gym.tasks.decision import Decision, View
@@ -99,7 +99,7 @@ def lacks_view(name: str, view: str, scenario: Scenario) -> str:
 
 
 def find_task(name: str, view: str, scenario: Scenario) -> Task:
-    check_choice("view", view, VIEW_NAMES)
+    view = checked_choice("view", view, VIEW_NAMES)
     if cause := lacks_view(name, view, scenario):
         raise UserError(cause)
     return (

@@ -47,14 +47,15 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
     if len(set(seeds)) < len(seeds):
         raise UserError("--seeds lists a seed twice. Give each once.")
     check_init(recipes[0])
+    scenario = recipes[0].settings.scenario
     runs = {f"seed-{recipe.seed}" if len(seeds) > 1 else ".": recipe for recipe in recipes}
     if len(seeds) > 1:
-        claim(folder, {"command": "train", **recipes[0].record(), "seed": seeds}, resume)
+        claim(folder, {"command": "train", **recipes[0].record(), "seed": seeds}, resume, scenario=scenario)
     threads = usable_cores() if workers == Workers() else 1
     jobs: dict[str, Job[None]] = {}
     for row, (subfolder, recipe) in enumerate(runs.items()):
         plan = recipe.record() | {"hyperparameters": hyperparameters(recipe)}
-        record = claim(folder / subfolder, plan, resume, RECORD_FILE, RUN_FORMAT)
+        record = claim(folder / subfolder, plan, resume, RECORD_FILE, RUN_FORMAT, scenario=scenario)
         if "trained" in record:
             print(f"{folder / subfolder} is finished already.", file=sys.stderr)
         else:

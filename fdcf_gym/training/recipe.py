@@ -75,8 +75,11 @@ class Recipe:
 
     def mixed_settings(self) -> list[Settings]:
         given = self.settings
+        kept: Record = {}
+        if given.scenario.duplex == "simplex":  # its empty direction stays so
+            kept = {"duplex": "simplex", "num_ul" if given.scenario.num_dl else "num_dl": 0}
         try:
-            return [given.changed(**change) if change else given for change in mix_for(given.task)]
+            return [given.changed(**change | kept) if change else given for change in mix_for(given.task)]
         except UserError as error:
             raise UserError(
                 f"--mix also trains on other sizes, and one does not fit your settings: {error}"

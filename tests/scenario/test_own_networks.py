@@ -57,9 +57,8 @@ def test_layouts_as_people_save_them(tmp_path, form):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("kind,lat,lon\nap,48.1,11.5\n", "line 1: .*latitude and longitude"),
         ("kind,x_m,y_m\nap,48.137,11.575\nap,48.139,11.58\n", "line 2: .*latitude and longitude"),
-        ("kind,x,y\nap,1,2\n", "line 1: no column x_m, y_m"),
+        ("kind,x_km,y_km\nap,1,2\n", "line 1: no columns of positions in 'kind,x_km,y_km'"),
         (CLEAN + "ap,3,\n", "line 6: .*y_m is missing"),
         (CLEAN + "\nbs,3,4\n", "line 7: unknown kind 'bs'"),
         (CLEAN + "ap,nan,4\n", "line 6: x_m 'nan' is not a finite number"),
@@ -150,7 +149,7 @@ class Trap:
         ("beta_ul", lambda beta: beta * np.nan, r"beta_ul\[0, 0\] is nan"),
         ("beta_ul", lambda beta: beta * 1j, "complex"),
         ("beta_ul", np.transpose, "shapes do not agree"),
-        ("beta_ul", None, "must hold beta_dl and beta_ul"),
+        ("beta_ul", None, "lacks beta_ul, but holds beta_cci"),
         ("beta_ap", None, "lacks beta_ap"),
         ("beta_cci", lambda beta: np.array([Trap()]), "never read"),
     ],

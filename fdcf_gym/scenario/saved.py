@@ -1,0 +1,66 @@
+"""A scenario in the folder of a run or of a benchmark, which keeps its own copy of a layout or gains."""
+
+import io
+import os
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fdcf_gym.scenario.gains import Gains, read_gains
+from fdcf_gym.scenario.layout import Layout, read_layout
+from fdcf_gym.scenario.path_loss import PathLoss, find_path_loss
+from fdcf_gym.scenario.scenario import Scenario
+from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.files import read_record, write_atomically
+from fdcf_gym.support.imports import is_import_name
+from fdcf_gym.support.types import Record
+
+_RECORDS = ("run.json", "results.json", "plan.json")
+
+
+def keep_arrays(scenario: Scenario, folder: Path) -> None:
+    for name in ("layout", "gains"):
+        path = folder / f"{name}.npz"
+        if (own := getattr(scenario, name)) and not path.exists():
+            np.savez(content := io.BytesIO(), **own.as_arrays())
+            write_atomically(path, content.getvalue())
+
+
+def _restored(folder: Path, setting: str, name: str) -> Layout | Gains | PathLoss:
+    if setting == "path_loss":
+        if not is_import_name(name):
+            raise UserError(f"{folder} cannot keep the function {name}. Give it again, as path_loss=.")
+        return find_path_loss(name)
+    copy = folder / f"{setting}.npz"
+    source = copy if copy.exists() else Path(name)  # older folders keep only the file's name
+    if not os.path.isfile(source):
+        raise UserError(
+            f"{folder} has no {copy.name}, and {name} is not there. Give it again, as {setting}=."
+        )
+    return (
+        replace(read_layout(source), name=name)
+        if setting == "layout"
+        else replace(read_gains(source), name=name)
+    )
+
+
+def read_saved_settings(folder: Path, replaced: Collection[str]) -> tuple[str, Record]:
+    """The task and the settings that made a folder, but for those that are `replaced`."""
+    path = next((folder / name for name in _RECORDS if os.path.isfile(folder / name)), None)
+    record = read_record(path, SCENARIO_FORMAT) if path else {}
+    if not isinstance(record.get("scenario"), dict) or not isinstance(record.get("digests", {}), dict):
+        raise UserError(
+            f"{folder} holds no settings. Give a TOML file, or the folder of a run or a benchmark."
+        )
+    settings = {name: value for name, value in record["scenario"].items() if name not in replaced}
+    for setting in ("layout", "gains", "path_loss"):
+        if name := settings.get(setting):
+            settings[setting] = found = _restored(folder, setting, str(name))
+            if found.digest != record.get("digests", {}).get(setting, found.digest):
+                raise UserError(
+                    f"{setting} has changed since {folder} was saved. Restore it, or give {setting}= too."
+                )
+    return str(record.get("task", "power")), settings

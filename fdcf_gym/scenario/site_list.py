@@ -1,0 +1,209 @@
+"""A table of nodes, as a spreadsheet or a site register saves it."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import islice, product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fdcf_gym.scenario.numbers import NumberReader, read_degrees
+from fdcf_gym.scenario.text import read_text
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Arrays
+
+KINDS = {"ap": "num_aps", "dl": "num_dl", "ul": "num_ul"}
+MAX_METRES = 1e8
+METRES, DEGREES, UNNAMED = "metres", "degrees", "unnamed"
+
+_ANGLE = r"(site|ap|bs|cell|gps|decimal)?({})(deg|degrees|decimal|dd|wgs84)*"
+_COLUMNS = {  # the headers of each unit, the most certain first
+    METRES: {"x_m": "xm", "y_m": "ym"},
+    DEGREES: {
+        "longitude": _ANGLE.format("lon|lng|long|longitude"),
+        "latitude": _ANGLE.format("lat|latitude"),
+    },
+    UNNAMED: {"x": "x", "y": "y"},
+}
+_AP_WORDS = {"ap", "bs", "accesspoint", "basestation"}
+_ROLE_WORDS = _AP_WORDS | {"dl", "ul", "ue", "user", "downlink", "uplink", "dlue", "ulue"}
+_ROW_IN_A_CELL = re.compile(
+    r"\n(?=.*\d)(?=.*[,;\t|]).*?\b(ap|dl|ul)[ \"]*([,;\t|]|$)", re.IGNORECASE | re.MULTILINE
+)
+_NUMBERS_IN_A_CELL = re.compile(r"\n.*\d\"? *[,;\t|] *\"?[+-]?\d")  # a row, where rows name no kind
+_MAX_TITLE_ROWS = 50
+
+Row = tuple[int, list[str]]  # with its line number
+
+
+class Sites(NamedTuple):
+    source: str  # for messages
+    positions: Arrays  # by kind, as x + jy, or as longitude + j·latitude
+    unit: str
+
+
+class _Table(NamedTuple):
+    delimiter: str
+    unit: str
+    header: Row
+    rows: list[Row]
+
+
+def _word(cell: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", cell).lower())
+
+
+def _places(pattern: str, header: list[str]) -> list[int]:
+    return [place for place, cell in enumerate(header) if re.fullmatch(pattern, _word(cell))]
+
+
+def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise UserError(f"{path}, line {reader.line_num}: {error}. Is a quote left open?") from None
+
+
+def _unit(cells: list[str]) -> str | None:
+    """That of a header."""
+    return next(
+        (unit for unit, pair in _COLUMNS.items() if all(_places(each, cells) for each in pair.values())), None
+    )
+
+
+def _find_table(path: Path, text: str) -> _Table:
+    # A title may name x and y too, so the full header is looked for first, and else the last of a run.
+    for in_full, delimiter in product((True, False), ",;\t| "):
+        rows = _rows(path, text, delimiter)
+        top = list(islice(rows, _MAX_TITLE_ROWS))
+        units = [_unit(cells) for _, cells in top] + [None]
+        for place, header in enumerate(top):
+            full = units[place] == METRES and _places("kind", header[1])
+            if (unit := units[place]) and (full if in_full else not units[place + 1]):
+                table = _Table(delimiter, unit, header, [*top[place + 1 :], *rows])
+                return _aligned(path, table) if delimiter == " " and not full else table
+    first = text.strip().partition("\n")[0][:80]
+    raise UserError(
+        f"{path}, line 1: no columns of positions in {first!r} or under it. A layout needs a header with "
+        "x_m and y_m, x and y, or latitude and longitude."
+    )
+
+
+def _aligned(path: Path, table: _Table) -> _Table:
+    """Between spaces, a name or a header of two words would shift the columns."""
+    header = [cell for cell in table.header[1] if cell]
+    rows = [(line, [cell for cell in cells if cell]) for line, cells in table.rows]
+    rows = [row for row in rows if not row[1][0].startswith("#")]
+    if rows and header[0] == "#" and len(rows[0][1]) < len(header):  # as numpy.savetxt writes it
+        del header[0]
+    for line, cells in rows:
+        if len(cells) != len(header):
+            raise UserError(
+                f"{path}, line {line}: {len(cells)} cells under a header of {len(header)}. "
+                "Put commas between the cells."
+            )
+    return table._replace(header=(table.header[0], header), rows=rows)
+
+
+def _cell(cells: list[str], place: int) -> str:
+    return cells[place].strip() if place < len(cells) else ""
+
+
+def _has_kinds(path: Path, table: _Table, kind: str | None) -> bool:
+    """Whether the column `kind` is ours. If not, no other column may sort APs from UEs."""
+    line, header = table.header
+    columns = [[_word(_cell(cells, place)) for _, cells in table.rows] for place in range(len(header))]
+    if any(kind is None or KINDS.keys() & columns[place] for place in _places("kind", header)):
+        return True
+    for name, words in zip(header, columns, strict=True):
+        roles = [word for word in words if word in _ROLE_WORDS]
+        sides = {word in _AP_WORDS for word in roles}
+        if 2 * len(roles) > len(words) and (sides != {kind in (None, "ap")} or {"dl", "ul"} <= set(roles)):
+            raise UserError(
+                f"{path}, line {line}: the column {name.strip()!r} seems to give each node's kind. "
+                "Name it kind, and fill it with ap, dl or ul."
+            )
+    return False
+
+
+def _picked_cells(path: Path, table: _Table, has_kinds: bool) -> Iterator[Row]:
+    """Each node's two coordinates, and then its kind if it has one."""
+    columns, header = _COLUMNS[table.unit] | ({"kind": "kind"} if has_kinds else {}), table.header[1]
+    found = [_places(pattern, header) for pattern in columns.values()]
+    for name, places in zip(columns, found, strict=True):
+        if len(places) > 1:
+            raise UserError(f"{path}, line {table.header[0]}: the column {name} appears twice. Remove one.")
+    for line, cells in table.rows:
+        picked = [_cell(cells, place) for (place,) in found]
+        if any((_ROW_IN_A_CELL if has_kinds else _NUMBERS_IN_A_CELL).search(cell) for cell in cells):
+            first = line - sum(cell.rstrip("\n").count("\n") for cell in cells)
+            raise UserError(
+                f"{path}, line {first}: a quote is left open, and swallows the next rows. Close it."
+            )
+        if cells[0].lstrip().startswith("#"):
+            numbered = re.fullmatch(r"#\w+", cells[0].strip()) and [0] not in found and all(picked)
+            if not (picked[-1].lower() in KINDS if has_kinds else numbered):
+                continue  # a comment, and not a node's number
+        if any(cell.strip() for cell in cells[len(header) :]):
+            raise UserError(
+                f"{path}, line {line}: {len(cells)} cells under a header of {len(header)}. "
+                "With decimal commas, put semicolons between the cells."
+            )
+        if "" in picked:
+            name = list(columns)[picked.index("")]
+            raise UserError(
+                f"{path}, line {line}: the cell for {name} is missing. Fill it, or remove the row."
+            )
+        if _word(picked[0]) != _word(header[found[0][0]]):  # joined files repeat the header
+            yield line, picked
+
+
+def _position(place: str, cells: list[str], unit: str, numbers: NumberReader) -> complex:
+    values = []
+    for name, cell in zip(_COLUMNS[unit], cells, strict=True):
+        try:
+            values.append((read_degrees if unit == DEGREES else numbers.read)(cell) + 0.0)
+        except ValueError as error:
+            raise UserError(f"{place}: {name} {cell[:40]!r} {error}.") from None
+        if unit == DEGREES and abs(values[-1]) > (90 if name == "latitude" else 360):
+            raise UserError(f"{place}: {cell[:40]!r} is no {name} in degrees. Are the two columns swapped?")
+        if abs(values[-1]) > MAX_METRES:
+            raise UserError(f"{place}: {name} {cell[:40]!r} is over {MAX_METRES:,.0f} m. Give metres.")
+    return complex(*values)
+
+
+def _look_like_degrees(points: list[complex]) -> bool:
+    """Within the range of degrees, away from the origin, and all under a metre apart."""
+    xy = np.array(points).view(float).reshape(-1, 2)
+    return bool(0 < np.ptp(xy, axis=0).max() < 1 < np.abs(xy).max() <= 180)
+
+
+def read_site_list(path: Path, kind: str | None) -> Sites:
+    """Rows that name no kind are of `kind`, or else APs."""
+    table = _find_table(path, read_text(path))
+    nodes = list(_picked_cells(path, table, _has_kinds(path, table, kind)))
+    if not nodes:
+        raise UserError(f"{path}, line {table.header[0]}: no node follows the header. Add a row for each.")
+    numbers = NumberReader((cell for _, cells in nodes for cell in cells[:2]), table.delimiter)
+    found: dict[str, list[complex]] = {each: [] for each in KINDS}
+    for line, cells in nodes:
+        own = cells[2] if len(cells) > 2 else kind or "ap"
+        if _word(own) not in KINDS:
+            raise UserError(f"{path}, line {line}: unknown kind {own[:40]!r}. Use ap, dl or ul.")
+        found[_word(own)].append(_position(f"{path}, line {line}", cells[:2], table.unit, numbers))
+    if table.unit == METRES and _look_like_degrees([point for points in found.values() for point in points]):
+        raise UserError(
+            f"{path}, line {nodes[0][0]}: the positions look like latitude and longitude. "
+            "If they are, name the columns so."
+        )
+    if kind and not found[kind]:
+        raise UserError(f"{path} has no row of the kind {kind!r}. Add some, or remove its column kind.")
+    kept = [kind] if kind else [each for each in KINDS if found[each]]
+    return Sites(str(path), {each: np.array(found[each]) for each in kept}, table.unit)
