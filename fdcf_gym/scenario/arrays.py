@@ -104,7 +104,7 @@ class ArrayFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._content = content = read_bytes(path, MAX_ARRAY_BYTES)
-        if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        if content.startswith((b"MATLAB 7.3", b"\x89HDF")) or content[512:516] == b"\x89HDF":
             raise UserError(f"{path} is a MATLAB v7.3 (HDF5) file, which is not read. Use save(..., '-v7').")
         if content.startswith(b"# Created by Octave"):
             raise UserError(f"{path} is in Octave's text format, which is not read. Use save('-v7', ...).")

@@ -35,6 +35,8 @@ _ROW_IN_A_CELL = re.compile(
     r"\n(?=.*\d)(?=.*[,;\t|]).*?\b(ap|dl|ul)[ \"]*([,;\t|]|$)", re.IGNORECASE | re.MULTILINE
 )
 _NUMBERS_IN_A_CELL = re.compile(r"\n.*\d\"? *[,;\t|] *\"?[+-]?\d")  # a row, where rows name no kind
+_SPREADSHEET_ERROR = re.compile(r"#(#+|N/?[AVD]|[^\W\d]+(/0)?[!?])")
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _MAX_TITLE_ROWS = 50
 
 Row = tuple[int, list[str]]  # with its line number
@@ -140,6 +142,7 @@ def _picked_cells(path: Path, table: _Table, has_kinds: bool) -> Iterator[Row]:
     for name, places in zip(columns, found, strict=True):
         if len(places) > 1:
             raise UserError(f"{path}, line {table.header[0]}: the column {name} appears twice. Remove one.")
+    all_numbered = all(re.match(r" *#\w", cells[0]) for _, cells in table.rows)
     for line, cells in table.rows:
         picked = [_cell(cells, place) for (place,) in found]
         if any((_ROW_IN_A_CELL if has_kinds else _NUMBERS_IN_A_CELL).search(cell) for cell in cells):
@@ -147,10 +150,19 @@ def _picked_cells(path: Path, table: _Table, has_kinds: bool) -> Iterator[Row]:
             raise UserError(
                 f"{path}, line {first}: a quote is left open, and swallows the next rows. Close it."
             )
-        if cells[0].lstrip().startswith("#"):
-            numbered = re.fullmatch(r"#\w+", cells[0].strip()) and [0] not in found and all(picked)
-            if not (picked[-1].lower() in KINDS if has_kinds else numbered):
+        label = cells[0].strip()
+        if has_kinds:
+            if label.startswith("#") and picked[-1].lower() not in KINDS:
                 continue  # a comment, and not a node's number
+        elif label.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(label):
+            if [0] in found or not all(re.search(r"\d", cell) for cell in picked):
+                continue
+            if not all_numbered:
+                raise UserError(
+                    f"{path}, line {line}: this may be a node or a comment. Remove its # or the row."
+                )
+        elif _word(label) in _SUMMARIES:
+            raise UserError(f"{path}, line {line}: {label!r} is a summary, and not a node. Remove the row.")
         if any(cell.strip() for cell in cells[len(header) :]):
             raise UserError(
                 f"{path}, line {line}: {len(cells)} cells under a header of {len(header)}. "
