@@ -12,7 +12,7 @@ from helpers import make, make_batch
     [
         ({"num_ap": 3}, "Did you mean 'num_aps'"),
         ({"task": "powr"}, "Did you mean 'power'"),
-        ({"duplex": "Half"}, "Did you mean 'half'"),
+        ({"duplex": "Halve"}, "Did you mean 'half'"),
         ({"num_dl": -1}, "num_dl must be from 0"),
         ({"num_dl": 2.5}, "whole number"),
         ({"num_dl": True}, "must be a number"),
