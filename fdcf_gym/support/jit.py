@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from threadpoolctl import LibController, ThreadpoolController
 
+from fdcf_gym.support.kernel_cache import attach_cache, note_source
+
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # All of fast-math but the promise that nothing is NaN or infinite: kernels test for those.
@@ -23,14 +25,15 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled(function: Function) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder can take the cache, so each process compiles for itself
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    note_source(function)
+    kernel = numba.njit(**_OPTIONS)(function)
+    attach_cache(kernel)
+    return cast(Function, kernel)
 
 
 def inlined(function: Function) -> Function:
     """For scalar helpers, so that the loops that call them vectorise."""
+    note_source(function)
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 

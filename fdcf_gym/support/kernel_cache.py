@@ -1,0 +1,169 @@
+"""Compiled kernels on disk, valid only for the sources and constants that went into them.
+
+numba's own cache watches just the file that a function stands in, and outlives an uninstall, so it can
+run a helper's old code. It also trusts whatever it reads, and raises when it cannot write.
+"""
+
+import contextlib
+import hashlib
+import inspect
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache, NullCache
+from numba.core.serialize import dumps
+from numba.extending import is_jitted
+
+from fdcf_gym.support.files import digest, write_atomically
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_imported_sources: dict[str, str] = {}  # digests, by file name
+
+
+def note_source(function: Callable[..., object]) -> None:
+    """Call it at import: by the first compile, an upgrade may have replaced the file."""
+    name = inspect.getfile(function)
+    with contextlib.suppress(OSError):  # then `_source` fails too, and nothing is cached
+        _imported_sources[name] = digest(Path(name).read_bytes())
+
+
+def _source(defined: FunctionType | type) -> str:
+    name = inspect.getfile(defined)
+    return _imported_sources.get(name) or digest(Path(name).read_bytes())
+
+
+def _names_in(code: CodeType) -> set[str]:
+    """Of globals and of attributes."""
+    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _ingredients(kernel: object, package: str) -> Iterator[object]:
+    """The source of each function that a kernel reaches, and the value of each constant that they name."""
+    seen: set[object] = set()
+
+    def walk(value: Any, names: tuple[str, ...] = ()) -> Iterator[object]:
+        if is_jitted(value):
+            yield from walk(sorted(value.targetoptions.items()))
+            yield from follow(value.py_func)
+        elif isinstance(value, ModuleType):
+            yield value.__name__
+            if (value, names) not in seen:
+                seen.add((value, names))
+                yield from look_up(vars(value), names)
+        elif isinstance(value, tuple | list | set):
+            yield type(value).__name__, len(value), getattr(value, "_fields", None)
+            for each in sorted(value) if isinstance(value, set) else value:
+                yield from walk(each)
+        elif isinstance(value, np.ndarray | np.generic):
+            yield value.dtype, value.shape, value.tobytes()
+        elif not callable(value):
+            yield value
+        elif str(getattr(plain := inspect.unwrap(value), "__module__", "")).partition(".")[0] != package:
+            yield getattr(value, "__name__", type(value))  # a library's
+        elif isinstance(plain, FunctionType):  # such as an intrinsic
+            yield from follow(plain)
+        else:
+            yield _source(plain if isinstance(plain, type) else type(plain))
+
+    def look_up(namespace: dict[str, object], names: tuple[str, ...]) -> Iterator[object]:
+        for name in names:
+            if name in namespace:
+                yield name
+                yield from walk(namespace[name], names)
+
+    def follow(function: Any) -> Iterator[object]:
+        yield function.__qualname__
+        if function not in seen:
+            seen.add(function)
+            yield _source(function)
+            yield from walk(
+                [function.__defaults__, [cell.cell_contents for cell in function.__closure__ or ()]]
+            )
+            yield from look_up(function.__globals__, tuple(sorted(_names_in(function.__code__))))
+
+    return walk(kernel)
+
+
+class _Entries:
+    """A file for each signature and processor, whose checksum covers the machine code and its ingredients.
+
+    numba writes an index and then the code, so a full disk could leave a new index to old code.
+    """
+
+    def __init__(self, kernel: Any, stem: Path) -> None:
+        self._kernel, self._stem = kernel, stem
+
+    def _path(self, key: tuple[Any, ...]) -> Path:
+        signature, processor = key[:2]
+        return Path(f"{self._stem}.{digest(repr((signature, processor)).encode())}.nbc")
+
+    def _checksum(self, key: tuple[Any, ...], code: bytes) -> bytes:
+        fields = [getattr(argument, "fields", None) for argument in key[0]]  # of named tuples
+        ingredients = list(_ingredients(self._kernel, self._kernel.__module__.partition(".")[0]))
+        return hashlib.sha256(repr((numba.__version__, fields, ingredients)).encode() + code).digest()
+
+    def load(self, key: tuple[Any, ...]) -> object:
+        content = self._path(key).read_bytes()
+        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        return pickle.loads(code) if checksum == self._checksum(key, code) else None
+
+    def save(self, key: tuple[Any, ...], compiled: object) -> None:
+        code = dumps(compiled)
+        write_atomically(self._path(key), self._checksum(key, code) + code)
+
+    def flush(self) -> None:
+        """An entry that no longer fits is never loaded, so none needs removing."""
+
+
+@cache
+def _announce_compiling() -> None:
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError, ValueError):  # it may be closed, or on the full disk
+            print(
+                "fdcf-gym: compiling its kernels, which can take half a minute.", file=sys.stderr, flush=True
+            )
+
+
+class _DiskCache(FunctionCache):
+    """Whatever goes wrong with it costs a compile, and no more."""
+
+    def __init__(self, kernel: Any) -> None:
+        super().__init__(kernel.py_func)  # type: ignore[no-untyped-call]
+        self._cache_file: Any = _Entries(kernel, Path(self.cache_path, self._impl.filename_base))
+
+    def load_overload(self, sig: object, target_context: object) -> object:
+        with contextlib.suppress(Exception):
+            found = super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+            if found is not None:
+                return found
+        _announce_compiling()
+        return None
+
+    def save_overload(self, sig: object, data: object) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+
+
+class _NoCache(NullCache):
+    def load_overload(self, sig: object, target_context: object) -> None:
+        _announce_compiling()
+
+
+def _cache_for(kernel: object) -> object:
+    try:
+        return _DiskCache(kernel)
+    except (RuntimeError, OSError):  # no folder can take it, so each process compiles for itself
+        return _NoCache()
+
+
+def attach_cache(kernel: Callable[..., object]) -> None:
+    if is_jitted(kernel):  # not under NUMBA_DISABLE_JIT
+        vars(kernel)["_cache"] = _cache_for(kernel)  # numba has no public way
