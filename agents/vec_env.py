@@ -1,20 +1,24 @@
 """The native batch as a Stable-Baselines3 `VecEnv`."""
 
+import inspect
+import traceback
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from fdcf_gym.envs.single import info_of
-from fdcf_gym.envs.vector import FDCellFreeVectorEnv
+from fdcf_gym.envs.vector import FDCellFreeVectorEnv, find_autoreset_mode
+from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array
 
 _EACH_ITS_OWN = ("knowledge", "snapshot", "render")
 
 
-class FDCellFreeVecEnv(VecEnv):
+class FDCellFreeVecEnv(OwnsArrays, VecEnv):
     """`FDCellFreeVecEnv(64, task="power", num_dl=20)`: takes the keywords of `gym.make_vec`.
 
     After `seed(s)`, environment i equals a single one with seed s + i. As Stable-Baselines3 expects, an
@@ -22,12 +26,19 @@ class FDCellFreeVecEnv(VecEnv):
     """
 
     def __init__(self, num_envs: int = 1, task: str = "power", **settings: Any) -> None:
+        if find_autoreset_mode(settings.pop("autoreset_mode", "SameStep")) is not AutoresetMode.SAME_STEP:
+            raise UserError(
+                "A Stable-Baselines3 VecEnv always resets in an episode's last step. Leave autoreset_mode "
+                "out, or use gym.make_vec."
+            )
         self.batch = batch = FDCellFreeVectorEnv(num_envs, task, **settings)
         super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
+        self.metadata["render_fps"] = batch.metadata["render_fps"]
         self._returns, self._length = np.zeros(self.num_envs), 0
 
     def reset(self) -> Array:
-        observations, _ = self.batch.reset(seed=self._seeds)
+        options = {name: value for own in self._options for name, value in (own or {}).items()}
+        observations, _ = self.batch.reset(seed=self._seeds, options=options)
         self._reset_seeds()
         self._reset_options()
         self._returns, self._length = np.zeros(self.num_envs), 0
@@ -57,9 +68,11 @@ class FDCellFreeVecEnv(VecEnv):
         self.batch.close()
 
     def get_images(self) -> Any:
-        return self.batch.render()
+        return self.env_method("render")
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "np_random_seed":
+            return [self.batch.np_random_seed[env] for env in self._get_indices(indices)]
         shared = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
         return [getattr(self.batch, shared) for _ in self._get_indices(indices)]
 
@@ -72,8 +85,12 @@ class FDCellFreeVecEnv(VecEnv):
         if method_name not in (*_EACH_ITS_OWN, "split", "decode"):
             raise UserError(f"The native batch cannot call {method_name!r} on single environments.")
         result = getattr(self.batch, method_name)(*args, **kwargs)
-        return [result[env] if method_name in _EACH_ITS_OWN else result for env in self._get_indices(indices)]
+        each_its_own = method_name in _EACH_ITS_OWN and result is not None  # a window gives no frames
+        return [result[env] if each_its_own else result for env in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         # It writes the episode totals itself, which is what Stable-Baselines3 asks of a Monitor.
-        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+        # VecMonitor asks only to warn of a second Monitor, and `evaluate_policy` warns if there is none.
+        callers = (frame.f_code for frame, _ in traceback.walk_stack(inspect.currentframe()))
+        monitored = wrapper_class.__name__ == "Monitor" and VecMonitor.__init__.__code__ not in callers
+        return [monitored for _ in self._get_indices(indices)]

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 from pathlib import Path
 
@@ -43,3 +44,23 @@ class Gated(Constant):
 
 def street_loss_db(distance_m):
     return 10 + 30 * np.log10(distance_m)
+
+
+class Wandering:
+    """A rule with a memory, which it keeps in a closure and writes in place."""
+
+    def __init__(self, env):
+        rng, self.env, self.level = np.random.default_rng(1), env, np.zeros(env.action_space.shape)
+        self.draw = lambda: rng.normal(0, 0.3, env.action_space.shape)
+
+    def predict(self, observation):
+        self.level += self.draw()
+        return np.tanh(self.level + np.log10(self.env.knowledge()["beta_dl"].max()) / 20), None
+
+
+class Locked:
+    def __init__(self, env):
+        self.lock, self.shape = threading.Lock(), env.action_space.shape
+
+    def predict(self, observation):
+        return np.zeros(self.shape), None

@@ -123,6 +123,9 @@ class InnerApproximation:
         self._scenario = scenario
         self._passes = {hard: _Pass(scenario, hard) for hard in (True, False)}
 
+    def __reduce__(self) -> tuple[type, tuple[Scenario]]:
+        return type(self), (self._scenario,)  # a solver that has run does not pickle, and remembers nothing
+
     def solve(self, problem: PowerProblem) -> Solution:
         scenario = self._scenario
         least = least_levels(problem) if scenario.min_rate > 0 else None

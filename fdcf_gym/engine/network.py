@@ -14,12 +14,13 @@ from fdcf_gym.model.modes import BOTH, antennas_in_use
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.training import ap_estimator, cci_estimator
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.types import Array, Arrays
 
 NO_PILOT = -1
 
 
-class Network:
+class Network(OwnsArrays):
     """Runs on the readable model. Arrays lead with the batch axis, and are reused from block to block.
 
     The order of calls is `reset`, `set_pilots` and `set_modes`, then for each block `set_links`, `transmit`

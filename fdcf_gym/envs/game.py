@@ -1,6 +1,7 @@
 """A task played on a batch: the rules' decisions and the agent's, in their order, and then the block."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.engine.network import Network
 from fdcf_gym.envs.rules import Rule, make_rules
 from fdcf_gym.envs.settings import Settings
+from fdcf_gym.envs.spec import KeepsSpec
 from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.model.fading import draws_per_block
 from fdcf_gym.support.errors import UserError, check_choice
@@ -133,7 +135,16 @@ def _check_memory(settings: Settings, batch: int) -> None:
         )
 
 
-class Shell(Described):
+def warn_of_options(names: Iterable[str]) -> None:
+    if listed := ", ".join(map(repr, names)):
+        warnings.warn(
+            f"reset() ignores the options {listed}. Settings are fixed once an environment is made: "
+            "give them to gym.make.",
+            stacklevel=3,
+        )
+
+
+class Shell(Described, KeepsSpec):
     """What the single and the batched environment tell the package's own policies and scoring."""
 
     game: Game

@@ -75,9 +75,10 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Arrays, dict[str, Record]]:
+        state, _ = self._env.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
         self._mean_rate, self._blocks = np.zeros(len(self.agents)), 0
-        return self._observe(self._env.reset(seed=seed)[0]), {agent: {} for agent in self.agents}
+        return self._observe(state), {agent: {} for agent in self.agents}
 
     def step(
         self, actions: dict[str, ArrayLike]

@@ -1,13 +1,11 @@
 """A copy of a user's wrappers around new environments, so that playing it disturbs nothing of theirs."""
 
-import io
 import pickle
 import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import cloudpickle
 import gymnasium as gym
 import numpy as np
 
@@ -17,6 +15,7 @@ from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.envs.vector import FDCellFreeVectorEnv
 from fdcf_gym.policies.access import call_remote, inner_layers, is_remote, layers
 from fdcf_gym.policies.source import Env
+from fdcf_gym.support.copies import pack, unpack
 from fdcf_gym.support.errors import UserError
 
 # The libraries' wrappers that change neither observations nor actions. Some write files, so none is copied.
@@ -114,20 +113,13 @@ class Rig:
 
     def _pack(self, states: object) -> bytes:
         """A reference to a layer, wherever it stands, is packed as that layer's place."""
-        places, content = self.places, io.BytesIO()
-
-        class Packer(cloudpickle.Pickler):  # type: ignore[misc]
-            def persistent_id(self, value: object) -> int | None:
-                return places.get(id(value))
-
         try:
-            Packer(content).dump(states)
+            return pack(states, self.places)
         except (TypeError, pickle.PicklingError) as error:
             raise UserError(
                 f"A wrapper cannot be copied ({error}). Give the policy with an environment that has only "
                 "the wrappers that it needs: (policy, its_env)."
             ) from error
-        return content.getvalue()
 
     def build(self) -> list[Env]:
         """The copy of each layer, by its place; the outermost is first."""
@@ -136,11 +128,7 @@ class Rig:
         for place in sorted(self._passed_on, reverse=True):
             built[place] = built[self._passed_on[place]]
 
-        class Unpacker(pickle.Unpickler):
-            def persistent_load(self, place: int) -> Env:
-                return built[place]
-
-        for place, state in Unpacker(io.BytesIO(self._states)).load().items():
+        for place, state in unpack(self._states, built).items():
             built[place].__dict__.update(
                 state, class_attributes=dict.fromkeys(dir(self._kinds[place])), _cached_spec=None
             )

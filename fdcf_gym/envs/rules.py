@@ -1,13 +1,14 @@
 """A rule is a policy that an environment runs itself, for a decision that its task leaves out."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.policies.source import PolicySource, asker
+from fdcf_gym.policies.source import PolicySource, Predictor, asker
 from fdcf_gym.policies.views import build_for
+from fdcf_gym.support.copies import pack, unpack
 from fdcf_gym.support.errors import UserError, describe, was_interrupted
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.decision import Decision
@@ -40,7 +41,11 @@ class Rule:
         self._settings = settings
         self.seconds = 0.0  # spent so far in choosing, with what its observations took
         self._spaces = settings.spaces.for_task(decision.own_task)
-        self._policies = self._build()
+        # A user's policy need not take a batch, so each environment gets its own.
+        envs = range(episode.batch) if source.is_own_code else [None]
+        self._stand_ins = [_StandIn(episode, self._spaces, settings, env) for env in envs]
+        self._packed: bytes | None = None  # in a copy, the user's policies until they are needed
+        self._build()
 
     def follow(self) -> None:
         if self.decision.each_block:
@@ -54,22 +59,25 @@ class Rule:
         direct = self.decision.direct_choice(self._source.name, self._episode)
         if direct is not None:
             return direct
-        self._policies = self._policies or self._build()
+        if not self._askers:
+            self._build()
         observations = self._spaces.observe(self._episode)
         with self._named_in_errors():
             if self._source.is_own_code:
-                pairs = zip(self._policies, observations, strict=True)
+                pairs = zip(self._askers, observations, strict=True)
                 actions = [ask(observation, deterministic=True)[0] for ask, observation in pairs]
             else:
-                actions = self._policies[0](observations, deterministic=True)[0]
+                actions = self._askers[0](observations, deterministic=True)[0]
             return self._spaces.checked_action(actions, (self._episode.batch,))
 
-    def _build(self) -> list[Callable[..., tuple[Any, Any]]]:
-        # A user's policy need not take a batch, so each environment gets its own.
-        envs = range(self._episode.batch) if self._source.is_own_code else [None]
-        stand_ins = (_StandIn(self._episode, self._spaces, self._settings, env) for env in envs)
+    def _build(self) -> None:
         with self._named_in_errors():
-            return [asker(build_for(self._source, stand_in, 0)) for stand_in in stand_ins]
+            self._policies: list[Predictor] = (
+                unpack(self._packed, dict(enumerate(self._stand_ins)))
+                if self._packed
+                else [build_for(self._source, stand_in, 0) for stand_in in self._stand_ins]
+            )
+            self._askers = [asker(policy) for policy in self._policies]
 
     @contextmanager
     def _named_in_errors(self) -> Iterator[None]:
@@ -81,7 +89,19 @@ class Rule:
             raise UserError(f"{self.decision.rule} {self._source.name!r}: {describe(error)}") from error
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_policies": []}  # compiled solvers do not pickle
+        """The package's own policies remember nothing, so a copy builds them anew. A user's may."""
+        packed = self._packed
+        if self._source.is_own_code and self._askers:
+            try:
+                packed = pack(self._policies, {id(each): env for env, each in enumerate(self._stand_ins)})
+            except Exception as error:  # pickling can raise anything
+                packed = None
+                warnings.warn(
+                    f"{self.decision.rule} {self._source.name!r} cannot be copied ({error}), so the copy "
+                    "builds it anew, without what it has remembered.",
+                    stacklevel=2,
+                )
+        return vars(self) | {"_policies": [], "_askers": [], "_packed": packed}
 
 
 def make_rules(decisions: Sequence[Decision], settings: Settings, episode: Episode) -> list[Rule]:

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from fdcf_gym.envs.game import Game, Shell
+from fdcf_gym.envs.game import Game, Shell, warn_of_options
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
 from fdcf_gym.scenario import Scenario
@@ -73,6 +73,7 @@ class FDCellFreeEnv(Shell, gym.Env[Array, ArrayLike]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        warn_of_options(options or ())
         super().reset(seed=seed)
         observation = self.game.reset([self.np_random], seeded=seed is not None)
         if self.render_mode == "human":

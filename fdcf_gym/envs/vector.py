@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from fdcf_gym.envs.game import Game, Shell
+from fdcf_gym.envs.game import Game, Shell, warn_of_options
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
 from fdcf_gym.scenario import Scenario
@@ -18,12 +19,20 @@ from fdcf_gym.support.machine import usable_cores
 from fdcf_gym.support.types import Array, Arrays
 
 
+def find_autoreset_mode(given: object) -> AutoresetMode:
+    for mode in AutoresetMode:
+        if given is mode or str(given).replace("_", "").lower() == mode.value.lower():
+            return mode
+    choices = ", ".join(mode.value for mode in AutoresetMode)
+    raise UserError(f"Unknown autoreset_mode {given!r}. Give an AutoresetMode, or one of: {choices}.")
+
+
 class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
     """`num_envs` environments stepped by one compiled call, on `num_threads` threads (default: all cores).
 
     It takes the arguments of the single environment, and environment i equals a single one with
-    seed + i. As is Gymnasium's default, the step after an episode's last one resets, and ignores its
-    action. All episodes have one length, so they end together.
+    seed + i. All episodes have one length, so they end together. `autoreset_mode` is Gymnasium's: by
+    default, the step after an episode's last one resets, and ignores its action.
     """
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -37,12 +46,15 @@ class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
         render_mode: str | None = None,
         engine: str = "compiled",
         num_threads: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **settings: object,
     ) -> None:
         self.num_envs = checked_count("num_envs", num_envs, 1, 10**9)
         threads = (
             usable_cores() if num_threads is None else checked_count("num_threads", num_threads, 1, 1024)
         )
+        self.autoreset_mode = find_autoreset_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._viewer = Viewer(render_mode)
         self.game = Game(make_settings(task, scenario, **settings), self.num_envs, threads, engine)
         self._spaces, self.settings = self.game.spaces, self.game.settings
@@ -51,8 +63,14 @@ class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
         self.single_action_space = self._spaces.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._rngs = [np.random.default_rng() for _ in range(self.num_envs)]
+        streams = [seeding.np_random() for _ in range(self.num_envs)]
+        self._rngs, self._seeds = [rng for rng, _ in streams], [seed for _, seed in streams]
         self._ended = False
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """Each environment's, as Gymnasium's own vectors tell them."""
+        return tuple(self._seeds)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -62,6 +80,7 @@ class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
                 "The native batch resets all its environments together. For a reset_mask, "
                 "pass vectorization_mode='sync' to gym.make_vec."
             )
+        warn_of_options(name for name in options or () if name != "reset_mask")
         seeded = False
         if seed is not None:
             seeds = range(seed, seed + self.num_envs) if isinstance(seed, int | np.integer) else seed
@@ -69,7 +88,9 @@ class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
                 raise UserError(f"Give one seed, or {self.num_envs}; got {len(seeds)}.")
             for env, own in enumerate(seeds):
                 if own is not None:
-                    self._rngs[env], seeded = seeding.np_random(int(own))[0], True
+                    (self._rngs[env], self._seeds[env]), seeded = seeding.np_random(int(own)), True
+        if seeded:
+            super().reset(seed=self._seeds[0])  # for wrappers that draw from `np_random`
         self._ended = False
         observations = self.game.reset(self._rngs, seeded)
         if self.render_mode == "human":
@@ -79,19 +100,27 @@ class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         count = self.num_envs
         if self._ended:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
+                raise ResetNeeded("The episodes have ended, and autoreset is disabled: call reset().")
             return self.reset()[0], np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), {}
         step = self.game.step(self._spaces.checked_action(actions, (count,)))
         self._ended = step.terminated or step.truncated
         if self.render_mode == "human":
             self.render()
-        info = step.info | {f"_{name}": np.ones(count, bool) for name in step.info}
+        observations, info = step.observation, self._with_masks(step.info)
+        if self._ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            info = self._with_masks({"final_obs": np.fromiter(observations, object), "final_info": info})
+            observations = self.reset()[0]
         return (
-            step.observation,
+            observations,
             step.reward,
             np.full(count, step.terminated),
             np.full(count, step.truncated),
             info,
         )
+
+    def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:
+        return info | {f"_{name}": np.ones(self.num_envs, bool) for name in info}
 
     def knowledge(self) -> list[Arrays]:
         """Each environment's `knowledge()`."""

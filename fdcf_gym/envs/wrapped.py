@@ -10,6 +10,7 @@ from gymnasium.spaces import Box
 from fdcf_gym.envs.rig import PASSIVE, Driver, Rig, library_name, remote_wrappers
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.policies.access import (
+    bare,
     from_each,
     inner_layers,
     is_current,
@@ -52,6 +53,9 @@ class Wrapping:
             self.others and self.alters_actions is None and outer != (self.box or self.spaces.action_space())
         ):
             self.alters_actions = True
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"env": bare(self.env)}
 
     def _probe(self) -> tuple[bool | None, bool | None]:
         """Play a copy for a few steps, and compare what goes in and out with what the bare one sees."""

@@ -1,6 +1,7 @@
 """Reaching the bare environments inside whatever a user holds: wrappers, vectors, other processes."""
 
 import pickle
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,12 @@ def from_each(env: Env, name: str) -> list[Any]:
         elif is_remote(layer):
             found += map(pickle.loads, call_remote(layer, "packed_value_of", name))
     return found
+
+
+def bare(env: Env) -> Env:
+    """What a policy's copy takes along: no wrappers, since many do not pickle, and no other processes."""
+    found = [layer for layer in layers(env) if isinstance(layer, Described)]
+    return env if isinstance(env, Described) else SimpleNamespace(envs=found)
 
 
 def single_space(env: Env, kind: str) -> Any:

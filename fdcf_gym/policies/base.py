@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdcf_gym.policies.access import is_current, knowledge_of, spaces_of
+from fdcf_gym.policies.access import bare, is_current, knowledge_of, spaces_of
 from fdcf_gym.policies.source import Env, PolicySource
+from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -24,7 +25,7 @@ def check_raw(spaces: TaskSpaces, observations: Array, who: str) -> None:
         )
 
 
-class Policy(ABC):
+class Policy(OwnsArrays, ABC):
     source: PolicySource | None = None  # set by `make_policy`, so that `compare` can build it anew
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
@@ -32,6 +33,9 @@ class Policy(ABC):
         self.spaces = spaces_of(env)
         self.scenario = self.spaces.scenario
         self.observations: Array = np.zeros(0)  # those of the decision under way
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_env": bare(self._env)}
 
     @abstractmethod
     def _act(self, observations: Array) -> Array:

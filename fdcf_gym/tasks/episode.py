@@ -12,6 +12,7 @@ from fdcf_gym.model.consumption import consumed_w
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.objective import outage, running_mean
 from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import compress, gain_scale
 from fdcf_gym.tasks.objectives import objective_of
@@ -33,7 +34,7 @@ def coordinates(position: Array) -> Array:
     return np.stack([position.real, position.imag], axis=-1)
 
 
-class Episode:
+class Episode(OwnsArrays):
     # What decisions leave here, for a later stage or for their own next call.
     power_action: Array
     next_pilots: Array | None

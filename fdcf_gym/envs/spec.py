@@ -1,0 +1,74 @@
+"""An environment's spec that goes to JSON, as Minari stores it, whatever form its settings were given in."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from enum import Enum
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from fdcf_gym.policies.source import PolicySource
+from fdcf_gym.scenario import FIELD_NAMES, Scenario
+from fdcf_gym.scenario.gains import Gains
+from fdcf_gym.scenario.layout import Layout
+from fdcf_gym.scenario.path_loss import find_path_loss
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.imports import import_callable, is_import_name
+
+
+class Spec(EnvSpec):
+    def to_json(self) -> str:
+        given = dict(self.kwargs)
+        if isinstance(scenario := given.get("scenario"), Scenario):
+            given = {name: getattr(scenario, name) for name in FIELD_NAMES} | given | {"scenario": None}
+        return EnvSpec.to_json(replace(self, kwargs=_plain(given)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, EnvSpec) and vars(self) == vars(other)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Gains | Layout):
+        return value.name if os.path.isfile(value.name) else _plain(_contents(value))
+    if isinstance(value, PolicySource):
+        return value.name
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple) or hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return (np.stack([array.real, array.imag], -1) if np.iscomplexobj(array) else array).tolist()
+    return _function_name(value) if callable(value) else value
+
+
+def _contents(read: Any) -> object:
+    return read.positions if isinstance(read, Layout) else read.as_arrays()
+
+
+def _function_name(function: object) -> str:
+    found = find_path_loss(function)  # the only setting that takes one
+    if not is_import_name(found.name) or import_callable(found.name) != found.function:
+        raise UserError(
+            f"JSON cannot hold path_loss {found.name}. Define it at the top of a module, so that "
+            "'module:function' names it."
+        )
+    return found.name
+
+
+class KeepsSpec:
+    """Gymnasium sets `spec` after it has built the environment."""
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        spec: EnvSpec | None = vars(self).get("spec")
+        return spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        names = (each.name for each in fields(EnvSpec) if each.init)
+        vars(self)["spec"] = spec and Spec(**{name: getattr(spec, name) for name in names})
