@@ -75,7 +75,9 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Arrays, dict[str, Record]]:
-        state, _ = self._env.reset(seed=seed, options=options)
+        # PettingZoo's own checker passes {"options": 1}, which is no user's mistake.
+        given = {name: value for name, value in (options or {}).items() if name != "options"}
+        state, _ = self._env.reset(seed=seed, options=given)
         self.agents = list(self.possible_agents)
         self._mean_rate, self._blocks = np.zeros(len(self.agents)), 0
         return self._observe(state), {agent: {} for agent in self.agents}
