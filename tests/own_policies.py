@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 from pathlib import Path
 
@@ -53,3 +54,23 @@ class Polite:
 
     def predict(self, observations):
         return 1 - observations[:, 5:7].sum(1, keepdims=True) / 2, None
+
+
+class Wandering:
+    """A rule with a memory, which it keeps in a closure and writes in place."""
+
+    def __init__(self, env):
+        rng, self.env, self.level = np.random.default_rng(1), env, np.zeros(env.action_space.shape)
+        self.draw = lambda: rng.normal(0, 0.3, env.action_space.shape)
+
+    def predict(self, observation):
+        self.level += self.draw()
+        return np.tanh(self.level + np.log10(self.env.knowledge()["beta_dl"].max()) / 20), None
+
+
+class Locked:
+    def __init__(self, env):
+        self.lock, self.shape = threading.Lock(), env.action_space.shape
+
+    def predict(self, observation):
+        return np.zeros(self.shape), None
