@@ -7,7 +7,7 @@ import numpy as np
 
 from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.settings import make_settings
-from fdcf_gym.model.drop import drop_of_gains
+from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.policies.access import from_each
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
@@ -41,7 +41,7 @@ class Search(Baseline):
     def choose(self, parts: Arrays) -> Array:
         choices = []
         for env, known in enumerate(self._knowledge()):
-            self._game.episode.reset([drop_of_gains(key, known) for key in self._keys])
+            self._game.episode.reset(Drops.of([drop_of_gains(key, known) for key in self._keys]))
             choices.append(self._search(known, {name: part[env] for name, part in parts.items()}))
         return np.array(choices)
 

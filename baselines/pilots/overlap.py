@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from fdcf_gym.baselines.pilots.overlap_kernel import assign
 from fdcf_gym.model.pilots import strongest_first, ue_costs
 from fdcf_gym.policies.base import Baseline
+from fdcf_gym.policies.source import Env
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array, Arrays
 
 
@@ -20,17 +23,23 @@ def _cheapest_pilot(scenario: Scenario, beta: Array, on_pilot: Array, ue: int) -
     return int(growth.argmin())
 
 
-def overlap_assignment(scenario: Scenario, beta: Array) -> Array:
-    on_pilot = np.zeros((scenario.num_ues, scenario.num_pilots))
-    for ue in strongest_first(scenario, beta):
-        on_pilot[ue, _cheapest_pilot(scenario, beta, on_pilot, ue)] = 1
-    pilots: Array = on_pilot.argmax(-1)
+def overlap_assignment(scenario: Scenario, beta: Array, threads: int = 1) -> Array:
+    """(B, U), for a batch of gains."""
+    pilots, order = np.empty(beta.shape[:2], np.int64), strongest_first(scenario, beta)
+    noise = scenario.noise_w, scenario.ul_budget_w, scenario.noise_w / scenario.pilot_energy
+    given = beta, order, scenario.training_phase, scenario.num_pilots, noise
+    run_split(assign, len(beta), min(threads, len(beta)), *given, pilots, work=0)
     return pilots
 
 
 class Overlap(Baseline):
+    def __init__(self, env: Env, seed: int | None = None) -> None:
+        super().__init__(env, seed)
+        if not self.spaces.task.lead.in_turns:  # so that no decision pays for compiling
+            overlap_assignment(self.scenario, np.zeros((1, self.scenario.num_ues, self.scenario.num_aps)))
+
     def choose(self, parts: Arrays) -> Array:
-        return np.array([overlap_assignment(self.scenario, beta) for beta in self.spaces.beta(parts)])
+        return overlap_assignment(self.scenario, self.spaces.beta(parts), self.threads)
 
     def _act(self, observations: Array) -> Array:
         if not self.spaces.task.lead.in_turns:

@@ -15,6 +15,9 @@ class PilotSearch(Search):
     def _search(self, known: Arrays, parts: Arrays) -> Array:
         beta = self._game.network.beta[0]
         if self._last[0] != (gains := beta.tobytes() + known["beta_ap"].tobytes()):
-            start, order = overlap_assignment(self.scenario, beta), strongest_first(self.scenario, beta)
+            start, order = (
+                overlap_assignment(self.scenario, beta[None])[0],
+                strongest_first(self.scenario, beta),
+            )
             self._last = gains, self._climb(start, order, sweeps=2)
         return self._last[1]

@@ -10,6 +10,8 @@ import math
 
 import numpy as np
 
+from fdcf_gym.engine.kernels.elementary import exp, log
+from fdcf_gym.support.blas import add_gram, cholesky
 from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array
 
@@ -18,6 +20,10 @@ _STAGES = ((5e-2, 1e-1, 5e-2), (5e-3, 2e-2, 1e-2), (5e-4, 3e-3, 2e-3), (2e-5, 3e
 _MAX_STEPS_PER_STAGE = 40
 _MAX_LOG_STEP = 2.5
 _LOWEST_LEVEL = 1e-30
+_BLAS_FROM_UES = 32  # for fewer, its calls take longer than plain loops do
+
+Point = tuple[Array, Array, Array, Array]  # the levels, the limits' slacks and prices, and `per_ue`
+Work = tuple[Array, Array, Array, Array, Array]
 
 
 @compiled
@@ -42,138 +48,181 @@ def _evaluate(
     for m in range(num_aps):
         slack[m] = 1.0
     for k in range(num_dl):
+        own, shares = level[k], limits[k]
         for m in range(num_aps):
-            slack[m] -= limits[k, m] * level[k]
+            slack[m] -= shares[m] * own
     for j in range(num_dl, level.size):
         slack[num_aps + j - num_dl] = 1 - level[j]
-    value, product = 0.0, 1.0
+    broken = 0
     for m in range(slack.size):
-        if not slack[m] > 0:
-            return -np.inf
-        product *= slack[m]
-        if product < 1e-200:  # one log serves many slacks
-            value, product = value + barrier * math.log(product), 1.0
-    value += barrier * math.log(product)
+        broken += not slack[m] > 0
+    if broken:
+        return -np.inf
+    value, inverse, slopes, bends = 0.0, per_ue[0], per_ue[1], per_ue[2]
+    for m in range(slack.size):
+        value += barrier * log(slack[m])
     for i in range(level.size):
         disturbance = 1.0
         for j in range(level.size):
             disturbance += inr[i, j] * level[j]
-        sinr = snr[i] * level[i] / disturbance
-        rate, steepness = math.log(1 + sinr), sinr / (1 + sinr)
+        inverse[i] = 1 / disturbance
+    for i in range(level.size):
+        sinr = snr[i] * level[i] * inverse[i]
+        rate, steepness = log(1 + sinr), sinr / (1 + sinr)
         short = floor - rate
         radius = math.sqrt(short * short + width * width)
         value += weights[i] * rate - penalty * (short + radius) / 2 - costs[i] * level[i]
         slope = weights[i] + penalty * (1 + short / radius) / 2
-        bend = -penalty * width * width / (2 * radius**3)
-        per_ue[0, i] = 1 / disturbance
-        per_ue[1, i] = slope * steepness
-        per_ue[2, i] = slope * steepness * (1 - steepness) + bend * steepness * steepness
+        bend = -penalty * width * width / (2 * radius * radius * radius)
+        slopes[i] = slope * steepness
+        bends[i] = slope * steepness * (1 - steepness) + bend * steepness * steepness
     return value
 
 
 @compiled
-def _derivatives(
-    inr: Array,
-    limits: Array,
-    costs: Array,
-    barrier: float,
-    level: Array,
-    slack: Array,
-    price: Array,
-    per_ue: Array,
-    convexity: float,
-    work: Array,
-    gradient: Array,
-    curvature: Array,
-) -> None:
-    """The gradient, and the lower triangle of minus the Hessian with its convex part times `convexity`."""
-    num_dl, num_aps = limits.shape
-    size = level.size
-    shares, scaled = work[0], work[1]  # [j, i]: stream j's share of UE i's disturbance
-    for i in range(size):
-        slope, bend = per_ue[1, i], per_ue[2, i]
-        per_ue[3, i] = bend = bend * convexity if bend > 0 else bend
-        for j in range(size):
-            shares[j, i] = inr[i, j] * level[j] * per_ue[0, i]
-            scaled[j, i] = shares[j, i] * (slope + bend)
-    for j in range(size):
-        harm = costs[j] * level[j]
-        for i in range(size):
-            harm += shares[j, i] * per_ue[1, i]
-        gradient[j] = per_ue[1, j] - harm
-        for k in range(j + 1):
-            total = 0.0
-            for i in range(size):
-                total += scaled[j, i] * shares[k, i]
-            curvature[j, k] = per_ue[3, j] * shares[k, j] + per_ue[3, k] * shares[j, k] - total
-        curvature[j, j] += harm - per_ue[3, j]
-
-    # The limits bend by their own price estimates (primal-dual), which stay right when the barrier shrinks.
-    pull, stiffness, row = work[2, 0], work[2, 1], work[2, 2]
-    for m in range(slack.size):
-        pull[m], stiffness[m] = barrier / slack[m], price[m] / slack[m]
-    for j in range(num_dl):
-        pulled, priced = 0.0, 0.0
-        for m in range(num_aps):
-            pulled += limits[j, m] * pull[m]
-            priced += limits[j, m] * price[m]
-            row[m] = limits[j, m] * stiffness[m]
-        gradient[j] -= pulled * level[j]
-        curvature[j, j] += priced * level[j]
-        for k in range(j + 1):
-            total = 0.0
-            for m in range(num_aps):
-                total += row[m] * limits[k, m]
-            curvature[j, k] += total * level[j] * level[k]
-    for j in range(num_dl, size):
-        m = num_aps + j - num_dl
-        gradient[j] -= pull[m] * level[j]
-        curvature[j, j] += (price[m] + stiffness[m] * level[j]) * level[j]
+def _weighted_gram(rows: Array, weights: Array, scaled: Array, out: Array) -> None:
+    """The lower triangle of rows @ diag(weights) @ rows.T. Few of the weights are negative."""
+    count, length = rows.shape
+    if len(out) < _BLAS_FROM_UES:
+        for j in range(count):
+            for i in range(length):
+                scaled[j, i] = rows[j, i] * weights[i]
+        for j in range(0, count, 2):  # four sums at once, which share their loads
+            next_j = min(j + 1, count - 1)
+            for k in range(0, j + 1, 2):
+                next_k, a, b, c, d = min(k + 1, count - 1), 0.0, 0.0, 0.0, 0.0
+                for i in range(length):
+                    a, b = a + scaled[j, i] * rows[k, i], b + scaled[j, i] * rows[next_k, i]
+                    c, d = c + scaled[next_j, i] * rows[k, i], d + scaled[next_j, i] * rows[next_k, i]
+                out[j, k], out[j, next_k], out[next_j, k], out[next_j, next_k] = a, b, c, d
+    elif count:
+        roots, negative = np.empty(length), np.empty((count, length))
+        for i in range(length):
+            roots[i] = math.sqrt(max(weights[i], 0.0))
+        for j in range(count):
+            for i in range(length):
+                scaled[j, i] = rows[j, i] * roots[i]
+        add_gram(1.0, scaled, length, 0.0, out)
+        found = 0
+        for i in range(length):
+            if weights[i] < 0:
+                for j in range(count):
+                    negative[j, found] = rows[j, i] * math.sqrt(-weights[i])
+                found += 1
+        add_gram(-1.0, negative, found, 1.0, out)
 
 
 @compiled
-def _solve_damped(curvature: Array, gradient: Array, step: Array) -> bool:
-    """Solve by Cholesky, in place. False if the matrix is not positive definite."""
+def _slopes(
+    caused: Array, limits: Array, costs: Array, barrier: float, point: Point, work: Work, gradient: Array
+) -> None:
+    """The gradient, and all of the curvature that does not depend on how much of its convex part is kept."""
+    (level, slack, price, per_ue), (shares, _, scaled_limits, of_limits, vectors) = point, work
+    (num_dl, num_aps), size = limits.shape, level.size
+    pull, stiffness, diagonal, inverse, slopes = vectors[0], vectors[1], vectors[2], per_ue[0], per_ue[1]
+    # The limits bend by their own price estimates (primal-dual), which stay right when the barrier shrinks.
+    for m in range(slack.size):
+        pull[m], stiffness[m] = barrier / slack[m], price[m] / slack[m]
+    _weighted_gram(limits, stiffness, scaled_limits, of_limits)
+    for j in range(size):
+        own, harm = level[j], costs[j] * level[j]
+        for i in range(size):
+            shares[j, i] = share = caused[j, i] * own * inverse[i]  # stream j's, of UE i's disturbance
+            harm += share * slopes[i]
+        pulled = priced = 0.0
+        if j < num_dl:
+            for m in range(num_aps):
+                pulled += limits[j, m] * pull[m]
+                priced += limits[j, m] * price[m]
+        else:
+            m = num_aps + j - num_dl
+            pulled, priced = pull[m], price[m] + stiffness[m] * own
+        gradient[j] = slopes[j] - harm - pulled * own
+        # Damping by the gradient bounds the step where the objective is flat, and fades at the top.
+        diagonal[j] = harm + priced * own + abs(gradient[j]) / _MAX_LOG_STEP + 1e-9
+
+
+@compiled
+def _fill_curvature(point: Point, work: Work, convexity: float, curvature: Array) -> None:
+    """The lower triangle of minus the damped Hessian, with its convex part times `convexity`."""
+    (level, _, _, per_ue), (shares, scaled, scaled_limits, of_limits, vectors) = point, work
+    diagonal, bends, weights = vectors[2], vectors[3], vectors[4]
+    for i in range(level.size):
+        bends[i] = per_ue[2, i] * convexity if per_ue[2, i] > 0 else per_ue[2, i]
+        weights[i] = per_ue[1, i] + bends[i]
+    _weighted_gram(shares, weights, scaled, curvature)
+    for j in range(level.size):
+        for k in range(j + 1):
+            curvature[j, k] = bends[j] * shares[k, j] + bends[k] * shares[j, k] - curvature[j, k]
+        for k in range(j + 1 if j < len(scaled_limits) else 0):
+            curvature[j, k] += of_limits[j, k] * level[j] * level[k]
+        curvature[j, j] += diagonal[j] - bends[j]
+
+
+@compiled
+def _solve(curvature: Array, gradient: Array, step: Array) -> bool:
+    """By Cholesky, in place. False if the matrix is not positive definite."""
     size = gradient.size
-    for i in range(size):
-        for j in range(i + 1):
-            total = curvature[i, j]
+    if size >= _BLAS_FROM_UES and not cholesky(curvature):
+        return False
+    for j in range(size):  # the diagonal gets the factor's inverses
+        if size < _BLAS_FROM_UES:
+            total = curvature[j, j]
             for k in range(j):
-                total -= curvature[i, k] * curvature[j, k]
-            if j < i:
-                curvature[i, j] = total * curvature[j, j]
-            else:
-                # Damping by the gradient bounds the step where the objective is flat, and fades at the top.
-                total += abs(gradient[i]) / _MAX_LOG_STEP + 1e-9
-                if not total > 0:
-                    return False
-                curvature[i, i] = 1 / math.sqrt(total)
-        total = gradient[i]
-        for k in range(i):
-            total -= curvature[i, k] * step[k]
-        step[i] = total * curvature[i, i]
+                total -= curvature[j, k] * curvature[j, k]
+            if not total > 0:
+                return False
+            curvature[j, j] = inverse = 1 / math.sqrt(total)
+            for i in range(j + 1, size):  # by columns, whose entries do not wait for each other
+                total = curvature[i, j]
+                for k in range(j):
+                    total -= curvature[i, k] * curvature[j, k]
+                curvature[i, j] = total * inverse
+        else:
+            curvature[j, j] = 1 / curvature[j, j]
+        total = gradient[j]
+        for k in range(j):
+            total -= curvature[j, k] * step[k]
+        step[j] = total * curvature[j, j]
     for i in range(size - 1, -1, -1):
-        step[i] *= curvature[i, i]
+        step[i] = own = step[i] * curvature[i, i]
         for k in range(i):
-            step[k] -= curvature[i, k] * step[i]
+            step[k] -= curvature[i, k] * own
     return True
 
 
 @compiled
 def solve_batch(
-    snr: Array, inr: Array, ap_share: Array, weights: Array, costs: Array, floor: float, penalty: float
-) -> Array:
-    """The levels (batch, U) for a batch of `PowerProblem` arrays."""
-    batch, size = snr.shape
-    num_dl, num_aps = ap_share.shape[1:]
+    start: int,
+    stop: int,
+    problem: tuple[Array, ...],
+    weights: Array,
+    costs: Array,
+    floor: float,
+    penalty: float,
+    levels: Array,
+) -> None:
+    """Fill `levels` (batch, U) for a slice of a batch of `PowerProblem` arrays."""
+    snr, inr, ap_share = problem
+    size, (num_dl, num_aps) = snr.shape[1], ap_share.shape[1:]
     num_limits = num_aps + size - num_dl
-    levels = np.empty((batch, size))
     trial, step, gradient = np.empty(size), np.empty(size), np.empty(size)
     slack, last_slack, price = np.empty(num_limits), np.empty(num_limits), np.empty(num_limits)
-    per_ue, curvature = np.empty((4, size)), np.empty((size, size))
-    work = np.empty((3, max(size, 3), max(size, num_limits)))
-    for env in range(batch):
+    per_ue, squares = np.empty((3, size)), np.empty((5, size, size))
+    curvature, caused = squares[0], squares[1]
+    work = (
+        squares[2],
+        squares[3],
+        np.empty((num_dl, num_aps)),
+        squares[4],
+        np.empty((5, max(size, num_limits))),
+    )
+    for env in range(start, stop):
         signal, coupling, limits, weight, level = snr[env], inr[env], ap_share[env], weights[env], levels[env]
+        point, cost = (level, slack, price, per_ue), costs[env]
+        for i in range(size):
+            for j in range(size):
+                caused[j, i] = coupling[i, j]
         peak = 1.0
         for m in range(num_aps):
             use = 0.0
@@ -185,28 +234,16 @@ def solve_batch(
         for stage in range(len(_STAGES)):
             barrier, width, enough = _STAGES[stage]
             shape = (floor, penalty, barrier, width)
-            value = _evaluate(signal, coupling, limits, weight, costs[env], shape, level, slack, per_ue)
+            value = _evaluate(signal, coupling, limits, weight, cost, shape, level, slack, per_ue)
             if stage == 0:
                 for m in range(num_limits):
                     price[m] = barrier / slack[m]
             for _ in range(_MAX_STEPS_PER_STAGE):
+                _slopes(caused, limits, cost, barrier, point, work, gradient)
                 # Without its convex part the objective's model is concave, so the last try succeeds.
                 for convexity in (1.0, 0.5, 0.0):
-                    _derivatives(
-                        coupling,
-                        limits,
-                        costs[env],
-                        barrier,
-                        level,
-                        slack,
-                        price,
-                        per_ue,
-                        convexity,
-                        work,
-                        gradient,
-                        curvature,
-                    )
-                    solved = _solve_damped(curvature, gradient, step)
+                    _fill_curvature(point, work, convexity, curvature)
+                    solved = _solve(curvature, gradient, step)
                     if solved:
                         break
                 gain, longest = 0.0, 0.0
@@ -220,10 +257,8 @@ def solve_batch(
                 length, reached = min(1.0, _MAX_LOG_STEP / longest), -np.inf
                 while length > 1e-8:
                     for j in range(size):
-                        trial[j] = max(level[j] * math.exp(length * step[j]), _LOWEST_LEVEL)
-                    reached = _evaluate(
-                        signal, coupling, limits, weight, costs[env], shape, trial, slack, per_ue
-                    )
+                        trial[j] = max(level[j] * exp(length * step[j]), _LOWEST_LEVEL)
+                    reached = _evaluate(signal, coupling, limits, weight, cost, shape, trial, slack, per_ue)
                     if reached > value + 0.05 * length * gain:
                         break
                     length /= 2
@@ -235,4 +270,3 @@ def solve_batch(
                 for m in range(num_limits):
                     moved = (barrier + price[m] * (last_slack[m] - slack[m])) / last_slack[m]
                     price[m] = max(moved, 0.1 * barrier / slack[m])
-    return levels

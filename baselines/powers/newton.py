@@ -10,6 +10,7 @@ from fdcf_gym.baselines.powers.max_min import max_min_levels
 from fdcf_gym.model.consumption import w_per_radiated_w
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.source import Env
+from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array, Arrays
 
 
@@ -26,4 +27,9 @@ class Newton(PowerPolicy):
         weights, penalty = objective.rate_weights(parts), objective.floor_penalty
         nats_per_reward = math.log(2) / (scenario.prelog * scenario.time_share)
         costs = nats_per_reward * scenario.watt_price * w_per_radiated_w(scenario) * problem.cap_w
-        return solve_batch(problem.snr, problem.inr, problem.ap_share, weights, costs, floor_nats, penalty)
+        levels, given = np.empty(costs.shape), (problem.snr, problem.inr, problem.ap_share)
+        arguments = given, weights, costs, floor_nats, penalty, levels
+        run_split(
+            solve_batch, len(levels), min(self.threads, len(levels)), *arguments, work=scenario.num_ues**3
+        )
+        return levels

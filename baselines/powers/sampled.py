@@ -10,7 +10,7 @@ from fdcf_gym.baselines.search import own_keys
 from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.model.block import by_direction
 from fdcf_gym.model.consumption import upkeep, w_per_radiated_w
-from fdcf_gym.model.drop import drop_of_gains
+from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
@@ -71,7 +71,7 @@ class Sampled(Baseline):
         scenario, network, objective = self.scenario, self._network, self.spaces.objective
         beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, parts)
         gains = by_direction(scenario, "beta_{}", beta[0]) | {"beta_cci": beta_cci[0], "beta_ap": beta_ap[0]}
-        network.reset([drop_of_gains(key, gains) for key in self._keys])
+        network.reset(Drops.of([drop_of_gains(key, gains) for key in self._keys]))
         network.set_pilots(pilots.repeat(_DRAWS, 0))
         network.set_modes(modes.repeat(_DRAWS, 0))
         problem, carriers = network.problem(), upkeep(scenario, modes).carriers / scenario.num_aps

@@ -1,18 +1,22 @@
 """A batch of networks that go from block to block together. It knows nothing of tasks or rewards."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.block import by_direction, steer, train
-from fdcf_gym.model.consumption import Upkeep, upkeep
+from fdcf_gym.model.consumption import Upkeep, consumed_w, upkeep
 from fdcf_gym.model.coupling import couple
-from fdcf_gym.model.drop import Drop
+from fdcf_gym.model.drop import Drop, Drops, draw_drop
 from fdcf_gym.model.fading import draw_ap_channel, draw_block, draws_per_block
 from fdcf_gym.model.link_effects import link_effects
 from fdcf_gym.model.mobility import fading_memory, move
 from fdcf_gym.model.modes import BOTH, antennas_in_use
+from fdcf_gym.model.objective import outage
+from fdcf_gym.model.pilots import heap_assignment
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.model.training import ap_estimator, cci_estimator
+from fdcf_gym.model.training import Estimator, ap_estimator, cci_estimator, mmse_estimator
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.types import Array, Arrays
@@ -31,9 +35,9 @@ class Network(OwnsArrays):
     _G_AP_DTYPE: type[np.generic] = np.complex128
 
     def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
-        self.scenario, self.batch, self._threads = scenario, batch, min(threads, batch)
+        self.scenario, self.batch, self.threads = scenario, batch, min(threads, batch)
         ues, antennas = scenario.num_ues, scenario.num_antennas
-        self.drops: list[Drop] = []
+        self.drops = Drops([], {})
         self.block = 0
         self.g_ap = np.zeros((batch, antennas, antennas), self._G_AP_DTYPE)
         self.draws = np.zeros((batch, draws_per_block(scenario)), complex)
@@ -49,30 +53,32 @@ class Network(OwnsArrays):
         self.modes = self._all_both = np.full((batch, scenario.num_aps), BOTH)
         self._upkeep = upkeep(scenario, self.modes)
 
-    @staticmethod
-    def log1p(values: Array) -> Array:
-        """Observations spend most of their time in it, so an engine may have its own."""
-        return np.asarray(np.log1p(values))
+    def signed_log1p(self, values: Array, inner: float, outer: float) -> Array:
+        """As `encoding` compresses a batch. Observations spend their time in it, so an engine has its own."""
+        return np.asarray(outer * np.copysign(np.log1p(inner * np.abs(values)), values))
 
     def _empty_problem(self) -> PowerProblem:
         scenario, ues = self.scenario, self.scenario.num_ues
         shapes = (ues,), (ues, ues), (scenario.num_dl, scenario.num_aps)
         return PowerProblem(scenario, *(np.empty((self.batch, *shape)) for shape in shapes))
 
-    def reset(self, drops: list[Drop]) -> None:
+    def draw_drops(self, rngs: Sequence[np.random.Generator]) -> Drops:
+        return Drops.of([draw_drop(self.scenario, rng) for rng in rngs])
+
+    def _moved_drops(self) -> Drops:
+        return Drops.of([move(self.scenario, drop, self.block) for drop in self.drops])
+
+    def reset(self, drops: Drops) -> None:
         self._set_drops(drops)
         self.pilots = np.full((self.batch, self.scenario.num_ues), NO_PILOT)
         if self.modes is not self._all_both:
             self.set_modes(self._all_both)
-        self.beta_ap = np.array([drop.beta_ap for drop in drops])
-        self._keys = np.array([drop.key for drop in self.drops], np.uint64)
+        self.beta_ap, self._keys = drops.arrays["beta_ap"], np.array(drops.keys, np.uint64)
         self.block, self._memory = 0, 0.0
         self._draw_ap_channels()
 
-    def _set_drops(self, drops: list[Drop]) -> None:
-        self.drops = drops
-        self.beta = np.array([drop.beta for drop in drops])
-        self.beta_cci = np.array([drop.beta_cci for drop in drops])
+    def _set_drops(self, drops: Drops) -> None:
+        self.drops, self.beta, self.beta_cci = drops, drops.arrays["beta"], drops.arrays["beta_cci"]
 
     def _draw_ap_channels(self) -> None:
         for env, drop in enumerate(self.drops):
@@ -80,8 +86,14 @@ class Network(OwnsArrays):
 
     def set_pilots(self, pilots: Array) -> None:
         self.pilots, self.association, self._problem = pilots, None, None
-        self.at_aps = ap_estimator(self.scenario, self.beta, pilots)
-        self.at_ues = cci_estimator(self.scenario, self.beta_cci, pilots)
+        self.at_aps = ap_estimator(self.scenario, self.beta, pilots, self._estimator)
+        self.at_ues = cci_estimator(self.scenario, self.beta_cci, pilots, self._estimator)
+
+    def _estimator(self, scenario: Scenario, beta: Array, slots: Array) -> Estimator:
+        return mmse_estimator(scenario, beta, slots)
+
+    def heap_pilots(self) -> Array:
+        return np.array([heap_assignment(self.scenario, beta) for beta in self.beta])
 
     def set_modes(self, modes: Array) -> None:
         self.modes, self.association, self._problem = modes, None, None
@@ -106,7 +118,7 @@ class Network(OwnsArrays):
         self.block, self.association, self._problem = self.block + 1, None, None
         if self.scenario.speed_mps:
             self.draws, self._previous_draws = self._previous_draws, self.draws
-            self._set_drops([move(self.scenario, drop, self.block) for drop in self.drops])
+            self._set_drops(self._moved_drops())
             self._memory = fading_memory(self.scenario)
             pilots = self.pilots if pilots is None else pilots
         if pilots is not None:
@@ -155,12 +167,21 @@ class Network(OwnsArrays):
         if association is None:
             self.beams[env] = np.concatenate(beams)
 
-    def transmit(self, action: Array) -> tuple[Array, Array, Array]:
-        """The rates, stream powers and AP powers that the power actions get."""
-        problem = self.problem()
+    def transmit(self, action: Array) -> Arrays:
+        """What the power actions get, under the names of a step's info."""
+        scenario, problem = self.scenario, self.problem()
         level = problem.from_action(action)
-        ap_power_w = problem.ap_use(level) * self.scenario.ap_budget_w
-        return problem.rates(level), level * problem.cap_w, ap_power_w
+        rate, power_w = problem.rates(level), level * problem.cap_w
+        se = scenario.prelog * rate
+        return {
+            "rate": rate,
+            "se": se,
+            "sum_se": se.sum(-1),
+            "outage": outage(scenario, rate),
+            "power_w": power_w,
+            "ap_power_w": problem.ap_use(level) * scenario.ap_budget_w,
+            "consumed_w": consumed_w(scenario, self.upkeep(), power_w, se),
+        }
 
     def link_ratios(self) -> Array:
         self.problem()

@@ -12,7 +12,6 @@ from fdcf_gym.engine.network import Network
 from fdcf_gym.envs.rules import Rule, make_rules
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.spec import KeepsSpec
-from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.model.fading import draws_per_block
 from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Array, Arrays
@@ -69,7 +68,7 @@ class Game:
         if lead.blockwise and not seeded and network.drops and network.block + 1 < self.episode.blocks:
             self._next_block()
         else:
-            self.episode.reset([draw_drop(self.settings.scenario, rng) for rng in rngs])
+            self.episode.reset(network.draw_drops(rngs))
             for rule in self._before:
                 rule.follow()
             lead.start(self.episode)
@@ -152,6 +151,10 @@ class Shell(Described, KeepsSpec):
 
     def current_observations(self) -> Array | None:
         return self.game.spaces.observe(self.game.episode) if self.game.network.drops else None
+
+    @property
+    def threads(self) -> int:
+        return self.game.network.threads
 
     def last_actions(self) -> Array | None:
         return self.game.last_action

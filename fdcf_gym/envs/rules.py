@@ -22,7 +22,7 @@ class _StandIn(Described):
     stands_in = True
 
     def __init__(self, episode: Episode, spaces: TaskSpaces, settings: Settings, env: int | None) -> None:
-        self.settings = settings
+        self.settings, self.threads = settings, episode.network.threads
         self._episode, self._spaces, self._env = episode, spaces, env
         self.observation_space, self.action_space = spaces.observation_space(), spaces.action_space()
         self.unwrapped = self

@@ -1,6 +1,7 @@
 """Where the nodes are, and their large-scale gains: drawn once an episode."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,7 +10,9 @@ import numpy as np
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
-_SHADOWED_BEYOND_M = 50.0
+SHADOWED_BEYOND_M = 50.0
+# -140.7 dB at 1 km; the exponent is 3.5 beyond FAR_M, 2 down to NEAR_M, and 0 within.
+NEAR_M, FAR_M, GAIN_AT_1_M = 10.0, 50.0, 10**-14.07 * 1000**3.5
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,34 @@ class Drop:
     beta_ap: Array  # (M, M), zero on the diagonal
 
 
+@dataclass(frozen=True)
+class Drops:
+    """A batch of drops."""
+
+    keys: list[int]
+    arrays: Arrays  # a `Drop`'s, each with the batch as its first axis
+
+    @classmethod
+    def of(cls, drops: list[Drop]) -> "Drops":
+        names = [name for name in vars(drops[0]) if name != "key"]
+        arrays = {name: np.array([getattr(drop, name) for drop in drops]) for name in names}
+        return cls([drop.key for drop in drops], arrays)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, env: int) -> Drop:
+        return Drop(self.keys[env], **{name: array[env] for name, array in self.arrays.items()})
+
+    def __iter__(self) -> Iterator[Drop]:
+        return map(self.__getitem__, range(len(self)))
+
+
 def _path_gain(scenario: Scenario, distance_m: Array) -> Array:
     if scenario.path_loss:
         return np.asarray(10 ** (-scenario.path_loss(distance_m) / 10))
-    # -140.7 dB at 1 km; the exponent is 3.5 beyond 50 m, 2 down to 10 m, and 0 within.
-    near_m, far_m = np.maximum(distance_m, 10.0), np.maximum(distance_m, 50.0)
-    gain: Array = 10**-14.07 * 1000**3.5 / (near_m * near_m * far_m * np.sqrt(far_m))
+    near_m, far_m = np.maximum(distance_m, NEAR_M), np.maximum(distance_m, FAR_M)
+    gain: Array = GAIN_AT_1_M / (near_m * near_m * far_m * np.sqrt(far_m))
     return gain
 
 
@@ -43,7 +68,7 @@ def link_gain(scenario: Scenario, distance_m: Array, shadow: Array) -> Array:
 
         shadow = -ndtr(shadow)
     shadowing = np.exp(scenario.shadowing_db * math.log(10) / 10 * shadow)
-    shadowing[distance_m <= _SHADOWED_BEYOND_M] = 1
+    shadowing[distance_m <= SHADOWED_BEYOND_M] = 1
     gain: Array = _path_gain(scenario, distance_m) * shadowing
     return gain
 
@@ -71,22 +96,19 @@ def _ap_pairs(num_aps: int) -> tuple[Array, Array, Array]:
 def _ap_gains(scenario: Scenario, position: Array, rng: np.random.Generator) -> Array:
     first, second, number = _ap_pairs(scenario.num_aps)
     distance_m = np.abs(position[first] - position[second])
-    gains: Array = np.concatenate([[0], link_gain(scenario, distance_m, rng.standard_normal(first.size))])[
-        number
-    ]
-    return gains
+    gains = link_gain(scenario, distance_m, rng.standard_normal(first.size))
+    return np.asarray(np.concatenate([[0], gains])[number])
 
 
-def _positions(scenario: Scenario, rng: np.random.Generator) -> Array:
-    """APs, then DL UEs, then UL UEs."""
-    reach, turn = rng.random((2, scenario.num_aps + scenario.num_ues))
+def place(scenario: Scenario, reach: Array, turn: Array) -> Array:
+    """The positions (..., M + U) of the APs, DL UEs and UL UEs, from two uniform numbers each."""
     if scenario.placement == "area":
         reach = np.sqrt(reach)
     position: Array = scenario.radius_m * reach * np.exp(2j * np.pi * turn)
     if scenario.layout:
         first = {"ap": 0, "dl": scenario.num_aps, "ul": scenario.num_aps + scenario.num_dl}
         for kind, listed in scenario.layout.positions.items():
-            position[first[kind] : first[kind] + len(listed)] = listed
+            position[..., first[kind] : first[kind] + len(listed)] = listed
     return position
 
 
@@ -102,7 +124,7 @@ def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
     key = int(rng.integers(2**63))
     if scenario.gains:
         return drop_of_gains(key, scenario.gains.drop(rng.integers(scenario.gains.num_drops)))
-    position = _positions(scenario, rng)
+    position = place(scenario, *rng.random((2, scenario.num_aps + scenario.num_ues)))
     aps, ues = position[: scenario.num_aps], position[scenario.num_aps :]
     heading = np.exp(2j * np.pi * rng.random(ues.size))
     shadow = rng.standard_normal((ues.size, aps.size))

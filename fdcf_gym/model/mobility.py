@@ -1,12 +1,12 @@
 """UEs that move between steps: their paths, their shadowing, and how fast their fading changes."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from fdcf_gym.model.drop import Drop, ue_gains
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.types import Array
+from fdcf_gym.support.types import Array, Arrays
 
 _LIGHT_MPS = 299_792_458.0
 _RANDOM_STREAM = 3  # the rules take 1 and 2
@@ -24,6 +24,9 @@ def travel(position: Array, heading: Array, distance_m: float, radius_m: float) 
     """New positions and headings, along straight lines that are reflected at the disc's edge."""
     if radius_m == 0:
         return position, heading
+    straight = position + distance_m * heading
+    if np.abs(straight).max(initial=0) < radius_m:  # as in nearly every step
+        return straight, heading
     ahead = (position * heading.conj()).real
     half_chord = np.sqrt(np.maximum(ahead**2 + radius_m**2 - np.abs(position) ** 2, (1e-9 * radius_m) ** 2))
     # In a disc, each reflection gives the same chord again, turned about the centre by one angle.
@@ -33,16 +36,32 @@ def travel(position: Array, heading: Array, distance_m: float, radius_m: float) 
     return (entry + along * heading) * turn, heading * turn
 
 
-def move(scenario: Scenario, drop: Drop, block: int) -> Drop:
-    """The drop one step later. Shadowing decorrelates exponentially with the distance moved."""
+def shadow_rng(key: int, block: int) -> np.random.Generator:
+    """For what is new in a block's shadowing: first between UEs and APs, then between UEs."""
+    return np.random.default_rng([key, _RANDOM_STREAM, block])
+
+
+def moved(scenario: Scenario, arrays: Arrays, fresh: Array, fresh_cci: Array) -> Arrays:
+    """What a step changes of a drop, or a batch of them, but for the gains.
+
+    Shadowing decorrelates exponentially with the distance moved. Between UEs, both ends move.
+    """
     distance_m = scenario.speed_mps * scenario.step_s
-    position, heading = travel(drop.ue_position, drop.heading, distance_m, scenario.radius_m)
-    rng = np.random.default_rng([drop.key, _RANDOM_STREAM, block])
-    kept = np.exp(-distance_m / scenario.shadowing_distance_m)
-    shadow, shadow_cci = (
-        correlation * old + np.sqrt(1 - correlation**2) * rng.standard_normal(old.shape)
-        for old, correlation in ((drop.shadow, kept), (drop.shadow_cci, kept**2))  # there both ends move
+    position, heading = travel(arrays["ue_position"], arrays["heading"], distance_m, scenario.radius_m)
+    kept = math.exp(-distance_m / scenario.shadowing_distance_m)
+    return {
+        "ue_position": position,
+        "heading": heading,
+        "shadow": kept * arrays["shadow"] + math.sqrt(1 - kept**2) * fresh,
+        "shadow_cci": kept**2 * arrays["shadow_cci"] + math.sqrt(1 - kept**4) * fresh_cci,
+    }
+
+
+def move(scenario: Scenario, drop: Drop, block: int) -> Drop:
+    """The drop one step later."""
+    rng = shadow_rng(drop.key, block)
+    new = moved(
+        scenario, vars(drop), *(rng.standard_normal(old.shape) for old in (drop.shadow, drop.shadow_cci))
     )
-    beta, beta_cci = ue_gains(scenario, drop.ap_position, position, shadow, shadow_cci)
-    moved = replace(drop, ue_position=position, heading=heading, shadow=shadow, shadow_cci=shadow_cci)
-    return replace(moved, beta=beta, beta_cci=beta_cci)
+    gains = ue_gains(scenario, drop.ap_position, new["ue_position"], new["shadow"], new["shadow_cci"])
+    return Drop(**vars(drop) | new | {"beta": gains[0], "beta_cci": gains[1]})

@@ -10,7 +10,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, checked_count
 from fdcf_gym.support.types import Array
 
-_TINY = 1e-300  # a UE with no gain costs the same on every pilot
+LEAST_GAIN = 1e-300  # a UE with no gain costs the same on every pilot
 
 
 def heap_pilots(weights: ArrayLike, num_pilots: int) -> Array:
@@ -58,5 +58,5 @@ def ue_costs(scenario: Scenario, beta: Array, others: Array) -> Array:
     """Minus the log of a rough SINR, for gains (..., M) that share a pilot with the summed `others`."""
     error = error_variance(scenario, beta, others)
     disturbance = scenario.noise_w + scenario.ul_budget_w * error.mean(-1)
-    costs: Array = np.log(disturbance) - np.log(np.maximum((beta - error).sum(-1), _TINY))
+    costs: Array = np.log(disturbance) - np.log(np.maximum((beta - error).sum(-1), LEAST_GAIN))
     return costs

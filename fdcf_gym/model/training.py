@@ -1,5 +1,6 @@
 """Linear MMSE channel estimation from shared pilots (the paper's equations 1 to 4)."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ def error_variance(scenario: Scenario, beta: Array, others: Array) -> Array:
     return error
 
 
-def _estimator(scenario: Scenario, beta: Array, slots: Array) -> Estimator:
+def mmse_estimator(scenario: Scenario, beta: Array, slots: Array) -> Estimator:
     if scenario.csi == "perfect":
         return Estimator(slots, np.sqrt(beta), np.zeros_like(beta), np.zeros_like(beta))
     shares_slot = (slots[..., None] == slots[..., None, :]) & ~np.eye(slots.shape[-1], dtype=bool)
@@ -35,15 +36,20 @@ def _estimator(scenario: Scenario, beta: Array, slots: Array) -> Estimator:
     return Estimator(slots, np.sqrt(beta), weight, error_variance(scenario, beta, others))
 
 
-def ap_estimator(scenario: Scenario, beta: Array, pilots: Array) -> Estimator:
+Make = Callable[[Scenario, Array, Array], Estimator]  # `mmse_estimator`, or an engine's copy of it
+
+
+def ap_estimator(scenario: Scenario, beta: Array, pilots: Array, make: Make = mmse_estimator) -> Estimator:
     """For the APs, which hear every UE; `beta` is (..., U, M)."""
-    return _estimator(scenario, beta, pilots + scenario.num_pilots * scenario.training_phase)
+    return make(scenario, beta, pilots + scenario.num_pilots * scenario.training_phase)
 
 
-def cci_estimator(scenario: Scenario, beta_cci: Array, pilots: Array) -> Estimator:
+def cci_estimator(
+    scenario: Scenario, beta_cci: Array, pilots: Array, make: Make = mmse_estimator
+) -> Estimator:
     """For the DL UEs, which overhear the UL UEs; its arrays are (..., L, K)."""
     beta = np.ascontiguousarray(beta_cci.mT)
-    estimator = _estimator(scenario, beta, np.ascontiguousarray(pilots[..., scenario.num_dl :]))
+    estimator = make(scenario, beta, np.ascontiguousarray(pilots[..., scenario.num_dl :]))
     if scenario.full_duplex or scenario.csi == "perfect":
         return estimator
     # In half duplex the DL UEs send at that time, so they learn nothing.

@@ -62,6 +62,13 @@ def spaces_of(env: Env) -> TaskSpaces:
     return TaskSpaces.of(next(iter(from_each(env, "bare_space")), None) or single_space(env, "observation"))
 
 
+def threads_of(env: Env) -> int:
+    """How many a batch of decisions may use: as many as a native batch in this process steps on."""
+    return max(
+        (getattr(layer, "threads", 1) for layer in layers(env) if isinstance(layer, Described)), default=1
+    )
+
+
 def knowledge_of(env: Env) -> list[Arrays]:
     return [each for own in from_each(env, "knowledge") for each in ([own] if isinstance(own, dict) else own)]
 

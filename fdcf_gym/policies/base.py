@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdcf_gym.policies.access import bare, is_current, knowledge_of, spaces_of
+from fdcf_gym.policies.access import bare, is_current, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.errors import UserError
@@ -32,6 +32,7 @@ class Policy(OwnsArrays, ABC):
         self._env = env
         self.spaces = spaces_of(env)
         self.scenario = self.spaces.scenario
+        self.threads = threads_of(env)
         self.observations: Array = np.zeros(0)  # those of the decision under way
 
     def __getstate__(self) -> dict[str, object]:

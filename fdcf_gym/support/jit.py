@@ -23,6 +23,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
 
+_UNTHREADED_WORK = 2**14  # under this BLAS starts no threads, so it need not be held
+_WORTH_THREADS_WORK = 2**21
+
 
 def compiled(function: Function) -> Function:
     note_source(function)
@@ -50,11 +53,17 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="fdcf")
 
 
-def run_split(kernel: Callable[..., None], batch: int, threads: int, *arguments: object) -> None:
+def run_split(
+    kernel: Callable[..., None], batch: int, threads: int, *arguments: object, work: int = _UNTHREADED_WORK
+) -> None:
     """Call `kernel(start, stop, *arguments)` over a batch, one slice a thread.
 
-    BLAS is held to one thread meanwhile: at these sizes its own threads only fight ours.
+    BLAS is held to one thread meanwhile, since its own would fight ours and gain nothing on small matrices.
+    `work` is the multiplications of a typical product: one large network leaves BLAS its threads.
     """
+    if threads == 1 and not _UNTHREADED_WORK <= work < _WORTH_THREADS_WORK:
+        kernel(0, batch, *arguments)
+        return
     held = [(library, count) for library in _blas_libraries() if (count := library.get_num_threads()) != 1]
     for library, _ in held:
         library.set_num_threads(1)

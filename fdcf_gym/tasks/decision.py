@@ -55,7 +55,7 @@ class Decision(ABC):
             return None
         # Drawn from each drop's key, so that it follows the seed and disturbs no channel.
         entries, network = self.entries(episode.scenario), episode.network
-        keys = ([drop.key, self.random_stream, network.block] for drop in network.drops)
+        keys = ([key, self.random_stream, network.block] for key in network.drops.keys)
         return np.array([entries.sample(np.random.default_rng(key)) for key in keys])
 
     @abstractmethod

@@ -1,12 +1,12 @@
 """How quantities become the flat vectors that agents see and give."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from gymnasium import spaces
 
+from fdcf_gym.engine.network import Network
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 
@@ -17,9 +17,9 @@ CHANGE_SCALE, CHANGE_NATS_PER_UNIT = 100.0, 3.0
 RATE_PER_UNIT = 4.0  # bit/s/Hz
 
 
-def compress(ratio: Array, log1p: Callable[[Array], Array] = np.log1p) -> Array:
+def compress(ratio: Array) -> Array:
     """Unlike decibels this is finite at zero, and float32 keeps its relative precision at any size."""
-    compressed: Array = log1p(ratio) * (1 / NATS_PER_UNIT)
+    compressed: Array = np.log1p(ratio) * (1 / NATS_PER_UNIT)
     return compressed
 
 
@@ -28,10 +28,14 @@ def expand(observed: Array) -> Array:
     return ratio
 
 
-def compress_change(nats: Array, log1p: Callable[[Array], Array] = np.log1p) -> Array:
-    """For changes of either sign, which span decades."""
-    compressed: Array = np.copysign(log1p(CHANGE_SCALE * np.abs(nats)), nats) / CHANGE_NATS_PER_UNIT
-    return compressed
+def compress_batch(network: Network, values: Array, scale: float = 1.0) -> Array:
+    """`compress(scale * values)`, by the engine."""
+    return network.signed_log1p(values, scale, 1 / NATS_PER_UNIT)
+
+
+def compress_change(network: Network, nats: Array) -> Array:
+    """For a batch of changes of either sign, which span decades."""
+    return network.signed_log1p(nats, CHANGE_SCALE, 1 / CHANGE_NATS_PER_UNIT)
 
 
 def gain_scale(scenario: Scenario) -> float:

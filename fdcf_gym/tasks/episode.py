@@ -8,20 +8,19 @@ from gymnasium.error import ResetNeeded
 
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.block import by_direction, steer, train
-from fdcf_gym.model.consumption import consumed_w
-from fdcf_gym.model.drop import Drop
-from fdcf_gym.model.objective import outage, running_mean
+from fdcf_gym.model.drop import Drops
+from fdcf_gym.model.objective import running_mean
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.encoding import compress, gain_scale
+from fdcf_gym.tasks.encoding import compress_batch, gain_scale
 from fdcf_gym.tasks.objectives import objective_of
 
 
 class Played(NamedTuple):
     """Enough to work out the last block again, which spares each step a copy of its channels."""
 
-    drops: list[Drop]
+    drops: Drops
     block: int
     pilots: Array
     association: Array | None
@@ -51,7 +50,7 @@ class Episode(OwnsArrays):
         self.played: Played | None = None
         self._gains: tuple[Array, Arrays] | None = None
 
-    def reset(self, drops: list[Drop]) -> None:
+    def reset(self, drops: Drops) -> None:
         self.network.reset(drops)
         self.played, self.next_pilots, self.ues_waiting = None, None, np.zeros(0)
         self.mean_rate = np.zeros((self.batch, self.scenario.num_ues))
@@ -60,7 +59,7 @@ class Episode(OwnsArrays):
         network = self.network
         if self._gains is None or self._gains[0] is not network.beta:
             gains, scale = {"gain": network.beta, "gain_cci": network.beta_cci}, gain_scale(self.scenario)
-            self._gains = network.beta, {n: compress(scale * g, network.log1p) for n, g in gains.items()}
+            self._gains = network.beta, {n: compress_batch(network, g, scale) for n, g in gains.items()}
         return self._gains[1]
 
     def objective_parts(self) -> Arrays:
@@ -68,22 +67,13 @@ class Episode(OwnsArrays):
 
     def outcome(self) -> Arrays:
         """What the block would give, once all is decided: a step's info."""
-        network, scenario = self.network, self.scenario
-        rate, power_w, ap_power_w = network.transmit(self.power_action)
-        se = scenario.prelog * rate
-        used_w = consumed_w(scenario, network.upkeep(), power_w, se)
-        return {
-            "rate": rate,
-            "se": se,
-            "sum_se": se.sum(-1),
-            "outage": outage(scenario, rate),
-            "power_w": power_w,
-            "ap_power_w": ap_power_w,
-            "pilots": network.pilots.copy(),
-            "modes": network.modes.copy(),
-            "consumed_w": used_w,
-            "reward": self.objective.reward(rate, self.mean_rate, network.block, used_w),
-        }
+        network = self.network
+        info = network.transmit(self.power_action)
+        info["pilots"], info["modes"] = network.pilots.copy(), network.modes.copy()
+        info["reward"] = self.objective.reward(
+            info["rate"], self.mean_rate, network.block, info["consumed_w"]
+        )
+        return info
 
     def record(self, info: Arrays) -> None:
         """Take an `outcome` as the one that happened."""

@@ -71,7 +71,7 @@ class Links(Decision):
             "link_load": problem.ap_share / np.maximum(problem.ap_share.sum(-1, keepdims=True), 1),
             "link_share": problem.ap_share * level[:, dl, None],
             "link_margin": _margins(episode),
-            "link_effects": compress_change(effects, network.log1p),
+            "link_effects": compress_change(network, effects),
             "ap_use": problem.ap_use(level),
             "level": level[:, dl],
             "sinr": compress(sinr[:, dl]),

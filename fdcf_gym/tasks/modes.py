@@ -6,7 +6,7 @@ from fdcf_gym.model.modes import BOTH
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import Decision, are_among, gain_shapes
-from fdcf_gym.tasks.encoding import Entries, compress, gain_scale
+from fdcf_gym.tasks.encoding import Entries, compress_batch, gain_scale
 from fdcf_gym.tasks.episode import Episode
 
 
@@ -37,7 +37,7 @@ class Modes(Decision):
     def observe(self, episode: Episode) -> Arrays:
         scenario, network = episode.scenario, episode.network
         return episode.observed_gains() | {
-            "gain_ap": compress(gain_scale(scenario) * network.beta_ap, network.log1p),
+            "gain_ap": compress_batch(network, network.beta_ap, gain_scale(scenario)),
             "pilots": network.pilots[..., None] == np.arange(scenario.num_pilots),
         }
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdcf_gym.model.pilots import heap_assignment, strongest_first
+from fdcf_gym.model.pilots import strongest_first
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import Decision, are_among, gain_shapes
@@ -22,7 +22,7 @@ class Pilots(Decision):
 
     def direct_choice(self, rule: str, episode: Episode) -> Array | None:
         if rule == self.plain_policy:
-            return np.array([heap_assignment(episode.scenario, beta) for beta in episode.network.beta])
+            return episode.network.heap_pilots()
         return super().direct_choice(rule, episode)
 
     def observed(self, scenario: Scenario) -> Shapes:

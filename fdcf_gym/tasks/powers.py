@@ -4,7 +4,7 @@ from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import ESTIMATES, Decision, are_among
-from fdcf_gym.tasks.encoding import Entries, compress, expand
+from fdcf_gym.tasks.encoding import Entries, compress, compress_batch, expand
 from fdcf_gym.tasks.episode import Episode
 from fdcf_gym.tasks.objectives import objective_of
 
@@ -25,6 +25,12 @@ class Powers(Decision):
     random_stream = 2
     takes_any_rule = True
 
+    def direct_choice(self, rule: str, episode: Episode) -> Array | None:
+        if rule == self.plain_policy:
+            problem = episode.network.problem()
+            return problem.to_action(problem.in_proportion(1.0))
+        return super().direct_choice(rule, episode)
+
     def observed(self, scenario: Scenario) -> Shapes:
         ues = scenario.num_ues
         problem: Shapes = {"snr": (ues,), "inr": (ues, ues), "ap_share": (scenario.num_dl, scenario.num_aps)}
@@ -35,7 +41,7 @@ class Powers(Decision):
         problem = network.problem()
         return {
             "snr": compress(problem.snr),
-            "inr": compress(problem.inr, network.log1p),
+            "inr": compress_batch(network, problem.inr),
             "ap_share": problem.ap_share,
             **episode.objective_parts(),
         }

@@ -10,8 +10,11 @@ from helpers import FIXTURES, ROOT, TASKS, make, play, python
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from fdcf_gym.engine.kernels.elementary import log1p
+from fdcf_gym import Scenario
+from fdcf_gym.engine.compiled import CompiledNetwork
+from fdcf_gym.engine.kernels.elementary import signed_log1p
 from fdcf_gym.engine.kernels.fading import fill_normals
+from fdcf_gym.engine.network import Network
 from fdcf_gym.model.fading import complex_normals
 
 GOLDEN = json.loads((FIXTURES / "golden.json").read_text())
@@ -113,7 +116,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     code = """
 import numpy as np
 from fdcf_gym.engine.kernels.fading import fill_normals
-fill_normals(np.uint64(1), 1, 0, out := np.zeros(9, complex))
+fill_normals(np.uint64(1), 1, out := np.zeros(9, complex))
 print(fill_normals.stats.cache_path, out.all())
 """
     variables = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
@@ -121,7 +124,44 @@ print(fill_normals.stats.cache_path, out.all())
 
 
 def test_polynomials_match_numpy():
-    values = np.concatenate([[0], np.geomspace(1e-30, 1e30, 5999)]).reshape(2, 30, -1)
-    np.testing.assert_allclose(log1p(values), np.log1p(values), rtol=1e-10)
-    fill_normals(np.uint64(9), 3, 0, draws := np.empty(5000, complex))
+    values = np.concatenate([[0], np.geomspace(1e-30, 1e30, 5999)]).reshape(2, -1)
+    signed_log1p(0, 2, -values, 1.0, 1.0, out := np.empty(values.shape))
+    np.testing.assert_allclose(-out, np.log1p(values), rtol=1e-10)
+    fill_normals(np.uint64(9), 3, draws := np.empty(5000, complex))
     np.testing.assert_allclose(draws, complex_normals(9, 3, 5000), atol=1e-12)
+
+
+@pytest.mark.parametrize("scenario", [{}, {"antennas_per_ap": [1, 4, 2], "num_aps": 3, "shadowing_db": 30}])
+def test_a_batchs_drops_and_moves_are_the_readable_ones(scenario):
+    scenario, networks = Scenario(speed_mps=900, radius_m=120, num_dl=13, **scenario), []
+    for engine in (CompiledNetwork, Network):
+        network = engine(scenario, 5, 2)
+        network.reset(network.draw_drops([np.random.default_rng(seed) for seed in range(5)]))
+        network.set_pilots(network.heap_pilots())
+        for _ in range(3):
+            network.advance()
+        networks.append(network)
+    tuned, readable = networks
+    for name, array in readable.drops.arrays.items():
+        np.testing.assert_allclose(tuned.drops.arrays[name], array, rtol=1e-10, err_msg=name)
+    np.testing.assert_array_equal(tuned.pilots, readable.pilots)
+    for ours, theirs in zip(
+        (*tuned.at_aps, *tuned.at_ues), (*readable.at_aps, *readable.at_ues), strict=True
+    ):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+    np.testing.assert_allclose(tuned.g_ap, readable.g_ap, rtol=1e-6)
+
+
+def test_the_tuned_overlap_gives_the_pilots_of_the_readable_turns():
+    for seed in range(6):
+        scenario = {
+            "num_aps": 20,
+            "num_dl": 9,
+            "num_ul": 14,
+            "num_pilots": 4,
+            "duplex": ("full", "half")[seed % 2],
+        }
+        tuned, readable = (
+            play(make(task, **scenario), "overlap", seed) for task in ("pilot", "pilot-sequential")
+        )
+        np.testing.assert_array_equal(tuned[-1][4]["pilots"], readable[-1][4]["pilots"])

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from fdcf_gym.engine.kernels.products import times_transposed
+from fdcf_gym.support.blas import multiply
 from fdcf_gym.support.jit import compiled, inlined
 from fdcf_gym.support.types import Array
 
@@ -113,12 +115,13 @@ def steer(
             for n in range(size):
                 conjugate[j, n] = times(in_use[n], estimates[j, n].conjugate())
     if kind != MR:
-        gram = np.dot(conjugate, rows.T)
+        gram = np.empty((len(rows), len(rows)), np.complex128)
+        times_transposed(conjugate, rows, rows.view(np.float64), gram)
         if kind == MMSE:
             for j in range(gram.shape[0]):
                 gram[j, j] += 1
         if not _inverse(gram):
             return False
-        np.dot(gram[:count], conjugate, beams)
+        multiply(gram[:count], conjugate, beams)
     normalise(beams)
     return True

@@ -1,4 +1,4 @@
-"""`model.training`, `model.coupling` and `model.rates` for a slice of a batch."""
+"""`model.training` and `model.coupling` for a slice of a batch."""
 
 import math
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from fdcf_gym.engine.kernels.beams import MMSE, ZF, normalise, power, steer, times
 from fdcf_gym.engine.kernels.fading import correlate, fill_normals
+from fdcf_gym.engine.kernels.products import times_transposed
+from fdcf_gym.support.blas import multiply_transposed
 from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array
 
@@ -44,13 +46,14 @@ def _estimate(
 def _leaks(precoders: Array, g_ap: Array, heard: bool) -> Array:
     """The block's largest product. It runs in single precision: nothing downstream amplifies its error."""
     count, size = precoders.shape
-    leaks = np.zeros((count if heard else 0, size), np.complex128)
+    leaks = np.empty((count if heard else 0, size), np.complex128)
     if leaks.size:
         narrow = np.empty((count, size), np.complex64)
         for k in range(count):
             for n in range(size):
                 narrow[k, n] = precoders[k, n]
-        product = np.dot(narrow, g_ap.T)
+        product = np.empty((count, size), np.complex64)
+        times_transposed(narrow, g_ap, g_ap.view(np.float32), product)
         for k in range(count):
             for n in range(size):
                 leaks[k, n] = product[k, n]
@@ -60,7 +63,8 @@ def _leaks(precoders: Array, g_ap: Array, heard: bool) -> Array:
 @compiled
 def _fill_powers(left: Array, right: Array, out: Array, row: int, column: int) -> None:
     if left.size and right.size:
-        product = np.dot(left, right.T)
+        product = np.empty((len(left), len(right)), np.complex128)
+        times_transposed(left, right, right.view(np.float64), product)
         for i in range(product.shape[0]):
             for j in range(product.shape[1]):
                 out[row + i, column + j] = power(product[i, j])
@@ -86,7 +90,8 @@ def _couple(
     num_ues = snr.size
     load = np.zeros((num_ues, num_aps))
     for j in range(num_ues):
-        inr[j] = 0.0
+        for i in range(num_ues):
+            inr[j, i] = 0.0
         row, beam = load[j], beams[j]
         for n in range(antenna_ap.size):
             row[np.uint64(antenna_ap[n])] += power(beam[n])
@@ -107,7 +112,8 @@ def _couple(
     for first, last in ((zero, num_dl), (num_dl, num_ues)):
         if last > first:
             mine, theirs = (error, load) if last <= num_dl else (load, error)
-            spread = np.dot(mine[first:last], theirs[first:last].T)
+            spread = np.empty((last - first, last - first))
+            multiply_transposed(mine[first:last], theirs[first:last], spread)
             for i in range(last - first):
                 for j in range(last - first):
                     inr[first + i, first + j] += spread[i, j]
@@ -206,11 +212,13 @@ def sound(
     links_end = num_ues * size
     cci_end = links_end + k * (num_ues - k)
     noise_end = cci_end + (draws.shape[1] - cci_end) // (2 * size + k) * 2 * size
-    dl_ues, errors = np.arange(k), (at_aps[3], at_ues[3])
+    dl_ues, errors = np.empty(k, antenna_ap.dtype), (at_aps[3], at_ues[3])
+    for ue in range(k):
+        dl_ues[ue] = ue
     for env in range(start, stop):
         # Draws that no later block needs share one row, which then stays in the cache.
         new, rows = draws[env if moving else start], estimates[env]
-        fill_normals(keys[env], stream, k - k, new)
+        fill_normals(keys[env], stream, new)
         if memory != 0:
             correlate(new[:links_end], previous[env, :links_end], memory)
             correlate(new[links_end:cci_end], previous[env, links_end:cci_end], memory * memory)
@@ -258,45 +266,3 @@ def associate(
         failed[env] = not _finish(
             constants, antenna_ap, state, errors, env, beams, constants[0] == MMSE, problem
         )
-
-
-@compiled
-def transmit(
-    action: Array,
-    snr: Array,
-    inr: Array,
-    ap_share: Array,
-    time_share: float,
-    ap_budget_w: float,
-    ul_budget_w: float,
-) -> tuple[Array, Array, Array]:
-    """The rates, stream powers and AP powers that a batch of power actions gets."""
-    batch, num_dl, num_aps = ap_share.shape
-    num_ues = snr.shape[1]
-    rate, power_w = np.empty((batch, num_ues)), np.empty((batch, num_ues))
-    ap_power_w, level = np.zeros((batch, num_aps)), np.empty(num_ues)
-    for env in range(batch):
-        use = ap_power_w[env]
-        for j in range(num_ues):
-            level[j] = ((min(max(action[env, j], -1.0), 1.0) + 1) / 2) ** 3
-            power_w[env, j] = ul_budget_w
-        for k in range(num_dl):
-            shares = 0.0
-            for m in range(num_aps):
-                use[m] += level[k] * ap_share[env, k, m]
-                shares += ap_share[env, k, m]
-            power_w[env, k] = ap_budget_w * shares
-        peak = 1.0
-        for m in range(num_aps):
-            peak = max(peak, use[m])
-        for m in range(num_aps):
-            use[m] *= ap_budget_w / peak
-        for k in range(num_dl):
-            level[k] /= peak
-        for i in range(num_ues):
-            disturbance = 1.0
-            for j in range(num_ues):
-                disturbance += inr[env, i, j] * level[j]
-            rate[env, i] = time_share / math.log(2) * math.log1p(snr[env, i] * level[i] / disturbance)
-            power_w[env, i] *= level[i]
-    return rate, power_w, ap_power_w

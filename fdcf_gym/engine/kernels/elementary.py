@@ -1,4 +1,4 @@
-"""Polynomials for log, sin and cos. Unlike the C library's, they let a loop run on vector registers."""
+"""Polynomials for log, exp, sin and cos. Unlike the C library's, they let a loop run on vector registers."""
 
 import math
 
@@ -9,8 +9,9 @@ from fdcf_gym.support.types import Array
 
 # Taylor coefficients in x², lowest first. On the ranges below they are good to 1e-13.
 _ATANH = tuple(1 / (2 * n + 1) for n in range(8))
-_SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
-_COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(8))
+SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
+COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(8))
+_EXP = tuple(1 / math.factorial(n) for n in range(8))  # in x
 _EXPONENT_OFFSET = np.float64(1).view(np.uint64) - np.float64(0.5**0.5).view(np.uint64)
 
 
@@ -39,19 +40,28 @@ def log(x: float) -> float:
 
 
 @inlined
+def exp(x: float) -> float:
+    """Of a number within ±700, as 2^exponent times the 16th power of a short series."""
+    exponent = np.floor(x * (1 / math.log(2)) + 0.5)
+    root = _series(_EXP, (x - exponent * math.log(2)) / 16)
+    scale = np.uint64(np.uint64(np.int32(exponent) + 1023) << np.uint64(52)).view(np.float64)
+    return float(scale * (((root * root) ** 2) ** 2) ** 2)
+
+
+@inlined
 def cos_and_sin(turns: float) -> tuple[float, float]:
     """For up to half a turn either way. A quarter of that suits the series; doubling needs no branch."""
     x = turns * (math.pi / 2)
-    sin, cos = x * _series(_SIN, x * x), _series(_COS, x * x)
+    sin, cos = x * _series(SIN, x * x), _series(COS, x * x)
     sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
     return 1 - 2 * sin * sin, 2 * sin * cos
 
 
 @compiled
-def log1p(values: Array) -> Array:
-    """Of a contiguous array of non-negative numbers."""
-    flat, out = values.reshape(values.size), np.empty(values.size)
-    for i in range(flat.size):
-        x = flat[i]
-        out[i] = log(1 + x) if x > 1e-5 else x - x * x / 2
-    return out.reshape(values.shape)
+def signed_log1p(start: int, stop: int, values: Array, inner: float, outer: float, out: Array) -> None:
+    """outer · sign(x) · log(1 + inner · |x|), for some rows of a contiguous array."""
+    for env in range(start, stop):
+        row, own = values[env], out[env]
+        for i in range(row.size):
+            x = inner * abs(row[i])
+            own[i] = math.copysign(outer * (log(1 + x) if x > 1e-5 else x - x * x / 2), row[i])

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from fdcf_gym.engine.kernels.elementary import as_float, cos_and_sin, log
+from fdcf_gym.engine.kernels.elementary import COS, SIN, as_float, cos_and_sin, log
 from fdcf_gym.model.fading import AP_STREAM, MIX_1, MIX_2, STRIDE
 from fdcf_gym.support.jit import compiled, inlined
 from fdcf_gym.support.types import Array
 
 _CHUNK = 512
+_F = np.float32
+_ROOT_HALF_BITS = _F(0.5**0.5).view(np.int32)
+_S, _C = (tuple(map(_F, series)) for series in (SIN, COS))
 
 
 @inlined
@@ -21,15 +24,15 @@ def _splitmix(seed: np.uint64, index: int) -> np.uint64:
 
 
 @compiled
-def fill_normals(key: np.uint64, stream: int, skip: int, out: Array) -> None:
-    """Numbers `skip` onward of `complex_normals(key, stream, ...)`."""
+def fill_normals(key: np.uint64, stream: int, out: Array) -> None:
+    """`complex_normals(key, stream, out.size)`."""
     seed = _splitmix(key, stream)
     radius, turns = np.empty(_CHUNK), np.empty(_CHUNK)
     # Three short loops keep the processor busier than one long chain of dependent steps does.
     for first in range(0, out.size, _CHUNK):
         part = out[first : first + _CHUNK]
         for i in range(part.size):
-            word = _splitmix(seed, skip + first + i)
+            word = _splitmix(seed, first + i)
             radius[i] = (as_float(word >> np.uint64(32)) + 0.5) / 2.0**32
             turns[i] = (as_float(word & np.uint64(2**32 - 1)) + 0.5) / 2.0**32 - 0.5
         for i in range(part.size):
@@ -46,6 +49,29 @@ def correlate(fresh: Array, past: Array, correlation: float) -> None:
         fresh[i] = correlation * past[i] + innovation * fresh[i]
 
 
+@inlined
+def _narrow_normal(upper: np.uint32, lower: np.uint32) -> tuple[np.float32, np.float32]:
+    """The same Box-Muller in single precision, which takes half the time, to about 3e-7."""
+    bits = _F((_F(upper) + _F(0.5)) * _F(2.0**-32)).view(np.uint32)
+    exponent = np.int32((np.int32(bits) - _ROOT_HALF_BITS) >> 23)
+    over_one = np.uint32(np.int32(bits) - (exponent << 23)).view(_F) - _F(1)
+    if exponent == 0:  # next to 1, the digits that matter are those of the complement
+        over_one = (_F(np.uint32(~upper)) + _F(0.5)) * _F(-(2.0**-32))
+    t = over_one / (over_one + _F(2))
+    s = t * t
+    series = _F(2) + s * (_F(2 / 3) + s * (_F(2 / 5) + s * (_F(2 / 7) + s * _F(2 / 9))))
+    radius = np.sqrt(-(_F(exponent) * _F(math.log(2)) + t * series))
+    # The angle is within a quarter turn of 0 or of a half turn.
+    away = np.int32(np.uint32(lower << np.uint32(1)))
+    x = (_F(away) + _F(1)) * _F(math.pi * 2.0**-32)
+    s = x * x
+    sin = x * (_F(1) + s * (_S[1] + s * (_S[2] + s * (_S[3] + s * (_S[4] + s * (_S[5] + s * _S[6]))))))
+    cos = _F(1) + s * (_C[1] + s * (_C[2] + s * (_C[3] + s * (_C[4] + s * (_C[5] + s * _C[6])))))
+    if np.uint32(lower + np.uint32(2**30)) < np.uint32(2**31):
+        radius = -radius
+    return radius * cos, radius * sin
+
+
 @compiled
 def draw_ap_channels(
     start: int,
@@ -57,19 +83,29 @@ def draw_ap_channels(
     scattered: float,
     g_ap: Array,
 ) -> None:
+    """`g_ap` is viewed as real numbers, (batch, N, 2N)."""
     size = antenna_ap.size
-    row = np.empty(size, np.complex128)
-    amplitude = np.empty(beta_ap.shape[1])
+    upper, lower, amplitude = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size, _F)
+    roots = np.empty(beta_ap.shape[1], _F)
+    first = last = 0  # of the antennas of the receiving AP
     for env in range(start, stop):
+        seed = _splitmix(keys[env], AP_STREAM)
         for n in range(size):
-            own = antenna_ap[n]
+            own, out = antenna_ap[n], g_ap[env, n]
             if n == 0 or own != antenna_ap[n - 1]:
-                for m in range(amplitude.size):
-                    amplitude[m] = math.sqrt(beta_ap[env, own, m])
-                amplitude[own] = scattered
-            fill_normals(keys[env], np.int64(AP_STREAM), n * size, row)  # type: ignore[arg-type]
-            out = g_ap[env, n]
+                gains = beta_ap[env, own]
+                for m in range(gains.size):
+                    roots[m] = math.sqrt(gains[m])
+                for i in range(size):
+                    amplitude[i] = roots[np.uint64(antenna_ap[i])]
+                first = last = n
+                while last < size and antenna_ap[last] == own:
+                    amplitude[last], last = scattered, last + 1
             for i in range(size):
-                ap = np.uint64(antenna_ap[i])
-                offset = direct if antenna_ap[i] == own else 0.0
-                out[i] = complex(amplitude[ap] * row[i].real + offset, amplitude[ap] * row[i].imag)
+                word = _splitmix(seed, n * size + i)
+                upper[i], lower[i] = word >> np.uint64(32), word
+            for i in range(size):
+                real, imaginary = _narrow_normal(upper[i], lower[i])
+                out[2 * i], out[2 * i + 1] = amplitude[i] * real, amplitude[i] * imaginary
+            for i in range(first, last):
+                out[2 * i] += direct

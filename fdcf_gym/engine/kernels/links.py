@@ -1,10 +1,59 @@
-"""`model.link_effects` for a slice of a batch."""
+"""`model.link_effects` and the links' ratios, for a slice of a batch."""
 
 import numpy as np
 
-from fdcf_gym.engine.kernels.beams import power
+from fdcf_gym.engine.kernels.beams import power, times
+from fdcf_gym.engine.kernels.products import times_transposed
+from fdcf_gym.support.blas import multiply
 from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array
+
+
+@compiled
+def link_ratios(start: int, stop: int, antennas: Array, estimates: Array, beams: Array, out: Array) -> None:
+    for env in range(start, stop):
+        for k in range(out.shape[1]):
+            estimate, beam, ratios, total, n = estimates[env, k], beams[env, k], out[env, k], 0j, np.uint64(0)
+            for m in range(antennas.size):
+                part = 0j
+                for _ in range(antennas[m]):
+                    part, n = part + estimate[n] * beam[n], n + np.uint64(1)
+                ratios[m], total = power(part), total + part
+            scale = 1 / power(total) if power(total) > 0 else 1.0
+            for m in range(antennas.size):
+                ratios[m] *= scale
+
+
+@compiled
+def _sum_over_listeners(paths: Array, weight: Array, beams: Array, antennas: Array, out: Array) -> None:
+    """For each link, weighted sums of what listeners hear of it alone (0), and of the change without it (1).
+
+    Both are forms in the link's part of the beam, so the listeners are summed first, once for all links.
+    """
+    (count, size), num_dl = paths.shape, len(beams)
+    totals, pull = np.empty((num_dl, count), np.complex128), np.empty((num_dl, size), np.complex128)
+    times_transposed(beams, paths, paths.view(np.float64), totals)
+    for k in range(num_dl):
+        for i in range(count):
+            totals[k, i] = times(weight[i], totals[k, i].conjugate())
+    multiply(totals, paths, pull)
+    first = np.uint64(0)
+    for m in range(antennas.size):
+        last = first + np.uint64(antennas[m])
+        for k in range(num_dl):
+            out[0, k, m] = out[1, k, m] = 0.0
+        for n in range(first, last):
+            for other in range(first, n + np.uint64(1)):
+                form = 0j
+                for i in range(count):
+                    form += times(weight[i] * (1 + (other < n)), paths[i, n] * paths[i, other].conjugate())
+                for k in range(num_dl):
+                    out[0, k, m] += (form * beams[k, n] * beams[k, other].conjugate()).real
+            for k in range(num_dl):
+                out[1, k, m] -= 2 * (pull[k, n] * beams[k, n]).real
+        for k in range(num_dl):
+            out[1, k, m] += out[0, k, m]
+        first = last
 
 
 @compiled
@@ -18,57 +67,42 @@ def link_effects(
     weights: Array,
     effects: Array,
 ) -> None:
+    """`effects` starts as zeros."""
     g_ap, estimates, _, beams, _ = state
-    _, num_ues, size = beams.shape
-    num_dl, num_aps = effects.shape[2:]
-    # Listeners run along the rows, with real and imaginary parts apart, so that the loops vectorise.
-    paths, parts, total = (
-        np.zeros((2, size, num_ues)),
-        np.empty((2, num_aps, num_ues)),
-        np.empty((2, num_ues)),
-    )
-    combiners, missed = np.empty((num_ues - num_dl, size), np.complex64), np.empty(num_aps)
+    (_, num_ues, size), (num_dl, num_aps) = beams.shape, effects.shape[2:]
+    num_ul = num_ues - num_dl
+    combiners, narrow = np.empty((num_ul, size), np.complex64), np.empty((num_ul, size), np.complex64)
+    heard, sums = np.empty((num_ul, size), np.complex128), np.empty((2, num_dl, num_aps))
+    missed, parts = np.empty(num_aps), np.empty(num_aps, np.complex128)
     for env in range(start, stop):
-        weight, out = weights[env], effects[env]
-        missed[:] = 0.0
-        for k in range(num_dl):
-            for n in range(size):
-                paths[0, n, k], paths[1, n, k] = estimates[env, k, n].real, estimates[env, k, n].imag
-            for m in range(num_aps):
-                missed[m] += weight[k] * error[env, k, m]
-        if full_duplex and num_dl < num_ues:
-            for j in range(num_ues - num_dl):
+        weight, out, precoders = weights[env], effects[env], beams[env, :num_dl]
+        hears_downlink = full_duplex and num_ul > 0
+        if hears_downlink:
+            for j in range(num_ul):
                 for n in range(size):
                     combiners[j, n] = beams[env, num_dl + j, n]
-            heard = np.dot(combiners, g_ap[env])
-            for j in range(num_ues - num_dl):
+            multiply(combiners, g_ap[env], narrow)
+            for j in range(num_ul):
                 for n in range(size):
-                    paths[0, n, num_dl + j], paths[1, n, num_dl + j] = heard[j, n].real, heard[j, n].imag
+                    heard[j, n] = narrow[j, n]
+        for at_ul in range(hears_downlink, -1, -1):  # the DL's sums are last, and stay for what follows
+            paths = heard if at_ul else estimates[env, :num_dl]
+            _sum_over_listeners(paths, weight[at_ul * num_dl :], precoders, antennas, sums)
+            for k in range(num_dl * at_ul):
+                for m in range(num_aps):
+                    out[3, k, m], out[4, k, m] = sums[1, k, m], sums[0, k, m]
+        for m in range(num_aps):
+            missed[m] = 0.0
+            for k in range(num_dl):
+                missed[m] += weight[k] * error[env, k, m]
         for k in range(num_dl):
-            parts[:], total[:], n = 0.0, 0.0, 0
+            estimate, beam, total, n = estimates[env, k], precoders[k], 0j, np.uint64(0)
             for m in range(num_aps):
-                load = 0.0
+                part, load = 0j, 0.0
                 for _ in range(antennas[m]):
-                    beam = beams[env, k, n]
-                    load += power(beam)
-                    for i in range(num_ues):
-                        parts[0, m, i] += paths[0, n, i] * beam.real - paths[1, n, i] * beam.imag
-                        parts[1, m, i] += paths[0, n, i] * beam.imag + paths[1, n, i] * beam.real
-                    n += 1
-                for i in range(num_ues):
-                    total[0, i] += parts[0, m, i]
-                    total[1, i] += parts[1, m, i]
-                out[2, k, m] = -missed[m] * load
-            signal = total[0, k] ** 2 + total[1, k] ** 2
+                    part, load, n = part + estimate[n] * beam[n], load + power(beam[n]), n + np.uint64(1)
+                parts[m], total, out[2, k, m] = part, total + part, -missed[m] * load
+            scale = 1 / power(total) if power(total) > 0 else 1.0
             for m in range(num_aps):
-                dl_leak = ul_leak = ul_alone = 0.0
-                for i in range(num_ues):
-                    alone = parts[0, m, i] ** 2 + parts[1, m, i] ** 2
-                    change = alone - 2 * (total[0, i] * parts[0, m, i] + total[1, i] * parts[1, m, i])
-                    if i >= num_dl:
-                        ul_leak, ul_alone = ul_leak + weight[i] * change, ul_alone + weight[i] * alone
-                    elif i != k:
-                        dl_leak += weight[i] * change
-                    else:
-                        out[0, k, m] = change / signal if signal > 0 else change
-                out[1, k, m], out[3, k, m], out[4, k, m] = dl_leak, ul_leak, ul_alone
+                change = power(parts[m]) - 2 * (total.conjugate() * parts[m]).real
+                out[0, k, m], out[1, k, m] = change * scale, sums[1, k, m] - weight[k] * change

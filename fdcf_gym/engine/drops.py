@@ -1,0 +1,59 @@
+"""A batch's drops and their moves: `model.drop`'s random numbers, with the gains left to a kernel."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fdcf_gym.engine.kernels.drops import fill_gains
+from fdcf_gym.model.drop import Drops, place
+from fdcf_gym.model.mobility import moved, shadow_rng
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays
+
+Split = Callable[..., None]  # `run_split`, with its batch and threads
+
+
+def has_default_gains(scenario: Scenario) -> bool:
+    return not (scenario.gains or scenario.path_loss) and scenario.shadowing == "lognormal"
+
+
+def _fill_normals(start: int, stop: int, rngs: Sequence[np.random.Generator], normals: Array) -> None:
+    for env in range(start, stop):
+        rngs[env].standard_normal(out=normals[env])  # which lets other threads run
+
+
+def _shadows(scenario: Scenario, normals: Array) -> tuple[Array, Array]:
+    batch, links, pairs = len(normals), scenario.num_ues * scenario.num_aps, scenario.num_dl * scenario.num_ul
+    between_ues = normals[:, links : links + pairs].reshape(batch, scenario.num_dl, scenario.num_ul)
+    return normals[:, :links].reshape(batch, scenario.num_ues, scenario.num_aps), between_ues
+
+
+def _gains(scenario: Scenario, position: Array, normals: Array, aps_paired: int, split: Split) -> Arrays:
+    shapes = (scenario.num_ues, scenario.num_aps), (scenario.num_dl, scenario.num_ul), (aps_paired,) * 2
+    gains = tuple(np.empty((len(normals), *shape)) for shape in shapes)
+    split(fill_gains, position, normals, scenario.shadowing_db * math.log(10) / 10, gains)
+    return dict(zip(("beta", "beta_cci", "beta_ap"), gains[: 3 if aps_paired else 2], strict=False))
+
+
+def draw_drops(scenario: Scenario, rngs: Sequence[np.random.Generator], split: Split) -> Drops:
+    aps, ues = scenario.num_aps, scenario.num_ues
+    keys = [int(rng.integers(2**63)) for rng in rngs]
+    uniforms = np.array([rng.random(2 * aps + 3 * ues) for rng in rngs])
+    normals = np.empty((len(rngs), ues * aps + scenario.num_dl * scenario.num_ul + aps * (aps - 1) // 2))
+    split(_fill_normals, rngs, normals)
+    position = place(scenario, uniforms[:, : aps + ues], uniforms[:, aps + ues : -ues])
+    arrays = {"ap_position": position[:, :aps], "ue_position": position[:, aps:]}
+    arrays["heading"] = np.exp(2j * np.pi * uniforms[:, -ues:])
+    arrays["shadow"], arrays["shadow_cci"] = _shadows(scenario, normals)
+    return Drops(keys, arrays | _gains(scenario, position, normals, aps, split))
+
+
+def move_drops(scenario: Scenario, drops: Drops, block: int, split: Split) -> Drops:
+    normals = np.empty((len(drops), drops.arrays["shadow"][0].size + drops.arrays["shadow_cci"][0].size))
+    split(_fill_normals, [shadow_rng(key, block) for key in drops.keys], normals)
+    new = drops.arrays | moved(scenario, drops.arrays, *_shadows(scenario, normals))
+    shadow, shadow_cci = _shadows(scenario, normals)
+    shadow[:], shadow_cci[:] = new["shadow"], new["shadow_cci"]
+    position = np.concatenate([new["ap_position"], new["ue_position"]], 1)
+    return Drops(drops.keys, new | _gains(scenario, position, normals, 0, split))

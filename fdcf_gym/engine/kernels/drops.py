@@ -1,0 +1,84 @@
+"""`model.drop`'s default gains, `model.training`'s estimators and `model.pilots`' heap, for a batch."""
+
+import math
+
+import numpy as np
+
+from fdcf_gym.engine.kernels.elementary import exp
+from fdcf_gym.model.drop import FAR_M, GAIN_AT_1_M, NEAR_M, SHADOWED_BEYOND_M
+from fdcf_gym.support.jit import compiled
+from fdcf_gym.support.types import Array
+
+
+@compiled
+def _gains_from(at: complex, others: Array, shadow: Array, shadow_nats: float, out: Array) -> None:
+    for i in range(out.size):
+        square = (others[i].real - at.real) ** 2 + (others[i].imag - at.imag) ** 2
+        far_m = math.sqrt(max(square, FAR_M**2))
+        shadowing = exp(shadow_nats * shadow[i] if square > SHADOWED_BEYOND_M**2 else 0.0)
+        out[i] = GAIN_AT_1_M * shadowing / (max(square, NEAR_M**2) * far_m * math.sqrt(far_m))
+
+
+@compiled
+def fill_gains(
+    start: int, stop: int, position: Array, normals: Array, shadow_nats: float, gains: tuple[Array, ...]
+) -> None:
+    """`position` and `normals` are in the order in which `draw_drop` draws them. `beta_ap` may be empty."""
+    beta, beta_cci, beta_ap = gains
+    (_, num_ues, num_aps), num_dl = beta.shape, beta_cci.shape[1]
+    for env in range(start, stop):
+        at, used = position[env], 0
+        for row in range(num_ues + num_dl + beta_ap.shape[1]):
+            if row < num_ues:
+                own, first, out = num_aps + row, 0, beta[env, row]
+            elif row < num_ues + num_dl:
+                own, first, out = num_aps + row - num_ues, num_aps + num_dl, beta_cci[env, row - num_ues]
+            else:
+                own = row - num_ues - num_dl
+                first, out = own + 1, beta_ap[env, own][own + 1 :]
+            _gains_from(at[own], at[first:], normals[env][used:], shadow_nats, out)
+            used += out.size
+        for m in range(beta_ap.shape[1]):
+            beta_ap[env, m, m] = 0.0
+            for other in range(m):
+                beta_ap[env, m, other] = beta_ap[env, other, m]
+
+
+@compiled
+def fill_estimator(beta: Array, slots: Array, noise_w: float, energy: float, out: Array) -> None:
+    """`out` (3, batch, senders, receivers) gets the amplitudes, the weights and the errors."""
+    batch, senders, receivers = beta.shape
+    for env in range(batch):
+        for j in range(senders):
+            own, amplitude, weight, error = beta[env, j], out[0, env, j], out[1, env, j], out[2, env, j]
+            for m in range(receivers):
+                amplitude[m], error[m] = math.sqrt(own[m]), noise_w / energy
+            for rival in range(senders):
+                if rival != j and slots[env, rival] == slots[env, j]:
+                    theirs = beta[env, rival]
+                    for m in range(receivers):
+                        error[m] += theirs[m]
+            for m in range(receivers):
+                share = own[m] / (own[m] + error[m])
+                weight[m], error[m] = share / math.sqrt(energy), share * error[m]
+
+
+@compiled
+def heap_pilots(weights: Array, heaviest_first: Array, phase: Array, num_pilots: int) -> Array:
+    """A scan of the pilots stands in for the heap, and breaks ties as that does."""
+    pilots, load = np.empty(weights.shape, np.int64), np.empty((2, num_pilots))
+    for env in range(len(weights)):
+        index = 0
+        for ue in range(phase.size):
+            index = index + 1 if ue and phase[ue] == phase[ue - 1] else 0
+            pilots[env, ue] = index
+            if index < num_pilots:
+                load[phase[ue], index] = weights[env, ue]
+        for ue in heaviest_first[env]:
+            if pilots[env, ue] >= num_pilots:
+                loads, best = load[phase[ue]], 0
+                for pilot in range(num_pilots):
+                    best = pilot if loads[pilot] < loads[best] else best
+                pilots[env, ue] = best
+                loads[best] += weights[env, ue]
+    return pilots
