@@ -31,7 +31,9 @@ class Spec(EnvSpec):
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Gains | Layout):
-        return value.name if os.path.isfile(value.name) else _plain(_contents(value))
+        if os.path.isfile(value.name):
+            return value.name
+        return _plain(value.positions if isinstance(value, Layout) else value.as_arrays())
     if isinstance(value, PolicySource):
         return value.name
     if isinstance(value, Mapping):
@@ -44,10 +46,6 @@ def _plain(value: Any) -> Any:
         array = np.asarray(value)
         return (np.stack([array.real, array.imag], -1) if np.iscomplexobj(array) else array).tolist()
     return _function_name(value) if callable(value) else value
-
-
-def _contents(read: Any) -> object:
-    return read.positions if isinstance(read, Layout) else read.as_arrays()
 
 
 def _function_name(function: object) -> str:

@@ -89,6 +89,8 @@ def test_every_id_survives_copying(env_id, settings, copies):
     "build",
     [
         lambda: make(view="compact"),
+        lambda: make(view="large-scale"),
+        lambda: make("pilot", power_rule="sampled"),
         lambda: make("pilot-sequential", view="compact"),
         lambda: make(mode_rule="strongest", link_rule="ratio", pilot_rule="random"),
         lambda: make_batch(2, "joint", speed_mps=3),
@@ -147,6 +149,7 @@ POLICIES = [
     *((task, name) for task in ("association", "pilot", "mode", "link") for name in baselines_for(task)),
     *((task, "pretrained") for task in TASKS),
     ("joint", "overlap+newton"),
+    *(("power", name) for name in ("sampled", "pretrained-large-scale", "per-ue:own_policies:Polite")),
 ]
 
 

@@ -20,6 +20,8 @@ from fdcf_gym import Scenario
 from fdcf_gym.agents import FDCellFreeVecEnv
 
 STORED = FIXTURES / "format-1"
+GAINS = {"beta_ul": np.geomspace(1e-11, 1e-8, 24).reshape(2, 3, 4)}
+SITES = {"ap": 100 * np.exp(1j * np.arange(6)), "ul": np.array([[0.0, 5], [30, -20], [-40, 10]])}
 
 
 @pytest.mark.parametrize(
@@ -29,6 +31,10 @@ STORED = FIXTURES / "format-1"
         {"scenario": Scenario(gains=STORED / "gains.npz")},
         {"scenario": Scenario(layout=STORED / "layout.csv", num_ul=2, path_loss=street_loss_db)},
         {"scenario": STORED / "scenario.toml"},
+        {"gains": GAINS, "duplex": "simplex"},
+        {"scenario": Scenario(gains=GAINS, duplex="simplex")},
+        SMALL | {"layout": SITES},
+        {"scenario": Scenario(layout=SITES, num_dl=2)},
         SMALL | {"num_dl": np.int64(2), "antennas_per_ap": np.full(6, 3), "path_loss": street_loss_db},
     ],
 )
