@@ -41,5 +41,12 @@ class Gated(Constant):
         return super().predict(observation)
 
 
+class Slow(Constant):
+    def predict(self, observation):
+        Path("playing").touch()
+        time.sleep(0.1)
+        return super().predict(observation)
+
+
 def street_loss_db(distance_m):
     return 10 + 30 * np.log10(distance_m)

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from fdcf_gym.envs.rig import Driver
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.single import FDCellFreeEnv
+from fdcf_gym.jobs.job import stop_if_abandoned
 from fdcf_gym.jobs.parts import Failure
 from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker
 from fdcf_gym.support.errors import UserError, describe, was_interrupted
@@ -41,6 +42,7 @@ def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
     observation, state, starting, decision_s = driver.reset(seed), None, True, 0.0
     own: list[dict[str, float]] = []
     while len(own) < blocks:
+        stop_if_abandoned()
         episode_start, started = np.full(driver.batch, starting), time.perf_counter()
         action, state = ask(observation, state=state, episode_start=episode_start, deterministic=True)
         decision_s += time.perf_counter() - started

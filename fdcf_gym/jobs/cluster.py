@@ -1,11 +1,10 @@
 """Jobs on a Dask cluster whose workers share no disk with this process."""
 
+import contextlib
 import pickle
 import sys
-import threading
 import time
 import uuid
-import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,25 +12,16 @@ from typing import Any
 import cloudpickle
 from distributed import Client, Future, KilledWorker, Queue
 
-from fdcf_gym.jobs.job import Job, Result
+from fdcf_gym.jobs.attempt import POLL_S, News, attempt
+from fdcf_gym.jobs.job import Job, Restart, Result
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import Save
 from fdcf_gym.support.imports import OWN_MODULES
 from fdcf_gym.support.machine import VERSION
 
 _CONNECT_TIMEOUT_S = 10
-_POLL_S = 0.05
-_JOBS_PER_WORKER = 3
-_ONE_AT_A_TIME = threading.Lock()  # jobs set the random seed and thread count of their whole process
+_JOBS_AHEAD = 500  # submitted beyond the workers' count; an adaptive cluster grows by what is waiting
 _RESUME = "Finished work is saved: run the same command with --resume."
-
-
-def _run_packed(packed: bytes, version: str, queue_name: str) -> object:
-    if version != VERSION:
-        raise UserError(f"A worker has fdcf-gym {VERSION}, not {version}. Install one version on all.")
-    queue = Queue(queue_name)
-    with _ONE_AT_A_TIME:
-        return cloudpickle.loads(packed)(lambda name, content: queue.put((name, content)))
 
 
 def _pack(job: Job[object]) -> bytes:
@@ -60,34 +50,75 @@ def _connect(address: str) -> Client:
         ) from None
 
 
-def _run(client: Client, jobs: Mapping[str, Job[Result]], save: Save) -> Iterator[tuple[str, Result]]:
-    queue, waiting, had_workers = Queue(f"fdcf-{uuid.uuid4().hex}", client), deque(jobs), True
-    running: dict[str, Future[Any]] = {}
-    while waiting or running:
-        if client.status != "running":
+class _Dispatcher:
+    """Hands out jobs, and hears only the newest attempt at each.
+
+    That attempt began from all that was saved before it, so saved progress never moves backwards.
+    """
+
+    def __init__(
+        self, client: Client, jobs: Mapping[str, Job[Any]], save: Save, restart: Restart[Any]
+    ) -> None:
+        self._client, self._jobs, self._save, self._restart = client, jobs, save, restart
+        self._news = Queue(f"fdcf-{uuid.uuid4().hex}", client)
+        self._waiting = deque(jobs)
+        self._submitted: dict[str, Future[None]] = {}
+        self._inboxes: dict[str, Queue] = {}  # of each job's newest attempt
+        self._had_workers = True
+
+    def _submit(self, name: str) -> None:
+        self._submitted[name] = self._client.submit(attempt, name, VERSION, self._news.name, pure=False)
+
+    def _top_up(self) -> None:
+        if self._client.status != "running":
             raise ConnectionError("the connection closed")
-        workers = len(client.nthreads())
-        if had_workers and not workers:
+        workers = len(self._client.nthreads())
+        if self._had_workers and not workers:
             print("The cluster has no workers; waiting for one.", file=sys.stderr)
-        had_workers = bool(workers)
-        # Each job carries its own copy of a user's gains, so only a few are packed at a time.
-        while waiting and len(running) < _JOBS_PER_WORKER * workers:
-            name = waiting.popleft()
-            running[name] = client.submit(_run_packed, _pack(jobs[name]), VERSION, queue.name, pure=False)
-        time.sleep(_POLL_S)
-        # Looked at before the queue is, so that all that a finished job saved is written by then.
-        finished = [name for name, future in running.items() if future.done()]
-        for name, content in queue.get(batch=True) if queue.qsize() else ():
-            save(name, bytes(content))
-        for name in finished:
-            yield name, running.pop(name).result()
+        self._had_workers = bool(workers)
+        while self._waiting and len(self._submitted) < workers + _JOBS_AHEAD:
+            self._submit(self._waiting.popleft())
+
+    def _hand_over(self, name: str, attempt_id: str) -> None:
+        if earlier := self._inboxes.get(name):
+            earlier.put("stop")
+            earlier.close()
+        self._inboxes[name] = Queue(attempt_id, self._client)
+        self._inboxes[name].put(_pack(self._restart(name) if earlier else self._jobs[name]))
+
+    def _read_news(self) -> Iterator[tuple[str, Any]]:
+        for news, name, attempt_id, file, content in self._news.get(batch=True):
+            if news == News.BEGUN and name in self._submitted:
+                self._hand_over(name, attempt_id)
+            elif name not in self._inboxes or self._inboxes[name].name != attempt_id:
+                continue
+            elif news == News.SAVED:
+                self._save(file, bytes(content))
+            else:
+                self._inboxes.pop(name).close()
+                del self._submitted[name]
+                yield name, cloudpickle.loads(content)
+
+    def run(self) -> Iterator[tuple[str, Any]]:
+        with contextlib.closing(self._news):
+            while self._waiting or self._submitted:
+                time.sleep(POLL_S)
+                # Looked at before the news is, so that all that an ended task sent is read by then.
+                ended = [name for name, future in self._submitted.items() if future.done()]
+                yield from self._read_news()
+                for name in filter(self._submitted.__contains__, ended):
+                    if self._submitted[name].status in ("error", "cancelled"):
+                        self._submitted[name].result()  # raises
+                    self._submit(name)  # it gave way to an attempt that has not finished
+                self._top_up()
 
 
-def run_on_cluster(address: str, jobs: Mapping[str, Job[Result]], save: Save) -> Iterator[tuple[str, Result]]:
-    with _connect(address) as client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
+def run_on_cluster(
+    address: str, jobs: Mapping[str, Job[Result]], save: Save, restart: Restart[Result]
+) -> Iterator[tuple[str, Result]]:
+    with _connect(address) as client:
         try:
-            yield from _run(client, jobs, save)
+            yield from _Dispatcher(client, jobs, save, restart).run()
         except KilledWorker:
             raise UserError(
                 f"A job killed each worker that tried it; it may need more memory. {_RESUME}"

@@ -1,6 +1,7 @@
 """What a job is, wherever it runs."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import TypeAlias, TypeVar
 
 from fdcf_gym.support.files import Save
@@ -8,3 +9,17 @@ from fdcf_gym.support.files import Save
 Result = TypeVar("Result")
 # A job holds all its input, and stores its output through `save`, so it needs no disk of its own.
 Job: TypeAlias = Callable[[Save], Result]
+# From the name of a job that was cut short, to one that goes on from what it saved.
+Restart: TypeAlias = Callable[[str], Job[Result]]
+
+STILL_WANTED: ContextVar[Callable[[], bool]] = ContextVar("still_wanted", default=lambda: True)
+
+
+class Abandoned(BaseException):
+    """Nobody waits for this job any more. Like Ctrl-C, it passes through `except Exception`."""
+
+
+def stop_if_abandoned() -> None:
+    """Long jobs call this at each step, since a cluster cannot end a job from outside."""
+    if not STILL_WANTED.get()():
+        raise Abandoned

@@ -14,7 +14,7 @@ from pathlib import Path
 import cloudpickle
 import joblib
 
-from fdcf_gym.jobs.job import Job, Result
+from fdcf_gym.jobs.job import Job, Restart, Result
 from fdcf_gym.support.errors import UserError, checked_count, require_extra
 from fdcf_gym.support.files import Save, write_atomically
 
@@ -31,13 +31,18 @@ class Workers:
             if self.count != 1:
                 raise UserError("Give --workers or --scheduler, not both: a cluster has its own workers.")
 
-    def run(self, jobs: Mapping[str, Job[Result]], folder: Path) -> Iterator[tuple[str, Result]]:
-        """Each job's name and result, as they finish. What they save goes into `folder`."""
+    def run(
+        self, jobs: Mapping[str, Job[Result]], folder: Path, restart: Restart[Result] | None = None
+    ) -> Iterator[tuple[str, Result]]:
+        """Each job's name and result, as they finish. What they save goes into `folder`.
+
+        On a cluster, a job whose worker is lost goes on as `restart(name)`, or else begins again.
+        """
         save = partial(_save_into, folder.resolve())
         if self.scheduler is not None and jobs:
             from fdcf_gym.jobs.cluster import run_on_cluster
 
-            return run_on_cluster(self.scheduler, jobs, save)
+            return run_on_cluster(self.scheduler, jobs, save, restart or jobs.__getitem__)
         if min(self.count, len(jobs)) > 1:
             return _run_in_processes(min(self.count, len(jobs)), jobs, save)
         return ((name, job(save)) for name, job in jobs.items())

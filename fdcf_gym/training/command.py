@@ -1,5 +1,6 @@
 """`fdcf train`: a run's folder for each seed."""
 
+import contextlib
 import sys
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from fdcf_gym.policies.runs import (
     read_checkpoint,
 )
 from fdcf_gym.support.errors import UserError, require_extra
-from fdcf_gym.support.files import Save
+from fdcf_gym.support.files import Save, read_record
 from fdcf_gym.support.machine import usable_cores
 from fdcf_gym.support.types import Record
 from fdcf_gym.training.recipe import Recipe
@@ -51,18 +52,26 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
     if len(seeds) > 1:
         claim(folder, {"command": "train", **recipes[0].record(), "seed": seeds}, resume)
     threads = usable_cores() if workers == Workers() else 1
+
+    def job_from_disk(subfolder: str) -> Job[None]:
+        record = read_record(folder / subfolder / RECORD_FILE, RUN_FORMAT)
+        if "trained" in record:  # its worker was lost just after the last save
+            return lambda save: None
+        checkpoint, row = read_checkpoint(folder / subfolder, record), list(runs).index(subfolder)
+        return partial(
+            _train_into, subfolder, runs[subfolder], record, checkpoint, threads, row % workers.count
+        )
+
     jobs: dict[str, Job[None]] = {}
-    for row, (subfolder, recipe) in enumerate(runs.items()):
+    for subfolder, recipe in runs.items():
         plan = recipe.record() | {"hyperparameters": hyperparameters(recipe)}
-        record = claim(folder / subfolder, plan, resume, RECORD_FILE, RUN_FORMAT)
-        if "trained" in record:
+        if "trained" in claim(folder / subfolder, plan, resume, RECORD_FILE, RUN_FORMAT):
             print(f"{folder / subfolder} is finished already.", file=sys.stderr)
         else:
-            checkpoint = read_checkpoint(folder / subfolder, record)
-            arguments = recipe, record, checkpoint, threads, row % workers.count
-            jobs[subfolder] = partial(_train_into, subfolder, *arguments)
-    for count, (subfolder, _) in enumerate(workers.run(jobs, folder), 1):
-        (folder / subfolder / CHECKPOINT_FILE).unlink(missing_ok=True)
+            jobs[subfolder] = job_from_disk(subfolder)
+    for count, (subfolder, _) in enumerate(workers.run(jobs, folder, job_from_disk), 1):
+        with contextlib.suppress(OSError):  # Windows keeps a file that is open; the weights outrank it
+            (folder / subfolder / CHECKPOINT_FILE).unlink()
         if workers.scheduler:  # the bars are in the workers' logs
             print(f"{count} of {len(jobs)} runs finished.", file=sys.stderr)
     draw_curves(runs, folder)

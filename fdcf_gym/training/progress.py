@@ -8,6 +8,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from tqdm import tqdm
 
 from fdcf_gym.agents import weights
+from fdcf_gym.jobs.job import stop_if_abandoned
 from fdcf_gym.policies.runs import CHECKPOINT_FILE, CURVE_FILE, VALIDATION_FILE
 from fdcf_gym.support.files import Save, csv_bytes
 from fdcf_gym.support.types import Record
@@ -42,6 +43,7 @@ class Progress:
         return self._validation.points[-1][0] if self._validation.points else -np.inf
 
     def played(self, steps: int, reward: float | None) -> None:
+        stop_if_abandoned()
         self.bar.update(min(steps, self._total) - self.bar.n)
         self.steps = steps
         if reward is not None:
