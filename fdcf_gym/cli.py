@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import errno
 import os
 import re
 import shlex
@@ -18,7 +19,7 @@ from fdcf_gym.policies.catalogue import reference_policy
 from fdcf_gym.speed.command import speed
 from fdcf_gym.support.errors import UserError, was_interrupted
 from fdcf_gym.support.files import json_bytes
-from fdcf_gym.support.machine import VERSION
+from fdcf_gym.support.machine import VERSION, on_windows
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import TASKS
 from fdcf_gym.training.command import train
@@ -80,6 +81,16 @@ def _benchmark(args: argparse.Namespace) -> Outcome:
     return json_bytes(report.record).decode().rstrip() if args.json else report.table, report.failures
 
 
+def _quoted(word: str) -> str:
+    """For this system's shell. Double quotes suit both cmd.exe and PowerShell."""
+    if not on_windows():
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w.:=+/\\-]+", word):
+        return word
+    # A backslash is doubled only before a quote, the closing one included.
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', r"\"") + '"'
+
+
 def _train(args: argparse.Namespace) -> Outcome:
     given = given_settings(args.scenario, _given(args))
     settings = make_settings(args.task, **given)
@@ -101,7 +112,7 @@ def _train(args: argparse.Namespace) -> Outcome:
     command += ["--policies", f"{reference_policy(settings.spaces)},{policies}"]
     command += ["--scenario", str(args.scenario)] if args.scenario else []
     command += [word for setting in args.set for word in ("--set", setting)]
-    return f"Saved in {args.out}. Score it with: {shlex.join(command)}", []
+    return f"Saved in {args.out}. Score it with: {' '.join(map(_quoted, command))}", []
 
 
 def _reproduce(args: argparse.Namespace) -> Outcome:
@@ -233,9 +244,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         print("\nfdcf: stopped. To go on, run the same command with --resume and its --out.", file=sys.stderr)
         return 130
-    with contextlib.suppress(BrokenPipeError):
+    try:
         encoding = sys.stdout.encoding or "utf-8"
         print(result.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except OSError as error:  # the reader of a pipe may have left, which Windows reports as EINVAL
+        if not (isinstance(error, BrokenPipeError) or (on_windows() and error.errno == errno.EINVAL)):
+            raise
     for failure in failures:
         print(f"fdcf: error: {failure}", file=sys.stderr)
     return 1 if failures else 0

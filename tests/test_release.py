@@ -108,11 +108,11 @@ def shortened(code):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda page: page.name
 )
 def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
     exec(shortened(code), {})
     assert capsys.readouterr().out
 
@@ -131,9 +131,9 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
 
 def test_docs_link_to_files_that_exist_and_name_every_setting():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
-    manual = (ROOT / "docs/environments.md").read_text()
+    manual = (ROOT / "docs/environments.md").read_text("utf-8")
     assert [name for name in SETTING_NAMES if f"`{name}`" not in manual] == []
 
 

@@ -1,10 +1,10 @@
 """The one way to spread jobs: in this process, over joblib's processes, or over a Dask cluster."""
 
+import contextlib
 import os
 import signal
 import sys
 import threading
-import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ import joblib
 from fdcf_gym.jobs.job import Job, Restart, Result
 from fdcf_gym.support.errors import UserError, checked_count, require_extra
 from fdcf_gym.support.files import Save, write_atomically
+from fdcf_gym.support.machine import wait_for_parent_to_end
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,15 @@ def _save_into(folder: Path, name: str, content: bytes) -> None:
 
 def _start_worker(parent: int, working_folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends its workers
-    os.dup2(2, 1)  # standard output is for results alone
+    # Standard output is for results alone. On Windows, a console's stream breaks when its descriptor changes,
+    # and a program with no console has no descriptors.
+    sys.stdout = sys.stderr
+    with contextlib.suppress(OSError):
+        os.dup2(2, 1)
     sys.path.append(working_folder)
 
     def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        wait_for_parent_to_end(parent)
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()

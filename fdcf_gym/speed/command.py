@@ -40,7 +40,8 @@ env.step(env.action_space.sample())
 print(time.perf_counter() - started)
 """
 _PEAK_MEMORY = f"""
-import json, resource, sys, gymnasium as gym, fdcf_gym
+import json, sys, gymnasium as gym
+from fdcf_gym.support.machine import peak_memory_mb
 settings, spans = json.loads(sys.argv[1])
 env = gym.make("{_ID}", **settings)
 env.reset(seed=0)
@@ -49,10 +50,7 @@ for steps in spans:
     for _ in range(steps):
         if env.step(action)[3]:
             env.reset()
-    try:  # Linux carries the parent's peak over into getrusage
-        peaks.append(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 1e6)
-    except OSError:
-        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+    peaks.append(peak_memory_mb())
 print(peaks)
 """
 

@@ -1,24 +1,39 @@
 """Reading and writing the project's own files: atomic, versioned, and never over a user's work."""
 
+import contextlib
 import csv
 import hashlib
 import io
 import json
 import os
+import time
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.machine import on_windows
 from fdcf_gym.support.types import Record
 
 Save = Callable[[str, bytes], None]  # stores a file, by its name within the output folder
 
 PARTIAL_SUFFIX = ".partial"
+_REPLACE_TRIES, _REPLACE_PAUSE_S = 50, 0.1
 
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses while either file is open, as in a virus scanner for a moment, or in Excel for long."""
+    if not on_windows():
+        return os.replace(partial, path)
+    for _ in range(_REPLACE_TRIES):
+        with contextlib.suppress(PermissionError):
+            return os.replace(partial, path)
+        time.sleep(_REPLACE_PAUSE_S)
+    raise PermissionError("it is open in another program, or read-only")
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -31,9 +46,10 @@ def write_atomically(path: Path, content: bytes) -> None:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            os.replace(partial, path)
+            _replace(partial, path)
         finally:
-            partial.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                partial.unlink()
     except OSError as error:
         raise UserError(
             f"Cannot write {path}: {error.strerror or error}. What was saved before is intact; "

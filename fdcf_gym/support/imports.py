@@ -22,7 +22,8 @@ def _note_own_modules(names: set[str]) -> None:
         if (
             file
             and os.path.isabs(file)
-            and not file.startswith(installed)
+            and file.endswith(".py")  # Windows keeps Python's compiled modules outside these folders
+            and not any(map(Path(file).is_relative_to, installed))
             and not name.startswith("fdcf_gym")
         ):
             OWN_MODULES.add(name)

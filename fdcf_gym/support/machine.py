@@ -4,6 +4,7 @@ import contextlib
 import os
 import platform
 import re
+import time
 from importlib import metadata
 from pathlib import Path
 
@@ -17,6 +18,35 @@ def versions() -> dict[str, str]:
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[library] = metadata.version(library)
     return found
+
+
+def on_windows() -> bool:
+    return platform.system() == "Windows"
+
+
+def peak_memory_mb() -> float:
+    """The most that this process has held so far."""
+    if on_windows():
+        import psutil  # installed only there
+
+        return float(psutil.Process().memory_info().peak_wset) / 1e6
+    with contextlib.suppress(OSError, IndexError):  # Linux carries the parent's peak over into getrusage
+        return int(re.findall(rb"VmHWM:\s*(\d+)", Path("/proc/self/status").read_bytes())[0]) * 1024 / 1e6
+    import resource  # Windows has none
+
+    unit_bytes = 1 if platform.system() == "Darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
+
+
+def wait_for_parent_to_end(parent: int) -> None:
+    if on_windows():  # there, getppid() goes on giving a dead parent's id
+        import psutil
+
+        with contextlib.suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)
 
 
 def usable_cores() -> int:

@@ -128,7 +128,7 @@ def test_the_result_prints_plots_and_saves_whatever_its_labels_hold(tmp_path):
     assert len({len(re.findall(r"(?<!\\)&", line)) for line in body if line != r"\hline"}) == 1
     assert result.to_latex().isascii() and not re.search(r"(?<!\\)[%#_]|\^2|^[\[*]", "\n".join(body), re.M)
     result.save(tmp_path / "out")
-    assert (tmp_path / "out/table.tex").read_text() == result.to_latex()
+    assert (tmp_path / "out/table.tex").read_text("utf-8") == result.to_latex()
     with pytest.raises(ValueError, match="not empty"):
         result.save(tmp_path / "out")
 

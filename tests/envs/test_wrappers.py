@@ -1,6 +1,7 @@
 """Under wrappers, a policy's score is the bare one's, or it is refused."""
 
 import copy
+import os
 
 import gymnasium as gym
 import numpy as np
@@ -78,6 +79,7 @@ def test_other_changes_are_refused(wrapping):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_wrappers_in_other_processes_are_seen():
     env = VecNormalize(SubprocVecEnv([RIGHT["RescaleAction"]], "fork"))
     np.testing.assert_allclose(earned(env, "fractional"), earned(make(), "fractional"), rtol=1e-3)

@@ -58,7 +58,7 @@ def test_page_and_csv_agree_with_benchmarks(fdcf, tmp_path, small_boards, monkey
     table = {(line["board"], line["row"]): line for line in rows("board/leaderboard.csv")}
     assert float(table["The whole system", "pretrained + pretrained"]["ratio"]) == pytest.approx(agents, 1e-5)
     assert float(table["Powers", "equal"]["ratio"]) == pytest.approx(equal, 1e-5)
-    page = (tmp_path / "board/leaderboard.md").read_text()
+    page = (tmp_path / "board/leaderboard.md").read_text("utf-8")
     assert f"| {agents:.3f} [" in next(line for line in page.splitlines() if line.startswith("| + pilots"))
     assert f"| estimates | 1 | {results('one')['equal']['reward']:.2f} | {equal:.3f} |" in page
     assert ("Powers", "fractional") in table and "fractional" not in page
