@@ -1,11 +1,25 @@
-"""Stable-Baselines3 parts for the environments. Needs the extra `agents`."""
+"""Stable-Baselines3 parts for the environments. Its names need the extra `agents`, and load it when used."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from fdcf_gym.support.errors import require_extra as _require_extra
 
-_require_extra("agents", "fdcf_gym.agents")
-
-from fdcf_gym.agents.callback import CompareCallback  # noqa: E402
-from fdcf_gym.agents.policy import EquivariantPolicy  # noqa: E402
-from fdcf_gym.agents.vec_env import FDCellFreeVecEnv  # noqa: E402
-
 __all__ = ["CompareCallback", "EquivariantPolicy", "FDCellFreeVecEnv"]
+_MODULES = {"CompareCallback": "callback", "EquivariantPolicy": "policy", "FDCellFreeVecEnv": "vec_env"}
+
+if _TYPE_CHECKING:
+    from fdcf_gym.agents.callback import CompareCallback
+    from fdcf_gym.agents.policy import EquivariantPolicy
+    from fdcf_gym.agents.vec_env import FDCellFreeVecEnv
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _require_extra("agents", __name__)
+    return getattr(_import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*globals(), *__all__])

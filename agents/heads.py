@@ -9,13 +9,13 @@ from torch import Tensor, nn
 from torch.distributions import Bernoulli, Categorical, Distribution, Normal
 from torch.nn import functional
 
-from fdcf_gym.agents import link_net, mode_net
+from fdcf_gym.agents import design
 from fdcf_gym.agents.layers import mlp
 from fdcf_gym.agents.link_margin_net import LinkMarginNet
 from fdcf_gym.agents.link_net import LinkNet
 from fdcf_gym.agents.mode_net import ModeNet
-from fdcf_gym.agents.pilot_net import NODE_FEATURES, PilotNet, choose
-from fdcf_gym.agents.power_net import WIDTH, PowerNet
+from fdcf_gym.agents.pilot_net import PilotNet, choose
+from fdcf_gym.agents.power_net import PowerNet
 from fdcf_gym.agents.rates import Problem, level_to_action
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.large_scale import LargeScalePowers
@@ -80,7 +80,7 @@ class _NormalHead(Head):
 
 class PowerHead(_NormalHead):
     weights: ClassVar = {"power": PowerNet, "power_log_std": lambda: nn.Parameter(torch.tensor(-2.3))}
-    critic_inputs = WIDTH
+    critic_inputs = design.POWER_WIDTH
 
     def _run(self) -> None:
         self._problem = Problem.observed(self.spaces, self.parts)
@@ -99,12 +99,14 @@ class PowerHead(_NormalHead):
         # reward of the mean action, and learns only the rest.
         with torch.no_grad():
             known = self._problem.reward(self._problem.within_limits(self._level), self.spaces.episode_blocks)
-        per_ue: Tensor = self.networks.critic(functional.layer_norm(self._state.detach(), (WIDTH,)))
+        per_ue: Tensor = self.networks.critic(
+            functional.layer_norm(self._state.detach(), (self.critic_inputs,))
+        )
         return known[:, None] + per_ue.sum(1)
 
 
 class LargeScaleHead(PowerHead):
-    weights: ClassVar = PowerHead.weights | {"power": lambda: PowerNet(layers=5)}
+    weights: ClassVar = PowerHead.weights | {"power": lambda: PowerNet(design.LARGE_SCALE_LAYERS)}
 
     def _levels(self) -> tuple[Tensor, Tensor]:
         return self.networks.power.ask(self._problem)  # the true budgets are not the rough ones
@@ -120,7 +122,7 @@ class LinkMarginHead(_NormalHead):
 
 class PilotHead(Head):
     weights: ClassVar = {"pilots": PilotNet}
-    critic_inputs = NODE_FEATURES + 1
+    critic_inputs = design.PILOT_NODE_FEATURES + 1
 
     def _run(self) -> None:
         self._net, self._num_pilots = self.networks.pilots, self.spaces.scenario.num_pilots
@@ -180,7 +182,7 @@ class EachAloneHead(Head):
 
 class ModeHead(EachAloneHead):
     weights: ClassVar = {"modes": ModeNet}
-    critic_inputs = mode_net.WIDTH
+    critic_inputs = design.MODE_WIDTH
 
     def _run(self) -> None:
         logits, self._state = self.networks.modes(self.spaces.scenario, self.parts)
@@ -189,7 +191,7 @@ class ModeHead(EachAloneHead):
 
 class LinkHead(EachAloneHead):
     weights: ClassVar = {"switches": LinkNet}
-    critic_inputs = link_net.WIDTH
+    critic_inputs = design.LINK_WIDTH
 
     def _run(self) -> None:
         logits, state = self.networks.switches(self.spaces.scenario, self.parts)

@@ -3,13 +3,14 @@
 import torch
 from torch import Tensor, nn
 
+from fdcf_gym.agents import design
 from fdcf_gym.agents.layers import mlp
 
 
 class LinkMarginNet(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.score = mlp(6, 8, 1, silent=True)  # so an untrained agent follows the paper's rule
+        self.score = mlp(*design.MARGIN_SCORE, silent=True)  # so an untrained agent follows the paper's rule
 
     def forward(self, parts: dict[str, Tensor]) -> Tensor:
         """(B, K, M), not yet clipped."""
@@ -17,7 +18,7 @@ class LinkMarginNet(nn.Module):
         num_dl = share.shape[1]
         gain = parts["gain"][:, :num_dl]
         features = [
-            parts["link_margin"].clamp(-2, 2),
+            parts["link_margin"].clamp(-design.MARGIN_LIMIT, design.MARGIN_LIMIT),
             share,
             gain,
             gain.amax(-1, keepdim=True),
@@ -25,4 +26,4 @@ class LinkMarginNet(nn.Module):
             share.sum(1, keepdim=True).log1p(),
         ]
         scores: Tensor = self.score(torch.stack(torch.broadcast_tensors(*features), -1))[..., 0]
-        return 4 * scores  # the action's range is then within a short run's reach
+        return design.MARGIN_SCALE * scores

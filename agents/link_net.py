@@ -8,15 +8,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from fdcf_gym.agents.traits import LINK_TRAITS, link_traits
+from fdcf_gym.agents import design
+from fdcf_gym.agents.traits import link_traits
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.tasks.encoding import CHANGE_NATS_PER_UNIT, CHANGE_SCALE
-
-WIDTH = 24
-_ROUNDS = 3
-_FEATURES, _SUMS, _MESSAGE = 15, 8, 8
-FIRST_LOGIT, DEAD_LOGIT = 3.0, 20.0  # an untrained agent keeps most links on; one with no load stays on
-_TINY = 1e-9
 
 
 def _features(parts: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
@@ -24,7 +19,7 @@ def _features(parts: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
     observed, load = parts["link_effects"].movedim(1, -1), parts["link_load"][..., None]
     effects = observed.sign() * torch.expm1(CHANGE_NATS_PER_UNIT * observed.abs()) / CHANGE_SCALE
     gain = effects[..., :1] - effects[..., 1:4].sum(-1, keepdim=True)
-    size = effects[..., :4].abs().sum(-1, keepdim=True) + _TINY
+    size = effects[..., :4].abs().sum(-1, keepdim=True) + design.LINK_TINY
     features = [observed, effects[..., :4] / size, gain / size, torch.asinh(30 * gain) / 3, load.sqrt()]
     features += [torch.log(load + 1e-6) / 4 + 1.5, parts["link_share"][..., None], torch.log(size) / 4 + 1]
     return torch.cat(features, -1), torch.cat([effects, load, (effects[..., 4:] - effects[..., 3:4]) / 2], -1)
@@ -33,12 +28,12 @@ def _features(parts: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
 class _Round(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.send = nn.Linear(WIDTH, 2 * _MESSAGE)
-        self.stream = nn.Sequential(nn.Linear(_MESSAGE + _SUMS + 2 + LINK_TRAITS, WIDTH), nn.SiLU())
-        self.shift = nn.Linear(WIDTH, 2 * WIDTH)
-        self.ap = nn.Linear(_MESSAGE + 1, WIDTH)
-        self.update = nn.Linear(WIDTH, WIDTH)
-        self.correct = nn.Linear(WIDTH, 1)
+        self.send = nn.Linear(*design.LINK_SEND)
+        self.stream = nn.Sequential(nn.Linear(*design.LINK_STREAM), nn.SiLU())
+        self.shift = nn.Linear(*design.LINK_SHIFT)
+        self.ap = nn.Linear(*design.LINK_AP)
+        self.update = nn.Linear(*design.LINK_UPDATE)
+        self.correct = nn.Linear(*design.LINK_CORRECT)
         nn.init.zeros_(self.correct.weight)
         nn.init.zeros_(self.correct.bias)
 
@@ -55,18 +50,21 @@ class _Round(nn.Module):
 class LinkNet(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.read = nn.Linear(_FEATURES, WIDTH)
-        self.rounds = nn.ModuleList(_Round() for _ in range(_ROUNDS))
+        self.read = nn.Linear(*design.LINK_READ)
+        self.rounds = nn.ModuleList(_Round() for _ in range(design.LINK_ROUNDS))
 
     def forward(self, scenario: Scenario, parts: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """The logits of being on (B, K, M), and each link's last state (B, K, M, WIDTH)."""
+        """The logits of being on (B, K, M), and each link's last state (B, K, M, width)."""
         features, amounts = _features(parts)
         traits = features.new_tensor(link_traits(scenario)).expand(*features.shape[:2], -1)
         fixed = [torch.stack([parts["level"].sqrt(), 2 * parts["sinr"]], -1), traits]
         fixed.append(torch.asinh(10 * amounts[..., 6:].sum(2)) / 2)  # all that the stream leaks into the UL
-        state, logits = functional.silu(self.read(features)), torch.full_like(features[..., 0], FIRST_LOGIT)
+        state, logits = (
+            functional.silu(self.read(features)),
+            torch.full_like(features[..., 0], design.FIRST_LOGIT),
+        )
         for each in self.rounds:
             going = torch.asinh(10 * (torch.sigmoid(-logits.detach())[..., None] * amounts).sum(2)) / 2
             state, correction = each(state, torch.cat([going, *fixed], -1), parts)
             logits = logits + correction
-        return torch.where(parts["link_load"] > 0, logits, DEAD_LOGIT), state
+        return torch.where(parts["link_load"] > 0, logits, design.DEAD_LOGIT), state

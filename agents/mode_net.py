@@ -3,24 +3,18 @@
 Each round works out roughly what the modes so far would give, from the large-scale gains, and corrects them.
 """
 
-import math
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from fdcf_gym.agents import design
 from fdcf_gym.agents.layers import mlp
 from fdcf_gym.agents.rates import expand
 from fdcf_gym.agents.rough import estimate_powers
-from fdcf_gym.agents.traits import MODE_TRAITS, mode_traits
+from fdcf_gym.agents.traits import mode_traits
 from fdcf_gym.scenario import Scenario
-
-WIDTH = 32
-_ROUNDS = 4
-_MESSAGE = 8
-_AP_FEATURES, _UE_FEATURES = 17, 7
-_TINY = 1e-6
 
 
 class Graph(NamedTuple):
@@ -41,7 +35,7 @@ def _graph(scenario: Scenario, parts: dict[str, Tensor]) -> Graph:
     near = torch.stack([between / (between + 30), between / (between + 1) / 4], 1)
     own = both_at_once * scenario.ap_budget_w * 10 ** (scenario.residual_si_db / 10) / scenario.noise_w
     between = between + own * torch.eye(scenario.num_aps, device=between.device)
-    known = known * known.new_tensor(scenario.antennas) + _TINY
+    known = known * known.new_tensor(scenario.antennas) + design.MODE_TINY
     return Graph(
         known, error, between, both_at_once * expand(parts["gain_cci"]).sum(-1), near, error / (error + 3)
     )
@@ -52,7 +46,7 @@ def _look(scenario: Scenario, graph: Graph, chances: Tensor) -> tuple[Tensor, Te
     k, ap_over_ul = scenario.num_dl, scenario.ap_budget_w / scenario.ul_budget_w
     sends, listens = chances[..., 1] + chances[..., 3], chances[..., 2] + chances[..., 3]
     served = torch.cat([graph.known[:, :k] * sends[:, None], graph.known[:, k:] * listens[:, None]], 1)
-    signal = served.sum(-1, keepdim=True) + _TINY
+    signal = served.sum(-1, keepdim=True) + design.MODE_TINY
     load, share = served / signal, graph.known / (signal - served + graph.known)
     use, would_use, would_lean = load[:, :k].sum(1), share[:, :k].sum(1), share[:, k:].sum(1)
 
@@ -67,7 +61,7 @@ def _look(scenario: Scenario, graph: Graph, chances: Tensor) -> tuple[Tensor, Te
     weak = share / (1 + sinr / 10)
 
     sums = [would_use, would_lean, would_use * harm_ul, would_use * harm_dl, let_in, harm_ul, harm_dl]
-    sums += [weak[:, :k].sum(1), weak[:, k:].sum(1), let_in / (would_lean + _TINY), heard / 30]
+    sums += [weak[:, :k].sum(1), weak[:, k:].sum(1), let_in / (would_lean + design.MODE_TINY), heard / 30]
     plain = [sends, listens, *(each / (1 + each) for each in sums[:4])]
     aps = torch.cat([torch.log(torch.stack(sums, -1) + 1e-3) / 3 + 0.5, torch.stack(plain, -1)], -1)
     is_dl = (torch.arange(scenario.num_ues, device=aps.device) < k).to(aps.dtype)[:, None].expand_as(sinr)
@@ -79,11 +73,11 @@ def _look(scenario: Scenario, graph: Graph, chances: Tensor) -> tuple[Tensor, Te
 class _Round(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.read = nn.Linear(_AP_FEATURES + MODE_TRAITS + WIDTH, WIDTH)
-        self.send = nn.Linear(WIDTH, 5 * _MESSAGE)
-        self.answer = mlp(_UE_FEATURES + 2 * _MESSAGE, WIDTH, 3 * _MESSAGE)
-        self.update = mlp(WIDTH + 9 * _MESSAGE, 48, WIDTH)
-        self.correct = nn.Linear(WIDTH, 4)
+        self.read = nn.Linear(*design.MODE_READ)
+        self.send = nn.Linear(*design.MODE_SEND)
+        self.answer = mlp(*design.MODE_ANSWER)
+        self.update = mlp(*design.MODE_UPDATE)
+        self.correct = nn.Linear(*design.MODE_CORRECT)
         nn.init.zeros_(self.correct.weight)
         nn.init.zeros_(self.correct.bias)
 
@@ -111,15 +105,15 @@ class _Round(nn.Module):
 class ModeNet(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.rounds = nn.ModuleList(_Round() for _ in range(_ROUNDS))
+        self.rounds = nn.ModuleList(_Round() for _ in range(design.MODE_ROUNDS))
 
     def forward(self, scenario: Scenario, parts: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """Logits (B, M, modes), and each AP's last state (B, M, WIDTH)."""
+        """Logits (B, M, modes), and each AP's last state (B, M, width)."""
         graph = _graph(scenario, parts)
         shape = (len(graph.known), scenario.num_aps, -1)
         traits = graph.known.new_tensor(mode_traits(scenario)).expand(shape)
-        logits = graph.known.new_tensor([0, 0, 0, 0 if scenario.num_modes == 4 else -math.inf]).expand(shape)
-        state = graph.known.new_zeros(WIDTH).expand(shape)
+        logits = graph.known.new_tensor(design.first_mode_logits(scenario)).expand(shape)
+        state = graph.known.new_zeros(design.MODE_WIDTH).expand(shape)
         for each in self.rounds:
             with torch.no_grad():
                 aps, ues, share = _look(scenario, graph, logits.softmax(-1))

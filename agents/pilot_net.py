@@ -10,20 +10,16 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from fdcf_gym.agents import design
 from fdcf_gym.agents.layers import mlp
 from fdcf_gym.agents.rates import expand
 from fdcf_gym.scenario import Scenario
 
-NODE_FEATURES = 5
-_PAIR_FEATURES = 9
-_WIDTH = 16
 _MAX_CHUNK = 2**20  # entries of a (B, UEs, U, M) temporary
-_TIE_BREAK = 1e-4  # empty pilots score alike but for rounding, which must not decide
-_SHARPNESS = 5.0
 
 
 class Pairs(NamedTuple):
-    nodes: Tensor  # (B, U, NODE_FEATURES)
+    nodes: Tensor  # (B, U, features)
     described: Tensor  # (B, U, U, width): what the column's UE would mean to the row's, on one pilot
     order: Tensor  # (B, U), strongest first
 
@@ -33,7 +29,7 @@ class Pairs(NamedTuple):
 
 def _features(scenario: Scenario, gain: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """Node features, pair features, which pairs train together (U, U), and each UE's strength."""
-    snr = expand(gain) + 1e-9
+    snr = expand(gain) + design.PILOT_TINY
     phase = torch.tensor(scenario.training_phase, device=gain.device)
     together = (phase[:, None] == phase).to(gain.dtype)
     antennas = torch.tensor(scenario.antennas, dtype=gain.dtype, device=gain.device)
@@ -69,8 +65,8 @@ def _features(scenario: Scenario, gain: Tensor) -> tuple[Tensor, Tensor, Tensor,
 class PilotNet(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.describe = mlp(_PAIR_FEATURES + 2 * NODE_FEATURES, 32, _WIDTH)
-        self.score = mlp(_WIDTH + NODE_FEATURES, 32, 1)
+        self.describe = mlp(*design.PILOT_DESCRIBE)
+        self.score = mlp(*design.PILOT_SCORE)
 
     def pairs(self, scenario: Scenario, gain: Tensor) -> Pairs:
         nodes, pairs, together, strength = _features(scenario, gain)
@@ -81,7 +77,8 @@ class PilotNet(nn.Module):
     def _logits(self, nodes: Tensor, on_each_pilot: Tensor) -> Tensor:
         own = nodes[..., None, :].expand(*on_each_pilot.shape[:-1], -1)
         scores: Tensor = self.score(torch.cat([on_each_pilot, own], -1))[..., 0]
-        return _SHARPNESS * scores - _TIE_BREAK * torch.arange(scores.shape[-1], device=scores.device)
+        pilots = torch.arange(scores.shape[-1], device=scores.device)
+        return design.PILOT_SHARPNESS * scores - design.PILOT_TIE_BREAK * pilots
 
     def logits_for(self, pairs: Pairs, ue: Tensor, on_pilot: Tensor) -> Tensor:
         """(B, τ) for UE `ue` (B,), where `on_pilot` (B, U, τ) marks the pilots given so far."""
@@ -90,10 +87,10 @@ class PilotNet(nn.Module):
 
     @torch.no_grad()
     def assign(self, pairs: Pairs, num_pilots: int, deterministic: bool) -> Tensor:
-        """(B, U) pilot indices. The best guess goes round twice, so that early UEs see the later ones."""
+        """(B, U) pilot indices."""
         on_pilot = pairs.nodes.new_zeros((*pairs.order.shape, num_pilots))
         env = torch.arange(len(on_pilot), device=on_pilot.device)
-        for ue in pairs.order.T.repeat(2 if deterministic else 1, 1):
+        for ue in pairs.order.T.repeat(design.PILOT_ROUNDS if deterministic else 1, 1):
             on_pilot[env, ue] = 0
             on_pilot[env, ue, choose(self.logits_for(pairs, ue, on_pilot), deterministic)] = 1
         return on_pilot.argmax(-1)

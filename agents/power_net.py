@@ -3,20 +3,16 @@
 Each layer sees the SINRs and AP loads that the powers so far would give, and corrects those powers.
 """
 
+import math
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from fdcf_gym.agents import design
 from fdcf_gym.agents.layers import mlp
 from fdcf_gym.agents.rates import Problem
-from fdcf_gym.model.objective import FAIR_OFFSET, floor_sinr
-from fdcf_gym.tasks.objectives import objective_of
-
-WIDTH = 32
-_MESSAGE = 12
-_FEATURES = 19
-_LOGIT_RANGE = (-25.0, 12.0)
-_TINY = 1e-12
+from fdcf_gym.model.objective import FAIR_OFFSET
 
 
 def _look(problem: Problem, level: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -29,15 +25,15 @@ def _look(problem: Problem, level: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     sinr = problem.snr * level / disturbance
     log_sinr, steepness = torch.log(sinr + 1e-6), sinr / (1 + sinr)
 
-    floor = floor_sinr(scenario) if objective_of(scenario).floor_penalty else 0.0
-    margin = log_sinr - torch.tensor(floor + 1e-9).log() if floor else torch.full_like(sinr, 10.0)
+    floor = design.log_floor_sinr(scenario)
+    margin = log_sinr - floor if floor > -math.inf else torch.full_like(sinr, design.NO_FLOOR_MARGIN)
     weight = 1 / (FAIR_OFFSET + problem.mean_rate)
     weight = weight / weight.mean(-1, keepdim=True)
     harm = ((weight * steepness)[:, None] @ shares)[:, 0]
 
     load = problem.ap_share * level[:, :num_dl, None]
     use = load.sum(1)
-    closeness = use / (use.amax(-1, keepdim=True) + _TINY) - 1
+    closeness = use / (use.amax(-1, keepdim=True) + design.POWER_TINY) - 1
     prices = torch.stack([use, torch.exp(5 * closeness), torch.exp(20 * closeness)], -1)
     on_aps = functional.pad(load @ prices, (0, 0, 0, num_ul))
     crowding = (load * (prices[..., 1] / (use + 1e-6))[:, None]) @ load.mT
@@ -45,7 +41,7 @@ def _look(problem: Problem, level: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     features = [
         (torch.arange(sinr.shape[1], device=sinr.device) < num_dl).to(sinr.dtype).expand_as(sinr),
         torch.log1p(problem.snr) / 5 - 1,
-        torch.log(level + _TINY) / 4 + 0.5,
+        torch.log(level + design.POWER_TINY) / 4 + 0.5,
         level,
         torch.log(disturbance) / 3,
         log_sinr / 4,
@@ -67,10 +63,10 @@ def _look(problem: Problem, level: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 class _Layer(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.read = nn.Linear(_FEATURES + WIDTH, WIDTH)
-        self.send = nn.Linear(WIDTH, 4 * _MESSAGE)
-        self.update = mlp(WIDTH + 4 * _MESSAGE, 48, WIDTH)
-        self.correct = nn.Linear(WIDTH, 1)
+        self.read = nn.Linear(*design.POWER_READ)
+        self.send = nn.Linear(*design.POWER_SEND)
+        self.update = mlp(*design.POWER_UPDATE)
+        self.correct = nn.Linear(*design.POWER_CORRECT)
         nn.init.zeros_(self.correct.weight)
         nn.init.zeros_(self.correct.bias)
 
@@ -90,20 +86,20 @@ class _Layer(nn.Module):
 
 
 class PowerNet(nn.Module):
-    def __init__(self, layers: int = 9) -> None:
+    def __init__(self, layers: int = design.POWER_LAYERS) -> None:
         super().__init__()
         self.layers = nn.ModuleList(_Layer() for _ in range(layers))
 
     def forward(self, problem: Problem) -> tuple[Tensor, Tensor]:
-        """Levels within the limits (B, U), and each UE's last state (B, U, WIDTH)."""
+        """Levels within the limits (B, U), and each UE's last state (B, U, width)."""
         asked, state = self.ask(problem)
         return problem.within_limits(asked), state
 
     def ask(self, problem: Problem) -> tuple[Tensor, Tensor]:
         """The same, before the DL shrinks to the APs' budgets."""
         logit = torch.zeros_like(problem.snr)
-        state = logit.new_zeros((*logit.shape, WIDTH))
+        state = logit.new_zeros((*logit.shape, design.POWER_WIDTH))
         for layer in self.layers:
             state, correction = layer(state, *_look(problem, problem.within_limits(torch.sigmoid(logit))))
-            logit = (logit + correction).clamp(*_LOGIT_RANGE)
+            logit = (logit + correction).clamp(*design.POWER_LOGIT_RANGE)
         return torch.sigmoid(logit), state

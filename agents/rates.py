@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import torch
 from torch import Tensor
 
+from fdcf_gym.agents.design import MAX_NATS
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.objective import FAIR_OFFSET
 from fdcf_gym.model.rates import PowerProblem
@@ -14,11 +15,9 @@ from fdcf_gym.tasks.encoding import NATS_PER_UNIT, RATE_PER_UNIT
 from fdcf_gym.tasks.large_scale import rough_parts
 from fdcf_gym.tasks.spaces import TaskSpaces
 
-_MAX_NATS = 60.0  # keeps sums of ratios within float32
-
 
 def expand(observed: Tensor) -> Tensor:
-    return torch.expm1((observed * NATS_PER_UNIT).clamp(0, _MAX_NATS))
+    return torch.expm1((observed * NATS_PER_UNIT).clamp(0, MAX_NATS))
 
 
 class Problem(NamedTuple):

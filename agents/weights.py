@@ -9,7 +9,6 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor
 
 from fdcf_gym.policies.runs import SavedAgent
-from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
 
 Tensors = dict[str, Tensor]
@@ -47,9 +46,7 @@ def read_tensors(saved: SavedAgent) -> Tensors:
     try:
         return safetensors.torch.load(saved.weights)
     except SafetensorError as error:
-        raise UserError(
-            f"{saved.path} is truncated or damaged ({error}). Restore it, or train again."
-        ) from None
+        raise saved.damaged(error) from None
 
 
 def saved_progress(tensors: Tensors) -> Record:
@@ -60,9 +57,7 @@ def restore_policy(policy: torch.nn.Module, tensors: Tensors, saved: SavedAgent)
     try:
         policy.load_state_dict(_under("policy/", tensors))
     except RuntimeError:
-        raise UserError(
-            f"{saved.path} does not hold the network that its run describes. Restore it."
-        ) from None
+        raise saved.unfit() from None
 
 
 def restore_optimizers(model: BaseAlgorithm, tensors: Tensors) -> None:

@@ -3,6 +3,7 @@
 import importlib.util
 
 import pytest
+from helpers import FIXTURES
 
 
 @pytest.mark.parametrize(
@@ -49,7 +50,7 @@ def test_command_line_mistakes_write_nothing(fdcf, tmp_path, line, message):
     ("line", "extra"),
     [
         ("train --out run", "agents"),
-        ("benchmark --policies pretrained", "agents"),
+        (f"benchmark --policies {FIXTURES}/format-1/mlp-run", "agents"),
         ("benchmark --scheduler x", "cluster"),
     ],
 )

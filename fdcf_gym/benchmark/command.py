@@ -1,6 +1,5 @@
 """`fdcf benchmark`: policies on the same drops and channels, at one setting or along a sweep."""
 
-import contextlib
 import sys
 import warnings
 from collections.abc import Collection, Hashable, Iterator
@@ -15,7 +14,7 @@ from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim
 from fdcf_gym.jobs.parts import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, SLOW, baselines_for, reference_policy
-from fdcf_gym.support.errors import MissingExtraError, UserError, check_choice, require_extra
+from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import read_record
 from fdcf_gym.support.types import Record
 
@@ -43,10 +42,7 @@ def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -
         names = [name for name in names if name not in slow]
         asking = ",".join(names + slow)
         print(f"Left out as slow: {', '.join(slow)}. To ask for it: --policies {asking}", file=sys.stderr)
-    with contextlib.suppress(MissingExtraError):
-        require_extra("agents", "pretrained")
-        names.append("pretrained")
-    return names
+    return [*names, "pretrained"]
 
 
 def _swept(

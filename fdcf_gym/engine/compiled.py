@@ -146,7 +146,7 @@ class CompiledNetwork(Network):
             "rate": per_ue[0],
             "se": per_ue[1],
             "sum_se": totals[0],
-            "outage": totals[1],
+            "outage": totals[1] / self.scenario.num_ues,  # a kernel's division is not exact
             "power_w": per_ue[2],
             "ap_power_w": ap_power_w,
             "consumed_w": totals[2],

@@ -1,6 +1,7 @@
 """UEs that move between steps: their paths, their shadowing, and how fast their fading changes."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -64,4 +65,5 @@ def move(scenario: Scenario, drop: Drop, block: int) -> Drop:
         scenario, vars(drop), *(rng.standard_normal(old.shape) for old in (drop.shadow, drop.shadow_cci))
     )
     gains = ue_gains(scenario, drop.ap_position, new["ue_position"], new["shadow"], new["shadow_cci"])
-    return Drop(**vars(drop) | new | {"beta": gains[0], "beta_cci": gains[1]})
+    changed: dict[str, Any] = new | {"beta": gains[0], "beta_cci": gains[1]}
+    return Drop(**vars(drop) | changed)

@@ -43,7 +43,6 @@ def _build_agent(loader: str, saved: SavedAgent, env: Env, seed: int | None) -> 
 
 
 def read_run_for(name: str, folder: Path, task: str) -> SavedAgent:
-    require_extra("agents", f"The policy {name!r}")
     run = read_run(folder)
     if run.record["task"] != task:
         raise UserError(
@@ -55,7 +54,11 @@ def read_run_for(name: str, folder: Path, task: str) -> SavedAgent:
 
 def _find_run(name: str, folder: Path, task: str) -> PolicySource:
     run = read_run_for(name, folder, task)
-    build = partial(_build_agent, "loading:load_run", run)
+    if run.record["policy"] == "equivariant":
+        build = partial(_build_agent, "compiled.agent:CompiledAgent", run)
+    else:
+        require_extra("agents", f"The policy {name!r}")
+        build = partial(_build_agent, "loading:load_run", run)
     return PolicySource(name, build, run.method, run.digest, view=run.view)
 
 

@@ -48,6 +48,12 @@ class SavedAgent:
         method += " (MLP)" if self.record["policy"] == "mlp" else ""
         return method if "trained" in self.record else f"{method}, unfinished"
 
+    def damaged(self, cause: object) -> UserError:
+        return UserError(f"{self.path} is truncated or damaged ({cause}). Restore it, or train again.")
+
+    def unfit(self) -> UserError:
+        return UserError(f"{self.path} does not hold the network that its run describes. Restore it.")
+
 
 def _read_if_there(path: Path, record: Record) -> SavedAgent | None:
     return SavedAgent(path, read_bytes(path, MAX_WEIGHT_BYTES), record) if path.is_file() else None

@@ -1,6 +1,6 @@
 """A policy of a smaller view, on an environment with the full one."""
 
-from fdcf_gym.policies.access import bare, knowledge_of, spaces_of
+from fdcf_gym.policies.access import bare, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.base import USE_COMPARE, Policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.support.errors import UserError
@@ -16,7 +16,7 @@ class _Viewed(Described):
     stands_in = True
 
     def __init__(self, env: Env, spaces: TaskSpaces) -> None:
-        self._env, self._spaces = env, spaces
+        self._env, self._spaces, self.threads = env, spaces, threads_of(env)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_env": bare(self._env)}

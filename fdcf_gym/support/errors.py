@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Iterable
 
 _EXTRA_MODULES = {
-    "agents": ("torch", "stable_baselines3", "safetensors"),
+    "agents": ("torch", "stable_baselines3"),
     "cluster": ("distributed",),
     "multiagent": ("pettingzoo",),
 }

@@ -91,7 +91,8 @@ def test_link_search_needs_only_the_estimates():
     env, other = make("link"), make("link")
     observation, _ = env.reset(seed=0)
     other.reset(seed=1)
-    other.unwrapped.knowledge = env.unwrapped.knowledge
+    for name in ("knowledge", "current_observations"):
+        setattr(other.unwrapped, name, getattr(env.unwrapped, name))
     ours, theirs = (make_policy("search", each).predict(observation)[0] for each in (env, other))
     assert (ours == theirs).all() and not ours.all()
 

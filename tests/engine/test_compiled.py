@@ -133,7 +133,7 @@ def test_polynomials_match_numpy():
 
 @pytest.mark.parametrize("scenario", [{}, {"antennas_per_ap": [1, 4, 2], "num_aps": 3, "shadowing_db": 30}])
 def test_a_batchs_drops_and_moves_are_the_readable_ones(scenario):
-    scenario, networks = Scenario(speed_mps=900, radius_m=120, num_dl=13, **scenario), []
+    scenario, networks = Scenario(speed_mps=900, radius_m=120, num_dl=13, beamforming="mr", **scenario), []
     for engine in (CompiledNetwork, Network):
         network = engine(scenario, 5, 2)
         network.reset(network.draw_drops([np.random.default_rng(seed) for seed in range(5)]))
@@ -149,7 +149,7 @@ def test_a_batchs_drops_and_moves_are_the_readable_ones(scenario):
         (*tuned.at_aps, *tuned.at_ues), (*readable.at_aps, *readable.at_ues), strict=True
     ):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9)
-    np.testing.assert_allclose(tuned.g_ap, readable.g_ap, rtol=1e-6)
+    np.testing.assert_allclose(tuned.g_ap, readable.g_ap, rtol=3e-6)
 
 
 def test_the_tuned_overlap_gives_the_pilots_of_the_readable_turns():

@@ -14,6 +14,8 @@ from fdcf_gym.jobs.parts import evaluation_seeds
 from fdcf_gym.leaderboard import boards, measuring
 from fdcf_gym.leaderboard.chain import score_chain
 from fdcf_gym.leaderboard.rows import Board, Row, Way
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.tasks.table import find_task
 from fdcf_gym.training.mixes import mix_for
 
 SMALL = ((6, 3, 2),)
@@ -91,11 +93,13 @@ def test_a_chain_searches_once_and_scores_as_the_stacked_searches_do(small_board
     assert (np.diff(chain["rules_ms"], axis=1) > 0).all()
 
 
-@pytest.mark.parametrize("task", ["power", "mode", "link"])
-def test_unseen_sizes_are_not_trained_on(task):
-    trained = {
-        (mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in mix_for(task)
-    }
-    (board,) = (board for board in boards.OTHERS if board.task == task and "unseen" in board.title)
+@pytest.mark.parametrize(
+    ("title", "view"),
+    [("Powers", "full"), ("Powers from gains", "large-scale"), ("Modes", "full"), ("Links", "full")],
+)
+def test_unseen_sizes_are_not_trained_on(title, view):
+    (board,) = (board for board in boards.OTHERS if board.title == f"{title}, unseen sizes")
+    mixes = mix_for(find_task(board.task, view, Scenario()))
+    trained = {(mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in mixes}
     assert not trained & set(board.sizes)
-    assert task == "power" or all(dl != ul for _, dl, ul in board.sizes)
+    assert title == "Powers" or all(dl != ul for _, dl, ul in board.sizes)

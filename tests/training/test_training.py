@@ -60,7 +60,11 @@ def test_a_run_keeps_its_actions_and_follows_its_seed(fdcf, tmp_path, monkeypatc
     first, second, again = (
         make_policy(name, envs).predict(observations)[0] for name in ("runs/seed-0", "runs/seed-1", "again")
     )
-    np.testing.assert_array_equal(first, models[0].predict(observations, deterministic=True)[0])
+    trained = models[0].predict(observations, deterministic=True)[0]
+    np.testing.assert_array_equal(
+        make_policy("runs/seed-0", envs).policy.predict(observations, deterministic=True)[0], trained
+    )
+    np.testing.assert_allclose(first, trained, atol=1e-6)  # its compiled copy
     np.testing.assert_array_equal(second, again)
     assert (first != second).any()
 

@@ -96,11 +96,11 @@ def link_effects(
             for k in range(num_dl):
                 missed[m] += weight[k] * error[env, k, m]
         for k in range(num_dl):
-            estimate, beam, total, n = estimates[env, k], precoders[k], 0j, np.uint64(0)
+            estimate, beam, total, at = estimates[env, k], precoders[k], 0j, np.uint64(0)
             for m in range(num_aps):
                 part, load = 0j, 0.0
                 for _ in range(antennas[m]):
-                    part, load, n = part + estimate[n] * beam[n], load + power(beam[n]), n + np.uint64(1)
+                    part, load, at = part + estimate[at] * beam[at], load + power(beam[at]), at + np.uint64(1)
                 parts[m], total, out[2, k, m] = part, total + part, -missed[m] * load
             scale = 1 / power(total) if power(total) > 0 else 1.0
             for m in range(num_aps):

@@ -12,13 +12,13 @@ from fdcf_gym.support.types import Array
 def transmit(
     action: Array,
     problem: tuple[Array, ...],
-    upkeep: tuple[Array, Array],
+    upkeep: tuple[Array, ...],
     constants: tuple[float, ...],
     per_ue: Array,
     ap_power_w: Array,
     totals: Array,
 ) -> None:
-    """`per_ue` gets the rates, SEs and powers, and `totals` the sum SE, outage and consumed watts."""
+    """`per_ue` gets the rates, SEs and powers, and `totals` the sum SE, UEs in outage and watts."""
     (snr, inr, ap_share), (circuit_w, carriers) = problem, upkeep
     time_share, prelog, ap_budget_w, ul_budget_w, least_rate, w_per_radiated_w, w_per_carried_se = constants
     (batch, num_dl, num_aps), num_ues = ap_share.shape, snr.shape[1]
@@ -50,4 +50,4 @@ def transmit(
             per_ue[0, env, i], per_ue[1, env, i], power_w[i] = rate, prelog * rate, power_w[i] * level[i]
             sum_se, in_outage = sum_se + prelog * rate, in_outage + (rate < least_rate)
             consumed_w += w_per_radiated_w * power_w[i] + w_per_carried_se * carriers[env, i] * prelog * rate
-        totals[0, env], totals[1, env], totals[2, env] = sum_se, in_outage / num_ues, consumed_w
+        totals[0, env], totals[1, env], totals[2, env] = sum_se, in_outage, consumed_w

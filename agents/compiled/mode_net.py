@@ -1,0 +1,189 @@
+"""Modes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fdcf_gym.agents import design
+from fdcf_gym.agents.compiled.elementary import asinh, expand, silu
+from fdcf_gym.agents.compiled.layers import Linear, Mlp, Net, Weights
+from fdcf_gym.agents.design import MODE_AP_FEATURES, MODE_MESSAGE, MODE_UE_FEATURES, MODE_WIDTH
+from fdcf_gym.agents.traits import mode_traits
+from fdcf_gym.support.jit import compiled
+from fdcf_gym.support.types import Array, Arrays
+
+_TINY, _ONE, _TEN = np.float32(design.MODE_TINY), np.float32(1), np.float32(10)
+# Each has a row for DL and one for UL. They are sums over that direction's UEs, for each AP.
+_SHARE, _WEAK, _HARMED_ERROR, _HARMED_SHARE, _HARMED_LOAD = range(5)
+
+
+class _Graph(NamedTuple):
+    """As the torch network's, with what no round changes worked out."""
+
+    known: Array
+    error: Array
+    between: Array
+    from_ul: Array
+    near: Array
+    confused: Array  # already as the weight of an edge
+    all_known: Array  # (B, U)
+    ul_error: Array  # (B, M)
+
+
+@compiled
+def _share_out(known: Array, serving: Array, num_dl: int, signal: Array, load: Array, share: Array) -> None:
+    """Writes `signal` (B, U), and `load` and `share` (B, U, M), from the chances `serving` (B, 2, M)."""
+    batch, num_ues, num_aps = known.shape
+    for b in range(batch):
+        for u in range(num_ues):
+            side, total = int(u >= num_dl), np.float32(0)
+            for m in range(num_aps):
+                total += known[b, u, m] * serving[b, side, m]
+            signal[b, u] = total = total + _TINY
+            for m in range(num_aps):
+                served = known[b, u, m] * serving[b, side, m]
+                load[b, u, m] = served / total
+                share[b, u, m] = known[b, u, m] / (max(total - served, np.float32(0)) + known[b, u, m])
+
+
+@compiled
+def _sum_at_aps(
+    error: Array, load: Array, share: Array, sinr: Array, disturbance: Array, num_dl: int, sums: Array
+) -> None:
+    """Adds to `sums` (5, 2, B, M)."""
+    batch, num_ues, num_aps = error.shape
+    for b in range(batch):
+        for u in range(num_ues):
+            side, weak, harmed = int(u >= num_dl), _ONE / (_ONE + sinr[b, u] / _TEN), _ONE / disturbance[b, u]
+            for m in range(num_aps):
+                sums[_SHARE, side, b, m] += share[b, u, m]
+                sums[_WEAK, side, b, m] += share[b, u, m] * weak
+                sums[_HARMED_SHARE, side, b, m] += share[b, u, m] * harmed
+            for m in range(num_aps):
+                sums[_HARMED_ERROR, side, b, m] += error[b, u, m] * harmed
+                sums[_HARMED_LOAD, side, b, m] += load[b, u, m] * harmed
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    products: Array = (matrices @ vectors[..., None])[..., 0]
+    return products
+
+
+class _Round(NamedTuple):
+    read: Linear
+    send: Linear
+    answer: Mlp
+    update: Mlp
+    correct: Linear
+
+
+class ModeNet(Net):
+    def _load(self, weights: Weights) -> None:
+        scenario = self.scenario
+        self._rounds = [
+            _Round(
+                weights.linear(f"modes.rounds.{index}.read", *design.MODE_READ),
+                weights.linear(f"modes.rounds.{index}.send", *design.MODE_SEND),
+                weights.mlp(f"modes.rounds.{index}.answer", *design.MODE_ANSWER),
+                weights.mlp(f"modes.rounds.{index}.update", *design.MODE_UPDATE),
+                weights.linear(f"modes.rounds.{index}.correct", *design.MODE_CORRECT),
+            )
+            for index in range(design.MODE_ROUNDS)
+        ]
+        self._traits = np.array(mode_traits(scenario), np.float32)
+        self._first_logits = np.array(design.first_mode_logits(scenario), np.float32)[:, None]
+        self._antennas = scenario.antennas.astype(np.float32)
+        self._ap_over_ul = float(scenario.ap_budget_w / scenario.ul_budget_w)
+        phase = scenario.training_phase
+        self._may_clash = (phase[:, None] == phase) & ~np.eye(len(phase), dtype=bool)
+
+    def _estimate_powers(self, snr: Array, on_pilot: Array) -> tuple[Array, Array]:
+        if self.scenario.csi == "perfect":
+            return snr, np.zeros_like(snr)
+        rivals = (on_pilot @ on_pilot.mT) * self._may_clash
+        disturbance = rivals @ snr + float(self.scenario.ul_budget_w / self.scenario.pilot_energy)
+        scale = snr / (snr + disturbance)
+        return scale * snr, scale * disturbance
+
+    def _graph(self, parts: Arrays) -> _Graph:
+        scenario, both_at_once = self.scenario, float(self.scenario.full_duplex)
+        known, error = self._estimate_powers(expand(parts["gain"]), parts["pilots"])
+        known = known * self._antennas + _TINY
+        between = both_at_once * self._ap_over_ul * expand(parts["gain_ap"])
+        near = np.stack([between / (between + 30), between / (between + 1) / 4], 1)
+        own = both_at_once * scenario.ap_budget_w * 10 ** (scenario.residual_si_db / 10) / scenario.noise_w
+        np.einsum("bmm->bm", between)[...] += own
+        from_ul, ul_error = (
+            both_at_once * expand(parts["gain_cci"]).sum(-1),
+            error[:, scenario.num_dl :].sum(1),
+        )
+        return _Graph(known, error, between, from_ul, near, error / (error + 3) / 3, known.sum(-1), ul_error)
+
+    def _look(self, graph: _Graph, logits: Array) -> tuple[Array, Array, Array]:
+        """From logits (B, 4, M): AP features (F, B, M), UE features (F, B, U) and shares (B, U, M)."""
+        k, (batch, num_ues, num_aps) = self.scenario.num_dl, graph.known.shape
+        odds = np.exp(logits - logits.max(1, keepdims=True))
+        serving = np.ascontiguousarray((odds[:, 1:3] + odds[:, 3:]) / odds.sum(1, keepdims=True))
+        signal, disturbance = np.empty((2, batch, num_ues), np.float32)
+        load, share = np.empty((2, batch, num_ues, num_aps), np.float32)
+        _share_out(graph.known, serving, k, signal, load, share)
+
+        use = load[:, :k].sum(1)
+        leaked = (_times(graph.between, use) + graph.ul_error) / 2
+        disturbance[:, :k] = (self._ap_over_ul * _times(graph.error[:, :k], use) + graph.from_ul) / 2
+        disturbance[:, k:] = _times(load[:, k:], leaked)
+        disturbance += 1
+        sinr, heard, sums = signal / disturbance, 1 + leaked, np.zeros((5, 2, batch, num_aps), np.float32)
+        _sum_at_aps(graph.error, load, share, sinr, disturbance, k, sums)
+
+        aps = np.empty((MODE_AP_FEATURES, batch, num_aps), np.float32)
+        aps[:2], aps[7:9], aps[10] = sums[_SHARE], sums[_WEAK], heard / 30
+        aps[4] = sums[_HARMED_SHARE, 1] * heard
+        aps[5] = _times(graph.between, sums[_HARMED_LOAD, 1]) / 2
+        aps[6] = self._ap_over_ul / 2 * sums[_HARMED_ERROR, 0]
+        aps[2:4], aps[9] = aps[0] * aps[5:7], aps[4] / (aps[1] + _TINY)
+        aps[11:13], aps[13:] = serving.swapaxes(0, 1), aps[:4] / (1 + aps[:4])
+        aps[:11] = np.log(aps[:11] + 1e-3) / 3 + 0.5
+
+        ues = np.zeros((MODE_UE_FEATURES, batch, num_ues), np.float32)
+        ues[0, :, :k] = 1
+        ues[1], ues[2], ues[3] = np.log1p(signal) / 4 - 1, np.log(disturbance) / 3, np.log1p(sinr) / 3 - 1
+        ues[4], ues[5], ues[6] = 1 / (1 + sinr), np.vecdot(load, load), signal / graph.all_known
+        return aps, ues, share
+
+    def _messages(self, each: _Round, own: Array, ues: Array, share: Array, graph: _Graph) -> Array:
+        """What each AP receives, (B, M, 9 · message)."""
+        k, (batch, num_ues, num_aps) = self.scenario.num_dl, share.shape
+        sent = each.send(own).reshape(batch, num_aps, 5, MODE_MESSAGE).swapaxes(1, 2)
+        edges = np.empty((batch, 3, num_ues, num_aps), np.float32)
+        edges[:, 0], edges[:, 1], edges[:, 2] = share, np.sqrt(share) / 3, graph.confused
+        asked = edges[:, :2] @ sent[:, :2]
+        answers = each.answer(np.concatenate([ues.transpose(1, 2, 0), asked[:, 0], asked[:, 1]], -1))
+        answers = answers.reshape(batch, num_ues, 3, MODE_MESSAGE).swapaxes(1, 2)
+        received = np.empty((batch, num_aps, 9, MODE_MESSAGE), np.float32)
+        by_kind = received.swapaxes(1, 2)
+        np.matmul(edges[:, :, :k].mT, answers[:, :, :k], out=by_kind[:, 0:6:2])
+        np.matmul(edges[:, :, k:].mT, answers[:, :, k:], out=by_kind[:, 1:6:2])
+        np.matmul(graph.near, sent[:, 2:4], out=by_kind[:, 6:8])
+        by_kind[:, 8] = sent[:, 4].sum(1, keepdims=True) / num_aps
+        return received.reshape(batch, num_aps, -1)
+
+    def logits(self, parts: Arrays) -> Array:
+        """(B, M, modes)."""
+        graph = self._graph(parts)
+        batch, _, num_aps = graph.known.shape
+        logits = np.tile(self._first_logits, (batch, 1, num_aps))
+        inputs = np.zeros((batch, num_aps, design.MODE_READ[0]), np.float32)
+        inputs[..., MODE_AP_FEATURES:-MODE_WIDTH], state = self._traits, inputs[..., -MODE_WIDTH:]
+        for each in self._rounds:
+            aps, ues, share = self._look(graph, logits)
+            inputs[..., :MODE_AP_FEATURES] = aps.transpose(1, 2, 0)
+            own = silu(each.read(inputs))
+            received = self._messages(each, own, ues, share, graph)
+            state += each.update(np.concatenate([own, asinh(received)], -1))
+            logits += each.correct(state).mT
+        return logits[:, : self.scenario.num_modes].mT
+
+    def act(self, parts: Arrays) -> Array:
+        modes: Array = self.logits(parts).argmax(-1)
+        return modes

@@ -1,0 +1,188 @@
+"""Powers, on the full view and on the large-scale one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fdcf_gym.agents import design
+from fdcf_gym.agents.compiled.elementary import expand, silu
+from fdcf_gym.agents.compiled.layers import Linear, Mlp, Net, Weights
+from fdcf_gym.agents.design import NO_FLOOR_MARGIN, POWER_FEATURES, POWER_LOGIT_RANGE, POWER_TINY, POWER_WIDTH
+from fdcf_gym.model.objective import FAIR_OFFSET
+from fdcf_gym.support.jit import compiled, inlined
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.encoding import RATE_PER_UNIT
+from fdcf_gym.tasks.large_scale import rough_parts
+
+
+@inlined
+def _tanh(x: float) -> float:
+    """Several times quicker than the C library's, which keeps small results' last digits."""
+    return 1 - 2 / (1 + math.exp(2 * x))
+
+
+@compiled
+def _set_levels(logit: Array, ap_share: Array, asked: Array, level: Array, use: Array) -> None:
+    """Clamps the logits (B, U). Writes what they ask for, that within the limits, and its use (B, M)."""
+    batch, num_dl, num_aps = ap_share.shape
+    for b in range(batch):
+        for u in range(logit.shape[1]):
+            logit[b, u] = min(max(logit[b, u], POWER_LOGIT_RANGE[0]), POWER_LOGIT_RANGE[1])
+            asked[b, u] = level[b, u] = 1 / (1 + math.exp(-logit[b, u]))
+        for m in range(num_aps):
+            use[b, m] = 0
+        for k in range(num_dl):
+            for m in range(num_aps):
+                use[b, m] += asked[b, k] * ap_share[b, k, m]
+        peak = np.float32(1)
+        for m in range(num_aps):
+            peak = max(peak, use[b, m])
+        for m in range(num_aps):
+            use[b, m] /= peak
+        for k in range(num_dl):
+            level[b, k] /= peak
+
+
+@compiled
+def _look_at_rates(
+    snr: Array, inr: Array, weight: Array, level: Array, log_floor: float, nodes: Array, edges: Array
+) -> None:
+    """Writes the node features 2 to 12, and the shares of interference as the first two kinds of edge."""
+    batch, num_ues = snr.shape
+    for b in range(batch):
+        least = math.inf
+        for u in range(num_ues):
+            disturbance = np.float32(1)
+            for v in range(num_ues):
+                disturbance += inr[b, u, v] * level[b, v]
+            for v in range(num_ues):
+                edges[b, 0, u, v] = inr[b, u, v] * level[b, v] / disturbance
+            sinr = snr[b, u] * level[b, u] / disturbance
+            log_sinr = math.log(sinr + 1e-6)
+            least = min(least, log_sinr)
+            margin = log_sinr - log_floor if log_floor > -math.inf else NO_FLOOR_MARGIN
+            nodes[b, u, 2] = math.log(level[b, u] + POWER_TINY) / 4 + 0.5
+            nodes[b, u, 3] = level[b, u]
+            nodes[b, u, 4] = math.log(disturbance) / 3
+            nodes[b, u, 5] = log_sinr / 4
+            nodes[b, u, 6] = sinr / (1 + sinr)
+            nodes[b, u, 7] = _tanh(margin / 2)
+            nodes[b, u, 8] = _tanh(3 * margin)
+            nodes[b, u, 10] = edges[b, 0, u, u]
+        for u in range(num_ues):
+            harm = np.float32(0)
+            for v in range(num_ues):
+                edges[b, 1, u, v] = edges[b, 0, v, u]
+                harm += weight[b, v] * nodes[b, v, 6] * edges[b, 0, v, u]
+            nodes[b, u, 9] = _tanh(4 * nodes[b, u, 5] - least)
+            nodes[b, u, 11] = math.log(1 + harm)
+            nodes[b, u, 12] = math.log(harm / (weight[b, u] * nodes[b, u, 6] + 1e-6) + 0.01) / 2
+
+
+@compiled
+def _look_at_aps(ap_share: Array, level: Array, use: Array, prices: Array, nodes: Array, busy: Array) -> None:
+    """Writes the node features 16 to 18, and loads (B, K, M) whose products are the streams' crowding."""
+    batch, num_dl, num_aps = ap_share.shape
+    for b in range(batch):
+        peak = np.float32(0)
+        for m in range(num_aps):
+            peak = max(peak, use[b, m])
+        for m in range(num_aps):
+            mild = math.exp(5 * (use[b, m] / (peak + POWER_TINY) - 1))
+            prices[0, m], prices[1, m] = mild, (mild * mild) * (mild * mild)
+            prices[2, m] = math.sqrt(mild / (use[b, m] + 1e-6))
+        for k in range(num_dl):
+            plain = gentle = steep = np.float32(0)
+            for m in range(num_aps):
+                load = ap_share[b, k, m] * level[b, k]
+                plain += load * use[b, m]
+                gentle += load * prices[0, m]
+                steep += load * prices[1, m]
+                busy[b, k, m] = load * prices[2, m]
+            nodes[b, k, 16] = math.log(1 + plain)
+            nodes[b, k, 17] = math.log(1 + gentle)
+            nodes[b, k, 18] = math.log(1 + steep)
+
+
+class _Layer(NamedTuple):
+    read: Linear
+    send: Linear
+    update: Mlp
+    correct: Linear
+
+
+class PowerNet(Net):
+    _depth = design.POWER_LAYERS
+
+    def _load(self, weights: Weights) -> None:
+        self._log_floor = design.log_floor_sinr(self.scenario)
+        self._layers = [
+            _Layer(
+                weights.linear(f"power.layers.{index}.read", *design.POWER_READ),
+                weights.linear(f"power.layers.{index}.send", *design.POWER_SEND),
+                weights.mlp(f"power.layers.{index}.update", *design.POWER_UPDATE),
+                weights.linear(f"power.layers.{index}.correct", *design.POWER_CORRECT),
+            )
+            for index in range(self._depth)
+        ]
+
+    def _steady_features(self, snr: Array, parts: Arrays) -> tuple[Array, Array]:
+        """Room for the nodes' features and state, with those features that no power moves; UEs' weights."""
+        nodes = np.zeros((*snr.shape, POWER_FEATURES + POWER_WIDTH), np.float32)
+        nodes[:, : self.scenario.num_dl, 0] = 1
+        nodes[..., 1] = np.log1p(snr) / 5 - 1
+        if "mean_rate" not in parts:
+            return nodes, np.ones_like(snr)
+        mean_rate = RATE_PER_UNIT * parts["mean_rate"]
+        weight = 1 / (FAIR_OFFSET + mean_rate)
+        weight /= weight.mean(-1, keepdims=True)
+        nodes[..., 13], nodes[..., 14] = np.log(weight) / 2, np.log1p(mean_rate)
+        nodes[..., 15] = parts["progress"]
+        return nodes, weight
+
+    def _levels(self, parts: Arrays) -> tuple[Array, Array]:
+        """(B, U) as asked for, and within the limits."""
+        snr, inr, ap_share = expand(parts["snr"]), expand(parts["inr"]), parts["ap_share"]
+        (batch, num_dl, num_aps), num_ues = ap_share.shape, snr.shape[1]
+        nodes, weight = self._steady_features(snr, parts)
+        logit, asked, level = np.zeros((3, batch, num_ues), np.float32)
+        state = np.zeros((batch, num_ues, POWER_WIDTH), np.float32)
+        use, prices = np.empty((batch, num_aps), np.float32), np.empty((3, num_aps), np.float32)
+        busy = np.empty_like(ap_share)
+        # To victims, to interferers, to neighbours and to all.
+        edges = np.zeros((batch, 4, num_ues, num_ues), np.float32)
+        edges[:, 3], crowding = 1 / num_ues, edges[:, 2, :num_dl, :num_dl]
+        by_kind = batch, num_ues, 4, design.POWER_MESSAGE
+        inbox = np.empty((batch, num_ues, design.POWER_UPDATE[0]), np.float32)
+        received = inbox[..., POWER_WIDTH:].reshape(by_kind).swapaxes(1, 2)
+
+        _set_levels(logit, ap_share, asked, level, use)
+        for layer in self._layers:
+            _look_at_rates(snr, inr, weight, level, self._log_floor, nodes, edges)
+            _look_at_aps(ap_share, level, use, prices, nodes, busy)
+            np.matmul(busy, busy.mT, out=crowding)
+            nodes[..., POWER_FEATURES:] = state
+            inbox[..., :POWER_WIDTH] = own = silu(layer.read(nodes))
+            np.matmul(edges, layer.send(own).reshape(by_kind).swapaxes(1, 2), out=received)
+            state += layer.update(inbox)
+            logit += layer.correct(state)[..., 0]
+            _set_levels(logit, ap_share, asked, level, use)
+        return asked, level
+
+    def act(self, parts: Arrays) -> Array:
+        return _to_action(self._levels(parts)[1])
+
+
+class LargeScaleNet(PowerNet):
+    _depth = design.LARGE_SCALE_LAYERS
+
+    def act(self, parts: Arrays) -> Array:
+        rough = rough_parts(self.scenario, parts)
+        parts = parts | {name: np.array(part, np.float32, order="C") for name, part in rough.items()}
+        return _to_action(self._levels(parts)[0])  # the true budgets are not the rough ones
+
+
+def _to_action(level: Array) -> Array:
+    action: Array = 2 * np.cbrt(level) - 1
+    return action
