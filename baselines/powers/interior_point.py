@@ -21,6 +21,9 @@ _MAX_STEPS_PER_STAGE = 40
 _MAX_LOG_STEP = 2.5
 _LOWEST_LEVEL = 1e-30
 _BLAS_FROM_UES = 32  # for fewer, its calls take longer than plain loops do
+_NARROW_FROM_UES = 128
+_STIFF = 30.0
+_NEGLIGIBLE = 1e-18  # its square is the least that single precision handles at full speed
 
 Point = tuple[Array, Array, Array, Array]  # the levels, the limits' slacks and prices, and `per_ue`
 Work = tuple[Array, Array, Array, Array, Array]
@@ -80,8 +83,26 @@ def _evaluate(
 
 
 @compiled
+def _soft_gram(rows: Array, weights: Array, out: Array) -> None:
+    """The terms with weights from 0 to `_STIFF`, for which single precision is enough and twice as fast."""
+    count, length = rows.shape
+    roots, narrow = np.empty(length), np.empty((count, length), np.float32)
+    product = np.empty((count, count), np.float32)
+    for i in range(length):
+        roots[i] = math.sqrt(weights[i]) if 0 <= weights[i] <= _STIFF else 0.0
+    for j in range(count):
+        for i in range(length):
+            entry = rows[j, i] * roots[i]
+            narrow[j, i] = entry if entry > _NEGLIGIBLE else 0.0
+    add_gram(1.0, narrow, length, 0.0, product)
+    for j in range(count):
+        for k in range(j + 1):
+            out[j, k] = product[j, k]
+
+
+@compiled
 def _weighted_gram(rows: Array, weights: Array, scaled: Array, out: Array) -> None:
-    """The lower triangle of rows @ diag(weights) @ rows.T. Few of the weights are negative."""
+    """The lower triangle of rows @ diag(weights) @ rows.T. No row is negative, and few weights are."""
     count, length = rows.shape
     if len(out) < _BLAS_FROM_UES:
         for j in range(count):
@@ -96,20 +117,18 @@ def _weighted_gram(rows: Array, weights: Array, scaled: Array, out: Array) -> No
                     c, d = c + scaled[next_j, i] * rows[k, i], d + scaled[next_j, i] * rows[next_k, i]
                 out[j, k], out[j, next_k], out[next_j, k], out[next_j, next_k] = a, b, c, d
     elif count:
-        roots, negative = np.empty(length), np.empty((count, length))
-        for i in range(length):
-            roots[i] = math.sqrt(max(weights[i], 0.0))
-        for j in range(count):
+        is_large = len(out) >= _NARROW_FROM_UES
+        if is_large:
+            _soft_gram(rows, weights, out)
+        for sign, least in ((1.0, _STIFF * is_large), (-1.0, 0.0)):
+            found = 0
             for i in range(length):
-                scaled[j, i] = rows[j, i] * roots[i]
-        add_gram(1.0, scaled, length, 0.0, out)
-        found = 0
-        for i in range(length):
-            if weights[i] < 0:
-                for j in range(count):
-                    negative[j, found] = rows[j, i] * math.sqrt(-weights[i])
-                found += 1
-        add_gram(-1.0, negative, found, 1.0, out)
+                if sign * weights[i] > least:
+                    root = math.sqrt(sign * weights[i])
+                    for j in range(count):
+                        scaled[j, found] = rows[j, i] * root
+                    found += 1
+            add_gram(sign, scaled, found, 1.0 if is_large or sign < 0 else 0.0, out)
 
 
 @compiled

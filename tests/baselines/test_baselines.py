@@ -15,6 +15,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from fdcf_gym import heap_pilots, make_policy
 from fdcf_gym.agents import FDCellFreeVecEnv
 from fdcf_gym.baselines.powers.inner_approximation import InnerApproximation
+from fdcf_gym.baselines.powers.interior_point import _weighted_gram
 from fdcf_gym.policies.catalogue import baselines_for
 
 
@@ -216,3 +217,16 @@ def test_means_match_an_independent_implementation(policy, settings, expected):
     """Its figures and ours each have a standard error of 0.7 at K = L = 10, and about 1 at 20."""
     envs = gym.make_vec("FDCellFree-v0", 500, episode_blocks=1, **settings)
     assert mean_reward(envs, policy) == pytest.approx(expected, abs=4 if "num_dl" in settings else 3)
+
+
+@pytest.mark.parametrize("size", [6, 40, 130])
+def test_newtons_gram_matrix_at_each_precision(size):
+    rng = np.random.default_rng(size)
+    rows = 10 ** rng.uniform(-25, 0, (size - 1, 90))
+    weights = rng.choice([-1e4, -1, 0, 1, 30, 1e8], 90) * rng.choice([1, 0.5], 90)
+    out = np.full((size, size), np.nan)
+    _weighted_gram(rows, weights, np.empty_like(rows), out)
+    # Only the soft terms may lose digits, so a stiff one hides no error in them.
+    soft = (rows * np.clip(weights, 0, 30)) @ rows.T
+    bound = 1e-6 * soft + 1e-13 * (rows * abs(weights)) @ rows.T + 1e-16
+    assert not np.tril(~(abs(out[:-1, :-1] - (rows * weights) @ rows.T) <= bound)).any()
