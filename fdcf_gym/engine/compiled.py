@@ -43,6 +43,7 @@ class CompiledNetwork(Network):
             *(scenario.time_share, scenario.prelog, scenario.ap_budget_w, scenario.ul_budget_w),
             *(scenario.min_rate - OUTAGE_TOLERANCE, w_per_radiated_w(scenario), w_per_carried_se(scenario)),
         )
+        self._shares = np.arange(scenario.num_ues + 1) / scenario.num_ues  # a kernel's division is not exact
         self._failed = np.zeros(batch, bool)
         self._work = max(scenario.num_dl, scenario.num_ul) ** 2 * scenario.num_antennas
 
@@ -136,17 +137,22 @@ class CompiledNetwork(Network):
         self._split(links.link_ratios, self.scenario.antennas, self.estimates, self.beams, ratios)
         return ratios
 
+    def equal_powers(self) -> Array:
+        action = np.ones((self.batch, self.scenario.num_ues), np.float32)
+        rates.fill_equal_powers(self.problem().ap_share, action)
+        return action
+
     def transmit(self, action: Array) -> Arrays:
         problem, batch = self.problem(), self.batch
         per_ue, totals = np.empty((3, *problem.snr.shape)), np.empty((3, batch))
         ap_power_w = np.zeros((batch, self.scenario.num_aps))
         given = (problem.snr, problem.inr, problem.ap_share), tuple(self.upkeep()), self._rate_constants
-        rates.transmit(np.ascontiguousarray(action, float), *given, per_ue, ap_power_w, totals)
+        rates.transmit(np.ascontiguousarray(action, float), *given, self._shares, per_ue, ap_power_w, totals)
         return {
             "rate": per_ue[0],
             "se": per_ue[1],
             "sum_se": totals[0],
-            "outage": totals[1] / self.scenario.num_ues,  # a kernel's division is not exact
+            "outage": totals[1],
             "power_w": per_ue[2],
             "ap_power_w": ap_power_w,
             "consumed_w": totals[2],

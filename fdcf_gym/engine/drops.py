@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fdcf_gym.engine.kernels.drops import fill_gains
+from fdcf_gym.engine.kernels.drops import age_shadows, fill_gains
 from fdcf_gym.model.drop import Drops, place
-from fdcf_gym.model.mobility import moved, shadow_rng
+from fdcf_gym.model.mobility import shadow_memory, shadow_rng, walk
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
@@ -30,8 +30,12 @@ def _shadows(scenario: Scenario, normals: Array) -> tuple[Array, Array]:
 
 
 def _gains(scenario: Scenario, position: Array, normals: Array, aps_paired: int, split: Split) -> Arrays:
-    shapes = (scenario.num_ues, scenario.num_aps), (scenario.num_dl, scenario.num_ul), (aps_paired,) * 2
-    gains = tuple(np.empty((len(normals), *shape)) for shape in shapes)
+    batch = len(normals)
+    gains = (
+        np.empty((batch, scenario.num_ues, scenario.num_aps)),
+        np.empty((batch, scenario.num_dl, scenario.num_ul)),
+        np.empty((batch, aps_paired, aps_paired)),
+    )
     split(fill_gains, position, normals, scenario.shadowing_db * math.log(10) / 10, gains)
     return dict(zip(("beta", "beta_cci", "beta_ap"), gains[: 3 if aps_paired else 2], strict=False))
 
@@ -50,10 +54,12 @@ def draw_drops(scenario: Scenario, rngs: Sequence[np.random.Generator], split: S
 
 
 def move_drops(scenario: Scenario, drops: Drops, block: int, split: Split) -> Drops:
-    normals = np.empty((len(drops), drops.arrays["shadow"][0].size + drops.arrays["shadow_cci"][0].size))
+    old = drops.arrays
+    links = scenario.num_ues * scenario.num_aps
+    normals = np.empty((len(drops), links + scenario.num_dl * scenario.num_ul))
     split(_fill_normals, [shadow_rng(key, block) for key in drops.keys], normals)
-    new = drops.arrays | moved(scenario, drops.arrays, *_shadows(scenario, normals))
-    shadow, shadow_cci = _shadows(scenario, normals)
-    shadow[:], shadow_cci[:] = new["shadow"], new["shadow_cci"]
+    age_shadows(normals, old["shadow"], old["shadow_cci"], shadow_memory(scenario))
+    new = old | walk(scenario, old["ue_position"], old["heading"])
+    new["shadow"], new["shadow_cci"] = _shadows(scenario, normals)
     position = np.concatenate([new["ap_position"], new["ue_position"]], 1)
     return Drops(drops.keys, new | _gains(scenario, position, normals, 0, split))

@@ -119,7 +119,7 @@ class Network(OwnsArrays):
         if self.scenario.speed_mps:
             self.draws, self._previous_draws = self._previous_draws, self.draws
             self._set_drops(self._moved_drops())
-            self._memory = fading_memory(self.scenario)
+            self._memory = self._memory or fading_memory(self.scenario)
             pilots = self.pilots if pilots is None else pilots
         if pilots is not None:
             self.set_pilots(pilots)
@@ -166,6 +166,11 @@ class Network(OwnsArrays):
         out.snr[env], out.inr[env], out.ap_share[env] = problem.snr, problem.inr, problem.ap_share
         if association is None:
             self.beams[env] = np.concatenate(beams)
+
+    def equal_powers(self) -> Array:
+        """The action of the rule `equal`."""
+        problem = self.problem()
+        return problem.to_action(problem.in_proportion(1.0))
 
     def transmit(self, action: Array) -> Arrays:
         """What the power actions get, under the names of a step's info."""

@@ -39,31 +39,29 @@ def travel(position: Array, heading: Array, distance_m: float, radius_m: float) 
 
 def shadow_rng(key: int, block: int) -> np.random.Generator:
     """For what is new in a block's shadowing: first between UEs and APs, then between UEs."""
-    return np.random.default_rng([key, _RANDOM_STREAM, block])
+    # As `default_rng([key, stream, block])`, which is slow to split its numbers into these words.
+    words = [key % 2**32, key >> 32] if key >> 32 else [key]
+    return np.random.Generator(np.random.PCG64(np.array([*words, _RANDOM_STREAM, block], np.uint32)))
 
 
-def moved(scenario: Scenario, arrays: Arrays, fresh: Array, fresh_cci: Array) -> Arrays:
-    """What a step changes of a drop, or a batch of them, but for the gains.
+def walk(scenario: Scenario, position: Array, heading: Array) -> Arrays:
+    """The UEs one step later, of a drop or a batch of them."""
+    later = travel(position, heading, scenario.speed_mps * scenario.step_s, scenario.radius_m)
+    return {"ue_position": later[0], "heading": later[1]}
 
-    Shadowing decorrelates exponentially with the distance moved. Between UEs, both ends move.
-    """
-    distance_m = scenario.speed_mps * scenario.step_s
-    position, heading = travel(arrays["ue_position"], arrays["heading"], distance_m, scenario.radius_m)
-    kept = math.exp(-distance_m / scenario.shadowing_distance_m)
-    return {
-        "ue_position": position,
-        "heading": heading,
-        "shadow": kept * arrays["shadow"] + math.sqrt(1 - kept**2) * fresh,
-        "shadow_cci": kept**2 * arrays["shadow_cci"] + math.sqrt(1 - kept**4) * fresh_cci,
-    }
+
+def shadow_memory(scenario: Scenario) -> tuple[float, float]:
+    """Shadowing decorrelates exponentially with the distance moved: to an AP, and to a UE that moves too."""
+    kept = math.exp(-scenario.speed_mps * scenario.step_s / scenario.shadowing_distance_m)
+    return kept, kept**2
 
 
 def move(scenario: Scenario, drop: Drop, block: int) -> Drop:
     """The drop one step later."""
-    rng = shadow_rng(drop.key, block)
-    new = moved(
-        scenario, vars(drop), *(rng.standard_normal(old.shape) for old in (drop.shadow, drop.shadow_cci))
-    )
+    rng, new = shadow_rng(drop.key, block), walk(scenario, drop.ue_position, drop.heading)
+    for name, kept in zip(("shadow", "shadow_cci"), shadow_memory(scenario), strict=True):
+        old = getattr(drop, name)
+        new[name] = kept * old + math.sqrt(1 - kept**2) * rng.standard_normal(old.shape)
     gains = ue_gains(scenario, drop.ap_position, new["ue_position"], new["shadow"], new["shadow_cci"])
     changed: dict[str, Any] = new | {"beta": gains[0], "beta_cci": gains[1]}
     return Drop(**vars(drop) | changed)

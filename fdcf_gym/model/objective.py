@@ -20,7 +20,7 @@ def outage(scenario: Scenario, rate: Array) -> Array:
 
 def penalised(scenario: Scenario, rate: Array) -> Array:
     """Before the prelog."""
-    worth: Array = rate - scenario.qos_penalty * np.maximum(scenario.min_rate - rate, 0)
+    worth: Array = rate - scenario.qos_penalty * np.maximum(scenario.min_rate - rate, 0.0)
     return worth
 
 

@@ -59,10 +59,7 @@ class FlatParts:
 
     def join(self, parts: Arrays, batch: int) -> Array:
         """(batch, size) in float32. Parts that this layout lacks are left out."""
-        flat = np.empty((batch, self.size), np.float32)
-        for name, (place, _) in self.places.items():
-            flat[:, place] = parts[name].reshape(batch, -1)
-        return flat
+        return np.concatenate([parts[name].reshape(batch, -1) for name in self.places], 1, dtype=np.float32)
 
 
 class Entries(NamedTuple):

@@ -25,7 +25,7 @@ class Objective(ABC):
 
     def reward(self, rate: Array, mean_rate: Array, blocks_before: int, consumed_w: Array) -> Array:
         terms = self.ue_rewards(rate, mean_rate, blocks_before)
-        total: Array = terms.sum(-1) if self.adds_up else terms.min(-1)
+        total: Array = np.add.reduce(terms, -1) if self.adds_up else terms.min(-1)
         return total - self.scenario.watt_price * consumed_w if self.scenario.watt_price else total
 
     def observed(self) -> Shapes:

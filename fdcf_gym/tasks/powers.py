@@ -27,8 +27,7 @@ class Powers(Decision):
 
     def direct_choice(self, rule: str, episode: Episode) -> Array | None:
         if rule == self.plain_policy:
-            problem = episode.network.problem()
-            return problem.to_action(problem.in_proportion(1.0))
+            return episode.network.equal_powers()
         return super().direct_choice(rule, episode)
 
     def observed(self, scenario: Scenario) -> Shapes:

@@ -16,6 +16,7 @@ from fdcf_gym.engine.kernels.elementary import signed_log1p
 from fdcf_gym.engine.kernels.fading import fill_normals
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.fading import complex_normals
+from fdcf_gym.model.mobility import shadow_rng
 
 GOLDEN = json.loads((FIXTURES / "golden.json").read_text())
 
@@ -165,3 +166,8 @@ def test_the_tuned_overlap_gives_the_pilots_of_the_readable_turns():
             play(make(task, **scenario), "overlap", seed) for task in ("pilot", "pilot-sequential")
         )
         np.testing.assert_array_equal(tuned[-1][4]["pilots"], readable[-1][4]["pilots"])
+
+
+@pytest.mark.parametrize("key", [0, 7, 2**32 - 1, 2**32, 2**63 - 1])
+def test_the_shadowing_stream_is_that_of_numpys_list_seed(key):
+    assert shadow_rng(key, 5).random() == np.random.default_rng([key, 3, 5]).random()

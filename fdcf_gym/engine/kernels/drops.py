@@ -45,6 +45,21 @@ def fill_gains(
 
 
 @compiled
+def age_shadows(fresh: Array, shadow: Array, shadow_cci: Array, memory: tuple[float, float]) -> None:
+    """Turn `fresh` normals into the next block's shadowing, as `model.mobility.move` does."""
+    for env in range(len(fresh)):
+        used = 0
+        for part in range(2):
+            old, kept = shadow_cci[env] if part else shadow[env], memory[part]
+            innovation = math.sqrt(1 - kept * kept)
+            for j in range(old.shape[0]):
+                row = fresh[env][used:]
+                for m in range(old.shape[1]):
+                    row[m] = kept * old[j, m] + innovation * row[m]
+                used += old.shape[1]
+
+
+@compiled
 def fill_estimator(beta: Array, slots: Array, noise_w: float, energy: float, out: Array) -> None:
     """`out` (3, batch, senders, receivers) gets the amplitudes, the weights and the errors."""
     batch, senders, receivers = beta.shape

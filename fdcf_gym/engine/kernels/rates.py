@@ -14,11 +14,12 @@ def transmit(
     problem: tuple[Array, ...],
     upkeep: tuple[Array, ...],
     constants: tuple[float, ...],
+    shares_of_ues: Array,
     per_ue: Array,
     ap_power_w: Array,
     totals: Array,
 ) -> None:
-    """`per_ue` gets the rates, SEs and powers, and `totals` the sum SE, UEs in outage and watts."""
+    """`per_ue` gets the rates, SEs and powers, and `totals` the sum SE, outage and watts."""
     (snr, inr, ap_share), (circuit_w, carriers) = problem, upkeep
     time_share, prelog, ap_budget_w, ul_budget_w, least_rate, w_per_radiated_w, w_per_carried_se = constants
     (batch, num_dl, num_aps), num_ues = ap_share.shape, snr.shape[1]
@@ -50,4 +51,26 @@ def transmit(
             per_ue[0, env, i], per_ue[1, env, i], power_w[i] = rate, prelog * rate, power_w[i] * level[i]
             sum_se, in_outage = sum_se + prelog * rate, in_outage + (rate < least_rate)
             consumed_w += w_per_radiated_w * power_w[i] + w_per_carried_se * carriers[env, i] * prelog * rate
-        totals[0, env], totals[1, env], totals[2, env] = sum_se, in_outage, consumed_w
+        totals[0, env], totals[1, env], totals[2, env] = sum_se, shares_of_ues[in_outage], consumed_w
+
+
+@compiled
+def fill_equal_powers(ap_share: Array, action: Array) -> None:
+    """The DL entries of `to_action(in_proportion(1))`. The UL ones are 1."""
+    batch, num_dl, num_aps = ap_share.shape
+    level, use = np.empty(num_dl), np.empty(num_aps)
+    for env in range(batch):
+        for m in range(num_aps):
+            use[m] = 0.0
+        for k in range(num_dl):
+            cap = 0.0
+            for m in range(num_aps):
+                cap += ap_share[env, k, m]
+            level[k] = 1 / cap if cap > 0 else 0.0
+            for m in range(num_aps):
+                use[m] += level[k] * ap_share[env, k, m]
+        peak = 0.0
+        for m in range(num_aps):
+            peak = max(peak, use[m])
+        for k in range(num_dl):
+            action[env, k] = 2 * min(level[k] / peak, 1.0) ** (1 / 3) - 1 if peak > 0 else -1.0
