@@ -133,7 +133,7 @@ def _leaderboard(args: argparse.Namespace) -> Outcome:
 
 
 def _speed(args: argparse.Namespace) -> Outcome:
-    return speed(args.quick), []
+    return speed(args.quick, args.out), []
 
 
 def _whole_number(text: str) -> int:
@@ -237,6 +237,9 @@ def _parser() -> argparse.ArgumentParser:
 
     parser = command(_speed, "Measure speed and memory against the project's targets.")
     parser.add_argument("--quick", action="store_true", help="short, rough measurements")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="save the table there, and plot decision time against size"
+    )
     return root
 
 

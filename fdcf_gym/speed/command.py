@@ -1,123 +1,77 @@
-"""`fdcf speed`: times as ratios within one run, so that they carry over between machines."""
+"""`fdcf speed`: each line of its table."""
 
-import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import NamedTuple
 
-import gymnasium as gym
-import numpy as np
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.benchmark.tables import markdown_table
 from fdcf_gym.envs.settings import make_settings
+from fdcf_gym.jobs.folder import claim, is_used
 from fdcf_gym.jobs.parts import evaluation_seeds, without_failures
 from fdcf_gym.policies.lookup import find_policy
+from fdcf_gym.speed.processes import first_step_s, peaks_mb
+from fdcf_gym.speed.sizes import AGENTS, decision_ms, draw_decision_times, scaled
+from fdcf_gym.speed.timing import Subject, decisions, in_yardsticks, seconds_each, steps
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.files import write_atomically
 from fdcf_gym.support.machine import machine
-from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.table import TASKS
+from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.table import LARGE_SCALE, TASKS
 
-_ID = TASKS["power"].env_id
-_BATCH = 64
-_LARGE = {"num_aps": 640, "num_dl": 100, "num_ul": 100}
 Line = tuple[str, str, str]  # what, measured, target
 
-# These run in fresh processes. Each prints its result.
-_START = f"""
-import time
-started = time.perf_counter()
-import gymnasium as gym, fdcf_gym
-env = gym.make("{_ID}")
-env.reset(seed=0)
-env.step(env.action_space.sample())
-print(time.perf_counter() - started)
-"""
-_PEAK_MEMORY = f"""
-import json, sys, gymnasium as gym
-from fdcf_gym.support.machine import peak_memory_mb
-settings, spans = json.loads(sys.argv[1])
-env = gym.make("{_ID}", **settings)
-env.reset(seed=0)
-action, peaks = env.action_space.sample(), []
-for steps in spans:
-    for _ in range(steps):
-        if env.step(action)[3]:
-            env.reset()
-    peaks.append(peak_memory_mb())
-print(peaks)
-"""
+_POWER, _PILOT, _MODE, _LINK = (TASKS[name].env_id for name in ("power", "pilot", "mode", "link"))
+_LARGE = scaled(100)
 
 
-def _fresh_process(code: str, argument: object = None, **variables: str) -> Any:
-    command = [sys.executable, "-c", code, json.dumps(argument)]
-    return json.loads(
-        subprocess.run(command, env=os.environ | variables, check=True, stdout=subprocess.PIPE).stdout
-    )
+class _Timed(NamedTuple):
+    make: Callable[[], Subject]
+    target: float | None = None
 
 
-def _yardstick() -> Callable[[], int]:
-    rng = np.random.default_rng(0)
-    left, right = (rng.standard_normal((rows, 256)).view(complex) for rows in (10, 128))
-
-    def run() -> int:
-        for _ in range(100):
-            rng.standard_normal(9216)
-            left @ right
-        return 100
-
-    return run
-
-
-def _episodes(
-    env: gym.Env[Array, Array] | gym.vector.VectorEnv[Array, Array, Array], count: int
-) -> Callable[[], int]:
-    """Plays whole episodes, with their resets, and counts the environment steps."""
-    env.reset(seed=0)
-    action = env.action_space.sample()
-
-    def run() -> int:
-        steps = 0
-        for _ in range(count):
-            env.reset()
-            ended = False
-            while not ended:
-                ended = bool(np.any(env.step(action)[3]))
-                steps += 1
-        return steps * int(getattr(env, "num_envs", 1))
-
-    return run
+_TIMED = {
+    "power step, one environment": _Timed(partial(steps, _POWER, 8), 1),
+    "power step, 64 environments": _Timed(partial(steps, _POWER, 1, 64), 0.4),
+    "the same, on one thread": _Timed(partial(steps, _POWER, 1, 64, num_threads=1)),
+    "power step, readable model": _Timed(partial(steps, _POWER, 1, engine="reference")),
+    "power step, moving users": _Timed(partial(steps, _POWER, 4, speed_mps=3.0), 2),
+    "pilot episode, one environment": _Timed(partial(steps, _PILOT, 60), 2.8),
+    "pilot episode, 64 environments": _Timed(partial(steps, _PILOT, 3, 64), 1.3),
+    "mode episode, 64 environments": _Timed(partial(steps, _MODE, 2, 64), 2.5),
+    "link step, 64 environments": _Timed(partial(steps, _LINK, 1, 64), 2.5),
+    "`overlap`, K = L = 20": _Timed(partial(decisions, "overlap", _PILOT, 20, num_dl=20, num_ul=20), 1),
+    "`newton`": _Timed(partial(decisions, "newton", _POWER, 20)),
+    **{
+        name: _Timed(partial(agent.subject, 20), 6 if name == "power agent" else None)
+        for name, agent in AGENTS.items()
+    },
+}
+# Timed apart, since BLAS's threads spin on after it, and would slow the batches.
+_ON_BLAS_THREADS = {
+    "`newton`, ten times the size": _Timed(partial(decisions, "newton", _POWER, 4, **_LARGE), 160)
+}
+# Each shipped agent, by its task and the settings that pick it.
+_SHIPPED: list[tuple[str, Record]] = [
+    *((task, {}) for task in TASKS),
+    *(("power", given) for given in ({"view": LARGE_SCALE}, {"objective": "min"}, {"objective": "fair"})),
+]
 
 
-def _seconds_each(run: Callable[[], int]) -> float:
-    started = time.perf_counter()
-    count = run()
-    return (time.perf_counter() - started) / count
-
-
-def _steps(quick: bool) -> Iterator[Line]:
-    subjects = {
-        "one environment, through `gym.make`": (_episodes(gym.make(_ID), 8), "2"),
-        f"{_BATCH} environments, all cores": (_episodes(gym.make_vec(_ID, _BATCH), 1), "0.8"),
-        f"{_BATCH} environments, one thread": (_episodes(gym.make_vec(_ID, _BATCH, num_threads=1), 1), ""),
-        "one environment, readable model": (_episodes(gym.make(_ID, engine="reference"), 1), ""),
-    }
-    yardstick, yardsticks_s = _yardstick(), []
-    ratios: dict[str, list[float]] = {name: [] for name in subjects}
-    with threadpool_limits(1):
-        for _ in range(3 if quick else 41):  # in turns, so that a slow spell hits both sides of a ratio
-            for name, (run, _) in subjects.items():
-                yardsticks_s.append(_seconds_each(yardstick))
-                ratios[name].append(_seconds_each(run) / yardsticks_s[-1])
-    yield "the yardstick", f"{1e3 * median(yardsticks_s):.3f} ms", ""
-    for name, (_, target) in subjects.items():
-        yield name, f"{median(ratios[name]):.2f} yardsticks a step", target and f"at most {target}"
+def _steps_and_decisions(quick: bool) -> Iterator[Line]:
+    for group in (_TIMED, _ON_BLAS_THREADS):
+        unit_s, ratios = in_yardsticks(
+            {name: each.make() for name, each in group.items()}, 1 if quick else 31
+        )
+        if group is _TIMED:
+            yield "the yardstick", f"{1e3 * unit_s:.3f} ms", ""
+        for name, (_, target) in group.items():
+            measured = format(ratios[name], ".2f" if ratios[name] < 100 else ".0f")
+            yield name, f"{measured} yardsticks", f"at most {target}" if target else ""
 
 
 def _solvers(quick: bool) -> Iterator[Line]:
@@ -129,36 +83,55 @@ def _solvers(quick: bool) -> Iterator[Line]:
         {key: each.mean() for key, each in got.items()} for got in without_failures(scores).values()
     )
     yield "`zf-ia`", f"{slow['decision_ms']:.0f} ms a block", "about 500 or less"
-    yield "`newton`", f"{slow['decision_ms'] / fast['decision_ms']:.0f} times faster", "at least 400"
+    sooner = slow["decision_ms"] / fast["decision_ms"]
+    yield "`newton` beside `zf-ia`", f"{sooner:.0f} times faster", "at least 400"
     lead = f"{fast['reward'] - slow['reward']:+.2f} on {len(seeds)} drops"
     yield "`newton`'s reward minus `zf-ia`'s", lead, "at least 0"
 
 
 def _start(quick: bool) -> Iterator[Line]:
-    cached_s = median(_fresh_process(_START) for _ in range(1 if quick else 5))
+    cached_s = median(first_step_s(compiling=False) for _ in range(1 if quick else 5))
     yield "import, `gym.make` and a first step", f"{cached_s:.2f} s", "under 2"
     if not quick:
-        with tempfile.TemporaryDirectory() as empty:
-            yield "the same, compiling", f"{_fresh_process(_START, NUMBA_CACHE_DIR=empty):.0f} s", "under 30"
+        yield "the same, compiling", f"{first_step_s(compiling=True):.0f} s", "at most 25"
 
 
-def _scale(quick: bool) -> Iterator[Line]:
-    (peak_mb,) = _fresh_process(_PEAK_MEMORY, [_LARGE, [20]])
-    yield "640 APs, K = L = 100: peak memory", f"{peak_mb:.0f} MB", "under 1,000"
-    large, small = _episodes(gym.make(_ID, **_LARGE), 1), _episodes(gym.make(_ID), 8)  # type: ignore[arg-type]
-    ratio = median(_seconds_each(large) / _seconds_each(small) for _ in range(1 if quick else 5))
-    yield "640 APs, K = L = 100: a step", f"{ratio:.0f} default steps", "at most 1,000, as its products grow"
+def _ten_times_the_size(quick: bool) -> Iterator[Line]:
+    peak_mb, ratio = {}, {}
+    for task, given in tqdm(_SHIPPED[:1] if quick else _SHIPPED, "agents", leave=False):
+        env_id, name = TASKS[task].env_id, ", ".join([task, *given.values()])
+        (peak_mb[name],) = peaks_mb(env_id, given | _LARGE, "pretrained", [3])
+        large, small = steps(env_id, 1, **given | _LARGE), steps(env_id, 8, **given)
+        ratio[name] = median(seconds_each(large) / seconds_each(small) for _ in range(1 if quick else 3))
+    largest, slowest = max(peak_mb, key=peak_mb.__getitem__), max(ratio, key=ratio.__getitem__)
+    what = "ten times the size, worst of all tasks:"
+    yield f"{what} peak memory, with the agent", f"{peak_mb[largest]:.0f} MB ({largest})", "under 1,000"
+    yield (
+        f"{what} a step",
+        f"{ratio[slowest]:.0f} default steps ({slowest})",
+        "at most 1,000",
+    )
 
 
 def _long_run(quick: bool) -> Iterator[Line]:
-    steps = 5000 if quick else 1_000_000
-    warm_mb, last_mb = _fresh_process(_PEAK_MEMORY, [{}, [steps // 100, steps]])
-    yield f"{steps:,} steps: growth of peak memory", f"{last_mb - warm_mb:.1f} MB", "none"
+    count = 5000 if quick else 1_000_000
+    warm_mb, last_mb = peaks_mb(_POWER, {}, "random", [count // 100, count])
+    yield f"{count:,} steps: growth of peak memory", f"{last_mb - warm_mb:.1f} MB", "none"
 
 
-def speed(quick: bool) -> str:
+def speed(quick: bool, folder: Path | None) -> str:
+    if folder:
+        if is_used(folder):
+            raise UserError(f"{folder} is not empty. Choose another --out.")
+        claim(folder, {"command": "speed", "quick": quick}, resume=False)
     lines: list[Line] = []
-    for stage in (bar := tqdm((_steps, _solvers, _start, _scale, _long_run), unit=" stages")):
+    stages = _steps_and_decisions, _solvers, _start, _ten_times_the_size, _long_run
+    for stage in (bar := tqdm(stages, unit=" stages")):
         bar.set_description(stage.__name__.replace("_", " ").strip())
         lines += stage(quick)
-    return f"On {machine()}:\n\n{markdown_table(('what', 'measured', 'target'), lines, 3)}"
+    table = f"On {machine()}:\n\n{markdown_table(('what', 'measured', 'target'), lines, 3)}"
+    if folder:
+        write_atomically(folder / "speed.md", f"{table}\n".encode())
+        draw_decision_times(decision_ms(quick), folder / "decision-time.png")
+        print(f"Saved speed.md and decision-time.png in {folder}")
+    return table

@@ -13,7 +13,7 @@ import pytest
 from helpers import python
 
 from fdcf_gym import cli
-from fdcf_gym.speed import command as speed
+from fdcf_gym.speed import processes
 from fdcf_gym.support import files, imports
 from fdcf_gym.support.errors import UserError
 
@@ -71,7 +71,7 @@ def test_a_closed_pipe_is_no_error(windows, monkeypatch):
     def write(_):
         raise OSError(errno.EINVAL, "Invalid argument")  # in the place of BrokenPipeError
 
-    monkeypatch.setattr(cli, "speed", lambda _: "a table")
+    monkeypatch.setattr(cli, "speed", lambda *_: "a table")
     monkeypatch.setattr(sys, "stdout", types.SimpleNamespace(encoding="cp1252", write=write))
     assert cli.main(["speed"]) == 0
 
@@ -79,8 +79,8 @@ def test_a_closed_pipe_is_no_error(windows, monkeypatch):
 def test_memory_is_measured_without_the_resource_module(windows, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "resource", None)
     monkeypatch.setattr(psutil.Process, "memory_info", lambda _: types.SimpleNamespace(peak_wset=123e6))
-    monkeypatch.setattr(sys, "argv", ["-c", json.dumps([{"engine": "reference"}, [1]])])
-    exec(speed._PEAK_MEMORY, {})
+    monkeypatch.setattr(sys, "argv", ["-c", json.dumps(["FDCellFree-v0", {}, "random", [1]])])
+    exec(processes._PEAK_MEMORY, {})
     assert capsys.readouterr().out == "[123.0]\n"
 
 
