@@ -38,7 +38,6 @@ _TIMED = {
     "power step, one environment": _Timed(partial(steps, _POWER, 8), 1),
     "power step, 64 environments": _Timed(partial(steps, _POWER, 1, 64), 0.4),
     "the same, on one thread": _Timed(partial(steps, _POWER, 1, 64, num_threads=1)),
-    "power step, readable model": _Timed(partial(steps, _POWER, 1, engine="reference")),
     "power step, moving users": _Timed(partial(steps, _POWER, 4, speed_mps=3.0), 2),
     "pilot episode, one environment": _Timed(partial(steps, _PILOT, 60), 2.8),
     "pilot episode, 64 environments": _Timed(partial(steps, _PILOT, 3, 64), 1.3),
@@ -51,9 +50,10 @@ _TIMED = {
         for name, agent in AGENTS.items()
     },
 }
-# Timed apart, since BLAS's threads spin on after it, and would slow the batches.
+# Timed apart, since BLAS's threads spin on after these, and would slow the batches.
 _ON_BLAS_THREADS = {
-    "`newton`, ten times the size": _Timed(partial(decisions, "newton", _POWER, 4, **_LARGE), 160)
+    "power step, readable model": _Timed(partial(steps, _POWER, 1, engine="reference")),
+    "`newton`, ten times the size": _Timed(partial(decisions, "newton", _POWER, 4, **_LARGE), 160),
 }
 # Each shipped agent, by its task and the settings that pick it.
 _SHIPPED: list[tuple[str, Record]] = [

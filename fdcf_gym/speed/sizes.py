@@ -12,6 +12,7 @@ from fdcf_gym.tasks.table import LARGE_SCALE, TASKS
 
 _UES = (5, 10, 20, 40, 70, 100)  # in each direction
 _QUICK_UES = (3, 5)
+_ENOUGH_S = 0.2  # for a point, so that a slow spell does not set its median
 _APS_PER_UE = 6.4  # as at the defaults
 
 
@@ -46,9 +47,10 @@ def decision_ms(quick: bool) -> dict[str, dict[int, float]]:
         times[name] = {}
         for ues in (ues for ues in (_QUICK_UES if quick else _UES) if ues <= decider.most_ues):
             run = decider.subject(1 if quick else 3, **scaled(ues))
-            first_s = seconds_each(run)
-            again_s = [seconds_each(run) for _ in range(0 if quick or first_s > 1 else 5)]
-            times[name][ues] = 1e3 * median([first_s, *again_s])
+            each_s = [seconds_each(run)]
+            while not quick and sum(each_s) < _ENOUGH_S:
+                each_s.append(seconds_each(run))
+            times[name][ues] = 1e3 * median(each_s)
     return times
 
 
