@@ -4,13 +4,14 @@ INSTALLED := .venv/.installed
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 WORKERS ?= 2
 
-.PHONY: demo test lint types installed-shape install leaderboard figures
+.PHONY: demo test lint types installed-shape install leaderboard figures speed
 
 demo: $(INSTALLED)
-	$(BIN)/fdcf train --algo ppo --steps 30000 --out runs/demo-$(STAMP)/ppo
+	$(BIN)/fdcf train --algo ppo --steps 20000 --out runs/demo-$(STAMP)/ppo
 	$(BIN)/fdcf benchmark --policies equal,zf-ia,newton,pretrained,runs/demo-$(STAMP)/ppo \
-		--episodes 60 --set episode_blocks=2 --workers $(WORKERS) --out runs/demo-$(STAMP)/benchmark
-	@echo "The plot is runs/demo-$(STAMP)/benchmark/plot.png"
+		--episodes 60 --set episode_blocks=1 --workers $(WORKERS) --out runs/demo-$(STAMP)/benchmark
+	$(BIN)/fdcf benchmark --task mode --policies both,strongest,pretrained --out runs/demo-$(STAMP)/modes
+	@echo "The plots are runs/demo-$(STAMP)/benchmark/plot.png and runs/demo-$(STAMP)/modes/plot.png"
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal
@@ -35,6 +36,10 @@ leaderboard: $(INSTALLED)
 figures: $(INSTALLED)
 	$(BIN)/fdcf reproduce --workers $(WORKERS) --out runs/reproduce-$(STAMP)
 	cp runs/reproduce-$(STAMP)/*.png docs/
+
+speed: $(INSTALLED)
+	$(BIN)/fdcf speed --out runs/speed-$(STAMP)
+	cp runs/speed-$(STAMP)/decision-time.png docs/
 
 install: $(INSTALLED)
 

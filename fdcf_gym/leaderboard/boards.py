@@ -4,8 +4,7 @@ from fdcf_gym.leaderboard.rows import Board, Row, Way
 
 _PAPER, _QUICK, _USUAL = "the paper's", "quick rule", "usual"
 _AGENT = Row("pretrained", "agent")
-_SEARCH = Row("search", "ceiling", one_in=15)
-_BRIEF_SEARCH = Row("search", "ceiling", one_in=20)
+_SEARCH = Row("search", "ceiling", one_in=6)
 _RANDOM = Row("random")
 _QUICK_PILOTS = (Row("heap", _PAPER), Row("overlap", _QUICK), Row("dcc", _USUAL), Row("greedy", _USUAL))
 _CLUSTERS = (Row("dcc", _USUAL), Row("largest", _USUAL))
@@ -14,7 +13,7 @@ _MMSE = {"beamforming": "mmse"}
 
 _RULES = Way("quick rules", (("newton",), ("overlap",), ("both", "strongest"), ("all", "ratio")))
 _AGENTS = Way("agents", (("pretrained",),) * 4)
-_SEARCHES = Way("search", (("newton",), *(("search",),) * 3), one_in=40, chained=True)
+_SEARCHES = Way("search", (("newton",), *(("search",),) * 3), one_in=12, chained=True)
 
 SYSTEM = Board(
     "The whole system",
@@ -49,7 +48,7 @@ DECISIONS = (
     Board(
         "Pilots",
         "pilot",
-        (*_QUICK_PILOTS, _AGENT, _BRIEF_SEARCH, _RANDOM),
+        (*_QUICK_PILOTS, _AGENT, _SEARCH, _RANDOM),
         note="Powers are equal.",
     ),
     Board(
@@ -73,7 +72,7 @@ DECISIONS = (
             Row("both", "full-duplex APs", settings={"ap_duplex": "full"}),
             Row("strongest", _QUICK),
             _AGENT,
-            _BRIEF_SEARCH,
+            _SEARCH,
             _RANDOM,
         ),
         _TEN,
@@ -83,7 +82,7 @@ DECISIONS = (
     Board(
         "Modes",
         "mode",
-        (Row("strongest", _QUICK), Row("both", _PAPER), _AGENT, _BRIEF_SEARCH),
+        (Row("strongest", _QUICK), Row("both", _PAPER), _AGENT, _SEARCH),
         _TEN,
         {"watt_price": 0.5},
         note="With `watt_price=0.5` the reward pays for consumed power, so APs may sleep.",

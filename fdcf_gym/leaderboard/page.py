@@ -16,7 +16,8 @@ _READING = (
     "One decision changes, from heap pilots with every AP and link on. A ratio is to the reward of the "
     'first row. "Knows" is what a policy decides from: the large-scale gains only, or each block\'s channel '
     'estimates. "ms" is the policy\'s own median time. `pretrained` is the [shipped agent](training.md). '
-    "A row with fewer drops is paired on those same drops, so compare its ratio, not its reward or outage."
+    "A row with fewer drops is paired on those same drops, so do not compare its reward or outage. "
+    "A [search](baselines.md#search) shows what can be reached, and is no upper bound."
 )
 
 
@@ -28,6 +29,11 @@ def _cells(table: Table, name: str) -> list[str]:
     got = table.figures[name]
     ratio = "1" if name == table.reference else _ratio(got)
     return [ratio, f"{100 * got['outage']:.1f} %", milliseconds(got["ms"])]
+
+
+def _ratio_on_first(table: Table, name: str, drops: int) -> str:
+    own, reference = (table.scores[each]["reward"][:drops].mean() for each in (name, table.reference))
+    return f"{own / reference:.3f}"
 
 
 def _ues(table: Table) -> str:
@@ -64,9 +70,8 @@ def _system_section(table: Table) -> Iterator[str]:
     last = {way.name: best_stacks(table, way)[STAGES[-1]] for way in table.board.ways}
     for search in (way for way in table.board.ways if way.chained):
         drops = table.figures[last[search.name]]["drops"]
-        reward = {name: scores["reward"][:drops].mean() for name, scores in table.scores.items()}
         others = " and ".join(
-            f"the {way} reach {reward[name] / reward[table.reference]:.3f}"
+            f"the {way} reach {_ratio_on_first(table, name, drops)}"
             for way, name in last.items()
             if way != search.name
         )
@@ -122,6 +127,15 @@ def _decision_table(tables: list[Table]) -> str:
     return markdown_table(header, rows, 3)
 
 
+def _beside_the_search(tables: list[Table]) -> str:
+    """Ratios vary more between sets of drops than between these two."""
+    if not {"search", "pretrained"} <= tables[0].figures.keys():
+        return ""
+    drops = tables[0].figures["search"]["drops"]
+    ratios = " and ".join(_ratio_on_first(table, "pretrained", drops) for table in tables)
+    return f"On the {drops} drops of `search`, the agent reaches {ratios}."
+
+
 def _by_board(tables: list[Table]) -> list[list[Table]]:
     return [list(own) for _, own in itertools.groupby(tables, lambda table: table.board)]
 
@@ -131,7 +145,7 @@ def _decision_sections(tables: list[Table]) -> Iterator[str]:
     for title, section in itertools.groupby(tables, lambda table: table.board.title):
         yield f"### {title}"
         for own in _by_board(list(section)):
-            yield from (own[0].board.note, _decision_table(own))
+            yield from (own[0].board.note, _decision_table(own), _beside_the_search(own))
 
 
 def _objectives_section(tables: list[Table]) -> Iterator[str]:
