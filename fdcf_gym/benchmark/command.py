@@ -38,11 +38,12 @@ def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -
     scenarios, task = [case.scenario for case in cases], next(iter(cases)).task
     names = [name for name in baselines_for(task.name) if name != "zf-ia-nonrobust"]
     names = [name for name in names if not any(task.lead.objection(name, each) for each in scenarios)]
+    names.append("pretrained")
     if slow := [name for name in names if name in SLOW]:
         names = [name for name in names if name not in slow]
         asking = ",".join(names + slow)
         print(f"Left out as slow: {', '.join(slow)}. To ask for it: --policies {asking}", file=sys.stderr)
-    return [*names, "pretrained"]
+    return names
 
 
 def _swept(

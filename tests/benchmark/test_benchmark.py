@@ -113,3 +113,10 @@ def test_names_stay_text(fdcf):
     assert "\x1b" not in out
     assert "_$x^{$" in out
     assert [row["policy"] for row in rows("out/summary.csv")] == ["'=1+1", "_$x^{$", "'@a\x1b[31m"]
+
+
+def test_the_default_leaves_out_the_search_and_says_how_to_add_it(fdcf):
+    line = f"benchmark --task mode --episodes 1 {SMALL_FLAGS}"
+    asking = fdcf(f"{line} --out quick")[1].split("--policies ")[1].split()[0]
+    fdcf(f"{line} --policies {asking} --out slow")
+    assert list(results("slow")) == [*results("quick"), "search"]
