@@ -12,7 +12,9 @@ from fdcf_gym.tasks.table import LARGE_SCALE, TASKS
 
 _UES = (5, 10, 20, 40, 70, 100)  # in each direction
 _QUICK_UES = (3, 5)
-_ENOUGH_S = 0.2  # for a point, so that a slow spell does not set its median
+_ENOUGH_S = 0.05  # for a point, in each pass
+_PASSES = 4  # a shared machine's slow spells last for seconds
+_SLOW_MS = 500  # such a point is timed once
 _APS_PER_UE = 6.4  # as at the defaults
 
 
@@ -40,17 +42,23 @@ def scaled(ues: int) -> Record:
     return {"num_aps": round(_APS_PER_UE * ues), "num_dl": ues, "num_ul": ues}
 
 
+def _median_ms(run: Subject, quick: bool) -> float:
+    each_s = [seconds_each(run)]
+    while not quick and sum(each_s) < _ENOUGH_S:
+        each_s.append(seconds_each(run))
+    return 1e3 * median(each_s)
+
+
 def decision_ms(quick: bool) -> dict[str, dict[int, float]]:
-    """For each decider, by the number of UEs in a direction."""
-    times: dict[str, dict[int, float]] = {}
-    for name, decider in tqdm((AGENTS | _SOLVERS).items(), "sizes", leave=False):
-        times[name] = {}
-        for ues in (ues for ues in (_QUICK_UES if quick else _UES) if ues <= decider.most_ues):
-            run = decider.subject(1 if quick else 3, **scaled(ues))
-            each_s = [seconds_each(run)]
-            while not quick and sum(each_s) < _ENOUGH_S:
-                each_s.append(seconds_each(run))
-            times[name][ues] = 1e3 * median(each_s)
+    """For each decider, by the number of UEs in a direction: the least of a few passes' medians."""
+    deciders = AGENTS | _SOLVERS
+    times: dict[str, dict[int, float]] = {name: {} for name in deciders}
+    for name in tqdm([*deciders] * (1 if quick else _PASSES), "sizes", leave=False):
+        for ues in (ues for ues in (_QUICK_UES if quick else _UES) if ues <= deciders[name].most_ues):
+            best_ms = times[name].get(ues)
+            if best_ms is None or best_ms < _SLOW_MS:
+                now_ms = _median_ms(deciders[name].subject(1 if quick else 3, **scaled(ues)), quick)
+                times[name][ues] = min(now_ms, best_ms or now_ms)
     return times
 
 
