@@ -11,4 +11,5 @@ for speed_mps in (0.5, 2, 5):
         env.step(env.action_space.sample())
         block = env.unwrapped.snapshot()
         fading.append(block["h_dl"] / np.sqrt(block["beta_dl"][:, block["antenna_ap"]]))
-    print(f"{speed_mps} m/s: correlation {np.mean(fading[0] * fading[1].conj()).real:.2f}")
+    correlation = np.corrcoef(fading[0].ravel(), fading[1].ravel())[0, 1].real
+    print(f"{speed_mps} m/s: correlation {correlation:.2f}")
