@@ -14,6 +14,7 @@ from fdcf_gym.scenario.saved import read_saved_settings
 from fdcf_gym.scenario.scenario_file import read_scenario_file
 from fdcf_gym.support.errors import UserError, check_choice, checked_choice, checked_count
 from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, POWERS, TASKS, Task, find_task
 
@@ -73,12 +74,21 @@ def _plain(value: object) -> object:
     return list(value) if isinstance(value, tuple) else getattr(value, "name", value)
 
 
+def _default_rule(decision: Decision, task: Task, scenario: Scenario) -> str:
+    return task.default_rules.get(decision.rule, decision.default_rule(scenario))
+
+
 def _saved_settings(task: str, folder: Path, given: Record) -> Record:
-    """Of the rules and the view, only what this task can have."""
-    saved_task, saved = read_saved_settings(folder, given)
+    """Of the rules and the view, only what this task can have, and no rule that was a mere default."""
+    saved_task, saved = read_saved_settings(folder, given.keys() - {"ap_duplex"})
     for name in saved.keys() - set(SETTING_NAMES):
         raise UserError(f"{folder} has the setting {name}, which this fdcf-gym lacks. Upgrade fdcf-gym.")
     unfit = {each.rule for each in DECISIONS if each not in TASKS[task].ruled}
+    then = (
+        TASKS[checked_choice("task", saved_task, TASKS)],
+        Scenario(ap_duplex=saved.get("ap_duplex", "full")),
+    )
+    unfit |= {each.rule for each in DECISIONS if saved.get(each.rule) == _default_rule(each, *then)}
     unfit |= set() if task == saved_task else {"view"}
     return {name: value for name, value in saved.items() if name not in unfit}
 
@@ -118,7 +128,7 @@ def _find_rules(spaces: TaskSpaces, given: Record) -> dict[str, PolicySource]:
     for decision in DECISIONS:
         setting = decision.rule
         if decision in task.ruled:
-            name = given.get(setting, task.default_rules.get(setting, decision.default_rule(spaces.scenario)))
+            name = given.get(setting, _default_rule(decision, task, spaces.scenario))
             rules[setting] = find_policy(name, spaces.for_task(decision.own_task), setting)
         elif setting in given:
             raise UserError(

@@ -66,3 +66,11 @@ def test_what_a_folder_cannot_keep_is_asked_for(tmp_path):
     shutil.rmtree(folder)
     with pytest.raises(ValueError, match="holds no settings"):
         gym.make("FDCellFree-v0", scenario=tmp_path)
+
+
+def test_a_rule_that_was_a_mere_default_does_not_come_back(tmp_path):
+    fdcf_gym.compare(make(pilot_rule="overlap"), ["equal"], episodes=1).save(tmp_path)
+    rules = gym.make("FDCellFreeMode-v0", scenario=tmp_path).unwrapped.settings.record()
+    assert (rules["pilot_rule"], rules["power_rule"]) == ("overlap", "newton")
+    half = gym.make("FDCellFree-v0", scenario=tmp_path, ap_duplex="half").unwrapped.settings.record()
+    assert (half["ap_duplex"], half["mode_rule"]) == ("half", "strongest")
