@@ -1,5 +1,6 @@
 """`path_loss=`: a user's own function from distances in metres to losses in dB."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -12,6 +13,7 @@ from fdcf_gym.support.types import Array
 
 _NEAREST_M = 1.0  # so that a logarithm is finite for nodes at one place
 _MAX_LOSS_DB = 400.0
+_MOST_AT_10_M_DB = 130.0  # free space loses about 100 dB even at 300 GHz
 
 
 @dataclass(frozen=True)
@@ -57,4 +59,10 @@ def find_path_loss(given: object) -> PathLoss:
         raise UserError(f"path_loss must be a function, or its name as 'module:function', not {given!r}.")
     if 0 < found(np.array([10.0, 1000.0])).max() < 1:
         raise UserError(f"path_loss {found.name} looks like a linear gain. Return a loss: -10 * log10(gain).")
+    if (near_db := found(np.array([10.0]))[0]) > _MOST_AT_10_M_DB:
+        warnings.warn(
+            f"path_loss {found.name} loses {near_db:.0f} dB over 10 m. It is given metres: if its formula "
+            "is for kilometres, divide the distance by 1000.",
+            stacklevel=2,
+        )
     return found

@@ -238,3 +238,8 @@ def test_own_path_loss_serves_every_link():
 def test_wrong_path_loss(function, message):
     with pytest.raises(ValueError, match=message):
         Scenario(path_loss=function)
+
+
+def test_a_path_loss_for_kilometres_gets_a_warning():
+    with pytest.warns(UserWarning, match="kilometres"):
+        gym.make("FDCellFree-v0", path_loss=lambda distance: 128.1 + 37.6 * np.log10(distance))
