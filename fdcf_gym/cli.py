@@ -107,11 +107,11 @@ def _train(args: argparse.Namespace) -> Outcome:
     recipes = [
         Recipe(settings, algo, policy, args.steps, seed, args.warm_start, args.mix, init) for seed in seeds
     ]
-    runs = train(recipes, args.out, _workers(args), args.resume)
+    train(recipes, args.out, _workers(args), args.resume)
     # A bare folder name could be a built-in policy's.
-    policies = ",".join(str(run) if len(run.parts) > 1 else os.path.join(os.curdir, run) for run in runs)
+    run = args.out if len(args.out.parts) > 1 else os.path.join(os.curdir, args.out)
     command = ["fdcf", "benchmark", "--task", args.task]
-    command += ["--policies", f"{reference_policy(settings.spaces)},{policies}"]
+    command += ["--policies", f"{reference_policy(settings.spaces)},{run}"]
     command += ["--scenario", str(args.scenario)] if args.scenario else []
     command += [word for setting in args.set for word in ("--set", setting)]
     return f"Saved in {args.out}. Score it with: {' '.join(map(_quoted, command))}", []

@@ -112,7 +112,7 @@ def check_init(recipe: Recipe) -> None:
     """Refuse weights that this recipe's network cannot take, before anything is written."""
     if (init := recipe.init) is None:
         return
-    names = ("policy", "algo") if recipe.policy == "mlp" else ("policy",)
+    names = ("policy", "algo") if init.record["policy"] == "mlp" else ("policy",)
     wrong = [f"--{name} {init.record[name]}" for name in names if init.record[name] != getattr(recipe, name)]
     wrong += [f"--set view={init.view}"] if init.view != recipe.settings.task.view else []
     if wrong:

@@ -38,8 +38,8 @@ def _train_into(
     )
 
 
-def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -> list[Path]:
-    """The recipes differ only in their seeds. Returns their runs' folders."""
+def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -> None:
+    """The recipes differ only in their seeds."""
     require_extra("agents", "fdcf train")
     from fdcf_gym.training.algorithms import check_init, hyperparameters
     from fdcf_gym.training.curves import draw_curves
@@ -76,4 +76,3 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
         if workers.scheduler:  # the bars are in the workers' logs
             print(f"{count} of {len(jobs)} runs finished.", file=sys.stderr)
     draw_curves(runs, folder)
-    return [folder / subfolder for subfolder in runs]

@@ -5,18 +5,20 @@ from pathlib import Path
 
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.folder import PLAN_FILE
-from fdcf_gym.policies.catalogue import PRETRAINED, shipped_run
+from fdcf_gym.policies.catalogue import PRETRAINED, PRETRAINED_LARGE_SCALE, shipped_run
 from fdcf_gym.policies.lookup import read_run_for
 from fdcf_gym.policies.runs import RECORD_FILE, RUN_FORMAT, SavedAgent, recorded_view
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import read_record
-from fdcf_gym.tasks.table import lacks_view
+from fdcf_gym.tasks.table import LARGE_SCALE, lacks_view
 from fdcf_gym.training.recipe import FLAT_VIEW, OFF_POLICY
 
 
 def read_init(name: str | None, settings: Settings) -> SavedAgent | None:
     if name is None:
         return None
+    if name == PRETRAINED_LARGE_SCALE and not os.path.isdir(name):
+        name, settings = PRETRAINED, settings.changed(view=LARGE_SCALE)
     if name != PRETRAINED and not os.path.isdir(name):
         raise UserError(f"--init takes a run's folder or {PRETRAINED!r}, and there is no folder {name!r}.")
     folder = shipped_run(settings.spaces) if name == PRETRAINED else Path(name)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -83,3 +84,11 @@ def test_init_follows_a_run_and_refuses_what_does_not_fit(fdcf, tmp_path):
     ):
         assert cause in fdcf(f"train {SMALL_FLAGS} --init {options} --out refused", status=2)[1]
         assert not (tmp_path / "refused").exists()
+
+
+def test_init_takes_the_large_scale_agent_and_the_hint_pools_seeds(fdcf):
+    options = "--init pretrained-large-scale --algo gradient --steps 1 --seeds 0,1"
+    out, _ = fdcf(f"train {options} {SMALL_FLAGS} --out runs/a")
+    assert json.loads(Path("runs/a/seed-1/run.json").read_text())["scenario"]["view"] == "large-scale"
+    assert f"zf-ia,{Path('runs/a')}" in out
+    assert "seed-" not in out
