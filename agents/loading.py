@@ -18,6 +18,7 @@ from fdcf_gym.policies.runs import RECORD_FILE, SavedAgent
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Record
+from fdcf_gym.tasks.modes import Modes
 from fdcf_gym.tasks.objectives import OBJECTIVES
 from fdcf_gym.tasks.pilots import Pilots
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -64,6 +65,8 @@ def check_fit(saved: SavedAgent, scenario: Record, spaces: TaskSpaces) -> None:
         and "snr" in spaces.observed.places
     ):
         scenario, now = {"watt_price": 0.0} | scenario, now | {"watt_price": spaces.scenario.watt_price}
+    if any(isinstance(each, Modes) for each in spaces.task.decisions):  # it sets how many there are
+        now["ap_duplex"] = spaces.scenario.ap_duplex
     if changed := [
         f"{name}={scenario[name]!r}, not {value!r}" for name, value in now.items() if scenario[name] != value
     ]:

@@ -16,6 +16,7 @@ from fdcf_gym.policies.access import spaces_of
 from fdcf_gym.policies.base import check_raw, is_stand_in
 from fdcf_gym.policies.runs import SavedAgent
 from fdcf_gym.policies.source import Env, TrainedWrappedError
+from fdcf_gym.policies.traces import Traces
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Record
 from fdcf_gym.tasks.per_ue import ue_observation_size
@@ -61,20 +62,23 @@ def _read(saved: SavedAgent) -> tuple[Record, Any]:
         ) from error
 
 
-def view_of(saved: SavedAgent) -> str | None:
+def checked_view(saved: SavedAgent, task: str) -> str | None:
+    """The one that it observes, if its file tells. A model of another task is refused."""
     note = getattr(_read(saved)[0]["observation_space"], "fdcf", None)
+    if note and note["task"] != task:
+        raise UserError(f"{saved.path} was trained for the task {note['task']!r}, not {task!r}.")
     return str(note.get("view", FULL_VIEW)) if note else None
 
 
 def _wrapped_how(data: Record, spaces: TaskSpaces) -> str:
     """What wrappers changed while it was trained, as far as its file tells."""
-    seen, observed = data.get("_last_obs"), data["observation_space"]
+    observed = data["observation_space"]
     if data["action_space"] != spaces.action_space():
         return f"on other actions ({data['action_space']}): another size, or a wrapper such as RescaleAction"
     if observed.shape != (spaces.observed.size,):
         return f"on other observations ({observed}): another size, or a wrapper such as a frame stack"
     # A wrapper that makes a new space, as NormalizeObservation does, leaves the note behind.
-    if not hasattr(observed, "fdcf") or (isinstance(seen, np.ndarray) and not spaces.looks_raw(seen)):
+    if not hasattr(observed, "fdcf") or Traces(data).saw_raw(spaces) is False:
         return "under a wrapper that normalised or changed its observations"
     return ""
 
@@ -119,13 +123,8 @@ def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
     ):
         raise UserError(f"{saved.path} acts for one UE. Name it as per-ue:{saved.path}.")
     fits_any_size = issubclass(policy_class, EquivariantPolicy)
-    if note := getattr(data["observation_space"], "fdcf", None):
-        if note["task"] != spaces.task.name:
-            raise UserError(
-                f"{saved.path} was trained for the task {note['task']!r}, not {spaces.task.name!r}."
-            )
-        if not fits_any_size:
-            check_fit(saved, note["scenario"], spaces)
+    if not fits_any_size and (note := getattr(data["observation_space"], "fdcf", None)):
+        check_fit(saved, note["scenario"], spaces)
     if any("Maskable" in kind.__name__ for kind in policy_class.__mro__):
         raise UserError(
             f"{saved.path} was trained with action masks, which its file does not hold. "
@@ -138,10 +137,12 @@ def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
             f"{saved.path} was trained {how}. Its file does not hold wrappers, so load it yourself and "
             "give it to fdcf_gym.compare with the environment that it was trained on."
         )
-        error.spaces, error.seen = (data["observation_space"], data["action_space"]), data.get("_last_obs")
-        error.policy = policy = new_policy(policy_class, error.spaces, keywords)
+        error.traces, own = Traces(data), (data["observation_space"], data["action_space"])
+        error.policy = policy = new_policy(policy_class, own, keywords)
         policy.load_state_dict(weights)
         raise error
+    if not fits_any_size:
+        Traces(data).warn_if_maybe_normalised(str(saved.path))
     agent = (RecurrentAgent if recurrent else Agent)(env, policy_class, keywords)
     try:
         agent.policy.load_state_dict(weights)

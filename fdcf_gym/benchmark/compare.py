@@ -4,24 +4,28 @@ import copy
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from fdcf_gym.benchmark.methods import Player, named_players, score_methods
 from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.scoring import score_built
 from fdcf_gym.envs.rig import AsRows, Rig
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.envs.wrapped import Wrapping, check_as_trained
+from fdcf_gym.envs.wrapped import Unwrapping, Wrapping, check_as_trained, plain_layer
 from fdcf_gym.jobs.parts import MAX_EPISODES, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.access import from_each, single_space
+from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.catalogue import as_built_in, reference_policy
 from fdcf_gym.policies.per_ue import PER_UE_METHOD, ByRows
-from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.policies.source import Env, PolicySource, Predictor, TrainedWrappedError
+from fdcf_gym.policies.traces import Traces
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.machine import versions
+from fdcf_gym.support.types import Record
 
 
 def _settings_of(env: Env) -> Settings:
@@ -68,8 +72,7 @@ def _object_player(label: str, policy: Any, env: Env, settings: Settings, worker
         policy = network.for_space(single_space(env, "observation"))
     elif hasattr(policy, "get_parameters") and hasattr(policy, "observation_space"):  # Stable-Baselines3's
         if not _is_parallel(env):
-            spaces = policy.observation_space, policy.action_space
-            check_as_trained(Wrapping(env), repr(label), spaces, vars(policy).get("_last_obs"))
+            check_as_trained(Wrapping(env), repr(label), Traces(vars(policy)))
         policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
     rig = Rig(env, settings)
     own = {} if hasattr(policy, "get_parameters") else getattr(policy, "__dict__", {})
@@ -78,16 +81,53 @@ def _object_player(label: str, policy: Any, env: Env, settings: Settings, worker
     return Player(run, settings.scenario, method, settings.task.lead.knows)
 
 
+def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | None) -> Predictor:
+    agent: Any = source.build(env, seed)
+    agent.policy.load_state_dict(weights)
+    return cast(Predictor, agent)
+
+
+def _as_it_stands(made: Policy, source: PolicySource) -> PolicySource:
+    """A policy from `make_policy` is built anew, with any change that the user has made to its weights."""
+    weights = made.torch_weights()
+    return replace(source, build=partial(_build_with, source, weights)) if weights else source
+
+
+def _paired_players(label: str, pair: tuple[object, Env], shared: Settings, workers: Workers) -> list[Player]:
+    policy, env = pair
+    if hasattr(env, "predict") or isinstance(env, str | os.PathLike):
+        raise UserError(f"{label!r} is a tuple, which means (policy, its_env). Give seeds as a list: [a, b].")
+    _check_same_network(label, own := _settings_of(env), shared)
+    rules = {
+        name: rule
+        for name, rule in own.rules.items()
+        if (rule.name, rule.digest) != (shared.rules[name].name, shared.rules[name].digest)
+    }
+    return [
+        each._replace(rules=(*rules.items(), *each.rules))
+        for each in _players(label, policy, env, own, workers)
+    ]
+
+
 def _players(label: str, entry: object, env: Env, settings: Settings, workers: Workers) -> list[Player]:
     if isinstance(entry, list) and entry:
         return [player for seed in entry for player in _players(label, seed, env, settings, workers)]
     if isinstance(entry, tuple) and len(entry) == 2:
-        _check_same_network(label, own := _settings_of(entry[1]), settings)
-        return _players(label, entry[0], entry[1], own, workers)
-    if isinstance(source := getattr(entry, "source", None), PolicySource):  # from make_policy
-        entry = source
+        return _paired_players(label, entry, settings, workers)
+    if isinstance(entry, Unwrapping):
+        if entry.source.is_own_code:  # it may have learnt since it was made
+            return [_object_player(label, entry.bare_policy, plain_layer(env), settings, workers)]
+        entry = entry.bare_policy if isinstance(entry.bare_policy, Policy) else entry.source
+    if isinstance(entry, Policy) and entry.source:
+        entry = _as_it_stands(entry, entry.source)
     if isinstance(entry, str | os.PathLike | PolicySource):
-        return named_players(entry, settings)
+        try:
+            return named_players(entry, settings)
+        except TrainedWrappedError as error:
+            if (wrapping := Wrapping(env)).is_plain:
+                raise
+            check_as_trained(wrapping, repr(label), error.traces)
+            entry = error.policy
     if not callable(getattr(entry, "predict", None)):
         raise UserError(
             f"{label!r} must be a policy's name, an object with predict(), (policy, its_env), or a list of "

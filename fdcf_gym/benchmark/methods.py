@@ -11,6 +11,7 @@ from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.parts import Failure, Measure, Run, collect
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.lookup import find_seeds
+from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Arrays, Record
 
@@ -24,6 +25,7 @@ class Player(NamedTuple):
     knows: str
     digest: str = ""  # of a saved agent
     revision: str = ""  # of a user's code: after an edit, none of what the old code earned counts
+    rules: tuple[tuple[str, PolicySource], ...] = ()  # by their settings, where they are not the comparison's
 
 
 class Row(NamedTuple):
@@ -35,6 +37,7 @@ class Row(NamedTuple):
     scenario: Scenario
     scores: Arrays  # the seeds' episodes, one after another
     summary: Record
+    own_rules: list[Record]  # the setting, name and checksum of each that is not the comparison's
 
 
 def named_players(name: object, settings: Settings) -> list[Player]:
@@ -80,7 +83,12 @@ def score_methods(
         players = methods[value, label]
         method = " / ".join(dict.fromkeys(player.method for player in players))
         method += f", {len(own)} seeds" if len(own) > 1 else ""
+        rules = dict.fromkeys((name, rule.name, rule.digest) for each in players for name, rule in each.rules)
+        own_rules = [dict(zip(("setting", "name", "digest"), rule, strict=True)) for rule in rules]
+        method += ", own rules" if rules else ""
         knows, scenario = " / ".join(dict.fromkeys(player.knows for player in players)), players[0].scenario
         summary = summarise_method(scenario, own, whole.get((value, baseline)))
-        rows.append(Row(titles[value, label], label, method, knows, value, scenario, pooled(own), summary))
+        rows.append(
+            Row(titles[value, label], label, method, knows, value, scenario, pooled(own), summary, own_rules)
+        )
     return rows, failures

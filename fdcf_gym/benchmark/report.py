@@ -63,6 +63,10 @@ def _notes(rows: list[Row]) -> list[str]:
         f"{printable(row.title)} found that no powers meet all floors in {100 * share:.1f} % of blocks."
         for row in rows
         if (share := row.summary["infeasible"])
+    ] + [
+        printable(f"{row.title} played with {rule['setting']}={rule['name']}.")
+        for row in rows
+        for rule in row.own_rules
     ]
 
 
@@ -112,6 +116,7 @@ class Comparison:
         for row in rows:
             swept = {"policy": row.policy, "sweep_value": row.value} if about["sweep"] else {}
             self.policies[row.title] = {**swept, "method": row.method, **row.summary, "knows": row.knows}
+            self.policies[row.title] |= {"own_rules": row.own_rules} if row.own_rules else {}
         failed = {title: vars(failure) for title, failure in failures.items()}
         self.record = {"format": RESULTS_FORMAT, **about, "policies": self.policies, "failures": failed}
         self._caption = (

@@ -23,6 +23,7 @@ from fdcf_gym.policies.access import (
 from fdcf_gym.policies.base import USE_COMPARE, Policy
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor, TrainedWrappedError, asker
+from fdcf_gym.policies.traces import Traces
 from fdcf_gym.policies.views import build_for
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array
@@ -117,7 +118,7 @@ class Unwrapping:
     """A policy for the bare environment, between the user's wrappers."""
 
     def __init__(self, policy: Predictor, wrapping: Wrapping, source: PolicySource) -> None:
-        self._policy, self._wrapping, self.source = policy, wrapping, source
+        self.bare_policy, self._wrapping, self.source = policy, wrapping, source
         self._given: tuple[Array, Array | None] | None = None
 
     def _received(self) -> Array | None:
@@ -128,7 +129,9 @@ class Unwrapping:
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Array, Any]:
         wrapping, offered = self._wrapping, {"state": state, "episode_start": episode_start}
-        action, state = asker(self._policy)(wrapping.raw(observation), deterministic=deterministic, **offered)
+        action, state = asker(self.bare_policy)(
+            wrapping.raw(observation), deterministic=deterministic, **offered
+        )
         if wrapping.alters_actions is None:  # then all that can be checked is what became of the last action
             received = self._received()
             if self._given and received is not None:
@@ -139,25 +142,46 @@ class Unwrapping:
         return wrapping.outward(action), state
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
+        if name.startswith("_") or name == "bare_policy":  # a copy has none at first
             raise AttributeError(name)
-        return getattr(self._policy, name)
+        return getattr(self.bare_policy, name)
 
 
-def check_as_trained(wrapping: Wrapping, name: str, spaces: tuple[Any, Any], seen: object) -> None:
-    """Whether a Stable-Baselines3 model fits these wrappers, by its spaces and its last observation."""
+def check_as_trained(wrapping: Wrapping, name: str, traces: Traces) -> None:
+    """Whether a Stable-Baselines3 model fits these wrappers, as far as its traces tell."""
     env, fix = wrapping.env, "Give compare the environment that it was trained on: (model, its_env)."
     observed, acted = single_space(env, "observation"), single_space(env, "action")
-    if getattr(spaces[0], "shape", None) != observed.shape or spaces[1] != acted:
-        raise UserError(f"{name} was trained on other spaces: another size or view, or other wrappers. {fix}")
-    if isinstance(seen, np.ndarray) and seen.shape[-1:] == (wrapping.spaces.observed.size,):
-        was_raw = wrapping.spaces.looks_raw(seen)
-        if not was_raw and wrapping.changes_observations is False:
+    if getattr(traces.observation_space, "shape", None) != observed.shape or traces.action_space != acted:
+        raise UserError(
+            f"{name} was trained on other spaces: another size or view, or other settings or wrappers. {fix}"
+        )
+    note, num_dl = getattr(traces.observation_space, "fdcf", None), wrapping.spaces.scenario.num_dl
+    if note and note["scenario"]["num_dl"] != num_dl:  # the shapes can agree, though no entry does
+        raise UserError(f"{name} was trained with num_dl={note['scenario']['num_dl']}, not {num_dl}. {fix}")
+    saw_raw, names = traces.saw_raw(wrapping.spaces), {library_name(each) for each in layers(env)}
+    if wrapping.changes_observations is False:
+        if saw_raw is False:
             raise UserError(
                 f"{name} was trained on normalised or changed observations, but would get raw ones. {fix}"
             )
-        if was_raw and wrapping.normalisers:
-            raise UserError(f"{name} was trained on raw observations, but would get normalised ones. {fix}")
+        if "VecNormalize" not in names:
+            traces.warn_if_maybe_normalised(name)
+    if saw_raw and (wrapping.normalisers or "NormalizeObservation" in names):
+        raise UserError(f"{name} was trained on raw observations, but would get normalised ones. {fix}")
+    for normaliser in wrapping.normalisers:
+        if saw_raw is None and traces.had_vec_normalize is False:
+            raise UserError(f"{name} was trained without VecNormalize, but would play under it. {fix}")
+        counted = getattr(normaliser.obs_rms, "count", np.inf)  # a Dict space has one for each key
+        if traces.is_trained and counted < 2 * normaliser.num_envs:  # a reset at most
+            raise UserError(
+                f"{name} would play under a VecNormalize that has no statistics yet. "
+                "Restore those of its training with VecNormalize.load."
+            )
+
+
+def plain_layer(env: Env) -> Env:
+    """The outermost one whose observations and actions are the bare environment's."""
+    return next((each for each in layers(env) if Wrapping(each).is_plain), env.unwrapped)
 
 
 def make_policy(name: str | os.PathLike[str], env: Env, seed: int | None = None) -> Predictor:
@@ -175,13 +199,13 @@ def make_policy(name: str | os.PathLike[str], env: Env, seed: int | None = None)
     source = find_policy(name, wrapping.spaces)
     given = env
     if source.is_own_code and not wrapping.is_plain:  # it reads the spaces itself, so it gets the bare ones
-        given = next((each for each in layers(env) if Wrapping(each).is_plain), env.unwrapped)
+        given = plain_layer(env)
     try:
         policy = build_for(source, given, seed)
     except TrainedWrappedError as error:
         if wrapping.is_plain:
             raise
-        check_as_trained(wrapping, source.name, error.spaces, error.seen)
+        check_as_trained(wrapping, source.name, error.traces)
         return error.policy
     if wrapping.alters_actions:
         raise wrapping.refusal("actions")

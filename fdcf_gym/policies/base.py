@@ -9,7 +9,7 @@ from fdcf_gym.policies.access import bare, is_current, knowledge_of, spaces_of, 
 from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.errors import UserError
-from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.spaces import TaskSpaces
 
 USE_COMPARE = (
@@ -37,6 +37,10 @@ class Policy(OwnsArrays, ABC):
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_env": bare(self._env)}
+
+    def torch_weights(self) -> Record | None:
+        """An agent's, as they are now, if its torch policy is there for a user to change."""
+        return vars(self)["policy"].state_dict() if "policy" in vars(self) else None
 
     @abstractmethod
     def _act(self, observations: Array) -> Array:

@@ -103,14 +103,16 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
     if name.endswith(".zip") and os.path.isfile(name):
         require_extra("agents", f"The policy {name!r}")
         saved = read_zip(Path(name))
-        view = resolve_name("fdcf_gym.agents.zips:view_of")(saved)
+        view = resolve_name("fdcf_gym.agents.zips:checked_view")(saved, spaces.task.name)
         return PolicySource(
             name, partial(_build_agent, "zips:load_zip", saved), "user's", saved.digest, view=view
         )
     if is_import_name(name):
         build = partial(build_own, name, import_callable(name))
         return PolicySource(name, build, "user's", source_digest(name), is_own_code=True, view=None)
-    if os.sep in name or "/" in name or name.endswith(".zip"):
+    if name.endswith(".zip"):
+        raise UserError(f"{role} {name!r}: there is no such file. Give the path that model.save wrote.")
+    if os.sep in name or "/" in name:
         raise UserError(f"{role} {name!r}: there is no such run folder. Give the --out folder of fdcf train.")
     try:
         check_choice(role, name, [*baselines_for(spaces.task.name), PRETRAINED])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, cast
 
+from fdcf_gym.policies.traces import Traces
 from fdcf_gym.support.errors import UserError
 
 Env: TypeAlias = Any  # single, a Gymnasium vector or a Stable-Baselines3 `VecEnv`, under any wrappers
@@ -35,8 +36,7 @@ class TrainedWrappedError(UserError):
     """A saved model was trained under wrappers, so it plays only through the same ones."""
 
     policy: Predictor
-    spaces: tuple[Any, Any]  # of observations and of actions
-    seen: object  # its last observation
+    traces: Traces
 
 
 def build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:

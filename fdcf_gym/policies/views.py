@@ -4,7 +4,7 @@ from fdcf_gym.policies.access import bare, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.base import USE_COMPARE, Policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.support.errors import UserError
-from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.decision import View
 from fdcf_gym.tasks.spaces import Described, TaskSpaces
 from fdcf_gym.tasks.table import FULL_VIEW
@@ -30,6 +30,9 @@ class InView(Policy):
         super().__init__(env, seed)
         self._viewed = self.spaces.for_task(self.spaces.task.name, view)
         self._policy = source.build(_Viewed(env, self._viewed), seed)
+
+    def torch_weights(self) -> Record | None:
+        return self._policy.torch_weights() if isinstance(self._policy, Policy) else None
 
     def _act(self, observations: Array) -> Array:
         view, parts = self._viewed.task.lead, self.spaces.observed.split(observations)

@@ -56,6 +56,7 @@ def test_a_compact_zip_plays_on_the_full_view(tmp_path):
         (lambda: VecNormalize(DummyVecEnv([make])), "normalised"),
         (lambda: make(num_dl=4), "num_dl=4"),
         (lambda: make("association"), "task 'association'"),
+        (lambda: make("pilot-sequential", view="compact"), "task 'pilot-sequential'"),
     ],
 )
 def test_a_zip_that_does_not_fit_is_refused(trained_on, cause, tmp_path):
@@ -86,3 +87,10 @@ def test_the_equivariant_policy_follows_the_scenario_that_it_is_loaded_into(tmp_
     fresh.policy.load_state_dict(model.policy.state_dict())
     stale, right, loaded = (play(env, each)[0][1] for each in (model, fresh, PPO.load(path, env=env)))
     assert loaded == right != stale
+
+
+def test_other_modes_and_a_missing_file_are_named(tmp_path):
+    with pytest.raises(ValueError, match="ap_duplex='full', not 'half'"):
+        make_policy(saved(PPO("MlpPolicy", make("mode")), tmp_path), make("mode", ap_duplex="half"))
+    with pytest.raises(ValueError, match="no such file"):
+        make_policy(tmp_path / "gone.zip", make())

@@ -142,3 +142,59 @@ def test_the_callback_logs_and_leaves_the_course_of_training_as_it_was(tmp_path)
     logged = [row for row in rows(tmp_path / "progress.csv") if row["compare/reward"]]
     assert len(logged) == 3
     assert float(logged[0]["compare/newton"]) > float(logged[0]["compare/equal"])
+
+
+def at_zero(env):
+    return Constant(0.0)
+
+
+def reward(env, entry):
+    return compare(env, {"it": entry}, episodes=2).policies["it"]["reward"]
+
+
+@pytest.mark.parametrize("make_env", [make, lambda: VecNormalize(DummyVecEnv([make]))])
+def test_a_made_policy_is_scored_with_the_changes_to_its_weights(make_env):
+    policy = make_policy("pretrained", env := make_env())
+    shipped = reward(env, policy)
+    for weights in policy.policy.parameters():
+        weights.data.zero_()
+    assert reward(env, policy) == pytest.approx(reward(make(), policy.policy), abs=1e-3)
+    assert abs(reward(env, policy) - shipped) > 0.1
+
+
+def test_a_users_made_policy_keeps_what_it_has_learnt_under_wrappers():
+    policy = make_policy(f"{__name__}:at_zero", env := VecNormalize(DummyVecEnv([make])))
+    policy.bare_policy.value = -0.7
+    assert reward(env, policy) == reward(make(), Constant(-0.7))
+
+
+def test_a_row_with_its_own_rules_says_so(tmp_path):
+    result = compare(make(), {"a": "equal", "b": ("equal", make(pilot_rule="pretrained"))}, episodes=2)
+    result.save(tmp_path)
+    (rule,) = results(tmp_path)["b"]["own_rules"]
+    assert (rule["setting"], rule["name"], bool(rule["digest"])) == ("pilot_rule", "pretrained", True)
+    assert "own_rules" not in results(tmp_path)["a"]
+    assert "b played with pilot_rule=pretrained" in str(result)
+    assert "own rules" in result.to_latex()
+
+
+def test_a_reloaded_model_is_checked_against_the_wrappers(tmp_path):
+    def normalised():
+        return VecNormalize(DummyVecEnv([make]))
+
+    (model := small_ppo(trained_on := normalised()).learn(16)).save(norm := tmp_path / "norm.zip")
+    small_ppo(make()).learn(16).save(raw := tmp_path / "raw.zip")
+    assert reward(make(), (norm, trained_on)) == reward(trained_on, model)
+    for env, entry, cause in (
+        (normalised(), PPO.load(norm), "VecNormalize.load"),
+        (trained_on, PPO.load(raw, env=trained_on), "without VecNormalize"),
+        (NormalizeObservation(make()), PPO.load(raw), "raw observations"),
+        (make(), (model, model), "as a list"),
+        (make(view="compact", num_dl=4, num_ul=2), small_ppo(make(view="compact")), "num_dl=3, not 4"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            reward(env, entry)
+    (forgetful := PPO.load(norm, env=make())).save(again := tmp_path / "again.zip")
+    for entry in (forgetful, again):
+        with pytest.warns(UserWarning, match="trained under VecNormalize"):
+            reward(make(), entry)
