@@ -14,7 +14,7 @@ from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.scoring import score_built
 from fdcf_gym.envs.rig import AsRows, Rig
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.envs.wrapped import Unwrapping, Wrapping, check_as_trained, plain_layer
+from fdcf_gym.envs.wrapped import Unwrapping, Wrapping, check_as_trained, plain_layer, through_wrappers
 from fdcf_gym.jobs.parts import MAX_EPISODES, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.access import from_each, single_space
@@ -124,10 +124,7 @@ def _players(label: str, entry: object, env: Env, settings: Settings, workers: W
         try:
             return named_players(entry, settings)
         except TrainedWrappedError as error:
-            if (wrapping := Wrapping(env)).is_plain:
-                raise
-            check_as_trained(wrapping, repr(label), error.traces)
-            entry = error.policy
+            entry = through_wrappers(Wrapping(env), repr(label), error)
     if not callable(getattr(entry, "predict", None)):
         raise UserError(
             f"{label!r} must be a policy's name, an object with predict(), (policy, its_env), or a list of "

@@ -179,6 +179,14 @@ def check_as_trained(wrapping: Wrapping, name: str, traces: Traces) -> None:
             )
 
 
+def through_wrappers(wrapping: Wrapping, name: str, refusal: TrainedWrappedError) -> Predictor:
+    """A saved model that the bare environment refused, if these wrappers fit it."""
+    if wrapping.is_plain:
+        raise refusal
+    check_as_trained(wrapping, name, refusal.traces)
+    return refusal.policy
+
+
 def plain_layer(env: Env) -> Env:
     """The outermost one whose observations and actions are the bare environment's."""
     return next((each for each in layers(env) if Wrapping(each).is_plain), env.unwrapped)
@@ -203,10 +211,7 @@ def make_policy(name: str | os.PathLike[str], env: Env, seed: int | None = None)
     try:
         policy = build_for(source, given, seed)
     except TrainedWrappedError as error:
-        if wrapping.is_plain:
-            raise
-        check_as_trained(wrapping, source.name, error.traces)
-        return error.policy
+        return through_wrappers(wrapping, source.name, error)
     if wrapping.alters_actions:
         raise wrapping.refusal("actions")
     if isinstance(policy, Policy):

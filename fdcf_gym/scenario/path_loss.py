@@ -57,9 +57,10 @@ def find_path_loss(given: object) -> PathLoss:
         found = PathLoss(f"{getattr(given, '__module__', '')}:{name}", given)
     else:
         raise UserError(f"path_loss must be a function, or its name as 'module:function', not {given!r}.")
-    if 0 < found(np.array([10.0, 1000.0])).max() < 1:
+    near_db, far_db = found(np.array([10.0, 1000.0]))
+    if 0 < max(near_db, far_db) < 1:
         raise UserError(f"path_loss {found.name} looks like a linear gain. Return a loss: -10 * log10(gain).")
-    if (near_db := found(np.array([10.0]))[0]) > _MOST_AT_10_M_DB:
+    if near_db > _MOST_AT_10_M_DB:
         warnings.warn(
             f"path_loss {found.name} loses {near_db:.0f} dB over 10 m. It is given metres: if its formula "
             "is for kilometres, divide the distance by 1000.",
