@@ -1,0 +1,171 @@
+"""The compiled steps of the link policy `greedy`, for one network.
+
+`problem` is the (snr, inr, ap_share) of a `PowerProblem`. `streams` describes the DL streams with all links
+on, scaled so that a received power is over the noise and a load of 1 is an AP's whole budget:
+
+    amplitude (K, M, 2U)  with which link (k, m) reaches each receiver, as real and imaginary parts in turn
+    load (K, M)           the power that the link radiates
+    error (K, M)          the variance of the error in DL UE k's channel estimate at AP m
+"""
+
+import math
+
+import numpy as np
+
+from fdcf_gym.support.jit import compiled
+from fdcf_gym.support.types import Array
+
+AT_FLOOR_NATS = 0.01  # a UE this near its floor is taken to be held there
+AT_BUDGET = 0.98  # an AP that spends less of its budget has power to spare, at no price
+FIRST_AP_PRICE_NATS = 0.3
+PRICE_STEPS = 12
+LEAST_GAIN = 1e-6  # relative, so that rounding flips no link
+LEAST_SIGNAL = 1e-9  # of that with all links on: less is what rounding leaves of a UE's last link
+
+Triple = tuple[Array, Array, Array]
+
+
+@compiled
+def split_streams(paths: Array, precoders: Array, antenna_ap: Array, num_aps: int) -> tuple[Array, Array]:
+    """The complex amplitudes and the loads. `paths` (N, U) lead from each antenna to each receiver."""
+    amplitude = np.zeros((len(precoders), num_aps, paths.shape[1]), np.complex128)
+    load = np.zeros((len(precoders), num_aps))
+    for k in range(len(precoders)):
+        for n in range(len(paths)):
+            m, entry = antenna_ap[n], precoders[k, n]
+            load[k, m] += entry.real**2 + entry.imag**2
+            row, path = amplitude[k, m], paths[n]
+            for i in range(row.size):
+                row[i] += path[i] * entry
+    return amplitude, load
+
+
+@compiled
+def shadow_prices(
+    problem: Triple, level: Array, weights: Array, costs: Array, floor_nats: float, penalty: float
+) -> Triple:
+    """The objective's slopes in each UE's log SINR, in each receiver's interference, and in each AP's budget.
+
+    At optimal powers, what a stream would earn from more power equals what it would cost. Iterating on that
+    balance finds the slopes that are not known: those of UEs at their floor, and of APs at their budget.
+    """
+    snr, inr, ap_share = problem
+    size, (num_dl, num_aps) = snr.size, ap_share.shape
+    slope, least, most = np.empty(size), np.empty(size), np.empty(size)
+    disturbance, price, paid = np.ones(size), np.empty(size), np.empty(size)
+    for i in range(size):
+        for j in range(size):
+            disturbance[i] += inr[i, j] * level[j]
+        sinr = snr[i] * level[i] / disturbance[i]
+        over, steepness = math.log1p(sinr) - floor_nats, sinr / (1 + sinr)
+        slope[i] = least[i] = (weights[i] + penalty * (over < -AT_FLOOR_NATS)) * steepness
+        most[i] = (weights[i] + penalty * (over < AT_FLOOR_NATS)) * steepness
+    use, ap_price = np.zeros(num_aps), np.zeros(num_aps)
+    for m in range(num_aps):
+        for k in range(num_dl):
+            use[m] += ap_share[k, m] * level[k]
+        ap_price[m] = FIRST_AP_PRICE_NATS if use[m] > AT_BUDGET else 0.0
+    for _ in range(PRICE_STEPS):
+        for i in range(size):
+            price[i] = slope[i] / disturbance[i]
+        for j in range(size):
+            cost = costs[j]
+            for i in range(size):
+                cost += price[i] * inr[i, j]
+            for m in range(num_aps if j < num_dl else 0):
+                cost += ap_price[m] * ap_share[j, m]
+            paid[j] = cost * level[j]
+            slope[j] = min(max(paid[j], least[j]), most[j])
+        for m in range(num_aps):
+            if ap_price[m] > 0:
+                wanted = 0.0
+                for k in range(num_dl):
+                    if paid[k] > 0:
+                        wanted += ap_share[k, m] * level[k] * slope[k] / paid[k]
+                ap_price[m] *= wanted / use[m]
+    return slope, price, ap_price
+
+
+@compiled
+def _add_row(total: Array, sign: float, rows: Array, m: int) -> None:
+    for i in range(total.size):
+        total[i] += sign * rows[m, i]
+
+
+@compiled
+def flip_links(
+    streams: Triple, order: Array, price: Array, ap_price: Array, fees: Array, tolerances: Array, links: Array
+) -> None:
+    """Flip `links` (K, M) in place, to raise each stream's log(signal / cost) - fee · (links that are on).
+
+    There is a sweep for each entry of `tolerances`, which is the loss that a flip may cause in that sweep.
+    The cost is the stream's interference and its use of the APs, at their prices. Like the signal, it grows
+    in proportion to the stream's power, so their ratio holds at whatever power is chosen afterwards.
+    """
+    amplitude, load, error = streams
+    num_dl, num_aps, width = amplitude.shape
+    total, weight, priced = np.empty(width), np.empty(width), np.empty((num_aps, width))
+    radiated, alone, load_price = np.empty(num_aps), np.empty(num_aps), ap_price.copy()
+    for k in range(num_dl):
+        for m in range(num_aps):
+            load_price[m] += price[k] * error[k, m]
+    for k in range(num_dl):
+        rows, on, fee = amplitude[k], links[k], math.exp(fees[k])
+        for i in range(width):
+            total[i], weight[i] = 0.0, price[i // 2] * (i // 2 != k)
+        cost = whole = 0.0
+        for m in range(num_aps):
+            own = 0.0
+            for i in range(width):
+                priced[m, i] = weight[i] * rows[m, i]
+                own += priced[m, i] * rows[m, i]
+            alone[m], radiated[m] = own, load_price[m] * load[k, m]
+            whole += rows[m, 2 * k]
+            if on[m]:
+                _add_row(total, 1.0, rows, m)
+                cost += radiated[m]
+        for i in range(width):
+            cost += weight[i] * total[i] ** 2
+        signal = total[2 * k] ** 2 + total[2 * k + 1] ** 2
+        for tolerance in tolerances:
+            needed = math.exp(LEAST_GAIN - tolerance)
+            needed_off, needed_on = needed / fee, needed * fee
+            for m in order[k]:
+                if load[k, m] == 0:
+                    break
+                sign, cross = -1.0 if on[m] else 1.0, 0.0
+                for i in range(width):
+                    cross += priced[m, i] * total[i]
+                new_cost = cost + alone[m] + sign * (2 * cross + radiated[m])
+                real = total[2 * k] + sign * rows[m, 2 * k]
+                imag = total[2 * k + 1] + sign * rows[m, 2 * k + 1]
+                new_signal = real * real + imag * imag
+                is_better = new_signal * cost > (needed_off if on[m] else needed_on) * signal * new_cost
+                if is_better and new_signal > LEAST_SIGNAL * whole * whole:
+                    _add_row(total, sign, rows, m)
+                    on[m], signal, cost = not on[m], new_signal, new_cost
+
+
+@compiled
+def mask_problem(streams: Triple, links: Array, problem: Triple) -> None:
+    """Write the DL streams' columns of `problem` for these links."""
+    (amplitude, load, error), (snr, inr, ap_share) = streams, problem
+    num_dl, num_aps, width = amplitude.shape
+    total = np.empty(width)
+    for k in range(num_dl):
+        total[:], peak, rows = 0.0, 0.0, amplitude[k]
+        for m in range(num_aps):
+            if links[k, m]:
+                _add_row(total, 1.0, rows, m)
+                peak = max(peak, load[k, m])
+        scale = 1 / peak if peak > 0 else 0.0
+        for m in range(num_aps):
+            ap_share[k, m] = scale * load[k, m] * links[k, m]
+        for i in range(snr.size):
+            inr[i, k] = scale * (total[2 * i] ** 2 + total[2 * i + 1] ** 2)
+        snr[k], inr[k, k] = inr[k, k], 0.0
+        for i in range(num_dl):
+            leaked = 0.0
+            for m in range(num_aps):
+                leaked += error[i, m] * ap_share[k, m]
+            inr[i, k] += leaked
