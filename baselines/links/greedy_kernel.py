@@ -3,7 +3,8 @@
 `problem` is the (snr, inr, ap_share) of a `PowerProblem`. `streams` describes the DL streams with all links
 on, scaled so that a received power is over the noise and a load of 1 is an AP's whole budget:
 
-    amplitude (K, M, 2U)  with which link (k, m) reaches each receiver, as real and imaginary parts in turn
+    amplitude (K, M, 2U)  with which link (k, m) reaches each receiver, as real and imaginary parts in turn;
+                          zeros pad the last axis
     load (K, M)           the power that the link radiates
     error (K, M)          the variance of the error in DL UE k's channel estimate at AP m
 """
@@ -28,14 +29,15 @@ Triple = tuple[Array, Array, Array]
 @compiled
 def split_streams(paths: Array, precoders: Array, antenna_ap: Array, num_aps: int) -> tuple[Array, Array]:
     """The complex amplitudes and the loads. `paths` (N, U) lead from each antenna to each receiver."""
-    amplitude = np.zeros((len(precoders), num_aps, paths.shape[1]), np.complex128)
+    padded = -(-paths.shape[1] // 8) * 8  # so that loops over the receivers fill whole vector registers
+    amplitude = np.zeros((len(precoders), num_aps, padded), np.complex128)
     load = np.zeros((len(precoders), num_aps))
     for k in range(len(precoders)):
         for n in range(len(paths)):
             m, entry = antenna_ap[n], precoders[k, n]
             load[k, m] += entry.real**2 + entry.imag**2
             row, path = amplitude[k, m], paths[n]
-            for i in range(row.size):
+            for i in range(path.size):
                 row[i] += path[i] * entry
     return amplitude, load
 
@@ -112,7 +114,7 @@ def flip_links(
     for k in range(num_dl):
         rows, on, fee = amplitude[k], links[k], math.exp(fees[k])
         for i in range(width):
-            total[i], weight[i] = 0.0, price[i // 2] * (i // 2 != k)
+            total[i], weight[i] = 0.0, price[i // 2] if i // 2 != k and i // 2 < price.size else 0.0
         cost = whole = 0.0
         for m in range(num_aps):
             own = 0.0
