@@ -33,7 +33,7 @@ def _graph(scenario: Scenario, parts: dict[str, Tensor]) -> Graph:
     both_at_once = float(scenario.full_duplex)
     between = both_at_once * scenario.ap_budget_w / scenario.ul_budget_w * expand(parts["gain_ap"])
     near = torch.stack([between / (between + 30), between / (between + 1) / 4], 1)
-    own = both_at_once * scenario.ap_budget_w * 10 ** (scenario.residual_si_db / 10) / scenario.noise_w
+    own = both_at_once * scenario.ap_budget_w * scenario.own_ap_gain / scenario.noise_w
     between = between + own * torch.eye(scenario.num_aps, device=between.device)
     known = known * known.new_tensor(scenario.antennas) + design.MODE_TINY
     return Graph(

@@ -111,7 +111,7 @@ class ModeNet(Net):
         known = known * self._antennas + _TINY
         between = both_at_once * self._ap_over_ul * expand(parts["gain_ap"])
         near = np.stack([between / (between + 30), between / (between + 1) / 4], 1)
-        own = both_at_once * scenario.ap_budget_w * 10 ** (scenario.residual_si_db / 10) / scenario.noise_w
+        own = both_at_once * scenario.ap_budget_w * scenario.own_ap_gain / scenario.noise_w
         np.einsum("bmm->bm", between)[...] += own
         from_ul, ul_error = (
             both_at_once * expand(parts["gain_cci"]).sum(-1),

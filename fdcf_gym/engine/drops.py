@@ -50,7 +50,10 @@ def draw_drops(scenario: Scenario, rngs: Sequence[np.random.Generator], split: S
     arrays = {"ap_position": position[:, :aps], "ue_position": position[:, aps:]}
     arrays["heading"] = np.exp(2j * np.pi * uniforms[:, -ues:])
     arrays["shadow"], arrays["shadow_cci"] = _shadows(scenario, normals)
-    return Drops(keys, arrays | _gains(scenario, position, normals, aps, split))
+    arrays |= _gains(scenario, position, normals, aps, split)
+    if scenario.ap_cancellation_db:
+        arrays["beta_ap"] *= scenario.ap_leak
+    return Drops(keys, arrays)
 
 
 def move_drops(scenario: Scenario, drops: Drops, block: int, split: Split) -> Drops:

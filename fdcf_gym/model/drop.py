@@ -27,7 +27,7 @@ class Drop:
     shadow_cci: Array  # (K, L)
     beta: Array  # (U, M)
     beta_cci: Array  # (K, L)
-    beta_ap: Array  # (M, M), zero on the diagonal
+    beta_ap: Array  # (M, M), zero on the diagonal; what is left after cancellation
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def _ap_gains(scenario: Scenario, position: Array, rng: np.random.Generator) -> 
     first, second, number = _ap_pairs(scenario.num_aps)
     distance_m = np.abs(position[first] - position[second])
     gains = link_gain(scenario, distance_m, rng.standard_normal(first.size))
-    return np.asarray(np.concatenate([[0], gains])[number])
+    return np.asarray(np.concatenate([[0], scenario.ap_leak * gains])[number])
 
 
 def place(scenario: Scenario, reach: Array, turn: Array) -> Array:
@@ -113,7 +113,7 @@ def place(scenario: Scenario, reach: Array, turn: Array) -> Array:
 
 
 def drop_of_gains(key: int, given: Arrays) -> Drop:
-    """Its UEs never move, so it has no headings or shadowing, and it needs no positions."""
+    """From the gains as they are known, after cancellation. Its UEs never move, so it needs no positions."""
     unused = np.zeros(0)
     ues = np.concatenate([given.get("dl_xy", unused), given.get("ul_xy", unused)])
     gains = np.concatenate([given["beta_dl"], given["beta_ul"]]), given["beta_cci"], given["beta_ap"]
@@ -123,7 +123,8 @@ def drop_of_gains(key: int, given: Arrays) -> Drop:
 def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
     key = int(rng.integers(2**63))
     if scenario.gains:
-        return drop_of_gains(key, scenario.gains.drop(rng.integers(scenario.gains.num_drops)))
+        given = scenario.gains.drop(rng.integers(scenario.gains.num_drops))
+        return drop_of_gains(key, given | {"beta_ap": scenario.ap_leak * given["beta_ap"]})
     position = place(scenario, *rng.random((2, scenario.num_aps + scenario.num_ues)))
     aps, ues = position[: scenario.num_aps], position[scenario.num_aps :]
     heading = np.exp(2j * np.pi * rng.random(ues.size))

@@ -82,7 +82,7 @@ def draw_block(scenario: Scenario, key: int, block: int, previous: Array, memory
 
 def self_interference(scenario: Scenario) -> tuple[float, float]:
     """The line-of-sight and the scattered amplitude of an entry in an AP's own Rician block."""
-    power, k_factor = 10 ** (scenario.residual_si_db / 10), 10 ** (scenario.rician_k_db / 10)
+    power, k_factor = scenario.own_ap_gain, 10 ** (scenario.rician_k_db / 10)
     return (power * k_factor / (k_factor + 1)) ** 0.5, (power / (k_factor + 1)) ** 0.5
 
 

@@ -8,7 +8,7 @@ from fdcf_gym.model.training import ap_estimator
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
-_NULLING_ROUNDS = 4
+NULLING_ROUNDS = 4
 _LEAK_PAST_MMSE = 0.02  # the share of the APs' own downlink that such a combiner lets through
 _TINY = 1e-300
 
@@ -20,11 +20,17 @@ def _beams(scenario: Scenario, known: Array) -> tuple[Array, Array]:
     """
     held = known * scenario.antennas
     signal, load = held.sum(-1, keepdims=True), held
-    for _ in range(0 if scenario.beamforming == "mr" else _NULLING_ROUNDS):
+    for _ in range(0 if scenario.beamforming == "mr" else NULLING_ROUNDS):
         reliance = known / (signal + _TINY)
         free = 1 / (1 + np.maximum(reliance.sum(1, keepdims=True) - reliance, 0))
         signal, load = (held * free).sum(-1, keepdims=True), held * free * free
     return signal[..., 0], load / (load.sum(-1, keepdims=True) + _TINY)
+
+
+def between_aps(scenario: Scenario, beta_ap: Array, past_mmse: float) -> Array:
+    """The gains (..., M, M) with which the downlink reaches the UL combiners, an AP's own included."""
+    passing = scenario.full_duplex * (past_mmse if scenario.beamforming == "mmse" else 1.0)
+    return np.asarray(passing * (beta_ap + scenario.own_ap_gain * np.eye(scenario.num_aps)))
 
 
 def rough_problem(
@@ -43,7 +49,6 @@ def rough_problem(
         ues = np.arange(scenario.num_ues)
         gain[:, ues, ues] = (error * np.concatenate([load, listening], 1)).sum(-1)
     if scenario.full_duplex:
-        between = beta_ap + 10 ** (scenario.residual_si_db / 10) * np.eye(scenario.num_aps)
-        passing = _LEAK_PAST_MMSE if scenario.beamforming == "mmse" else 1.0
-        gain[:, dl, ul], gain[:, ul, dl] = beta_cci, passing * listening @ between @ load.mT
+        between = between_aps(scenario, beta_ap, _LEAK_PAST_MMSE)
+        gain[:, dl, ul], gain[:, ul, dl] = beta_cci, listening @ between @ load.mT
     return problem_of_gains(scenario, np.concatenate([dl_signal, ul_signal], -1), gain, load)

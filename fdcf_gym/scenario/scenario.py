@@ -59,6 +59,7 @@ class Scenario:
     pilot_power_dbm: float = _number(23.0, -60, 80)
     total_ap_power_dbm: float = _number(43.0, -60, 100)
     residual_si_db: float = _number(-110.0, -300, 0)
+    ap_cancellation_db: float = _number(0.0, 0, 300)
     rician_k_db: float = _number(5.0, -100, 100)
     bandwidth_hz: float = _number(10e6, 1, 10**12)
     min_rate: float = _number(0.5, 0, 50)
@@ -277,6 +278,16 @@ class Scenario:
     @cached_property
     def ap_budget_w(self) -> float:
         return _watts(self.total_ap_power_dbm) / self.num_aps
+
+    @cached_property
+    def ap_leak(self) -> float:
+        """The share of the power between APs that cancellation leaves."""
+        return float(10 ** (-self.ap_cancellation_db / 10))
+
+    @cached_property
+    def own_ap_gain(self) -> float:
+        """The power gain from an AP to itself, after all cancellation."""
+        return float(10 ** (self.residual_si_db / 10) * self.ap_leak)
 
     @cached_property
     def pilot_energy(self) -> float:
