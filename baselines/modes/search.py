@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fdcf_gym.baselines.modes.rules import strongest_modes
 from fdcf_gym.baselines.search import Search
-from fdcf_gym.model.modes import BOTH
+from fdcf_gym.model.modes import BOTH, strongest_modes
 from fdcf_gym.support.types import Array, Arrays
 
 

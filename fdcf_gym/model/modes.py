@@ -6,6 +6,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
 SLEEPS, SENDS, LISTENS, BOTH = range(4)
+_LEAST_SHARE_AWAKE = 0.1
 
 
 def sends(modes: Array) -> Array:
@@ -19,3 +20,16 @@ def listens(modes: Array) -> Array:
 def antennas_in_use(scenario: Scenario, modes: Array) -> Array:
     """(..., 2, N): 1 for each antenna that sends, and then for each that listens."""
     return np.stack([sends(modes), listens(modes)], -2).astype(float).take(scenario.antenna_ap, -1)
+
+
+def reliance(beta: Array) -> Array:
+    """Each AP's share of each UE's summed gain, (..., U, M)."""
+    total = beta.sum(-1, keepdims=True)
+    return np.asarray(beta / np.where(total > 0, total, 1))
+
+
+def strongest_modes(scenario: Scenario, beta: Array) -> Array:
+    """Each AP takes the direction of the UE that relies on it most. Under a price, it may sleep."""
+    share = reliance(beta)
+    modes = np.where(share.argmax(-2) < scenario.num_dl, SENDS, LISTENS)
+    return np.where(share.max(-2) < _LEAST_SHARE_AWAKE, SLEEPS, modes) if scenario.watt_price else modes

@@ -38,6 +38,7 @@ BASELINES = {
         "random": "uniform:Uniform",
         "both": "modes.rules:Both",
         "strongest": "modes.rules:Strongest",
+        "greedy": "modes.greedy:Greedy",
         "search": "modes.search:ModeSearch",
     },
     "links": {
@@ -46,6 +47,7 @@ BASELINES = {
         "ratio": "links.rules:Ratio",
         "dcc": "links.rules:Dcc",
         "largest": "links.rules:Largest",
+        "greedy": "links.greedy:Greedy",
         "search": "links.search:LinkSearch",
     },
 }

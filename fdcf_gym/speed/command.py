@@ -44,6 +44,8 @@ _TIMED = {
     "mode episode, 64 environments": _Timed(partial(steps, _MODE, 2, 64), 2.5),
     "link step, 64 environments": _Timed(partial(steps, _LINK, 1, 64), 2.5),
     "`overlap`, K = L = 20": _Timed(partial(decisions, "overlap", _PILOT, 20, num_dl=20, num_ul=20), 1),
+    "`greedy` modes": _Timed(partial(decisions, "greedy", _MODE, 5), 60),
+    "`greedy` links": _Timed(partial(decisions, "greedy", _LINK, 1, times=10), 12),
     "`newton`": _Timed(partial(decisions, "newton", _POWER, 20)),
     **{
         name: _Timed(partial(agent.subject, 20), 6 if name == "power agent" else None)

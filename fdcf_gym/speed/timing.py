@@ -49,15 +49,15 @@ def steps(env_id: str, episodes: int, batch: int | None = None, **settings: Any)
     return run
 
 
-def decisions(name: str, env_id: str, drops: int, **settings: Any) -> Subject:
-    """`predict` on one observation at a time, each of another drop."""
+def decisions(name: str, env_id: str, drops: int, times: int = 1, **settings: Any) -> Subject:
+    """`predict` on one observation at a time, each of another drop, `times` over."""
     env = gym.make(env_id, **settings)
     policy, observations = make_policy(name, env), [env.reset(seed=seed)[0] for seed in range(drops)]
 
     def run() -> int:
-        for observation in observations:
+        for observation in observations * times:
             policy.predict(observation, deterministic=True)
-        return drops
+        return drops * times
 
     return run
 

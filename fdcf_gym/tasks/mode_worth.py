@@ -1,0 +1,77 @@
+"""What a choice of modes is worth, as far as the large-scale gains and the pilots tell.
+
+The worth is the approximate sum SE at equal power, less a soft penalty for UEs near the rate floor, and less
+the price of the power that is consumed.
+"""
+
+import math
+
+import numpy as np
+
+from fdcf_gym.engine.kernels import modes as kernels
+from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
+from fdcf_gym.model.modes import reliance
+from fdcf_gym.model.rough import NULLING_ROUNDS, between_aps
+from fdcf_gym.model.training import ap_estimator
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.jit import run_split
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.encoding import expand
+
+# Tuned on validation drops. Fading scatters the true rates about these, so a floor is felt from above it.
+FLOOR_MARGIN, FLOOR_WEIGHT = 0.7, 0.3  # bit/s/Hz; for each unit of `qos_penalty`
+DL_POWER_SHARE = 0.7  # power control seldom lets the downlink have all that equal power would
+MMSE_LEAK = 1e-4  # an MMSE combiner cancels nearly all of the APs' own downlink
+
+
+def _constants(scenario: Scenario) -> kernels.Constants:
+    price, share = scenario.watt_price, scenario.time_share
+    return (
+        0 if scenario.beamforming == "mr" else NULLING_ROUNDS,
+        DL_POWER_SHARE * scenario.ap_budget_w,
+        scenario.ul_budget_w,
+        share / math.log(2),
+        scenario.min_rate + FLOOR_MARGIN,
+        FLOOR_WEIGHT * scenario.qos_penalty * bool(scenario.min_rate),
+        scenario.prelog,
+        price * w_per_radiated_w(scenario),
+        price * share * scenario.antenna_w,
+        price * scenario.ap_fixed_w,
+        price * w_per_carried_se(scenario),
+    )
+
+
+class ModeWorth:
+    """For a batch of networks, from the fields of the mode task's full observation."""
+
+    def __init__(self, scenario: Scenario, fields: Arrays, threads: int = 1) -> None:
+        beta, beta_cci, beta_ap = (
+            expand(fields[name]) * (scenario.noise_w / scenario.ul_budget_w)
+            for name in ("gain", "gain_cci", "gain_ap")
+        )
+        error = ap_estimator(scenario, beta, fields["pilots"].argmax(-1)).error
+        gains = (
+            np.maximum(beta - error, 0),
+            beta if scenario.beamforming == "mr" else error,
+            scenario.full_duplex * beta_cci,
+            between_aps(scenario, beta_ap, MMSE_LEAK),
+        )
+        over_noise = tuple(np.ascontiguousarray(gain / scenario.noise_w) for gain in gains)
+        self._given = over_noise, scenario.antennas.astype(float), _constants(scenario)
+        self._batch, self._threads, self._choices = len(beta), min(threads, len(beta)), scenario.num_modes
+        self.reliance = reliance(beta)  # (batch, U, M)
+        self.order = np.argsort(-self.reliance.max(1), kind="stable")  # (batch, M), the most relied on first
+
+    def of_each_mode(self, modes: Array, aps: Array) -> tuple[Array, Array]:
+        """The worth (batch, 4) and the UEs' rates (batch, 4, U) with one AP of each network in each mode."""
+        worths, rates = np.empty((self._batch, 4)), np.empty((self._batch, 4, self.reliance.shape[1]))
+        given = *self._given, modes, np.ascontiguousarray(aps), worths, rates
+        run_split(kernels.try_modes, self._batch, self._threads, *given, work=0)
+        return worths, rates
+
+    def climb(self, start: Array, sweeps: int, least_gain: float) -> tuple[Array, Array]:
+        """The modes (batch, M) that the APs reach by each taking its best one in turn, and their worth."""
+        modes, reached = start.copy(), np.empty(self._batch)
+        given = *self._given, self.order, self._choices, sweeps, least_gain, modes, reached
+        run_split(kernels.sweep_modes, self._batch, self._threads, *given, work=0)
+        return modes, reached
