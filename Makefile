@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 	$(BIN)/fdcf train --algo ppo --steps 20000 --out runs/demo-$(STAMP)/ppo
 	$(BIN)/fdcf benchmark --policies equal,zf-ia,newton,pretrained,runs/demo-$(STAMP)/ppo \
 		--episodes 60 --set episode_blocks=1 --workers $(WORKERS) --out runs/demo-$(STAMP)/benchmark
-	$(BIN)/fdcf benchmark --task mode --policies both,strongest,pretrained --out runs/demo-$(STAMP)/modes
+	$(BIN)/fdcf benchmark --task mode --policies both,strongest,greedy,pretrained --out runs/demo-$(STAMP)/modes
 	@echo "The plots are runs/demo-$(STAMP)/benchmark/plot.png and runs/demo-$(STAMP)/modes/plot.png"
 
 test: $(INSTALLED)
@@ -31,7 +31,7 @@ types: $(INSTALLED) installed-shape
 
 leaderboard: $(INSTALLED)
 	$(BIN)/fdcf leaderboard --workers $(WORKERS) --out runs/leaderboard-$(STAMP)
-	cp $(addprefix runs/leaderboard-$(STAMP)/leaderboard.,md png csv) docs/
+	cp $(addprefix runs/leaderboard-$(STAMP)/,*.md *.png *.csv) docs/
 
 figures: $(INSTALLED)
 	$(BIN)/fdcf reproduce --workers $(WORKERS) --out runs/reproduce-$(STAMP)

@@ -86,16 +86,21 @@ def _joined(parts: list[Arrays]) -> Arrays:
 
 
 def collect(
-    measures: Mapping[Key, Measure], folder: Path, workers: Workers, group: str, quiet: bool = False
+    measures: Mapping[Key, Measure],
+    folder: Path,
+    workers: Workers,
+    group: str,
+    quiet: bool = False,
+    by_revision: bool = False,
 ) -> dict[Key, Arrays | Failure]:
-    """Each measure over its seeds, or its first failure. Parts that `folder` holds are not run again."""
-    parts = {
-        key: {
-            f"parts/{group}-{index}{revision and f'.{revision}'}-{cut.start - seeds.start}.npz": cut
-            for cut in _cut(seeds)
-        }
-        for index, (key, (_, seeds, revision)) in enumerate(measures.items())
-    }
+    """Each measure over its seeds, or its first failure. Parts that `folder` holds are not run again.
+
+    A part is known by its measure's place in the order, unless the revisions alone tell the measures apart.
+    """
+    parts = {}
+    for index, (key, (_, seeds, revision)) in enumerate(measures.items()):
+        stem = f"parts/{group}-{0 if by_revision else index}{revision and f'.{revision}'}"
+        parts[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds)}
     seeds_of = {name: cut for cuts in parts.values() for name, cut in cuts.items()}
     found: dict[str, Any] = {name: _read_part(folder / name) for name in seeds_of}
     jobs = {

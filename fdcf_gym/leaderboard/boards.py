@@ -2,16 +2,17 @@
 
 from fdcf_gym.leaderboard.rows import Board, Row, Way
 
-_PAPER, _QUICK, _USUAL = "the paper's", "quick rule", "usual"
+_PAPER, _CLASSICAL = "the paper's", "classical"
 _AGENT = Row("pretrained", "agent")
-_SEARCH = Row("search", "ceiling", one_in=6)
+_SEARCH = Row("search", "local search", one_in=6)
+_GREEDY = Row("greedy", _CLASSICAL)
 _RANDOM = Row("random")
-_QUICK_PILOTS = (Row("heap", _PAPER), Row("overlap", _QUICK), Row("dcc", _USUAL), Row("greedy", _USUAL))
-_CLUSTERS = (Row("dcc", _USUAL), Row("largest", _USUAL))
+_QUICK_PILOTS = (Row("heap", _PAPER), Row("overlap", _CLASSICAL), Row("dcc", _CLASSICAL), _GREEDY)
+_CLUSTERS = (Row("dcc", _CLASSICAL), Row("largest", _CLASSICAL))
 _TEN, _TWENTY = ((64, 10, 10),), ((64, 20, 20),)
 _MMSE = {"beamforming": "mmse"}
 
-_RULES = Way("quick rules", (("newton",), ("overlap",), ("both", "strongest"), ("all", "ratio")))
+_RULES = Way("classical rules", (("newton",), ("overlap",), ("both", "greedy"), ("all", "greedy")))
 _AGENTS = Way("agents", (("pretrained",),) * 4)
 _SEARCHES = Way("search", (("newton",), *(("search",),) * 3), one_in=12, chained=True)
 
@@ -30,11 +31,11 @@ DECISIONS = (
         "power",
         (
             Row("zf-ia", _PAPER),
-            Row("equal", _QUICK),
-            Row("newton", _QUICK),
-            Row("wmmse", _USUAL),
+            Row("equal", _CLASSICAL),
+            Row("newton", _CLASSICAL),
+            Row("wmmse", _CLASSICAL),
             _AGENT,
-            Row("sampled", "solver"),
+            Row("sampled", _CLASSICAL),
             Row("pretrained-large-scale", "agent"),
             Row("zf-ia-nonrobust", one_in=30),
             Row("fractional"),
@@ -62,7 +63,7 @@ DECISIONS = (
     Board(
         "Modes",
         "mode",
-        (Row("both", _PAPER), Row("strongest", _QUICK), _AGENT, _SEARCH, _RANDOM),
+        (Row("both", _PAPER), Row("strongest", _CLASSICAL), _GREEDY, _AGENT, _SEARCH, _RANDOM),
         note="Each AP sleeps, sends, listens or does both. Powers are `newton`'s.",
     ),
     Board(
@@ -70,7 +71,8 @@ DECISIONS = (
         "mode",
         (
             Row("both", "full-duplex APs", settings={"ap_duplex": "full"}),
-            Row("strongest", _QUICK),
+            Row("strongest", _CLASSICAL),
+            _GREEDY,
             _AGENT,
             _SEARCH,
             _RANDOM,
@@ -82,7 +84,7 @@ DECISIONS = (
     Board(
         "Modes",
         "mode",
-        (Row("strongest", _QUICK), Row("both", _PAPER), _AGENT, _SEARCH),
+        (Row("strongest", _CLASSICAL), Row("both", _PAPER), _GREEDY, _AGENT, _SEARCH),
         _TEN,
         {"watt_price": 0.5},
         note="With `watt_price=0.5` the reward pays for consumed power, so APs may sleep.",
@@ -90,9 +92,22 @@ DECISIONS = (
     Board(
         "Links",
         "link",
-        (Row("all", _QUICK), Row("ratio", _PAPER), *_CLUSTERS, _AGENT, _SEARCH, _RANDOM),
+        (Row("all", _CLASSICAL), Row("ratio", _PAPER), *_CLUSTERS, _GREEDY, _AGENT, _SEARCH, _RANDOM),
         note="Switching a link off pays when it adds more interference than signal. Powers are `newton`'s.",
     ),
+)
+
+_WHAT_IS_ON = (
+    Row("newton", label="everything on"),
+    *(
+        Row("newton", settings={f"{decision}_rule": policy}, label=label.format(decision))
+        for decision in ("mode", "link")
+        for policy, label in (("greedy", "greedy {}s"), ("pretrained", "{} agent"))
+    ),
+)
+CANCELLATION = tuple(
+    Board("Cancellation between APs", "power", _WHAT_IS_ON, _TEN, {"ap_cancellation_db": db}, one_in=3)
+    for db in range(0, 41, 10)
 )
 
 _POWERS = (Row("newton"), Row("pretrained"), Row("equal"))
@@ -125,8 +140,8 @@ UNSEEN_UNEVEN_SIZES = ((32, 9, 4), (48, 7, 15), (64, 16, 8), (80, 12, 25), (100,
 _ASSOCIATION = (Row("zf-ia"), Row("newton"), Row("pretrained"))
 _PILOTS = (Row("heap"), Row("overlap"), Row("pretrained"))
 _JOINT = (Row("heap+newton"), Row("overlap+newton"), Row("pretrained"))
-_MODES = (Row("both"), Row("strongest"), Row("pretrained"))
-_LINKS = (Row("all"), Row("ratio"), Row("pretrained"))
+_MODES = (Row("both"), Row("strongest"), Row("greedy"), Row("pretrained"))
+_LINKS = (Row("all"), Row("ratio"), Row("greedy"), Row("pretrained"))
 _FROM_GAINS = (Row("newton"), Row("sampled"), Row("pretrained-large-scale"))
 _FEW_BLOCKS = {"episode_blocks": 4}  # the first has heap pilots, whatever the policy
 OTHERS = (

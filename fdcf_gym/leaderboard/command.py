@@ -6,6 +6,7 @@ from fdcf_gym.jobs.folder import claim
 from fdcf_gym.jobs.parts import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.leaderboard import boards
+from fdcf_gym.leaderboard.cancellation import draw_cancellation
 from fdcf_gym.leaderboard.measuring import measure_tables, plan_tables
 from fdcf_gym.leaderboard.page import leaderboard_page
 from fdcf_gym.leaderboard.records import csv_file, json_file
@@ -15,9 +16,10 @@ from fdcf_gym.support.files import write_atomically
 
 def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> str:
     seeds = evaluation_seeds(0, episodes)
-    groups = (boards.SYSTEM, boards.MMSE_SYSTEM), boards.DECISIONS, boards.OBJECTIVES, boards.OTHERS
-    (system, mmse), decisions, objectives, others = (plan_tables(group, episodes) for group in groups)
-    tables = [system, *decisions, mmse, *objectives, *others]
+    system, mmse = plan_tables((boards.SYSTEM, boards.MMSE_SYSTEM), episodes)
+    groups = boards.DECISIONS, boards.CANCELLATION, boards.OBJECTIVES, boards.OTHERS
+    decisions, cancellation, objectives, others = (plan_tables(group, episodes) for group in groups)
+    tables = [system, *decisions, *cancellation, mmse, *objectives, *others]
     # The plan holds no checksums: they are in the parts' names, so a changed agent is measured again.
     claim(folder, {"command": "leaderboard", "episodes": episodes}, resume)
     measure_tables(tables, seeds, folder, workers)
@@ -25,6 +27,7 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     write_atomically(folder / "leaderboard.json", json_file(tables))
     write_atomically(folder / "leaderboard.csv", csv_file(tables))
     draw_system(system, folder / "leaderboard.png")
-    page = leaderboard_page(system, mmse, decisions, objectives, episodes)
+    draw_cancellation(cancellation, folder / "cancellation.png")
+    page = leaderboard_page(system, mmse, decisions, cancellation, objectives, episodes)
     write_atomically(folder / "leaderboard.md", page.encode())
-    return f"Saved leaderboard.md, leaderboard.png, leaderboard.csv and leaderboard.json in {folder}"
+    return f"Saved leaderboard.md, its pictures, leaderboard.csv and leaderboard.json in {folder}"

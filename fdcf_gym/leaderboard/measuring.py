@@ -33,7 +33,9 @@ class Entry(NamedTuple):
         settings, source = self.settings, self.source
         named = {"task": settings.task.name, "policy": source.name, "weights": source.digest}
         named["scored"] = "in a chain" if self.row.chained else "alone"
-        return digest(json_bytes(named | {"settings": settings.record(), "files": settings.digests()}))
+        defaults = make_settings().record()  # left out, so that a new setting changes no checksum
+        changed = {name: value for name, value in settings.record().items() if value != defaults[name]}
+        return digest(json_bytes(named | {"settings": changed, "files": settings.digests()}))
 
 
 class Table(NamedTuple):
@@ -48,6 +50,12 @@ class Table(NamedTuple):
     @property
     def reference(self) -> str:
         return self.entries[0].row.name
+
+    def on_first(self, name: str, drops: int, reference: str = "") -> Record:
+        """A row's figures on the first drops alone, paired with the reference's on the same ones."""
+        (entry,) = (entry for entry in self.entries if entry.row.name == name)
+        own, paired = (_first_drops(self.scores[each], drops) for each in (name, reference or self.reference))
+        return _figures(entry._replace(drops=drops), own, paired, bool(self.board.ways))
 
 
 def _entry(board: Board, size: tuple[int, int, int], row: Row, episodes: int) -> Entry:
@@ -86,7 +94,7 @@ def _collect(tables: list[Table], seeds: range, folder: Path, workers: Workers) 
                 place = f"{first.row.name!r} in {table.board.title!r} at {table.size} ({first.content[-6:]})"
                 wanted[first.content] = place, group
     measures = {place: _measure(group, seeds) for place, group in wanted.values()}
-    results = without_failures(collect(measures, folder, workers, "boards"))
+    results = without_failures(collect(measures, folder, workers, "boards", by_revision=True))
     return {
         entry.content: {
             name: values[:, stage] if entry.row.chained else values for name, values in results[place].items()
@@ -121,6 +129,5 @@ def measure_tables(tables: list[Table], seeds: range, folder: Path, workers: Wor
     results = _collect(tables, seeds, folder, workers)
     for table in tables:
         for entry in table.entries:
-            scores = table.scores[entry.row.name] = _first_drops(results[entry.content], entry.drops)
-            paired = _first_drops(table.scores[table.reference], entry.drops)
-            table.figures[entry.row.name] = _figures(entry, scores, paired, bool(table.board.ways))
+            table.scores[entry.row.name] = _first_drops(results[entry.content], entry.drops)
+            table.figures[entry.row.name] = table.on_first(entry.row.name, entry.drops)

@@ -5,9 +5,11 @@ import textwrap
 from collections.abc import Iterator
 
 from fdcf_gym.benchmark.tables import markdown_table, milliseconds, with_interval
+from fdcf_gym.leaderboard.cancellation import cancellation_section
 from fdcf_gym.leaderboard.measuring import Table
-from fdcf_gym.leaderboard.rows import STAGES, Way
+from fdcf_gym.leaderboard.rows import STAGES, Row, Way
 from fdcf_gym.leaderboard.system import best_stacks
+from fdcf_gym.leaderboard.verdicts import best_classical, verdict
 from fdcf_gym.support.machine import machine
 from fdcf_gym.support.types import Record
 
@@ -16,8 +18,9 @@ _READING = (
     "One decision changes, from heap pilots with every AP and link on. A ratio is to the reward of the "
     'first row. "Knows" is what a policy decides from: the large-scale gains only, or each block\'s channel '
     'estimates. "ms" is the policy\'s own median time. `pretrained` is the [shipped agent](training.md). '
-    "A row with fewer drops is paired on those same drops, so do not compare its reward or outage. "
-    "A [search](baselines.md#search) shows what can be reached, and is no upper bound."
+    "Two policies tie if the interval of their paired difference holds 0. "
+    "A [local search](baselines.md#search) is slow, so it has a table of its own, on fewer drops. It finds "
+    "a local optimum at best, so it is no upper bound."
 )
 
 
@@ -25,15 +28,10 @@ def _ratio(got: Record) -> str:
     return "" if got["ratio"] is None else with_interval(got["ratio"], got["ratio_interval"], ".3f")
 
 
-def _cells(table: Table, name: str) -> list[str]:
-    got = table.figures[name]
+def _cells(table: Table, name: str, drops: int = 0) -> list[str]:
+    got = table.on_first(name, drops) if drops else table.figures[name]
     ratio = "1" if name == table.reference else _ratio(got)
     return [ratio, f"{100 * got['outage']:.1f} %", milliseconds(got["ms"])]
-
-
-def _ratio_on_first(table: Table, name: str, drops: int) -> str:
-    own, reference = (table.scores[each]["reward"][:drops].mean() for each in (name, table.reference))
-    return f"{own / reference:.3f}"
 
 
 def _ues(table: Table) -> str:
@@ -42,12 +40,12 @@ def _ues(table: Table) -> str:
 
 
 def _system_table(table: Table) -> str:
-    rules, ways = table.board.ways[0], table.board.ways
+    ways = [way for way in table.board.ways if not way.chained]
     stacks = [best_stacks(table, way) for way in ways]
     header = ["decides", "best rule", *(cell for way in ways for cell in (way.name, "outage", "ms"))]
     rows = [
-        [stage, f"`{best_stacks(table, rules)[stage].split(' + ')[-1]}`"]
-        + [cell for own in stacks for cell in (_cells(table, own[stage]) if stage in own else [""] * 3)]
+        [stage, f"`{stacks[0][stage].split(' + ')[-1]}`"]
+        + [cell for own in stacks for cell in _cells(table, own[stage])]
         for stage in STAGES
     ]
     return markdown_table(header, rows, 2)
@@ -67,18 +65,21 @@ def _system_section(table: Table) -> Iterator[str]:
     )
     yield _system_table(table)
     yield "![What each decision adds to the paper's scheme](leaderboard.png)"
+    rules, agents = (best_stacks(table, way) for way in table.board.ways[:2])
+    names = "the stack of agents", "the stack of classical rules"
+    yield "\n".join(
+        f"- **{stage.capitalize()}:** {verdict(table, agents[stage], rules[stage], names)}"
+        for stage in STAGES
+    )
     last = {way.name: best_stacks(table, way)[STAGES[-1]] for way in table.board.ways}
     for search in (way for way in table.board.ways if way.chained):
         drops = table.figures[last[search.name]]["drops"]
-        others = " and ".join(
-            f"the {way} reach {_ratio_on_first(table, name, drops)}"
-            for way, name in last.items()
-            if way != search.name
-        )
         yield (
-            f"The searches use `{search.candidates[0][0]}`'s powers. They are slow, so they get the first "
-            f"{drops} drops. On those, with all four decisions, {others}."
+            f"The local searches are slow, so this table is on the first {drops} drops alone. Each row takes "
+            f"all four decisions, and the searches use `{search.candidates[0][0]}`'s powers."
         )
+        rows = [[way, *_cells(table, name, drops)] for way, name in last.items()]
+        yield markdown_table(["", "ratio", "outage", "ms"], rows)
 
 
 def _gains(table: Table, way: Way) -> dict[str, float]:
@@ -109,31 +110,42 @@ def _mmse_section(table: Table) -> Iterator[str]:
     yield _system_table(table)
 
 
-def _decision_table(tables: list[Table]) -> str:
+def _decision_table(tables: list[Table], rows: list[Row], drops: int) -> str:
     priced = bool(tables[0].entries[0].settings.scenario.watt_price)
-    header = ["policy", "", "knows", "drops"]
+    header = [f"policy, on {drops} drops", "", "knows"]
     for table in tables:
         header += [f"reward, {_ues(table)}", "ratio", "outage", "ms"] + ["Mbit/J"] * priced
-    rows = []
-    for row in tables[0].board.rows:
-        if not row.role and row.name != tables[0].reference:
-            continue
-        first = tables[0].figures[row.name]
-        rows.append([f"`{row.name}`", row.role, first["knows"], str(first["drops"])])
+    lines = []
+    for row in rows:
+        lines.append([f"`{row.name}`", row.role, tables[0].figures[row.name]["knows"]])
         for table in tables:
-            got = table.figures[row.name]
-            rows[-1] += [f"{got['reward']:.2f}", *_cells(table, row.name)]
-            rows[-1] += [f"{got['mbit_per_joule']:.1f}"] if priced else []
-    return markdown_table(header, rows, 3)
+            got = table.on_first(row.name, drops)
+            lines[-1] += [f"{got['reward']:.2f}", *_cells(table, row.name, drops)]
+            lines[-1] += [f"{got['mbit_per_joule']:.1f}"] if priced else []
+    return markdown_table(header, lines, 3)
 
 
-def _beside_the_search(tables: list[Table]) -> str:
-    """Ratios vary more between sets of drops than between these two."""
-    if not {"search", "pretrained"} <= tables[0].figures.keys():
-        return ""
-    drops = tables[0].figures["search"]["drops"]
-    ratios = " and ".join(_ratio_on_first(table, "pretrained", drops) for table in tables)
-    return f"On the {drops} drops of `search`, the agent reaches {ratios}."
+def _board_blocks(tables: list[Table]) -> Iterator[str]:
+    """Rows stand in one table only if they played the same drops."""
+    first = tables[0]
+    shown = [row for row in first.board.rows if row.role or row.name == first.reference]
+    drops = {row.name: first.figures[row.name]["drops"] for row in shown}
+    agents = [row.name for row in shown if row.role == "agent"]
+    yield first.board.note
+    yield _decision_table(
+        tables, [row for row in shown if drops[row.name] == drops[first.reference]], drops[first.reference]
+    )
+    yield "\n".join(
+        f"- **{_ues(table)}:** {verdict(table, agent, rule, (f'`{agent}`', f'`{rule}`'))}"
+        for agent in agents
+        for table in tables
+        for rule in [best_classical(table, agent)]
+    )
+    beside = {first.reference, *agents, *(best_classical(first, agent) for agent in agents)}
+    for fewer in sorted(set(drops.values()) - {drops[first.reference]}):
+        yield _decision_table(
+            tables, [row for row in shown if row.name in beside or drops[row.name] == fewer], fewer
+        )
 
 
 def _by_board(tables: list[Table]) -> list[list[Table]]:
@@ -145,7 +157,7 @@ def _decision_sections(tables: list[Table]) -> Iterator[str]:
     for title, section in itertools.groupby(tables, lambda table: table.board.title):
         yield f"### {title}"
         for own in _by_board(list(section)):
-            yield from (own[0].board.note, _decision_table(own), _beside_the_search(own))
+            yield from _board_blocks(own)
 
 
 def _objectives_section(tables: list[Table]) -> Iterator[str]:
@@ -165,12 +177,18 @@ def _objectives_section(tables: list[Table]) -> Iterator[str]:
 
 
 def leaderboard_page(
-    system: Table, mmse: Table, decisions: list[Table], objectives: list[Table], episodes: int
+    system: Table,
+    mmse: Table,
+    decisions: list[Table],
+    cancellation: list[Table],
+    objectives: list[Table],
+    episodes: int,
 ) -> str:
     blocks = [
         "# Leaderboard",
         *_system_section(system),
         *_decision_sections(decisions),
+        *cancellation_section(cancellation),
         *_mmse_section(mmse),
         *_objectives_section(objectives),
         "[leaderboard.csv](leaderboard.csv) has every figure, the other baselines and tasks, and the agents "
@@ -178,7 +196,7 @@ def leaderboard_page(
         f"page, on {machine()}; `make leaderboard` also puts them in `docs/`.",
     ]
     wrapped = (
-        block if block.startswith("|") else textwrap.fill(block, 110, break_on_hyphens=False)
+        block if block.startswith(("|", "- ")) else textwrap.fill(block, 110, break_on_hyphens=False)
         for block in blocks
         if block
     )

@@ -6,7 +6,7 @@ from fdcf_gym.benchmark.drawing import new_figure, save_figure
 from fdcf_gym.leaderboard.measuring import Table
 from fdcf_gym.leaderboard.rows import STAGES, Way, stack_name
 
-_COLOURS = ("C0", "C3", "0.6")
+_COLOURS = ("C0", "C3")
 
 
 def best_stacks(table: Table, way: Way) -> dict[str, str]:
@@ -25,7 +25,7 @@ def best_stacks(table: Table, way: Way) -> dict[str, str]:
 
 def draw_system(table: Table, path: Path) -> None:
     figure, (axes,) = new_figure(1, 8, 4.2)
-    ways = table.board.ways
+    ways = [way for way in table.board.ways if not way.chained]  # a chain plays fewer drops
     width = 0.8 / len(ways)
     for index, (way, colour) in enumerate(zip(ways, _COLOURS, strict=False)):
         for count, (stage, name) in enumerate(best_stacks(table, way).items()):

@@ -14,6 +14,7 @@ from fdcf_gym.jobs.parts import evaluation_seeds
 from fdcf_gym.leaderboard import boards, measuring
 from fdcf_gym.leaderboard.chain import score_chain
 from fdcf_gym.leaderboard.rows import Board, Row, Way
+from fdcf_gym.leaderboard.verdicts import best_classical, verdict
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.tasks.table import find_task
 from fdcf_gym.training.mixes import mix_for
@@ -28,11 +29,16 @@ def small_boards(monkeypatch):
     agents = Way("agents", (("pretrained",), ("pretrained",), ("strongest",), ("ratio",)))
     system = replace(boards.SYSTEM, sizes=SMALL, settings={"num_pilots": 2}, ways=(rules, agents, searches))
     powers = (Row("newton", "quick rule"), Row("equal", "quick rule", one_in=2), Row("fractional"))
+    powers += (Row("pretrained", "agent"),)
     monkeypatch.setattr(boards, "SYSTEM", system)
     monkeypatch.setattr(boards, "MMSE_SYSTEM", replace(boards.MMSE_SYSTEM, sizes=SMALL, ways=(rules, agents)))
     monkeypatch.setattr(boards, "DECISIONS", (Board("Powers", "power", powers, SMALL, system.settings),))
     monkeypatch.setattr(boards, "OBJECTIVES", (replace(boards.OBJECTIVES[0], sizes=SMALL),))
     monkeypatch.setattr(boards, "OTHERS", ())
+    cancelled = [
+        replace(each, sizes=SMALL, rows=each.rows[:2], one_in=1) for each in boards.CANCELLATION[:3:2]
+    ]
+    monkeypatch.setattr(boards, "CANCELLATION", cancelled)
 
 
 @pytest.mark.slow
@@ -62,7 +68,10 @@ def test_page_and_csv_agree_with_benchmarks(fdcf, tmp_path, small_boards, monkey
     assert float(table["Powers", "equal"]["ratio"]) == pytest.approx(equal, 1e-5)
     page = (tmp_path / "board/leaderboard.md").read_text("utf-8")
     assert f"| {agents:.3f} [" in next(line for line in page.splitlines() if line.startswith("| + pilots"))
-    assert f"| estimates | 1 | {results('one')['equal']['reward']:.2f} | {equal:.3f} |" in page
+    fewer = page.partition("| policy, on 1 drops")[2].partition("##")[0]
+    assert page.count("`equal`") == fewer.count("`equal`") == fewer.count("`newton`") == 1
+    assert "ceiling" not in page and (tmp_path / "board/cancellation.png").exists()
+    assert f"| estimates | {results('one')['equal']['reward']:.2f} | {equal:.3f} |" in page
     assert ("Powers", "fractional") in table and "fractional" not in page
     assert "## MMSE beams" in page and "## Other objectives" in page  # the docs link to these
 
@@ -103,3 +112,24 @@ def test_unseen_sizes_are_not_trained_on(title, view):
     trained = {(mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in mixes}
     assert not trained & set(board.sizes)
     assert title == "Powers" or all(dl != ul for _, dl, ul in board.sizes)
+
+
+@pytest.mark.parametrize(
+    ("lead", "words"),
+    [(1.0, "agent beats rule by 10.0 %"), (-1.0, "rule beats agent by 10.0 %"), (0.0, "agent and rule tie")],
+)
+def test_a_verdict_names_the_winner_only_outside_the_interval(lead, words):
+    (table,) = measuring.plan_tables(
+        [Board("Powers", "power", (Row("newton"), Row("pretrained")), SMALL)], 40
+    )
+    for name, reward, ms in (
+        ("newton", np.full(40, 10.0), 1),
+        ("pretrained", 10 + lead + np.tile([-1, 1], 20), 2),
+    ):
+        ones = np.ones((40, 1))
+        scores = {"reward": reward[:, None], "se": np.ones((40, 1, 5)), "outage": 0 * ones}
+        table.scores[name] = scores | {"decision_ms": ms * ones, "rules_ms": ones}
+        table.figures[name] = table.on_first(name, 40)
+    said = verdict(table, "pretrained", best_classical(table, "pretrained"), ("agent", "rule"))
+    assert said.startswith(words)
+    assert f"takes {0.5 if lead < 0 else 2:.1f} times as long" in said
