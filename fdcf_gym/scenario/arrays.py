@@ -53,7 +53,7 @@ def _mat_entries(file: IO[bytes]) -> Iterator[Entry]:
             listed = whosmat(part)
         except TypeError:
             if name == "None":  # older SciPy keeps an object's name in its first field
-                name = loadmat(part)[name][0][0].decode("latin-1")
+                name = loadmat(part, spmatrix=False)[name][0][0].decode("latin-1")
             listed = [(name, (), "object")]
         for name, shape, kind in listed:
             other = "" if kind.startswith(_MAT_NUMBERS) else _MAT_OTHERS.get(kind, "a MATLAB object")
@@ -158,7 +158,9 @@ class ArrayFile:
             if self.is_mat:
                 from scipy.io import loadmat
 
-                loaded = loadmat(file, variable_names=[entry.name for entry in entries]) if entries else {}
+                names = [entry.name for entry in entries]
+                # From 1.18 on, SciPy warns of a sparse variable unless `spmatrix` is given.
+                loaded = loadmat(file, variable_names=names, spmatrix=False) if entries else {}
             else:
                 loaded = np.load(file, allow_pickle=False)
                 loaded = {"array": loaded} if self._is_npy else loaded

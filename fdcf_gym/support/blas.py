@@ -3,6 +3,8 @@
 Matrices are contiguous float or complex arrays of one type. None may be empty.
 """
 
+import re
+from importlib import import_module
 from typing import Any
 
 from llvmlite import binding, ir
@@ -17,8 +19,19 @@ _PREFIXES = {types.float32: "s", types.float64: "d", types.complex64: "c", types
 _PLAIN, _TRANSPOSED, _UPPER = map(ord, "NTU")
 
 
+def check_integer_width(signature: str) -> None:
+    """SciPy can be built with 64-bit BLAS integers (ILP64), which would read past those that kernels pass."""
+    if not re.search(r"[( ]int \*", signature):
+        raise ImportError(
+            "This SciPy's BLAS does not take 32-bit integers, which fdcf-gym's compiled code needs. "
+            "Install SciPy's wheel from PyPI, or build SciPy with -Dcython-blas-abi=lp64."
+        )
+
+
 def _routine(library: str, name: str) -> Any:
     """Takes a tuple of the Fortran arguments, and returns the last integer, which LAPACK makes its `info`."""
+    exported = import_module(f"scipy.linalg.cython_{library}").__pyx_capi__
+    check_integer_width(repr(exported[f"d{name}"]))  # a Cython capsule is named by its C signature
     for prefix in _PREFIXES.values():  # by name, since an address would not hold in a cached kernel
         address = get_cython_function_address(f"scipy.linalg.cython_{library}", prefix + name)
         binding.add_symbol(f"fdcf_{prefix}{name}", address)

@@ -3,11 +3,12 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from threadpoolctl import LibController, ThreadpoolController
+from threadpoolctl import ThreadpoolController
 
 from fdcf_gym.support.kernel_cache import attach_cache, note_source
 
@@ -41,10 +42,10 @@ def inlined(function: Function) -> Function:
 
 
 @cache
-def _blas_libraries() -> list[LibController]:
+def _blas() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls)
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    return ThreadpoolController().select(user_api="blas")
 
 
 @cache
@@ -64,19 +65,20 @@ def run_split(
     if threads == 1 and not _UNTHREADED_WORK <= work < _WORTH_THREADS_WORK:
         kernel(0, batch, *arguments)
         return
-    held = [(library, count) for library in _blas_libraries() if (count := library.get_num_threads()) != 1]
-    for library, _ in held:
-        library.set_num_threads(1)
+    # A limit that is set by hand would keep other threads from setting theirs; threadpoolctl's does not.
+    is_threaded = any(library.get_num_threads() != 1 for library in _blas().lib_controllers)
     others = []
-    try:
-        for part in range(1, threads):
-            start, stop = batch * part // threads, batch * (part + 1) // threads
-            others.append(_pool(os.getpid()).submit(kernel, start, stop, *arguments))
-        kernel(0, batch // threads, *arguments)
-    finally:
-        if others:
-            wait(others)
-        for library, count in held:
-            library.set_num_threads(count)
+    with _blas().limit(limits=1) if is_threaded else nullcontext():
+        try:
+            for part in range(1, threads):
+                work_slice = batch * part // threads, batch * (part + 1) // threads
+                try:
+                    others.append(_pool(os.getpid()).submit(kernel, *work_slice, *arguments))
+                except RuntimeError:  # the pool shuts down with the main thread, which others may outlive
+                    kernel(*work_slice, *arguments)
+            kernel(0, batch // threads, *arguments)
+        finally:
+            if others:
+                wait(others)
     for other in others:
         other.result()
