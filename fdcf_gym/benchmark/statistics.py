@@ -75,18 +75,15 @@ def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> Re
 def _over_seeds_and_drops(own: Array, other: Array) -> list[float] | None:
     """The 95 % interval of the difference of two means, each over (seeds, the same drops).
 
-    A bootstrap of a few seeds is far too narrow, so this is Welch's t interval on the variances that the
-    drops and each side's seeds bring.
+    A bootstrap of a few seeds is far too narrow, and so is Welch's interval with two. So the drops and each
+    side's seeds bring a Student t interval each, and their widths add in squares (Banerjee, 1961). That
+    covers at least 95 %, however the variance is shared among them.
     """
     samples = [own.mean(0) - other.mean(0), *(each.mean(1) for each in (own, other) if len(each) > 1)]
     if len(samples[0]) < 2:
         return None
-    variances = np.array([sample.var(ddof=1) / len(sample) for sample in samples])
-    mean, total = float(samples[0].mean()), variances.sum()
-    if not total:
-        return [mean, mean]
-    freedom = total**2 / (variances**2 / [len(sample) - 1 for sample in samples]).sum()
-    reach = float(student.ppf(0.975, freedom) * np.sqrt(total))
+    squares = [student.ppf(0.975, len(each) - 1) ** 2 * each.var(ddof=1) / len(each) for each in samples]
+    mean, reach = float(samples[0].mean()), float(np.sqrt(sum(squares)))
     return [mean - reach, mean + reach]
 
 
