@@ -1,5 +1,6 @@
 """`CompareCallback`: the model beside the baselines, while it trains."""
 
+import warnings
 from collections.abc import Sequence
 
 from stable_baselines3.common.callbacks import BaseCallback
@@ -17,7 +18,8 @@ class CompareCallback(BaseCallback):
 
     It scores a copy of the training environment every `every` steps and at the end, as `compare` does, on
     `episodes` fixed drops. Those are apart from the evaluation drops, since a curve serves to tune.
-    Training goes as it would without it.
+    Training goes as it would without it. An environment that `compare` refuses is refused before the first
+    step; after that, a point that cannot be scored is left out with a warning.
     """
 
     def __init__(self, baselines: Sequence[str] = (), every: int = 10_000, episodes: int = 20) -> None:
@@ -27,16 +29,23 @@ class CompareCallback(BaseCallback):
             raise UserError("CompareCallback takes a list of policies' names, such as ['equal', 'newton'].")
         self._every, self._seeds = checked_count("every", every, 1, 10**15), validation_seeds(episodes)
 
-    def _scores(self, policies: dict[str, object]) -> dict[str, dict[str, float]]:
-        return run_comparison(self.training_env, policies, self._seeds, None, Workers(), quiet=True).policies
+    def _scores(self, policies: dict[str, object], seeds: range) -> dict[str, dict[str, float]]:
+        return run_comparison(self.training_env, policies, seeds, None, Workers(), quiet=True).policies
 
-    def _on_training_start(self) -> None:
-        scores = self._scores({name: name for name in self._names}) if self._names else {}
+    def _init_callback(self) -> None:
+        """Unlike `_on_training_start`, this is called however the callback is nested."""
+        self._scores({_OWN: self.model.policy}, self._seeds[:1])  # so that a refusal costs no training
+        scores = self._scores({name: name for name in self._names}, self._seeds) if self._names else {}
         self._baselines = {name: figures["reward"] for name, figures in scores.items()}
         self._logged_at = self.model.num_timesteps
 
     def _log(self) -> None:
-        own, self._logged_at = self._scores({_OWN: self.model})[_OWN], self.model.num_timesteps
+        self._logged_at = self.model.num_timesteps
+        try:
+            own = self._scores({_OWN: self.model.policy}, self._seeds)[_OWN]
+        except UserError as error:
+            warnings.warn(f"CompareCallback leaves out step {self._logged_at:,}: {error}", stacklevel=2)
+            return
         for name, value in ({key: own[key] for key in (_OWN, "outage")} | self._baselines).items():
             self.logger.record(f"compare/{name}", value)
         self.logger.record("compare/steps", self._logged_at, exclude="tensorboard")

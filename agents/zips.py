@@ -15,13 +15,13 @@ from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.policies.access import spaces_of
 from fdcf_gym.policies.base import check_raw, is_stand_in
 from fdcf_gym.policies.runs import SavedAgent
-from fdcf_gym.policies.source import Env, TrainedWrappedError
-from fdcf_gym.policies.traces import Traces
+from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Record
 from fdcf_gym.tasks.per_ue import ue_observation_size
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import FULL_VIEW
+from fdcf_gym.wrappers.sb3_metadata import Sb3Metadata, TrainedWrappedError
 
 _ONE_POWER = Box(-1.0, 1.0, (1,))
 
@@ -77,8 +77,10 @@ def _wrapped_how(data: Record, spaces: TaskSpaces) -> str:
         return f"on other actions ({data['action_space']}): another size, or a wrapper such as RescaleAction"
     if observed.shape != (spaces.observed.size,):
         return f"on other observations ({observed}): another size, or a wrapper such as a frame stack"
+    if Sb3Metadata(data).is_maskable:
+        return "with action masks"
     # A wrapper that makes a new space, as NormalizeObservation does, leaves the note behind.
-    if not hasattr(observed, "fdcf") or Traces(data).saw_raw(spaces) is False:
+    if not hasattr(observed, "fdcf") or Sb3Metadata(data).saw_raw(spaces) is False:
         return "under a wrapper that normalised or changed its observations"
     return ""
 
@@ -125,11 +127,6 @@ def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
     fits_any_size = issubclass(policy_class, EquivariantPolicy)
     if not fits_any_size and (note := getattr(data["observation_space"], "fdcf", None)):
         check_fit(saved, note["scenario"], spaces)
-    if any("Maskable" in kind.__name__ for kind in policy_class.__mro__):
-        raise UserError(
-            f"{saved.path} was trained with action masks, which its file does not hold. "
-            "Give it as a policy of your own, whose predict() passes the masks."
-        )
     recurrent = _is_recurrent(saved, policy_class, env)
 
     if not fits_any_size and (how := _wrapped_how(data, spaces)):
@@ -137,12 +134,12 @@ def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
             f"{saved.path} was trained {how}. Its file does not hold wrappers, so load it yourself and "
             "give it to fdcf_gym.compare with the environment that it was trained on."
         )
-        error.traces, own = Traces(data), (data["observation_space"], data["action_space"])
+        error.metadata, own = Sb3Metadata(data), (data["observation_space"], data["action_space"])
         error.policy = policy = new_policy(policy_class, own, keywords)
         policy.load_state_dict(weights)
         raise error
     if not fits_any_size:
-        Traces(data).warn_if_maybe_normalised(str(saved.path))
+        Sb3Metadata(data).warn_if_maybe_normalised(str(saved.path))
     agent = (RecurrentAgent if recurrent else Agent)(env, policy_class, keywords)
     try:
         agent.policy.load_state_dict(weights)

@@ -14,7 +14,6 @@ _root = _Path(__file__).resolve().parent.parent
 if (_root / "pyproject.toml").is_file() and (_root / "baselines" / "powers" / "zf_ia.py").is_file():
     __path__.append(str(_root))
 
-from fdcf_gym.envs.wrapped import make_policy  # noqa: E402
 from fdcf_gym.model.block import power_problem  # noqa: E402
 from fdcf_gym.model.pilots import heap_pilots  # noqa: E402
 from fdcf_gym.model.rates import PowerProblem  # noqa: E402
@@ -23,6 +22,7 @@ from fdcf_gym.scenario import Scenario  # noqa: E402
 from fdcf_gym.support.errors import require_extra as _require_extra  # noqa: E402
 from fdcf_gym.support.machine import VERSION as _VERSION  # noqa: E402
 from fdcf_gym.tasks.table import TASKS as _TASKS  # noqa: E402
+from fdcf_gym.wrappers.policy import make_policy  # noqa: E402
 
 __version__ = _VERSION
 __all__ = [

@@ -11,6 +11,7 @@ _MOVED = {
     "fdcf_gym._inputs.gains": "fdcf_gym.scenario.gains",
     "fdcf_gym._inputs.layout": "fdcf_gym.scenario.layout",
     "fdcf_gym._inputs.path_loss": "fdcf_gym.scenario.path_loss",
+    "fdcf_gym.envs.wrapped": "fdcf_gym.wrappers.policy",
     "fdcf_gym.agents._policy": "fdcf_gym.agents.policy",
 }
 

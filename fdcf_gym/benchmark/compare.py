@@ -1,31 +1,37 @@
 """`fdcf_gym.compare`: the benchmark, for policies and environments that a program holds."""
 
-import copy
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from fdcf_gym.benchmark.methods import Player, named_players, score_methods
+from fdcf_gym.benchmark.methods import Player, Row, named_players, score_methods
 from fdcf_gym.benchmark.report import Comparison
-from fdcf_gym.benchmark.scoring import score_built
-from fdcf_gym.envs.rig import AsRows, Rig
+from fdcf_gym.benchmark.scoring import OTHER_REWARD, score_built
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.envs.wrapped import Unwrapping, Wrapping, check_as_trained, plain_layer, through_wrappers
 from fdcf_gym.jobs.parts import MAX_EPISODES, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.access import from_each, single_space
 from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.catalogue import as_built_in, reference_policy
 from fdcf_gym.policies.per_ue import PER_UE_METHOD, ByRows
-from fdcf_gym.policies.source import Env, PolicySource, Predictor, TrainedWrappedError
-from fdcf_gym.policies.traces import Traces
+from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.machine import versions
 from fdcf_gym.support.types import Record
+from fdcf_gym.wrappers.copy import WrapperCopy
+from fdcf_gym.wrappers.driver import AsRows, Masked, has_masks
+from fdcf_gym.wrappers.effects import Wrapping, changes_rewards, plain_layer, warn_of_time_limits
+from fdcf_gym.wrappers.policy import Unwrapping
+from fdcf_gym.wrappers.sb3_metadata import (
+    Sb3Metadata,
+    TrainedWrappedError,
+    check_as_trained,
+    through_wrappers,
+)
 
 
 def _settings_of(env: Env) -> Settings:
@@ -49,8 +55,9 @@ def _check_same_network(label: str, own: Settings, shared: Settings) -> None:
     ours, theirs = network(own), network(shared)
     if changed := [name for name in ours if ours[name] != theirs.get(name)]:
         raise UserError(
-            f"The environment of {label!r} differs in {', '.join(changed)}, so it would meet other drops. "
-            "It may differ only in view, wrappers and rules."
+            f"The environment of {label!r} differs in {', '.join(changed)}, so its reward could not be "
+            "compared with the others'. It may differ only in view, wrappers and rules: put its wrappers "
+            "around an environment with the comparison's settings."
         )
 
 
@@ -58,12 +65,13 @@ def _is_parallel(env: Env) -> bool:
     return hasattr(env, "possible_agents")
 
 
-def _build_through(rig: Rig, policy: Predictor, held: dict[str, int], seed: int) -> tuple[Env, Predictor]:
-    built = rig.build()
-    if held:  # a policy that holds its environment must read the copy that it plays in
-        policy = copy.copy(policy)
-        vars(policy).update({name: built[place] for name, place in held.items()})
-    return (AsRows(built[0]), ByRows(policy)) if _is_parallel(built[0]) else (built[0], policy)
+def _build_through(
+    wrappers: WrapperCopy, rebind: Callable[[list[Env]], Predictor], seed: int
+) -> tuple[Env, Predictor]:
+    env, *_ = built = wrappers.build()
+    if _is_parallel(env):
+        return AsRows(env), ByRows(rebind(built))
+    return env, Masked(rebind(built), env) if has_masks(env) else rebind(built)
 
 
 def _object_player(label: str, policy: Any, env: Env, settings: Settings, workers: Workers) -> Player:
@@ -72,12 +80,10 @@ def _object_player(label: str, policy: Any, env: Env, settings: Settings, worker
         policy = network.for_space(single_space(env, "observation"))
     elif hasattr(policy, "get_parameters") and hasattr(policy, "observation_space"):  # Stable-Baselines3's
         if not _is_parallel(env):
-            check_as_trained(Wrapping(env), repr(label), Traces(vars(policy)))
+            check_as_trained(Wrapping(env), repr(label), Sb3Metadata(vars(policy)))
         policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
-    rig = Rig(env, settings)
-    own = {} if hasattr(policy, "get_parameters") else getattr(policy, "__dict__", {})
-    held = {name: rig.places[id(value)] for name, value in own.items() if id(value) in rig.places}
-    run = partial(score_built, partial(_build_through, rig, policy, held))
+    wrappers = WrapperCopy(env, settings)
+    run = partial(score_built, partial(_build_through, wrappers, wrappers.rebinder(policy)))
     return Player(run, settings.scenario, method, settings.task.lead.knows)
 
 
@@ -114,6 +120,8 @@ def _players(label: str, entry: object, env: Env, settings: Settings, workers: W
         return [player for seed in entry for player in _players(label, seed, env, settings, workers)]
     if isinstance(entry, tuple) and len(entry) == 2:
         return _paired_players(label, entry, settings, workers)
+    if isinstance(entry, Masked):  # its masks must come from the copy that it plays in
+        entry = entry.policy
     if isinstance(entry, Unwrapping):
         if entry.source.is_own_code:  # it may have learnt since it was made
             return [_object_player(label, entry.bare_policy, plain_layer(env), settings, workers)]
@@ -147,6 +155,30 @@ def _by_label(policies: object) -> dict[str, object]:
     return dict(labelled)
 
 
+def _reward_notes(env: Env, settings: Settings, entries: dict[str, object], rows: list[Row]) -> list[str]:
+    watched = {row.policy: row.scores[OTHER_REWARD].any() for row in rows if OTHER_REWARD in row.scores}
+    own_envs = {label: _paired_envs(entry) for label, entry in entries.items()}
+    has_played = any(not own_envs[label] for label in watched)
+    found = [changes_rewards(env, settings, has_played), *watched.values()]
+    found += [
+        changes_rewards(own, _settings_of(own), label in watched)
+        for label in entries
+        for own in own_envs[label]
+    ]
+    if not any(found) and None not in found:
+        return []
+    return [
+        f"A wrapper {'changes' if any(found) else 'may change'} the reward, but the table shows the "
+        "environment's own."
+    ]
+
+
+def _paired_envs(entry: object) -> list[Env]:
+    if isinstance(entry, list):
+        return [env for seed in entry for env in _paired_envs(seed)]
+    return [entry[1]] if isinstance(entry, tuple) and not _is_parallel(entry[1]) else []
+
+
 def run_comparison(
     env: Env,
     entries: dict[str, object],
@@ -160,6 +192,7 @@ def run_comparison(
     methods = {
         (None, label): _players(label, entry, env, settings, workers) for label, entry in entries.items()
     }
+    warn_of_time_limits(env, settings)
     papers = reference_policy(settings.spaces)
     if baseline is None:
         baseline = next(
@@ -179,6 +212,8 @@ def run_comparison(
         raise UserError(f"{label!r} failed in the episode with seed {failure.seed}: {failure.message}")
     about = {"task": settings.task.name, "episodes": len(seeds), "seed": seed, "sweep": None}
     about |= {"scenario": settings.record(), "digests": settings.digests(), "versions": versions()}
+    if not quiet and (notes := _reward_notes(env, settings, entries, rows)):
+        about["notes"] = notes
     return Comparison(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
 
 

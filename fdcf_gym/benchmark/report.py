@@ -58,16 +58,20 @@ def _cells(about: Record, rows: list[Row]) -> tuple[list[str], list[list[str]], 
     return header, lines, len(swept) + 3
 
 
-def _notes(rows: list[Row]) -> list[str]:
-    return [
-        f"{printable(row.title)} found that no powers meet all floors in {100 * share:.1f} % of blocks."
-        for row in rows
-        if (share := row.summary["infeasible"])
-    ] + [
-        printable(f"{row.title} played with {rule['setting']}={rule['name']}.")
-        for row in rows
-        for rule in row.own_rules
-    ]
+def _notes(about: Record, rows: list[Row]) -> list[str]:
+    return (
+        list(about.get("notes", ()))
+        + [
+            f"{printable(row.title)} found that no powers meet all floors in {100 * share:.1f} % of blocks."
+            for row in rows
+            if (share := row.summary["infeasible"])
+        ]
+        + [
+            printable(f"{row.title} played with {rule['setting']}={rule['name']}.")
+            for row in rows
+            for rule in row.own_rules
+        ]
+    )
 
 
 def _flat(summary: Record) -> Record:
@@ -125,11 +129,19 @@ class Comparison:
 
     def __repr__(self) -> str:
         return "\n".join(
-            [self._caption, "", text_table(*_cells(self._about, self._rows)), "", *_notes(self._rows)]
+            [
+                self._caption,
+                "",
+                text_table(*_cells(self._about, self._rows)),
+                "",
+                *_notes(self._about, self._rows),
+            ]
         )
 
     def _repr_html_(self) -> str:
-        return html_table(*_cells(self._about, self._rows), " ".join([self._caption, *_notes(self._rows)]))
+        return html_table(
+            *_cells(self._about, self._rows), " ".join([self._caption, *_notes(self._about, self._rows)])
+        )
 
     def to_latex(self) -> str:
         """A `tabular`, which needs no package."""

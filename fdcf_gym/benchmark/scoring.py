@@ -1,5 +1,6 @@
 """Playing a policy through `env.step`. Every reported figure comes from here."""
 
+import itertools
 import random
 import sys
 import time
@@ -10,65 +11,74 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdcf_gym.envs.rig import Driver
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.jobs.job import stop_if_abandoned
 from fdcf_gym.jobs.parts import Failure
 from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker
-from fdcf_gym.support.errors import UserError, describe, was_interrupted
+from fdcf_gym.support.errors import describe, was_interrupted
 from fdcf_gym.support.types import Arrays
+from fdcf_gym.wrappers.audit import Audit
+from fdcf_gym.wrappers.driver import Driver
+from fdcf_gym.wrappers.effects import is_same_reward
+
+OTHER_REWARD = "other_reward"  # among the scores under wrappers: whether they changed a drop's rewards
 
 
 @contextmanager
 def _undisturbing() -> Iterator[None]:
     """Keeps the caller's random streams. One thread, so that times compare and sums round alike."""
     torch, states = sys.modules.get("torch"), (random.getstate(), np.random.get_state())  # noqa: NPY002
-    with ExitStack() as undo, threadpool_limits(1):
+    with ExitStack() as undo:
         undo.callback(random.setstate, states[0])
         undo.callback(np.random.set_state, states[1])
         if torch:
             undo.enter_context(torch.random.fork_rng(devices=[]))
             undo.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
+        undo.enter_context(threadpool_limits(1))  # last, since torch reads its count from OpenMP
         yield
 
 
 def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
     """One drop in each environment. The figures are the bare environments', (batch, blocks, ...)."""
-    ask, games, lead = asker(policy), driver.games, driver.games[0].spaces.task.lead
-    blocks = games[0].episode.blocks if lead.each_block else 1
+    ask, games = asker(policy), driver.games
+    seeds = itertools.accumulate((game.batch for game in games), initial=seed)
+    audits = [Audit(game, first) for game, first in zip(games, seeds, strict=False)]
     counted_s = sum(game.rule_seconds for game in games)
     observation, state, starting, decision_s = driver.reset(seed), None, True, 0.0
+    for audit in audits:
+        audit.after_reset(is_first=True)
     own: list[dict[str, float]] = []
-    while len(own) < blocks:
+    is_rewarded_otherwise = False
+    while not all(audit.is_done for audit in audits):
         stop_if_abandoned()
         episode_start, started = np.full(driver.batch, starting), time.perf_counter()
         action, state = ask(observation, state=state, episode_start=episode_start, deterministic=True)
         decision_s += time.perf_counter() - started
+        for audit in audits:
+            audit.after_predict()
         ruled_s = sum(game.rule_seconds for game in games)  # a step already runs the next block's rules
-        observation, starting = driver.step(action)
-        while len(own) < len(games[0].log or ()):  # the sequential task plays its block at the last step
+        observation, reward, starting = driver.step(action)
+        needs_reset = starting and not driver.has_reset_itself()
+        paid = [audit.after_step() for audit in audits]
+        is_rewarded_otherwise |= not (driver.is_bare or is_same_reward(reward, paid))
+        while len(own) < len(audits[0].infos):  # a task in turns plays its block at the last step
             own.append({"decision_ms": 1e3 * decision_s / driver.batch})
             own[-1]["rules_ms"] = 1e3 * (ruled_s - counted_s) / driver.batch
             if isinstance(infeasible := getattr(policy, "infeasible", None), np.ndarray):
                 own[-1]["infeasible"] = bool(infeasible.any())
             decision_s, counted_s = 0.0, ruled_s
-        if starting and len(own) < blocks:
-            if not lead.blockwise:
-                raise UserError(
-                    "A wrapper ends episodes early, so whole drops cannot be scored. Leave it out."
-                )
-            observation = driver.go_on(observation)
+        if needs_reset and not all(audit.is_done for audit in audits):
+            observation = driver.reset()
+            for audit in audits:
+                audit.after_reset(is_first=False)
     scores = {
-        name: np.concatenate(
-            [np.stack([info[name] for info in (game.log or [])[:blocks]], 1) for game in games]
-        )
+        name: np.concatenate([np.stack([info[name] for info in audit.infos], 1) for audit in audits])
         for name in ("reward", "se", "outage", "consumed_w")
     }
-    return scores | {
-        name: np.tile([block[name] for block in own[:blocks]], (driver.batch, 1)) for name in own[0]
-    }
+    scores |= {name: np.tile([block[name] for block in own], (driver.batch, 1)) for name in own[0]}
+    return scores if driver.is_bare else scores | {OTHER_REWARD: np.full(driver.batch, is_rewarded_otherwise)}
 
 
 def score_built(build: Callable[[int], tuple[Env, Predictor]], seeds: range) -> Arrays | Failure:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fdcf_gym.engine.kernels.drops import age_shadows, fill_gains
-from fdcf_gym.model.drop import Drops, place
+from fdcf_gym.model.drop import Drops, draw_key, place
 from fdcf_gym.model.mobility import shadow_memory, shadow_rng, walk
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
@@ -42,7 +42,7 @@ def _gains(scenario: Scenario, position: Array, normals: Array, aps_paired: int,
 
 def draw_drops(scenario: Scenario, rngs: Sequence[np.random.Generator], split: Split) -> Drops:
     aps, ues = scenario.num_aps, scenario.num_ues
-    keys = [int(rng.integers(2**63)) for rng in rngs]
+    keys = [draw_key(rng) for rng in rngs]
     uniforms = np.array([rng.random(2 * aps + 3 * ues) for rng in rngs])
     normals = np.empty((len(rngs), ues * aps + scenario.num_dl * scenario.num_ul + aps * (aps - 1) // 2))
     split(_fill_normals, rngs, normals)

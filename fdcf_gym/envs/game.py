@@ -33,6 +33,16 @@ class Step(NamedTuple):
     info: Arrays
 
 
+class Event(NamedTuple):
+    """A reset or a step, as the simulator saw it. No wrapper can alter this."""
+
+    keys: list[int]  # of the batch's drops
+    block: int
+    action: Array | None = None  # None for a reset
+    reward: Array | float = 0.0  # as it was returned
+    info: Arrays | None = None  # if the step played the block
+
+
 class Game:
     def __init__(
         self, settings: Settings, batch: int = 1, threads: int = 1, engine: str = "compiled"
@@ -50,7 +60,7 @@ class Game:
             self.episode.plan_powers = Rule(POWERS, settings.planning_rule, settings, self.episode).choose
         self.episode.finish = self._finish
         self.last_action: Array | None = None
-        self.log: list[Arrays] | None = None  # if set, it gets each block's info, which no wrapper can alter
+        self.log: list[Event] | None = None  # kept only while a policy is scored
         self._running = False
 
     @property
@@ -73,6 +83,8 @@ class Game:
                 rule.follow()
             lead.start(self.episode)
         self._running = True
+        if self.log is not None:
+            self.log.append(Event(network.drops.keys, network.block))
         return self.spaces.observe(self.episode)
 
     def step(self, action: Array) -> Step:
@@ -81,19 +93,21 @@ class Game:
         episode, lead, self.last_action = self.episode, self.spaces.task.lead, action
         self.spaces.apply(episode, action)
         terminated = truncated = False
+        block = self.network.block
         if episode.ues_waiting.size:
             info = {"pilots": self.network.pilots.copy(), "reward": np.zeros(self.batch)}
         else:
             info = self._finish()
             episode.record(info)
-            if self.log is not None:
-                self.log.append({name: values.copy() for name, values in info.items()})
             terminated = lead.blockwise or not lead.each_block
             if not terminated:  # also after the last block, whose final observation is bootstrapped from
                 self._next_block()
                 truncated = self.network.block >= episode.blocks
         self._running = not terminated
         reward = lead.shaped(episode, info["reward"].copy())
+        if self.log is not None:
+            played = {name: values.copy() for name, values in info.items()} if "se" in info else None
+            self.log.append(Event(self.network.drops.keys, block, action, reward.copy(), played))
         return Step(self.spaces.observe(episode), reward, terminated, truncated, info)
 
     def try_action(self, action: Array) -> Arrays:

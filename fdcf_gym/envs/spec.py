@@ -42,8 +42,8 @@ def _plain(value: Any) -> Any:
         return value.value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, list | tuple) or hasattr(value, "__array__"):
-        array = np.asarray(value)
+    if isinstance(value, list | tuple) or hasattr(value, "__array__") or hasattr(value, "toarray"):
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         return (np.stack([array.real, array.imag], -1) if np.iscomplexobj(array) else array).tolist()
     return _function_name(value) if callable(value) else value
 
@@ -69,4 +69,10 @@ class KeepsSpec:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         names = (each.name for each in fields(EnvSpec) if each.init)
-        vars(self)["spec"] = spec and Spec(**{name: getattr(spec, name) for name in names})
+        vars(self)["spec"] = own = spec and Spec(**{name: getattr(spec, name) for name in names})
+        if own:  # a mapping that was given may be an open file, or hold what is no array
+            read = {"gains": vars(self)["settings"].scenario.gains}
+            mappings = {name: given for name, given in own.kwargs.items() if isinstance(given, Mapping)}
+            own.kwargs = own.kwargs | {
+                name: read.get(name) or dict(given) for name, given in mappings.items()
+            }

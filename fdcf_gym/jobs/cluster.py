@@ -13,10 +13,10 @@ import cloudpickle
 from distributed import Client, Future, KilledWorker, Queue
 
 from fdcf_gym.jobs.attempt import POLL_S, News, attempt
-from fdcf_gym.jobs.job import Job, Restart, Result
+from fdcf_gym.jobs.job import Job, Restart, Result, pack_with_code
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import Save
-from fdcf_gym.support.imports import OWN_MODULES
+from fdcf_gym.support.imports import own_modules
 from fdcf_gym.support.machine import VERSION
 
 _CONNECT_TIMEOUT_S = 10
@@ -26,18 +26,12 @@ _RESUME = "Finished work is saved: run the same command with --resume."
 
 def _pack(job: Job[object]) -> bytes:
     """A user's policy or path loss is not installed on the workers, so its code goes with the job."""
-    modules = [sys.modules[name] for name in OWN_MODULES if name in sys.modules]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(job))
+        return pack_with_code(job, own_modules())
     except (TypeError, pickle.PicklingError) as error:
         raise UserError(
             f"Your code cannot be sent to the cluster ({error}). Install it as a package."
         ) from error
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _connect(address: str) -> Client:

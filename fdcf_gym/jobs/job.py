@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from contextvars import ContextVar
+from types import ModuleType
 from typing import TypeAlias, TypeVar
+
+import cloudpickle
 
 from fdcf_gym.support.files import Save
 
@@ -23,3 +26,15 @@ def stop_if_abandoned() -> None:
     """Long jobs call this at each step, since a cluster cannot end a job from outside."""
     if not STILL_WANTED.get()():
         raise Abandoned
+
+
+def pack_with_code(job: Job[object], modules: list[ModuleType]) -> bytes:
+    """With the code of these modules as it runs here. A worker may lack them, or hold an older version."""
+    added = [each for each in modules if each.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(job))
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)

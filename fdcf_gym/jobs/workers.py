@@ -1,6 +1,7 @@
 """The one way to spread jobs: in this process, over joblib's processes, or over a Dask cluster."""
 
 import contextlib
+import itertools
 import os
 import signal
 import sys
@@ -10,14 +11,18 @@ from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 import cloudpickle
 import joblib
 
-from fdcf_gym.jobs.job import Job, Restart, Result
+from fdcf_gym.jobs.job import Job, Restart, Result, pack_with_code
 from fdcf_gym.support.errors import UserError, checked_count, require_extra
 from fdcf_gym.support.files import Save, write_atomically
+from fdcf_gym.support.imports import own_modules
 from fdcf_gym.support.machine import wait_for_parent_to_end
+
+_LOADS = itertools.count()
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,8 @@ def _save_into(folder: Path, name: str, content: bytes) -> None:
     write_atomically(folder / name, content)
 
 
-def _start_worker(parent: int, working_folder: str) -> None:
+def _start_worker(parent: int, working_folder: str, code_version: object) -> None:
+    """joblib keeps its workers from call to call, unless these arguments change."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends its workers
     # Standard output is for results alone. On Windows, a console's stream breaks when its descriptor changes,
     # and a program with no console has no descriptors.
@@ -69,6 +75,22 @@ def _start_worker(parent: int, working_folder: str) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
+def _code_version(modules: list[ModuleType]) -> list[tuple[str, int]]:
+    """It changes when one of these is reloaded, which gives the module a new spec."""
+    return [
+        (each.__name__, vars(each.__spec__).setdefault("_fdcf_load", next(_LOADS)))
+        for each in modules
+        if each.__spec__
+    ]
+
+
+def _pack(job: Job[object], modules: list[ModuleType]) -> bytes:
+    try:
+        return pack_with_code(job, modules)
+    except Exception:  # such as for a lock among a module's globals; the workers then import its file
+        return pack_with_code(job, [])
+
+
 def _run_packed(name: str, packed: bytes, save: Save) -> tuple[str, object]:
     return name, cloudpickle.loads(packed)(save)
 
@@ -76,14 +98,15 @@ def _run_packed(name: str, packed: bytes, save: Save) -> tuple[str, object]:
 def _run_in_processes(
     count: int, jobs: Mapping[str, Job[Result]], save: Save
 ) -> Iterator[tuple[str, Result]]:
+    modules = own_modules()
     parallel = joblib.Parallel(
         count,
         return_as="generator_unordered",
         batch_size=1,
         initializer=_start_worker,
-        initargs=(os.getpid(), os.getcwd()),
+        initargs=(os.getpid(), os.getcwd(), _code_version(modules)),
     )
-    calls = (joblib.delayed(_run_packed)(name, cloudpickle.dumps(job), save) for name, job in jobs.items())
+    calls = (joblib.delayed(_run_packed)(name, _pack(job, modules), save) for name, job in jobs.items())
     try:
         yield from parallel(calls)
     except BrokenExecutor:

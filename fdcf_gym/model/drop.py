@@ -120,8 +120,13 @@ def drop_of_gains(key: int, given: Arrays) -> Drop:
     return Drop(key, given.get("ap_xy", unused), ues, unused, unused, unused, *gains)
 
 
+def draw_key(rng: np.random.Generator) -> int:
+    """A drop's first draw, by which it can be told from all others."""
+    return int(rng.integers(2**63))
+
+
 def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
-    key = int(rng.integers(2**63))
+    key = draw_key(rng)
     if scenario.gains:
         given = scenario.gains.drop(rng.integers(scenario.gains.num_drops))
         return drop_of_gains(key, given | {"beta_ap": scenario.ap_leak * given["beta_ap"]})

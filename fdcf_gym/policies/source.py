@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, cast
 
-from fdcf_gym.policies.traces import Traces
 from fdcf_gym.support.errors import UserError
 
 Env: TypeAlias = Any  # single, a Gymnasium vector or a Stable-Baselines3 `VecEnv`, under any wrappers
@@ -30,13 +29,6 @@ class PolicySource:
     is_own_code: bool = False  # then it may take only one observation at a time, and may raise anything
     view: str | None = "full"  # the one that it observes; None for whichever its environment has
     knows: str = ""  # where that is less than its view shows
-
-
-class TrainedWrappedError(UserError):
-    """A saved model was trained under wrappers, so it plays only through the same ones."""
-
-    policy: Predictor
-    traces: Traces
 
 
 def build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:

@@ -3,11 +3,13 @@
 import dataclasses
 import io
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import cloudpickle
 import numpy as np
+
+_CLASS_ARGUMENTS = 6  # with which cloudpickle rebuilds a class that cannot be imported
 
 
 class OwnsArrays:
@@ -51,8 +53,35 @@ def pack(value: object, places: Mapping[int, int]) -> bytes:
         def persistent_id(self, value: object) -> int | None:
             return places.get(id(value))
 
+        def reducer_override(self, value: object) -> Any:
+            reduced = super().reducer_override(value)
+            if (
+                not isinstance(value, type)
+                or reduced is NotImplemented
+                or len(reduced[1]) != _CLASS_ARGUMENTS
+            ):
+                return reduced
+            if not reached(value, lambda each: id(each) in places):
+                return reduced
+            # Its methods read what is replaced. Under its tracking id, unpacking would rewrite the original.
+            return reduced[0], (*reduced[1][:-2], None, None), *reduced[2:]
+
     Packer(content := io.BytesIO()).dump(value)
     return content.getvalue()
+
+
+def reached(value: object, is_wanted: Callable[[object], bool]) -> list[object]:
+    """The wanted objects that a pickle of `value` would hold. What only they hold is not searched."""
+    found: dict[int, object] = {}
+
+    class Searcher(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, value: object) -> int | None:
+            if is_wanted(value):
+                found[id(value)] = value
+            return 0 if id(value) in found or isinstance(value, np.ndarray) else None
+
+    Searcher(io.BytesIO()).dump(value)
+    return list(found.values())
 
 
 def unpack(packed: bytes, by_place: Mapping[int, object]) -> Any:

@@ -8,25 +8,27 @@ import sysconfig
 from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
+from types import ModuleType
 
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest
 
-OWN_MODULES: set[str] = set()  # those that a user named, with their imports, and that are not installed
+_LIBRARIES = ("fdcf_gym", "gymnasium", "stable_baselines3", "sb3_contrib", "__main__", "__mp_main__")
 
 
-def _note_own_modules(names: set[str]) -> None:
-    installed = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
-    for name in names:
-        file = getattr(sys.modules.get(name), "__file__", None)
-        if (
-            file
-            and os.path.isabs(file)
-            and file.endswith(".py")  # Windows keeps Python's compiled modules outside these folders
-            and not any(map(Path(file).is_relative_to, installed))
-            and not name.startswith("fdcf_gym")
-        ):
-            OWN_MODULES.add(name)
+def own_modules() -> list[ModuleType]:
+    """The user's: those that are loaded, and are not installed. They may have changed since their import."""
+    installed = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+    return [
+        module
+        for name, module in list(sys.modules.items())
+        if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
+        and os.path.isabs(file)
+        and file.endswith(".py")  # Windows keeps Python's compiled modules outside those folders
+        and not (file.startswith(installed) or "site-packages" in file or "dist-packages" in file)
+        and name.partition(".")[0] not in _LIBRARIES
+        and module.__name__ == name
+    ]
 
 
 def is_import_name(text: str) -> bool:
@@ -38,7 +40,6 @@ def import_callable(name: str) -> Callable[..., object]:
     # `python` finds modules in the working folder and an installed command does not; users expect both to.
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
-    loaded_before = set(sys.modules) - {module_name}
     try:
         importlib.invalidate_caches()
         found: object = reduce(getattr, attribute.split("."), importlib.import_module(module_name))
@@ -49,7 +50,6 @@ def import_callable(name: str) -> Callable[..., object]:
         ) from error
     if not callable(found):
         raise UserError(f"{name!r} is of type {type(found).__name__}, but must be a function or a class.")
-    _note_own_modules(set(sys.modules) - loaded_before)
     return found
 
 

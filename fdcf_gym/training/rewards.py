@@ -8,8 +8,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from fdcf_gym.agents.vec_env import FDCellFreeVecEnv
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.envs.wrapped import make_policy
 from fdcf_gym.tasks.table import FULL_VIEW
+from fdcf_gym.wrappers.policy import make_policy
 
 
 class LearnerRewards(VecEnvWrapper):

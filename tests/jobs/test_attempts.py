@@ -17,6 +17,12 @@ from fdcf_gym.jobs.workers import Workers
 GATES = {}
 
 
+@pytest.fixture(autouse=True)
+def shared_gates(monkeypatch):
+    """Sent with a job, this module would be a copy, with gates of its own."""
+    monkeypatch.setattr(cluster, "own_modules", list)
+
+
 def in_background(results):
     outcome = Future()
 

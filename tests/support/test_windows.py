@@ -86,11 +86,10 @@ def test_memory_is_measured_without_the_resource_module(windows, monkeypatch, ca
 
 def test_a_compiled_module_is_not_taken_for_the_users_code(monkeypatch, tmp_path):
     """The standard library's lie in DLLs, outside its folder, and none can be sent to a cluster."""
-    monkeypatch.setattr(imports, "OWN_MODULES", set())
     for name, file in {"compiled": "DLLs/compiled.pyd", "own": "own.py"}.items():
-        monkeypatch.setitem(sys.modules, name, types.SimpleNamespace(__file__=str(tmp_path / file)))
-    imports._note_own_modules({"compiled", "own"})
-    assert {"own"} == imports.OWN_MODULES
+        monkeypatch.setitem(sys.modules, name, module := types.ModuleType(name))
+        module.__file__ = str(tmp_path / file)
+    assert {each.__name__ for each in imports.own_modules()} & {"compiled", "own"} == {"own"}
 
 
 WORKER = """
@@ -102,7 +101,7 @@ def no_console(*_):
 
 parent = subprocess.Popen([sys.executable, "-c", "import sys; sys.stdin.read()"], stdin=subprocess.PIPE)
 platform.system, os.getppid, os.dup2 = lambda: "Windows", lambda: parent.pid, no_console
-_start_worker(parent.pid, ".")
+_start_worker(parent.pid, ".", [])
 print("chatter")
 time.sleep(0.3)
 os.write(1, b"alive")

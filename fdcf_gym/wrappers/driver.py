@@ -1,0 +1,95 @@
+"""Stepping a single environment, a Gymnasium vector, a `VecEnv` or a parallel environment in one way."""
+
+import inspect
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from fdcf_gym.envs.game import Game, Shell
+from fdcf_gym.policies.access import layers
+from fdcf_gym.policies.source import Env, Predictor, asker
+from fdcf_gym.support.types import Array
+
+_MASKS = "action_masks"  # sb3-contrib's name, both for the environment's method and for `predict`'s keyword
+
+
+class Driver:
+    def __init__(self, env: Env) -> None:
+        self._env, self._is_vec_env = env, hasattr(env, "env_method")
+        self.games: list[Game] = [layer.game for layer in layers(env) if isinstance(layer, Shell)]
+        self.batch = sum(game.batch for game in self.games)
+        self.is_single = not (self._is_vec_env or isinstance(env, gym.vector.VectorEnv))
+        self.is_bare = isinstance(env, Shell)
+
+    def reset(self, seed: int | None = None) -> Any:
+        """Environment i gets seed + i. The simulators log from here on."""
+        for game in self.games:
+            game.log = []
+        if not self._is_vec_env:
+            return self._env.reset(seed=seed)[0]
+        if seed is not None:
+            self._env.seed(seed)
+        return self._env.reset()
+
+    def step(self, action: object) -> tuple[Any, Any, bool]:
+        """The observation, the reward, and whether an episode has ended."""
+        observation, reward, *ends, _ = self._env.step(action)
+        return observation, reward, any(end if isinstance(end, bool) else np.any(end) for end in ends)
+
+    def has_reset_itself(self) -> bool:
+        return all(game.log and game.log[-1].action is None for game in self.games)
+
+
+def has_masks(env: Env) -> bool:
+    return any(hasattr(type(each), _MASKS) or _MASKS in vars(each) for each in layers(env))
+
+
+def _masks(env: Env) -> Array:
+    if hasattr(env, "env_method"):
+        return np.stack(env.env_method(_MASKS))
+    found = [each for each in layers(env) if hasattr(each, _MASKS)]
+    if isinstance(env, gym.vector.VectorEnv) and not isinstance(found[0], gym.vector.VectorEnv):
+        return np.stack(env.unwrapped.call(_MASKS))  # type: ignore[attr-defined]
+    return np.asarray(found[0].action_masks())
+
+
+class Masked:
+    """Gives a policy the actions that its environment allows now, as `MaskablePPO` needs."""
+
+    def __init__(self, policy: Predictor, env: Env) -> None:
+        self.policy, self._env = policy, env
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: Array | None = None,
+    ) -> tuple[Any, Any]:
+        ask, masks = asker(self.policy), _masks(self._env) if action_masks is None else action_masks
+        offered = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
+        try:
+            return ask(observation, action_masks=masks, **offered)
+        except TypeError as error:  # it hands its keywords on to a model that takes no masks
+            if _MASKS not in str(error) or _MASKS in inspect.signature(self.policy.predict).parameters:
+                raise
+            return ask(observation, **offered)
+
+
+class AsRows:
+    """A parallel environment as a single one, whose observation and action have a row for each UE."""
+
+    def __init__(self, env: Env) -> None:
+        self.env = env
+
+    def _rows(self, observations: dict[str, Array]) -> Array:
+        return np.stack([observations[agent] for agent in self.env.possible_agents])
+
+    def reset(self, seed: int) -> tuple[Array, None]:
+        return self._rows(self.env.reset(seed=seed)[0]), None
+
+    def step(self, rows: Array) -> tuple[Array, None, bool, None]:
+        actions = dict(zip(self.env.possible_agents, rows.reshape(-1, 1), strict=True))
+        return self._rows(self.env.step(actions)[0]), None, not self.env.agents, None

@@ -1,0 +1,103 @@
+"""What a Stable-Baselines3 model's attributes tell of the wrappers that it was trained under."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fdcf_gym.policies.access import layers, single_space
+from fdcf_gym.policies.source import Predictor
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.wrappers.copy import library_name
+from fdcf_gym.wrappers.driver import has_masks
+from fdcf_gym.wrappers.effects import Wrapping
+
+
+class Sb3Metadata:
+    def __init__(self, attributes: Mapping[str, Any]) -> None:
+        """From a model's `vars`, or the data in its `.zip`."""
+        self.observation_space = attributes.get("observation_space")
+        self.action_space = attributes.get("action_space")
+        self.is_trained = bool(attributes.get("num_timesteps"))
+        self._seen = attributes.get("_last_obs")  # `load(env=...)` clears it
+        # An on-policy algorithm keeps the original only under VecNormalize; the others always do.
+        tells = self.is_trained and "gae_lambda" in attributes
+        self.had_vec_normalize = attributes.get("_last_original_obs") is not None if tells else None
+        self.is_maskable = any(
+            "Maskable" in kind.__name__ for kind in attributes.get("policy_class", object).__mro__
+        )
+        buffer = attributes.get("rollout_buffer")  # a saved model has none, and a loaded one an empty one
+        self.had_masks = (
+            not buffer.action_masks.all() if self.is_maskable and buffer and buffer.full else None
+        )
+
+    def saw_raw(self, spaces: TaskSpaces) -> bool | None:
+        """None where it cannot be told."""
+        if isinstance(self._seen, np.ndarray) and self._seen.shape[-1:] == (spaces.observed.size,):
+            return spaces.looks_raw(self._seen)
+        return None
+
+    def warn_if_maybe_normalised(self, name: str) -> None:
+        """For a model that will get raw observations."""
+        if self._seen is None and self.had_vec_normalize:
+            warnings.warn(
+                f"{name} was trained under VecNormalize, and gets raw observations here. Unless that had "
+                "norm_obs=False, its score is wrong: give fdcf_gym.compare (model, its_vec_normalize).",
+                stacklevel=2,
+            )
+
+
+class TrainedWrappedError(UserError):
+    """A saved model was trained under wrappers, so it plays only through the same ones."""
+
+    policy: Predictor
+    metadata: Sb3Metadata
+
+
+def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> None:
+    """Whether a Stable-Baselines3 model fits these wrappers, as far as its metadata tells."""
+    env, fix = wrapping.env, "Give compare the environment that it was trained on: (model, its_env)."
+    observed, acted = single_space(env, "observation"), single_space(env, "action")
+    if getattr(metadata.observation_space, "shape", None) != observed.shape or metadata.action_space != acted:
+        raise UserError(
+            f"{name} was trained on other spaces: another size or view, or other settings or wrappers. {fix}"
+        )
+    note, num_dl = getattr(metadata.observation_space, "fdcf", None), wrapping.spaces.scenario.num_dl
+    if note and note["scenario"]["num_dl"] != num_dl:  # the shapes can agree, though no entry does
+        raise UserError(f"{name} was trained with num_dl={note['scenario']['num_dl']}, not {num_dl}. {fix}")
+    saw_raw, names = metadata.saw_raw(wrapping.spaces), {library_name(each) for each in layers(env)}
+    if wrapping.changes_observations is False:
+        if saw_raw is False:
+            raise UserError(
+                f"{name} was trained on normalised or changed observations, but would get raw ones. {fix}"
+            )
+        if "VecNormalize" not in names:
+            metadata.warn_if_maybe_normalised(name)
+    if saw_raw and (wrapping.normalisers or "NormalizeObservation" in names):
+        raise UserError(f"{name} was trained on raw observations, but would get normalised ones. {fix}")
+    if wrapping.normalisers and saw_raw is None and metadata.had_vec_normalize is False:
+        raise UserError(f"{name} was trained without VecNormalize, but would play under it. {fix}")
+    for layer in layers(env) if metadata.is_trained else ():
+        # A Dict space has statistics for each key. Under two observations, it has seen only a reset.
+        counted = getattr(vars(layer).get("obs_rms"), "count", np.inf)
+        if counted < 2 * getattr(layer, "num_envs", 1):
+            restore = "with VecNormalize.load" if layer in wrapping.normalisers else "by setting its obs_rms"
+            raise UserError(
+                f"{name} would play under a {type(layer).__name__} that has no statistics yet. "
+                f"Restore those of its training {restore}."
+            )
+    if metadata.is_maskable and metadata.had_masks is not False and not has_masks(env):
+        doubt = f"{name} takes action masks, but this environment has no action_masks(). {fix}"
+        if metadata.had_masks:
+            raise UserError(doubt)
+        warnings.warn(f"{doubt} Unless it was trained without masks, its score is wrong.", stacklevel=2)
+
+
+def through_wrappers(wrapping: Wrapping, name: str, refusal: TrainedWrappedError) -> Predictor:
+    """A saved model that the bare environment refused, if these wrappers fit it."""
+    if not has_masks(wrapping.env) if refusal.metadata.is_maskable else wrapping.is_plain:
+        raise refusal
+    check_as_trained(wrapping, name, refusal.metadata)
+    return refusal.policy
