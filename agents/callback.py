@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from stable_baselines3.common.callbacks import BaseCallback
 
 from fdcf_gym.benchmark.compare import run_comparison
-from fdcf_gym.jobs.parts import validation_seeds
+from fdcf_gym.jobs.shards import validation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.support.errors import UserError, checked_count
 

@@ -11,18 +11,18 @@ class ActionDistribution:
     """Has the methods of a Stable-Baselines3 distribution that its algorithms call."""
 
     def __init__(self, networks: Networks, spaces: TaskSpaces, observations: Tensor) -> None:
-        self._spaces, parts = spaces, spaces.observed.split(observations.float())
-        self._heads = [HEADS[type(decision)](networks, spaces, parts) for decision in spaces.task.decisions]
+        self._spaces, fields = spaces, spaces.observed.split(observations.float())
+        self._heads = [HEADS[type(decision)](networks, spaces, fields) for decision in spaces.task.decisions]
 
     def get_actions(self, deterministic: bool = False) -> Tensor:
-        parts = [head.act(deterministic) for head in self._heads]
-        return torch.cat([part.flatten(1) for part in parts], -1) if parts[1:] else parts[0]
+        fields = [head.act(deterministic) for head in self._heads]
+        return torch.cat([field.flatten(1) for field in fields], -1) if fields[1:] else fields[0]
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        parts = self._spaces.acted.split(actions.reshape(len(actions), -1)).values()
-        return torch.stack([head.log_prob(part) for head, part in zip(self._heads, parts, strict=True)]).sum(
-            0
-        )
+        fields = self._spaces.acted.split(actions.reshape(len(actions), -1)).values()
+        return torch.stack(
+            [head.log_prob(field) for head, field in zip(self._heads, fields, strict=True)]
+        ).sum(0)
 
     def entropy(self) -> None:
         """None, which makes Stable-Baselines3 estimate it from `log_prob`."""

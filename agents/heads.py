@@ -42,15 +42,15 @@ class Networks(nn.Module):
         for decision in task.decisions:
             for name, make in HEADS[type(decision)].weights.items():
                 setattr(self, name, make())
-        self.critic = mlp(HEADS[type(task.lead)].critic_inputs, 32, 1, silent=True)
+        self.critic = mlp(HEADS[type(task.main_decision)].critic_inputs, 32, 1, silent=True)
 
 
 class Head(ABC):
     weights: ClassVar[dict[str, Callable[[], nn.Module | Tensor]]]  # by their names in saved runs
     critic_inputs: ClassVar[int]
 
-    def __init__(self, networks: Networks, spaces: TaskSpaces, parts: dict[str, Tensor]) -> None:
-        self.networks, self.spaces, self.parts = networks, spaces, parts
+    def __init__(self, networks: Networks, spaces: TaskSpaces, fields: dict[str, Tensor]) -> None:
+        self.networks, self.spaces, self.fields = networks, spaces, fields
         self._run()
 
     @abstractmethod
@@ -83,7 +83,7 @@ class PowerHead(_NormalHead):
     critic_inputs = design.POWER_WIDTH
 
     def _run(self) -> None:
-        self._problem = Problem.observed(self.spaces, self.parts)
+        self._problem = Problem.observed(self.spaces, self.fields)
         self._level, self._state = self._levels()
         mean = level_to_action(self._level)
         # Powers span decades, so each is explored in proportion to its size.
@@ -109,7 +109,7 @@ class LargeScaleHead(PowerHead):
     weights: ClassVar = PowerHead.weights | {"power": lambda: PowerNet(design.LARGE_SCALE_LAYERS)}
 
     def _levels(self) -> tuple[Tensor, Tensor]:
-        return self.networks.power.ask(self._problem)  # the true budgets are not the rough ones
+        return self.networks.power.ask(self._problem)  # the true budgets are not the approximate ones
 
 
 class LinkMarginHead(_NormalHead):
@@ -117,7 +117,7 @@ class LinkMarginHead(_NormalHead):
     deviation = 0.3
 
     def _run(self) -> None:
-        self.normal = Normal(self.networks.links(self.parts), self.deviation, validate_args=False)
+        self.normal = Normal(self.networks.links(self.fields), self.deviation, validate_args=False)
 
 
 class PilotHead(Head):
@@ -126,7 +126,7 @@ class PilotHead(Head):
 
     def _run(self) -> None:
         self._net, self._num_pilots = self.networks.pilots, self.spaces.scenario.num_pilots
-        self._pairs = self._net.pairs(self.spaces.scenario, self.parts["gain"])
+        self._pairs = self._net.pairs(self.spaces.scenario, self.fields["gain"])
 
     def act(self, deterministic: bool) -> Tensor:
         return self._net.assign(self._pairs, self._num_pilots, deterministic)
@@ -136,14 +136,14 @@ class PilotHead(Head):
 
     def value(self) -> Tensor:
         nodes = self._pairs.nodes
-        waiting = self.parts["pilots"].sum(-1) == 0 if "pilots" in self.parts else nodes[..., 0] * 0
+        waiting = self.fields["pilots"].sum(-1) == 0 if "pilots" in self.fields else nodes[..., 0] * 0
         per_ue: Tensor = self.networks.critic(torch.cat([nodes, waiting[..., None]], -1))
         return per_ue.sum(1)
 
 
 class PilotTurnHead(PilotHead):
     def _logits(self) -> Tensor:
-        return self._net.logits_for(self._pairs, self.parts["next_ue"].argmax(-1), self.parts["pilots"])
+        return self._net.logits_for(self._pairs, self.fields["next_ue"].argmax(-1), self.fields["pilots"])
 
     def act(self, deterministic: bool) -> Tensor:
         return choose(self._logits(), deterministic)
@@ -185,7 +185,7 @@ class ModeHead(EachAloneHead):
     critic_inputs = design.MODE_WIDTH
 
     def _run(self) -> None:
-        logits, self._state = self.networks.modes(self.spaces.scenario, self.parts)
+        logits, self._state = self.networks.modes(self.spaces.scenario, self.fields)
         self.distribution = Categorical(logits=logits, validate_args=False)
 
 
@@ -194,8 +194,8 @@ class LinkHead(EachAloneHead):
     critic_inputs = design.LINK_WIDTH
 
     def _run(self) -> None:
-        logits, state = self.networks.switches(self.spaces.scenario, self.parts)
-        self._state = (self.parts["link_load"][..., None] * state).sum(2)
+        logits, state = self.networks.switches(self.spaces.scenario, self.fields)
+        self._state = (self.fields["link_load"][..., None] * state).sum(2)
         self.distribution: Bernoulli = Bernoulli(logits=logits.flatten(1), validate_args=False)
 
     def act(self, deterministic: bool) -> Tensor:

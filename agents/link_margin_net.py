@@ -12,17 +12,17 @@ class LinkMarginNet(nn.Module):
         super().__init__()
         self.score = mlp(*design.MARGIN_SCORE, silent=True)  # so an untrained agent follows the paper's rule
 
-    def forward(self, parts: dict[str, Tensor]) -> Tensor:
+    def forward(self, fields: dict[str, Tensor]) -> Tensor:
         """(B, K, M), not yet clipped."""
-        share = parts["ap_share"]
+        share = fields["ap_share"]
         num_dl = share.shape[1]
-        gain = parts["gain"][:, :num_dl]
+        gain = fields["gain"][:, :num_dl]
         features = [
-            parts["link_margin"].clamp(-design.MARGIN_LIMIT, design.MARGIN_LIMIT),
+            fields["link_margin"].clamp(-design.MARGIN_LIMIT, design.MARGIN_LIMIT),
             share,
             gain,
             gain.amax(-1, keepdim=True),
-            parts["snr"][:, :num_dl, None],
+            fields["snr"][:, :num_dl, None],
             share.sum(1, keepdim=True).log1p(),
         ]
         scores: Tensor = self.score(torch.stack(torch.broadcast_tensors(*features), -1))[..., 0]

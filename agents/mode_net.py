@@ -10,9 +10,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from fdcf_gym.agents import design
+from fdcf_gym.agents.approximate import estimate_powers
 from fdcf_gym.agents.layers import mlp
 from fdcf_gym.agents.rates import expand
-from fdcf_gym.agents.rough import estimate_powers
 from fdcf_gym.agents.traits import mode_traits
 from fdcf_gym.scenario import Scenario
 
@@ -28,16 +28,16 @@ class Graph(NamedTuple):
     confused: Tensor  # (B, U, M): a softening of `error`
 
 
-def _graph(scenario: Scenario, parts: dict[str, Tensor]) -> Graph:
-    known, error = estimate_powers(scenario, expand(parts["gain"]), parts["pilots"])
+def _graph(scenario: Scenario, fields: dict[str, Tensor]) -> Graph:
+    known, error = estimate_powers(scenario, expand(fields["gain"]), fields["pilots"])
     both_at_once = float(scenario.full_duplex)
-    between = both_at_once * scenario.ap_budget_w / scenario.ul_budget_w * expand(parts["gain_ap"])
+    between = both_at_once * scenario.ap_budget_w / scenario.ul_budget_w * expand(fields["gain_ap"])
     near = torch.stack([between / (between + 30), between / (between + 1) / 4], 1)
     own = both_at_once * scenario.ap_budget_w * scenario.own_ap_gain / scenario.noise_w
     between = between + own * torch.eye(scenario.num_aps, device=between.device)
     known = known * known.new_tensor(scenario.antennas) + design.MODE_TINY
     return Graph(
-        known, error, between, both_at_once * expand(parts["gain_cci"]).sum(-1), near, error / (error + 3)
+        known, error, between, both_at_once * expand(fields["gain_cci"]).sum(-1), near, error / (error + 3)
     )
 
 
@@ -107,9 +107,9 @@ class ModeNet(nn.Module):
         super().__init__()
         self.rounds = nn.ModuleList(_Round() for _ in range(design.MODE_ROUNDS))
 
-    def forward(self, scenario: Scenario, parts: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    def forward(self, scenario: Scenario, fields: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         """Logits (B, M, modes), and each AP's last state (B, M, width)."""
-        graph = _graph(scenario, parts)
+        graph = _graph(scenario, fields)
         shape = (len(graph.known), scenario.num_aps, -1)
         traits = graph.known.new_tensor(mode_traits(scenario)).expand(shape)
         logits = graph.known.new_tensor(design.first_mode_logits(scenario)).expand(shape)

@@ -12,7 +12,7 @@ from fdcf_gym.model.objective import FAIR_OFFSET
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.tasks.encoding import NATS_PER_UNIT, RATE_PER_UNIT
-from fdcf_gym.tasks.large_scale import rough_parts
+from fdcf_gym.tasks.large_scale import approximate_fields
 from fdcf_gym.tasks.spaces import TaskSpaces
 
 
@@ -33,17 +33,19 @@ class Problem(NamedTuple):
     circuit_w: Tensor
 
     @classmethod
-    def observed(cls, spaces: TaskSpaces, parts: dict[str, Tensor]) -> Self:
-        if "snr" not in parts:  # the large-scale view's problem is the rough one
-            rough = rough_parts(spaces.scenario, {name: part.cpu().numpy() for name, part in parts.items()})
-            parts = parts | {name: parts["gain"].new_tensor(part) for name, part in rough.items()}
-        snr = expand(parts["snr"])
-        mean_rate = RATE_PER_UNIT * parts.get("mean_rate", torch.zeros_like(snr))
-        progress = parts.get("progress", torch.zeros_like(snr[:, :1]))
-        carriers = spaces.scenario.num_aps * parts.get("carriers", torch.zeros_like(snr))
-        upkeep = carriers, expand(parts.get("circuit", torch.zeros_like(progress)))
+    def observed(cls, spaces: TaskSpaces, fields: dict[str, Tensor]) -> Self:
+        if "snr" not in fields:  # the large-scale view's problem is the approximate one
+            approximate = approximate_fields(
+                spaces.scenario, {name: field.cpu().numpy() for name, field in fields.items()}
+            )
+            fields = fields | {name: fields["gain"].new_tensor(field) for name, field in approximate.items()}
+        snr = expand(fields["snr"])
+        mean_rate = RATE_PER_UNIT * fields.get("mean_rate", torch.zeros_like(snr))
+        progress = fields.get("progress", torch.zeros_like(snr[:, :1]))
+        carriers = spaces.scenario.num_aps * fields.get("carriers", torch.zeros_like(snr))
+        upkeep = carriers, expand(fields.get("circuit", torch.zeros_like(progress)))
         return cls(
-            spaces.scenario, snr, expand(parts["inr"]), parts["ap_share"], mean_rate, progress, *upkeep
+            spaces.scenario, snr, expand(fields["inr"]), fields["ap_share"], mean_rate, progress, *upkeep
         )
 
     def with_coupling(self, problem: PowerProblem) -> Self:

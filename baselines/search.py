@@ -35,14 +35,14 @@ class Search(Baseline):
         self._keys = own_keys(seed, self.draws)
 
     @abstractmethod
-    def _search(self, known: Arrays, parts: Arrays) -> Array:
+    def _search(self, known: Arrays, fields: Arrays) -> Array:
         """One network's choice. The game stands at a drop with its gains, and with other fading."""
 
-    def choose(self, parts: Arrays) -> Array:
+    def choose(self, fields: Arrays) -> Array:
         choices = []
         for env, known in enumerate(self._knowledge()):
             self._game.episode.reset(Drops.of([drop_of_gains(key, known) for key in self._keys]))
-            choices.append(self._search(known, {name: part[env] for name, part in parts.items()}))
+            choices.append(self._search(known, {name: field[env] for name, field in fields.items()}))
         return np.array(choices)
 
     def _score(self, choice: Array) -> float:

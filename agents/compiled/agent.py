@@ -66,9 +66,9 @@ class CompiledAgent(Policy):
         for first in range(start, stop, self._chunk):
             chunk = slice(first, min(first + self._chunk, stop))
             observed = self.spaces.observed.split(observations[chunk])
-            parts = {name: np.array(part, np.float32, order="C") for name, part in observed.items()}
+            fields = {name: np.array(field, np.float32, order="C") for name, field in observed.items()}
             for net, (place, _) in zip(self.nets, self.spaces.acted.places.values(), strict=True):
-                actions[chunk, place] = net.act(parts).reshape(chunk.stop - first, -1)
+                actions[chunk, place] = net.act(fields).reshape(chunk.stop - first, -1)
 
     def _act(self, observations: Array) -> Array:
         if "policy" in vars(self):

@@ -79,5 +79,5 @@ class Net(OwnsArrays, ABC):
     def _load(self, weights: Weights) -> None: ...
 
     @abstractmethod
-    def act(self, parts: Arrays) -> Array:
-        """Its decision's part of a batch of actions. The parts are float32, contiguous and writable."""
+    def act(self, fields: Arrays) -> Array:
+        """Its decision's field of a batch of actions. The fields are float32, contiguous and writable."""

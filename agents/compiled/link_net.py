@@ -34,14 +34,14 @@ def _on_columns(layer: Linear, inputs: Array) -> Array:
     return shaped
 
 
-def _features(parts: Arrays) -> tuple[Array, Array]:
+def _features(fields: Arrays) -> tuple[Array, Array]:
     """(B, F, K, M), and the amounts (B, 7, K, M) that add up over a stream's links."""
-    observed, load = parts["link_effects"], parts["link_load"][:, None]
+    observed, load = fields["link_effects"], fields["link_load"][:, None]
     effects = np.copysign(expm1(CHANGE_NATS_PER_UNIT * np.abs(observed)), observed) / CHANGE_SCALE
     gain = effects[:, :1] - effects[:, 1:4].sum(1, keepdims=True)
     size = np.abs(effects[:, :4]).sum(1, keepdims=True) + design.LINK_TINY
     features = [observed, effects[:, :4] / size, gain / size, asinh(30 * gain) / 3, np.sqrt(load)]
-    features += [np.log(load + 1e-6) / 4 + 1.5, parts["link_share"][:, None], np.log(size) / 4 + 1]
+    features += [np.log(load + 1e-6) / 4 + 1.5, fields["link_share"][:, None], np.log(size) / 4 + 1]
     amounts = [effects, load, (effects[:, 4:] - effects[:, 3:4]) / 2]
     return np.concatenate(features, 1), np.concatenate(amounts, 1)
 
@@ -71,13 +71,13 @@ class LinkNet(Net):
         ]
         self._traits = np.array(link_traits(self.scenario), np.float32)
 
-    def logits(self, parts: Arrays) -> Array:
+    def logits(self, fields: Arrays) -> Array:
         """Of being on, (B, K, M)."""
-        (features, amounts), load = _features(parts), parts["link_load"]
+        (features, amounts), load = _features(fields), fields["link_load"]
         fixed = np.empty((*load.shape[:2], len(self._traits) + 3), np.float32)
         fixed[..., 0], fixed[..., 1], fixed[..., 2:-1] = (
-            np.sqrt(parts["level"]),
-            2 * parts["sinr"],
+            np.sqrt(fields["level"]),
+            2 * fields["sinr"],
             self._traits,
         )
         fixed[..., -1] = asinh(10 * amounts[:, 6].sum(-1)) / 2
@@ -88,14 +88,14 @@ class LinkNet(Net):
             going = asinh(10 * np.vecdot(amounts, off_chance[:, None])) / 2
             sent = _on_columns(each.send, state)
             at_stream = np.vecdot(sent[:, :LINK_MESSAGE], pooling)
-            at_ap = np.einsum("bwkm,bkm->bwm", sent[:, LINK_MESSAGE:], parts["link_share"])
+            at_ap = np.einsum("bwkm,bkm->bwm", sent[:, LINK_MESSAGE:], fields["link_share"])
             streams = each.shift(silu(each.stream(np.concatenate([at_stream.mT, going.mT, fixed], -1))))
             shift, gate = streams[..., :LINK_WIDTH].copy(), 1 + np.tanh(streams[..., LINK_WIDTH:])
-            from_ap = _on_columns(each.ap, np.concatenate([at_ap, parts["ap_use"][:, None]], 1))
+            from_ap = _on_columns(each.ap, np.concatenate([at_ap, fields["ap_use"][:, None]], 1))
             _modulate(update := _on_columns(each.update, state), gate, shift, from_ap)
             state += silu(update)
             logits += _on_columns(each.correct, state)[:, 0]
         return np.where(load > 0, logits, design.DEAD_LOGIT)
 
-    def act(self, parts: Arrays) -> Array:
-        return self.logits(parts) >= 0
+    def act(self, fields: Arrays) -> Array:
+        return self.logits(fields) >= 0

@@ -105,16 +105,16 @@ class ModeNet(Net):
         scale = snr / (snr + disturbance)
         return scale * snr, scale * disturbance
 
-    def _graph(self, parts: Arrays) -> _Graph:
+    def _graph(self, fields: Arrays) -> _Graph:
         scenario, both_at_once = self.scenario, float(self.scenario.full_duplex)
-        known, error = self._estimate_powers(expand(parts["gain"]), parts["pilots"])
+        known, error = self._estimate_powers(expand(fields["gain"]), fields["pilots"])
         known = known * self._antennas + _TINY
-        between = both_at_once * self._ap_over_ul * expand(parts["gain_ap"])
+        between = both_at_once * self._ap_over_ul * expand(fields["gain_ap"])
         near = np.stack([between / (between + 30), between / (between + 1) / 4], 1)
         own = both_at_once * scenario.ap_budget_w * scenario.own_ap_gain / scenario.noise_w
         np.einsum("bmm->bm", between)[...] += own
         from_ul, ul_error = (
-            both_at_once * expand(parts["gain_cci"]).sum(-1),
+            both_at_once * expand(fields["gain_cci"]).sum(-1),
             error[:, scenario.num_dl :].sum(1),
         )
         return _Graph(known, error, between, from_ul, near, error / (error + 3) / 3, known.sum(-1), ul_error)
@@ -168,9 +168,9 @@ class ModeNet(Net):
         by_kind[:, 8] = sent[:, 4].sum(1, keepdims=True) / num_aps
         return received.reshape(batch, num_aps, -1)
 
-    def logits(self, parts: Arrays) -> Array:
+    def logits(self, fields: Arrays) -> Array:
         """(B, M, modes)."""
-        graph = self._graph(parts)
+        graph = self._graph(fields)
         batch, _, num_aps = graph.known.shape
         logits = np.tile(self._first_logits, (batch, 1, num_aps))
         inputs = np.zeros((batch, num_aps, design.MODE_READ[0]), np.float32)
@@ -184,6 +184,6 @@ class ModeNet(Net):
             logits += each.correct(state).mT
         return logits[:, : self.scenario.num_modes].mT
 
-    def act(self, parts: Arrays) -> Array:
-        modes: Array = self.logits(parts).argmax(-1)
+    def act(self, fields: Arrays) -> Array:
+        modes: Array = self.logits(fields).argmax(-1)
         return modes

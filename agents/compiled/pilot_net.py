@@ -144,22 +144,22 @@ class PilotNet(Net):
         others = others.reshape(*pairs.shape[:-1], -1)
         _take_turns(own, others, self._last, self._phase, turns, rounds, hidden, pilots)
 
-    def act(self, parts: Arrays) -> Array:
-        features = self._features(parts["gain"])
+    def act(self, fields: Arrays) -> Array:
+        features = self._features(fields["gain"])
         turns = np.argsort(-features[1], kind="stable")
         self._assign(features, turns, design.PILOT_ROUNDS, pilots := np.full(turns.shape, -1))
         return pilots
 
 
 class PilotTurnNet(PilotNet):
-    def act(self, parts: Arrays) -> Array:
-        ue, on_pilot = parts["next_ue"].argmax(-1), parts["pilots"]
+    def act(self, fields: Arrays) -> Array:
+        ue, on_pilot = fields["next_ue"].argmax(-1), fields["pilots"]
         pilots = np.where(on_pilot.any(-1), on_pilot.argmax(-1), -1)
-        self._assign(self._features(parts["gain"]), ue.reshape(-1, 1), 1, pilots)
+        self._assign(self._features(fields["gain"]), ue.reshape(-1, 1), 1, pilots)
         chosen: Array = pilots[np.arange(len(ue)), ue]
         return chosen
 
 
 class PilotScoreNet(PilotNet):
-    def act(self, parts: Arrays) -> Array:
-        return PilotScores().action_for(self.scenario, super().act(parts), parts)
+    def act(self, fields: Arrays) -> Array:
+        return PilotScores().action_for(self.scenario, super().act(fields), fields)

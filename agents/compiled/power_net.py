@@ -13,7 +13,7 @@ from fdcf_gym.model.objective import FAIR_OFFSET
 from fdcf_gym.support.jit import compiled, inlined
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT
-from fdcf_gym.tasks.large_scale import rough_parts
+from fdcf_gym.tasks.large_scale import approximate_fields
 
 
 @inlined
@@ -127,25 +127,25 @@ class PowerNet(Net):
             for index in range(self._depth)
         ]
 
-    def _steady_features(self, snr: Array, parts: Arrays) -> tuple[Array, Array]:
+    def _steady_features(self, snr: Array, fields: Arrays) -> tuple[Array, Array]:
         """Room for the nodes' features and state, with those features that no power moves; UEs' weights."""
         nodes = np.zeros((*snr.shape, POWER_FEATURES + POWER_WIDTH), np.float32)
         nodes[:, : self.scenario.num_dl, 0] = 1
         nodes[..., 1] = np.log1p(snr) / 5 - 1
-        if "mean_rate" not in parts:
+        if "mean_rate" not in fields:
             return nodes, np.ones_like(snr)
-        mean_rate = RATE_PER_UNIT * parts["mean_rate"]
+        mean_rate = RATE_PER_UNIT * fields["mean_rate"]
         weight = 1 / (FAIR_OFFSET + mean_rate)
         weight /= weight.mean(-1, keepdims=True)
         nodes[..., 13], nodes[..., 14] = np.log(weight) / 2, np.log1p(mean_rate)
-        nodes[..., 15] = parts["progress"]
+        nodes[..., 15] = fields["progress"]
         return nodes, weight
 
-    def _levels(self, parts: Arrays) -> tuple[Array, Array]:
+    def _levels(self, fields: Arrays) -> tuple[Array, Array]:
         """(B, U) as asked for, and within the limits."""
-        snr, inr, ap_share = expand(parts["snr"]), expand(parts["inr"]), parts["ap_share"]
+        snr, inr, ap_share = expand(fields["snr"]), expand(fields["inr"]), fields["ap_share"]
         (batch, num_dl, num_aps), num_ues = ap_share.shape, snr.shape[1]
-        nodes, weight = self._steady_features(snr, parts)
+        nodes, weight = self._steady_features(snr, fields)
         logit, asked, level = np.zeros((3, batch, num_ues), np.float32)
         state = np.zeros((batch, num_ues, POWER_WIDTH), np.float32)
         use, prices = np.empty((batch, num_aps), np.float32), np.empty((3, num_aps), np.float32)
@@ -170,17 +170,19 @@ class PowerNet(Net):
             _set_levels(logit, ap_share, asked, level, use)
         return asked, level
 
-    def act(self, parts: Arrays) -> Array:
-        return _to_action(self._levels(parts)[1])
+    def act(self, fields: Arrays) -> Array:
+        return _to_action(self._levels(fields)[1])
 
 
 class LargeScaleNet(PowerNet):
     _depth = design.LARGE_SCALE_LAYERS
 
-    def act(self, parts: Arrays) -> Array:
-        rough = rough_parts(self.scenario, parts)
-        parts = parts | {name: np.array(part, np.float32, order="C") for name, part in rough.items()}
-        return _to_action(self._levels(parts)[0])  # the true budgets are not the rough ones
+    def act(self, fields: Arrays) -> Array:
+        approximate = approximate_fields(self.scenario, fields)
+        fields = fields | {
+            name: np.array(field, np.float32, order="C") for name, field in approximate.items()
+        }
+        return _to_action(self._levels(fields)[0])  # the true budgets are not the approximate ones
 
 
 def _to_action(level: Array) -> Array:

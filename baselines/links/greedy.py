@@ -44,8 +44,8 @@ class Greedy(Baseline):
         if self._applies:  # so that no decision pays for compiling
             self._search(_silent_block(self.scenario), np.ones(self.scenario.num_ues))
 
-    def choose(self, parts: Arrays) -> Array:
-        links = np.ones(parts["link_load"].shape, bool)
+    def choose(self, fields: Arrays) -> Array:
+        links = np.ones(fields["link_load"].shape, bool)
         if not self._applies:
             return links
         # `_knowledge()` is slow, since it builds the observation again to check that it is the current one.
@@ -53,14 +53,14 @@ class Greedy(Baseline):
         each = knowledge_of(self._env)
         if len(each) != len(links):
             each = self._knowledge()
-        weights, loads = self.spaces.objective.rate_weights(parts), np.empty(links.shape)
+        weights, loads = self.spaces.objective.rate_weights(fields), np.empty(links.shape)
 
         def choose_slice(start: int, stop: int) -> None:
             for env in range(start, stop):
                 links[env], loads[env] = self._search(each[env], weights[env])
 
         run_split(choose_slice, len(links), min(self.threads, len(links)))
-        if np.abs(loads - parts["link_load"]).max(initial=0) > 1e-5:
+        if np.abs(loads - fields["link_load"]).max(initial=0) > 1e-5:
             self._knowledge()
         return links
 

@@ -8,15 +8,15 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class All(Baseline):
-    def choose(self, parts: Arrays) -> Array:
-        return np.ones(parts["link_margin"].shape, bool)
+    def choose(self, fields: Arrays) -> Array:
+        return np.ones(fields["link_margin"].shape, bool)
 
 
 class Ratio(Baseline):
     """The association step of the paper's Algorithm 2."""
 
-    def choose(self, parts: Arrays) -> Array:
-        return links_on(parts["link_margin"])
+    def choose(self, fields: Arrays) -> Array:
+        return links_on(fields["link_margin"])
 
 
 class Dcc(Baseline):
@@ -24,7 +24,7 @@ class Dcc(Baseline):
 
     rule = "dcc"
 
-    def choose(self, parts: Arrays) -> Array:
+    def choose(self, fields: Arrays) -> Array:
         each = self._knowledge()
         return np.array(
             [clustered_links(self.rule, own["beta_dl"], own["pilots"], own["modes"]) for own in each]

@@ -12,11 +12,11 @@ class LinkSearch(Search):
 
     task, draws = "link", 1
 
-    def _search(self, known: Arrays, parts: Arrays) -> Array:
-        episode, load = self._game.episode, parts["link_load"].ravel()
+    def _search(self, known: Arrays, fields: Arrays) -> Array:
+        episode, load = self._game.episode, fields["link_load"].ravel()
         episode.network.adopt(known)
         if episode.objective.remembers:
-            episode.mean_rate = RATE_PER_UNIT * parts["mean_rate"][None].astype(float)
-            episode.network.block = round(parts["progress"].item() * episode.blocks)
+            episode.mean_rate = RATE_PER_UNIT * fields["mean_rate"][None].astype(float)
+            episode.network.block = round(fields["progress"].item() * episode.blocks)
         heaviest_first = np.argsort(-load, kind="stable")[: np.count_nonzero(load)]
         return self._climb(np.ones(load.size, int), heaviest_first, sweeps=1)

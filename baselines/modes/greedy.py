@@ -22,8 +22,8 @@ class Greedy(Baseline):
         super().__init__(env, seed)
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
 
-    def choose(self, parts: Arrays) -> Array:
-        worth = ModeWorth(self.scenario, parts, self.threads)
+    def choose(self, fields: Arrays) -> Array:
+        worth = ModeWorth(self.scenario, fields, self.threads)
         modes, reached = worth.climb(strongest_modes(self.scenario, worth.reliance), SWEEPS, LEAST_GAIN)
         if self.scenario.num_modes <= BOTH:
             return modes

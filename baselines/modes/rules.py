@@ -8,10 +8,10 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class Both(Baseline):
-    def choose(self, parts: Arrays) -> Array:
-        return np.full((len(parts["gain"]), self.scenario.num_aps), BOTH)
+    def choose(self, fields: Arrays) -> Array:
+        return np.full((len(fields["gain"]), self.scenario.num_aps), BOTH)
 
 
 class Strongest(Baseline):
-    def choose(self, parts: Arrays) -> Array:
-        return strongest_modes(self.scenario, self.spaces.beta(parts))
+    def choose(self, fields: Arrays) -> Array:
+        return strongest_modes(self.scenario, self.spaces.beta(fields))

@@ -10,7 +10,7 @@ from fdcf_gym.support.types import Array, Arrays
 class ModeSearch(Search):
     task, draws = "mode", 12
 
-    def _search(self, known: Arrays, parts: Arrays) -> Array:
+    def _search(self, known: Arrays, fields: Arrays) -> Array:
         scenario, network = self.scenario, self._game.network
         network.set_pilots(np.tile(known["pilots"], (self.draws, 1)))
         starts = [strongest_modes(scenario, network.beta[0])]

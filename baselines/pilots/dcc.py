@@ -17,8 +17,8 @@ def dcc_pilots(beta: Array, num_pilots: int) -> Array:
 
 
 class Dcc(Baseline):
-    def choose(self, parts: Arrays) -> Array:
-        beta, phase = self.spaces.beta(parts), self.scenario.training_phase
+    def choose(self, fields: Arrays) -> Array:
+        beta, phase = self.spaces.beta(fields), self.scenario.training_phase
         pilots = np.empty(beta.shape[:2], np.int64)
         for each in np.unique(phase):
             pilots[:, phase == each] = dcc_pilots(beta[:, phase == each], self.scenario.num_pilots)

@@ -30,10 +30,10 @@ class Greedy(Baseline):
         super().__init__(env, seed)
         self._seed = seed or 0
 
-    def choose(self, parts: Arrays) -> Array:
+    def choose(self, fields: Arrays) -> Array:
         scenario, phase = self.scenario, self.scenario.training_phase
-        pilots = np.empty(parts["gain"].shape[:2], np.int64)
-        for own, beta, observed in zip(pilots, self.spaces.beta(parts), parts["gain"], strict=True):
+        pilots = np.empty(fields["gain"].shape[:2], np.int64)
+        for own, beta, observed in zip(pilots, self.spaces.beta(fields), fields["gain"], strict=True):
             # The start follows the drop, so each turn of the sequential task meets the same one.
             rng = np.random.default_rng([self._seed, zlib.crc32(observed.argmax(-1).tobytes())])
             start = rng.integers(scenario.num_pilots, size=len(own))

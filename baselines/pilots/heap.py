@@ -8,5 +8,5 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class Heap(Baseline):
-    def choose(self, parts: Arrays) -> Array:
-        return np.array([heap_assignment(self.scenario, beta) for beta in self.spaces.beta(parts)])
+    def choose(self, fields: Arrays) -> Array:
+        return np.array([heap_assignment(self.scenario, beta) for beta in self.spaces.beta(fields)])

@@ -35,18 +35,21 @@ def overlap_assignment(scenario: Scenario, beta: Array, threads: int = 1) -> Arr
 class Overlap(Baseline):
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        if not self.spaces.task.lead.in_turns:  # so that no decision pays for compiling
+        if not self.spaces.task.main_decision.in_turns:  # so that no decision pays for compiling
             overlap_assignment(self.scenario, np.zeros((1, self.scenario.num_ues, self.scenario.num_aps)))
 
-    def choose(self, parts: Arrays) -> Array:
-        return overlap_assignment(self.scenario, self.spaces.beta(parts), self.threads)
+    def choose(self, fields: Arrays) -> Array:
+        return overlap_assignment(self.scenario, self.spaces.beta(fields), self.threads)
 
     def _act(self, observations: Array) -> Array:
-        if not self.spaces.task.lead.in_turns:
+        if not self.spaces.task.main_decision.in_turns:
             return super()._act(observations)
         # It goes on from the pilots given so far, whoever gave them.
-        parts = self.spaces.observed.split(observations)
+        fields = self.spaces.observed.split(observations)
         turns = zip(
-            self.spaces.beta(parts), parts["pilots"].astype(float), parts["next_ue"].argmax(-1), strict=True
+            self.spaces.beta(fields),
+            fields["pilots"].astype(float),
+            fields["next_ue"].argmax(-1),
+            strict=True,
         )
         return np.array([_cheapest_pilot(self.scenario, *turn) for turn in turns])

@@ -12,7 +12,7 @@ class PilotSearch(Search):
     task, draws = "pilot", 24
     _last = b"", np.zeros(0)  # one drop is asked about at each UE's turn, or in each block
 
-    def _search(self, known: Arrays, parts: Arrays) -> Array:
+    def _search(self, known: Arrays, fields: Arrays) -> Array:
         beta = self._game.network.beta[0]
         if self._last[0] != (gains := beta.tobytes() + known["beta_ap"].tobytes()):
             start, order = (

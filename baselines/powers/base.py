@@ -20,15 +20,15 @@ class PowerPolicy(Baseline):
             self.partners["pilots"] = Heap(env)
 
     @abstractmethod
-    def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
+    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         """(batch, U), for the problem that is observed."""
 
-    def _links(self, parts: Arrays) -> Array:
-        return np.ones(parts["ap_share"].shape, bool)
+    def _links(self, fields: Arrays) -> Array:
+        return np.ones(fields["ap_share"].shape, bool)
 
-    def choose(self, parts: Arrays) -> Array:
-        problem = self.spaces.problem(parts)
-        return problem.to_action(self._levels(problem, parts))
+    def choose(self, fields: Arrays) -> Array:
+        problem = self.spaces.problem(fields)
+        return problem.to_action(self._levels(problem, fields))
 
-    def _choices(self, parts: Arrays) -> Arrays:
-        return super()._choices(parts) | {"links": self._links(parts)}
+    def _choices(self, fields: Arrays) -> Arrays:
+        return super()._choices(fields) | {"links": self._links(fields)}

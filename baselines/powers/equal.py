@@ -6,5 +6,5 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class Equal(PowerPolicy):
-    def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
+    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         return problem.in_proportion(1.0)

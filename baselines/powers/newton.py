@@ -19,12 +19,12 @@ class Newton(PowerPolicy):
         super().__init__(env, seed)
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
 
-    def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
+    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         scenario, objective = self.scenario, self.spaces.objective
         if not objective.adds_up:  # the least rate has an exact solution
             return np.array([max_min_levels(problem.at(env)) for env in range(len(problem.snr))])
         floor_nats = scenario.min_rate / scenario.time_share * math.log(2)
-        weights, penalty = objective.rate_weights(parts), objective.floor_penalty
+        weights, penalty = objective.rate_weights(fields), objective.floor_penalty
         nats_per_reward = math.log(2) / (scenario.prelog * scenario.time_share)
         costs = nats_per_reward * scenario.watt_price * w_per_radiated_w(scenario) * problem.cap_w
         levels, given = np.empty(costs.shape), (problem.snr, problem.inr, problem.ap_share)

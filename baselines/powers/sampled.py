@@ -67,23 +67,23 @@ class Sampled(Baseline):
         self._network, self._keys = CompiledNetwork(self.scenario, _DRAWS), own_keys(seed, _DRAWS)
         self._held: dict[bytes, Array] = {}
 
-    def _solve(self, parts: Arrays) -> Array:
+    def _solve(self, fields: Arrays) -> Array:
         scenario, network, objective = self.scenario, self._network, self.spaces.objective
-        beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, parts)
+        beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, fields)
         gains = by_direction(scenario, "beta_{}", beta[0]) | {"beta_cci": beta_cci[0], "beta_ap": beta_ap[0]}
         network.reset(Drops.of([drop_of_gains(key, gains) for key in self._keys]))
         network.set_pilots(pilots.repeat(_DRAWS, 0))
         network.set_modes(modes.repeat(_DRAWS, 0))
         problem, carriers = network.problem(), upkeep(scenario, modes).carriers / scenario.num_aps
-        weights = objective.rate_weights(parts | {"carriers": carriers})
+        weights = objective.rate_weights(fields | {"carriers": carriers})
         return problem.to_action(best_levels(problem, weights))
 
-    def choose(self, parts: Arrays) -> Array:
+    def choose(self, fields: Arrays) -> Array:
         keys = [observation.tobytes() for observation in self.observations]
         self._held = {
             key: self._held[key]
             if key in self._held
-            else self._solve({n: p[env : env + 1] for n, p in parts.items()})
+            else self._solve({n: p[env : env + 1] for n, p in fields.items()})
             for env, key in enumerate(keys)
         }
         return np.array([self._held[key] for key in keys])

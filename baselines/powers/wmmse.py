@@ -84,9 +84,9 @@ class Wmmse(PowerPolicy):
         super().__init__(env, seed)
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
 
-    def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
+    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         objective, levels = self.spaces.objective, problem.in_proportion(1.0)
-        weights = objective.rate_weights(parts) if objective.remembers else np.ones(levels.shape)
+        weights = objective.rate_weights(fields) if objective.remembers else np.ones(levels.shape)
         for block in zip(problem.snr, problem.inr, problem.ap_share, weights, levels, strict=True):
             improve(*block, _MAX_ROUNDS)
         return levels

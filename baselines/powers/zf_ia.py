@@ -24,23 +24,23 @@ class ZfIa(PowerPolicy):
         self._solver = InnerApproximation(self.scenario)
         self.infeasible = np.zeros(0, bool)
 
-    def _links(self, parts: Arrays) -> Array:
-        return links_on(parts["link_margin"]) if "link_margin" in parts else super()._links(parts)
+    def _links(self, fields: Arrays) -> Array:
+        return links_on(fields["link_margin"]) if "link_margin" in fields else super()._links(fields)
 
     def _believed(self, known: Arrays, links: Array) -> PowerProblem:
         return power_problem(self.scenario, known, links)
 
-    def _problems(self, problem: PowerProblem, parts: Arrays) -> list[PowerProblem]:
-        if "link_margin" not in parts:
+    def _problems(self, problem: PowerProblem, fields: Arrays) -> list[PowerProblem]:
+        if "link_margin" not in fields:
             return [problem.at(env) for env in range(len(problem.snr))]
-        return self._from_knowledge(parts)
+        return self._from_knowledge(fields)
 
-    def _from_knowledge(self, parts: Arrays) -> list[PowerProblem]:
-        each = zip(self._knowledge(), self._links(parts), strict=True)
+    def _from_knowledge(self, fields: Arrays) -> list[PowerProblem]:
+        each = zip(self._knowledge(), self._links(fields), strict=True)
         return [self._believed(known, links & known["association"]) for known, links in each]
 
-    def _levels(self, problem: PowerProblem, parts: Arrays) -> Array:
-        solutions = [self._solver.solve(each) for each in self._problems(problem, parts)]
+    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
+        solutions = [self._solver.solve(each) for each in self._problems(problem, fields)]
         self.infeasible = np.array([not solution.feasible for solution in solutions])
         return np.array([solution.level for solution in solutions])
 
@@ -52,5 +52,5 @@ class NonRobustZfIa(ZfIa):
         no_errors = {name: np.zeros_like(known[name]) for name in ("err_dl", "err_ul", "err_cci")}
         return couple(self.scenario, known | no_errors, *steer(self.scenario, known, links))
 
-    def _problems(self, problem: PowerProblem, parts: Arrays) -> list[PowerProblem]:
-        return self._from_knowledge(parts)
+    def _problems(self, problem: PowerProblem, fields: Arrays) -> list[PowerProblem]:
+        return self._from_knowledge(fields)

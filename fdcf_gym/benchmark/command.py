@@ -11,7 +11,7 @@ from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.tables import printable
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim
-from fdcf_gym.jobs.parts import evaluation_seeds
+from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, SLOW, baselines_for, reference_policy
 from fdcf_gym.support.errors import UserError, check_choice
@@ -37,7 +37,9 @@ def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -
             return stored
     scenarios, task = [case.scenario for case in cases], next(iter(cases)).task
     names = [name for name in baselines_for(task.name) if name != "zf-ia-nonrobust"]
-    names = [name for name in names if not any(task.lead.objection(name, each) for each in scenarios)]
+    names = [
+        name for name in names if not any(task.main_decision.objection(name, each) for each in scenarios)
+    ]
     names.append("pretrained")
     if slow := [name for name in names if name in SLOW]:
         names = [name for name in names if name not in slow]

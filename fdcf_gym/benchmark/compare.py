@@ -12,7 +12,7 @@ from fdcf_gym.benchmark.methods import Player, Row, named_players, score_methods
 from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.scoring import OTHER_REWARD, score_built
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.parts import MAX_EPISODES, evaluation_seeds
+from fdcf_gym.jobs.shards import MAX_EPISODES, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.access import from_each, single_space
 from fdcf_gym.policies.base import Policy
@@ -84,7 +84,7 @@ def _object_player(label: str, policy: Any, env: Env, settings: Settings, worker
         policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
     wrappers = WrapperCopy(env, settings)
     run = partial(score_built, partial(_build_through, wrappers, wrappers.rebinder(policy)))
-    return Player(run, settings.scenario, method, settings.task.lead.knows)
+    return Player(run, settings.scenario, method, settings.task.main_decision.knows)
 
 
 def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | None) -> Predictor:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fdcf_gym.benchmark.scoring import build_bare, knows_what, score
 from fdcf_gym.benchmark.statistics import pooled, summarise_method
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.parts import Failure, Measure, Run, collect
+from fdcf_gym.jobs.shards import Failure, Measure, Run, collect
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.lookup import find_seeds
 from fdcf_gym.policies.source import PolicySource

@@ -18,7 +18,7 @@ from fdcf_gym.benchmark.tables import (
     with_interval,
 )
 from fdcf_gym.jobs.folder import is_used
-from fdcf_gym.jobs.parts import Failure
+from fdcf_gym.jobs.shards import Failure
 from fdcf_gym.scenario.saved import keep_arrays
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import csv_bytes, json_bytes, write_atomically

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.jobs.job import stop_if_abandoned
-from fdcf_gym.jobs.parts import Failure
+from fdcf_gym.jobs.shards import Failure
 from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker
 from fdcf_gym.support.errors import describe, was_interrupted
 from fdcf_gym.support.types import Arrays
@@ -102,7 +102,7 @@ def in_own_view(settings: Settings, source: PolicySource) -> Settings:
 
 
 def knows_what(settings: Settings, source: PolicySource) -> str:
-    return source.knows or in_own_view(settings, source).task.lead.knows
+    return source.knows or in_own_view(settings, source).task.main_decision.knows
 
 
 def build_bare(settings: Settings, source: PolicySource, seed: int) -> tuple[Env, Predictor]:

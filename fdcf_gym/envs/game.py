@@ -74,7 +74,7 @@ class Game:
 
     def reset(self, rngs: Sequence[np.random.Generator], seeded: bool = True) -> Array:
         """Draw new drops. A blockwise view first plays out those under way, unless it was `seeded`."""
-        lead, network, self._running = self.spaces.task.lead, self.network, False
+        lead, network, self._running = self.spaces.task.main_decision, self.network, False
         if lead.blockwise and not seeded and network.drops and network.block + 1 < self.episode.blocks:
             self._next_block()
         else:
@@ -90,7 +90,7 @@ class Game:
     def step(self, action: Array) -> Step:
         """`action` has been through `spaces.checked_action`."""
         self.check_running("step()")
-        episode, lead, self.last_action = self.episode, self.spaces.task.lead, action
+        episode, lead, self.last_action = self.episode, self.spaces.task.main_decision, action
         self.spaces.apply(episode, action)
         terminated = truncated = False
         block = self.network.block

@@ -118,7 +118,7 @@ def make_settings(task: str = "power", scenario: object = None, /, **given: Any)
     checked = Scenario(**{name: value for name, value in given.items() if name in FIELD_NAMES})
     blocks = checked_count("episode_blocks", given.get("episode_blocks", _EPISODE_BLOCKS), 1, 10**9)
     spaces = TaskSpaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)
-    if spaces.task.lead.is_moot(checked):
+    if spaces.task.main_decision.is_moot(checked):
         raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")
     return Settings(spaces.task, checked, _find_rules(spaces, given), blocks)
 

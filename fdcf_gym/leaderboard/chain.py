@@ -8,7 +8,7 @@ import numpy as np
 
 from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.parts import Failure
+from fdcf_gym.jobs.shards import Failure
 from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.support.types import Array, Arrays
 

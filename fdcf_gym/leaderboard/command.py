@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fdcf_gym.jobs.folder import claim
-from fdcf_gym.jobs.parts import evaluation_seeds
+from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.leaderboard import boards
 from fdcf_gym.leaderboard.cancellation import draw_cancellation

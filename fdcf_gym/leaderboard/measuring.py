@@ -11,7 +11,7 @@ import numpy as np
 from fdcf_gym.benchmark.scoring import knows_what, score
 from fdcf_gym.benchmark.statistics import interval_of_ratio, summarise
 from fdcf_gym.envs.settings import Settings, make_settings
-from fdcf_gym.jobs.parts import Measure, collect, without_failures
+from fdcf_gym.jobs.shards import Measure, collect, without_failures
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.leaderboard.chain import score_chain
 from fdcf_gym.leaderboard.rows import Board, Row

@@ -5,7 +5,7 @@ from typing import Any
 
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.jobs.folder import claim
-from fdcf_gym.jobs.parts import Measure, collect, evaluation_seeds, without_failures
+from fdcf_gym.jobs.shards import Measure, collect, evaluation_seeds, without_failures
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.paper import nmse, se, service_map
 from fdcf_gym.paper.figure import Context, PaperFigure

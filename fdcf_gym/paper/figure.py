@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from fdcf_gym.benchmark.drawing import save_figure
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.parts import Key, Run
+from fdcf_gym.jobs.shards import Key, Run
 from fdcf_gym.support.files import csv_bytes, write_atomically
 from fdcf_gym.support.types import Arrays
 

@@ -10,7 +10,7 @@ from fdcf_gym.benchmark.statistics import interval_of_ratio, mean_and_interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
 from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.parts import Run
+from fdcf_gym.jobs.shards import Run
 from fdcf_gym.model.training import nmse, worst_ue_error
 from fdcf_gym.paper.figure import Context, interval_columns, save_paper_figure
 from fdcf_gym.support.types import Arrays

@@ -7,7 +7,7 @@ from fdcf_gym.benchmark.drawing import band, new_figure, style
 from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.benchmark.statistics import interval, mean_and_interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
-from fdcf_gym.jobs.parts import Run
+from fdcf_gym.jobs.shards import Run
 from fdcf_gym.paper.figure import Context, interval_columns, save_paper_figure
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.support.types import Arrays

@@ -11,7 +11,7 @@ from fdcf_gym.benchmark.drawing import new_figure
 from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.picture import draw_links, draw_ues, link_width
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.parts import Run
+from fdcf_gym.jobs.shards import Run
 from fdcf_gym.model.association import link_margins, links_on
 from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.paper.figure import Context, save_paper_figure

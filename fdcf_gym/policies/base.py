@@ -91,15 +91,15 @@ class Baseline(Policy):
         self.partners: dict[str, Baseline] = {}
 
     @abstractmethod
-    def choose(self, parts: Arrays) -> Array:
-        """A batch of choices, as actions of the decision's own task, from the parts of the observations."""
+    def choose(self, fields: Arrays) -> Array:
+        """A batch of choices, as actions of the decision's own task, from the fields of the observations."""
 
-    def _choices(self, parts: Arrays) -> Arrays:
-        own = {self.spaces.task.lead.name: self.choose(parts)}
+    def _choices(self, fields: Arrays) -> Arrays:
+        own = {self.spaces.task.main_decision.name: self.choose(fields)}
         for partner in self.partners.values():
             partner.observations = self.observations
-        return own | {name: partner.choose(parts) for name, partner in self.partners.items()}
+        return own | {name: partner.choose(fields) for name, partner in self.partners.items()}
 
     def _act(self, observations: Array) -> Array:
-        parts = self.spaces.observed.split(observations)
-        return self.spaces.action_for(self._choices(parts), parts)
+        fields = self.spaces.observed.split(observations)
+        return self.spaces.action_for(self._choices(fields), fields)

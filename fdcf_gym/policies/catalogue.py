@@ -74,12 +74,14 @@ def as_built_in(name: str) -> str:
 
 
 def baselines_for(task: str) -> list[str]:
-    return [name for name in BASELINES[TASKS[task].lead.name] if has_view(task, BASELINE_VIEWS.get(name))]
+    return [
+        name for name in BASELINES[TASKS[task].main_decision.name] if has_view(task, BASELINE_VIEWS.get(name))
+    ]
 
 
 def reference_policy(spaces: TaskSpaces) -> str:
     """What others are paired with: the paper's policy, where the scenario allows it."""
-    lead, scenario = spaces.task.lead, spaces.scenario
+    lead, scenario = spaces.task.main_decision, spaces.scenario
     return lead.default_rule(scenario) if lead.objection(lead.paper_policy, scenario) else lead.paper_policy
 
 

@@ -70,9 +70,12 @@ def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | N
     if name == PRETRAINED:
         return _find_run(name, shipped_run(spaces), task.name)
     if name in fitting:
-        if objection := task.lead.objection(name, spaces.scenario):
+        if objection := task.main_decision.objection(name, spaces.scenario):
             raise UserError(f"{role} {name!r} {objection}")
-        build, view = partial(_build_baseline, task.lead.name, name), BASELINE_VIEWS.get(name, FULL_VIEW)
+        build, view = (
+            partial(_build_baseline, task.main_decision.name, name),
+            BASELINE_VIEWS.get(name, FULL_VIEW),
+        )
         return PolicySource(name, build, view=view, knows=KNOWS.get(name, ""))
     if task.looks_ahead and pilots in list(BASELINES["pilots"])[1:] and powers in fitting[1:]:  # not random
         return PolicySource(name, partial(_build_pair, pilots, powers))

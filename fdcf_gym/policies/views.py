@@ -35,12 +35,12 @@ class InView(Policy):
         return self._policy.torch_weights() if isinstance(self._policy, Policy) else None
 
     def _act(self, observations: Array) -> Array:
-        view, parts = self._viewed.task.lead, self.spaces.observed.split(observations)
+        view, fields = self._viewed.task.main_decision, self.spaces.observed.split(observations)
         assert isinstance(view, View)
         shown = self._viewed.observed.join(
-            view.from_full(self.scenario, parts, self._knowledge), len(observations)
+            view.from_full(self.scenario, fields, self._knowledge), len(observations)
         )
-        return view.to_full(self.scenario, parts, self._policy.predict(shown, deterministic=True)[0])
+        return view.to_full(self.scenario, fields, self._policy.predict(shown, deterministic=True)[0])
 
 
 def build_for(source: PolicySource, env: Env, seed: int | None) -> Predictor:

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from fdcf_gym.scenario.doubts import warn_if_off_centre, warn_if_over_noise, warn_if_transposed
 from fdcf_gym.scenario.gains import Gains, read_gains
+from fdcf_gym.scenario.input_warnings import warn_if_off_centre, warn_if_over_noise, warn_if_transposed
 from fdcf_gym.scenario.layout import Layout, read_layout
 from fdcf_gym.scenario.path_loss import find_path_loss
 from fdcf_gym.scenario.site_list import KINDS

@@ -12,7 +12,7 @@ from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.benchmark.tables import markdown_table
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.jobs.folder import claim, is_used
-from fdcf_gym.jobs.parts import evaluation_seeds, without_failures
+from fdcf_gym.jobs.shards import evaluation_seeds, without_failures
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.speed.processes import first_step_s, peaks_mb
 from fdcf_gym.speed.sizes import AGENTS, decision_ms, draw_decision_times, scaled

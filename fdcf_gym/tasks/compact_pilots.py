@@ -27,7 +27,7 @@ def _shown(scenario: Scenario, full: Arrays) -> Arrays:
     }
 
 
-def _rough_reward(scenario: Scenario, beta: Array, pilots: Array) -> Array:
+def _approximate_reward(scenario: Scenario, beta: Array, pilots: Array) -> Array:
     """From the gains alone, up to a constant. A UE with no pilot yet counts as alone on one."""
     slots = np.where(
         pilots < 0, -1 - np.arange(scenario.num_ues), pilots + scenario.num_pilots * scenario.training_phase
@@ -39,9 +39,9 @@ def _rough_reward(scenario: Scenario, beta: Array, pilots: Array) -> Array:
 
 
 class CompactPilots(PilotsInTurn, View):
-    """A turn pays its change of a rough reward, and the last also that reward's error.
+    """A turn pays its change of a approximate reward, and the last also that reward's error.
 
-    The count starts at the heap's rough reward, so an episode sums to its true reward minus the heap's.
+    The count starts at the heap's approximate reward, so an episode sums to its true reward minus the heap's.
     """
 
     def observed(self, scenario: Scenario) -> Shapes:
@@ -51,15 +51,15 @@ class CompactPilots(PilotsInTurn, View):
     def observe(self, episode: Episode) -> Arrays:
         return _shown(episode.scenario, super().observe(episode))
 
-    def looks_raw(self, parts: Arrays) -> bool:
-        return bool(parts["clash"].min() >= 0 and (parts["rivals"] % 1 == 0).all())
+    def looks_raw(self, fields: Arrays) -> bool:
+        return bool(fields["clash"].min() >= 0 and (fields["rivals"] % 1 == 0).all())
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
         heap = self.direct_choice(self.plain_policy, episode)
         assert heap is not None
-        rough = _rough_reward(episode.scenario, episode.network.beta, heap)
-        episode.viewed = {"heap": heap, "heap_rough": rough, "paid": np.zeros(episode.batch)}
+        approximate = _approximate_reward(episode.scenario, episode.network.beta, heap)
+        episode.viewed = {"heap": heap, "heap_rough": approximate, "paid": np.zeros(episode.batch)}
 
     def apply(self, episode: Episode, action: Array) -> None:
         super().apply(episode, action)
@@ -72,11 +72,11 @@ class CompactPilots(PilotsInTurn, View):
     def shaped(self, episode: Episode, reward: Array) -> Array:
         viewed, network = episode.viewed, episode.network
         if episode.ues_waiting.size:
-            due = _rough_reward(episode.scenario, network.beta, network.pilots) - viewed["heap_rough"]
+            due = _approximate_reward(episode.scenario, network.beta, network.pilots) - viewed["heap_rough"]
         else:
             due = reward - viewed["heap_reward"]
         payment, viewed["paid"] = due - viewed["paid"], due
         return np.asarray(payment)
 
-    def from_full(self, scenario: Scenario, parts: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
-        return _shown(scenario, parts)
+    def from_full(self, scenario: Scenario, fields: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
+        return _shown(scenario, fields)

@@ -66,8 +66,8 @@ class CompactPowers(Powers, View):
         episode.viewed = _at_equal_power(episode.network.problem())
         return episode.viewed
 
-    def looks_raw(self, parts: Arrays) -> bool:
-        return are_among(parts["ues"][..., 0], -0.5, 0.5)
+    def looks_raw(self, fields: Arrays) -> bool:
+        return are_among(fields["ues"][..., 0], -0.5, 0.5)
 
     def apply(self, episode: Episode, action: Array) -> None:
         super().apply(episode, 2 * np.cbrt(episode.viewed["level"]) - 1)
@@ -77,8 +77,8 @@ class CompactPowers(Powers, View):
     def shaped(self, episode: Episode, reward: Array) -> Array:
         return np.asarray((reward - episode.viewed["equal"]) / _REWARD_PER_UNIT)
 
-    def from_full(self, scenario: Scenario, parts: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
-        return _at_equal_power(observed_problem(scenario, parts))
+    def from_full(self, scenario: Scenario, fields: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
+        return _at_equal_power(observed_problem(scenario, fields))
 
-    def to_full(self, scenario: Scenario, parts: Arrays, action: Array) -> Array:
-        return _moved(_at_equal_power(observed_problem(scenario, parts)), action).astype(np.float32)
+    def to_full(self, scenario: Scenario, fields: Arrays, action: Array) -> Array:
+        return _moved(_at_equal_power(observed_problem(scenario, fields)), action).astype(np.float32)

@@ -60,15 +60,15 @@ class Decision(ABC):
 
     @abstractmethod
     def observed(self, scenario: Scenario) -> Shapes:
-        """The parts of the observation that it needs, in their order."""
+        """The fields of the observation that it needs, in their order."""
 
     @abstractmethod
     def observe(self, episode: Episode) -> Arrays:
-        """Those parts, each with the batch as its first axis."""
+        """Those fields, each with the batch as its first axis."""
 
-    def looks_raw(self, parts: Arrays) -> bool:
-        """False for parts that no environment gives, such as normalised ones."""
-        return all(parts[name].min(initial=0) >= 0 for name in ("gain", "gain_cci"))
+    def looks_raw(self, fields: Arrays) -> bool:
+        """False for fields that no environment gives, such as normalised ones."""
+        return all(fields[name].min(initial=0) >= 0 for name in ("gain", "gain_cci"))
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         """What is known by now beyond the large-scale gains, in SI units."""
@@ -88,7 +88,7 @@ class Decision(ABC):
         """The reward that the agent is given for a true one."""
         return reward
 
-    def action_for(self, scenario: Scenario, choice: Array, parts: Arrays) -> Array:
+    def action_for(self, scenario: Scenario, choice: Array, fields: Arrays) -> Array:
         """The action of this form that makes a choice, which is given as an action of `own_task`."""
         return choice
 
@@ -97,11 +97,11 @@ class View(Decision):
     """A form that shows less than its task's full one. Its policies can play on the full one too."""
 
     @abstractmethod
-    def from_full(self, scenario: Scenario, parts: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
-        """Its own parts, from those of the full view."""
+    def from_full(self, scenario: Scenario, fields: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
+        """Its own fields, from those of the full view."""
 
-    def to_full(self, scenario: Scenario, parts: Arrays, action: Array) -> Array:
-        """The full view's action that does as this one does, given the full view's parts."""
+    def to_full(self, scenario: Scenario, fields: Arrays, action: Array) -> Array:
+        """The full view's action that does as this one does, given the full view's fields."""
         return action
 
 

@@ -43,7 +43,7 @@ def gain_scale(scenario: Scenario) -> float:
     return scenario.ul_budget_w / scenario.noise_w
 
 
-class FlatParts:
+class FlatFields:
     """Named arrays laid end to end."""
 
     def __init__(self, shapes: Shapes) -> None:
@@ -57,9 +57,9 @@ class FlatParts:
         batch = tuple(flat.shape[:-1])
         return {name: flat[..., place].reshape(batch + shape) for name, (place, shape) in self.places.items()}
 
-    def join(self, parts: Arrays, batch: int) -> Array:
+    def join(self, fields: Arrays, batch: int) -> Array:
         """(batch, size) in float32. Parts that this layout lacks are left out."""
-        return np.concatenate([parts[name].reshape(batch, -1) for name in self.places], 1, dtype=np.float32)
+        return np.concatenate([fields[name].reshape(batch, -1) for name in self.places], 1, dtype=np.float32)
 
 
 class Entries(NamedTuple):
@@ -82,3 +82,6 @@ class Entries(NamedTuple):
     def sample(self, rng: np.random.Generator, batch: tuple[int, ...] = ()) -> Array:
         shape = batch + self.shape
         return rng.integers(self.choices, size=shape) if self.choices else rng.uniform(-1, 1, shape)
+
+
+FlatParts = FlatFields

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.consumption import upkeep
 from fdcf_gym.model.modes import LISTENS, SENDS, listens, sends
-from fdcf_gym.model.rough import rough_problem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import GAINS_ONLY, View
@@ -23,21 +23,21 @@ def _directions(modes: Array) -> Array:
     return np.stack([sends(modes), listens(modes)], 1)
 
 
-def observed_network(scenario: Scenario, parts: Arrays) -> tuple[Array, Array, Array, Array, Array]:
+def observed_network(scenario: Scenario, fields: Arrays) -> tuple[Array, Array, Array, Array, Array]:
     """`beta`, `beta_cci`, `beta_ap`, the pilots and the modes of a batch."""
     beta, beta_cci, beta_ap = (
-        expand(parts[name]) / gain_scale(scenario) for name in ("gain", "gain_cci", "gain_ap")
+        expand(fields[name]) / gain_scale(scenario) for name in ("gain", "gain_cci", "gain_ap")
     )
-    modes = SENDS * (parts["directions"][:, 0] > 0) + LISTENS * (parts["directions"][:, 1] > 0)
-    return beta, beta_cci, beta_ap, parts["pilots"].argmax(-1), modes
+    modes = SENDS * (fields["directions"][:, 0] > 0) + LISTENS * (fields["directions"][:, 1] > 0)
+    return beta, beta_cci, beta_ap, fields["pilots"].argmax(-1), modes
 
 
-def rough_parts(scenario: Scenario, parts: Arrays) -> Arrays:
-    """The full view's parts, as this view's foretell them."""
-    network = observed_network(scenario, parts)
-    problem, (circuit_w, carriers) = rough_problem(scenario, *network), upkeep(scenario, network[-1])
-    rough = {"snr": compress(problem.snr), "inr": compress(problem.inr), "ap_share": problem.ap_share}
-    return rough | {"carriers": carriers / scenario.num_aps, "circuit": compress(circuit_w)[:, None]}
+def approximate_fields(scenario: Scenario, fields: Arrays) -> Arrays:
+    """The full view's fields, as this view's foretell them."""
+    network = observed_network(scenario, fields)
+    problem, (circuit_w, carriers) = approximate_problem(scenario, *network), upkeep(scenario, network[-1])
+    approximate = {"snr": compress(problem.snr), "inr": compress(problem.inr), "ap_share": problem.ap_share}
+    return approximate | {"carriers": carriers / scenario.num_aps, "circuit": compress(circuit_w)[:, None]}
 
 
 class LargeScalePowers(Powers, View):
@@ -54,17 +54,17 @@ class LargeScalePowers(Powers, View):
         own = {"directions": _directions(episode.network.modes)}
         return _AS_FOR_MODES.observe(episode) | own | episode.objective_parts()
 
-    def looks_raw(self, parts: Arrays) -> bool:
-        return _AS_FOR_MODES.looks_raw(parts)
+    def looks_raw(self, fields: Arrays) -> bool:
+        return _AS_FOR_MODES.looks_raw(fields)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         return {"pilots": episode.network.pilots[env], "modes": episode.network.modes[env]}
 
-    def from_full(self, scenario: Scenario, parts: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
+    def from_full(self, scenario: Scenario, fields: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
         each = knowledge()
         names = "beta_dl", "beta_ul", "beta_cci", "beta_ap", "pilots", "modes"
         dl, ul, cci, between, pilots, modes = (np.array([known[name] for known in each]) for name in names)
         gains = {"gain": np.concatenate([dl, ul], 1), "gain_cci": cci, "gain_ap": between}
         shown = {name: compress(gain_scale(scenario) * gain) for name, gain in gains.items()}
         on_pilot = pilots[..., None] == np.arange(scenario.num_pilots)
-        return parts | shown | {"pilots": on_pilot, "directions": _directions(modes)}
+        return fields | shown | {"pilots": on_pilot, "directions": _directions(modes)}

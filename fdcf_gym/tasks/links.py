@@ -78,8 +78,8 @@ class Links(Decision):
             **episode.objective_parts(),
         }
 
-    def looks_raw(self, parts: Arrays) -> bool:
-        return are_among(parts["link_load"].sum(-1), 0, 1)
+    def looks_raw(self, fields: Arrays) -> bool:
+        return are_among(fields["link_load"].sum(-1), 0, 1)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         return episode.network.estimated(env)
@@ -90,7 +90,7 @@ class Links(Decision):
     def apply(self, episode: Episode, action: Array) -> None:
         episode.network.set_links(action.reshape(episode.batch, -1, episode.scenario.num_aps) > 0)
 
-    def action_for(self, scenario: Scenario, choice: Array, parts: Arrays) -> Array:
+    def action_for(self, scenario: Scenario, choice: Array, fields: Arrays) -> Array:
         return choice.reshape(len(choice), -1).astype(np.int8)
 
 
@@ -114,5 +114,5 @@ class LinkMargins(Links):
         assert episode.link_margins is not None
         episode.network.set_links(links_on(episode.link_margins, action))
 
-    def action_for(self, scenario: Scenario, choice: Array, parts: Arrays) -> Array:
-        return np.where(choice, 1, -1).reshape(parts["link_margin"].shape)
+    def action_for(self, scenario: Scenario, choice: Array, fields: Arrays) -> Array:
+        return np.where(choice, 1, -1).reshape(fields["link_margin"].shape)

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from fdcf_gym.engine.kernels import modes as kernels
+from fdcf_gym.model.approximate import NULLING_ROUNDS, between_aps
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.modes import reliance
-from fdcf_gym.model.rough import NULLING_ROUNDS, between_aps
 from fdcf_gym.model.training import ap_estimator
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.jit import run_split

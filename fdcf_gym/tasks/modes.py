@@ -41,8 +41,8 @@ class Modes(Decision):
             "pilots": network.pilots[..., None] == np.arange(scenario.num_pilots),
         }
 
-    def looks_raw(self, parts: Arrays) -> bool:
-        return super().looks_raw(parts) and are_among(parts["pilots"], 0, 1)
+    def looks_raw(self, fields: Arrays) -> bool:
+        return super().looks_raw(fields) and are_among(fields["pilots"], 0, 1)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         return {"pilots": episode.network.pilots[env]}

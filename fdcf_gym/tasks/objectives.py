@@ -40,9 +40,9 @@ class Objective(ABC):
         """The price of each bit/s/Hz that a UE is under its floor."""
         return 0.0
 
-    def rate_weights(self, parts: Arrays) -> Array:
-        """The reward's slope in each rate, up to one factor, from an observation's parts."""
-        return np.ones((len(next(iter(parts.values()))), self.scenario.num_ues))
+    def rate_weights(self, fields: Arrays) -> Array:
+        """The reward's slope in each rate, up to one factor, from an observation's fields."""
+        return np.ones((len(next(iter(fields.values()))), self.scenario.num_ues))
 
 
 class SumRate(Objective):
@@ -64,9 +64,9 @@ class PricedSumRate(SumRate):
         circuit_w, carriers = network.upkeep()
         return {"carriers": carriers / self.scenario.num_aps, "circuit": compress(circuit_w)}
 
-    def rate_weights(self, parts: Arrays) -> Array:
+    def rate_weights(self, fields: Arrays) -> Array:
         scenario = self.scenario
-        carried_w = w_per_carried_se(scenario) * scenario.num_aps * parts["carriers"].astype(float)
+        carried_w = w_per_carried_se(scenario) * scenario.num_aps * fields["carriers"].astype(float)
         return np.asarray(np.maximum(1 - scenario.watt_price * carried_w, 0))
 
 
@@ -89,8 +89,8 @@ class ProportionalFairness(Objective):
     def observe(self, mean_rate: Array, progress: float, network: Network) -> Arrays:
         return {"mean_rate": mean_rate / RATE_PER_UNIT, "progress": np.full(len(mean_rate), progress)}
 
-    def rate_weights(self, parts: Arrays) -> Array:
-        weights = fair_weights(self.scenario, RATE_PER_UNIT * parts["mean_rate"].astype(float))
+    def rate_weights(self, fields: Arrays) -> Array:
+        weights = fair_weights(self.scenario, RATE_PER_UNIT * fields["mean_rate"].astype(float))
         weights /= weights.mean(-1, keepdims=True)
         return weights
 

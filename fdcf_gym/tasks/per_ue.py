@@ -13,14 +13,14 @@ def ue_observation_size(spaces: TaskSpaces) -> int:
 
 def ue_observations(spaces: TaskSpaces, observation: Array) -> Array:
     """(..., U, size), from the power task's: a UE's row and column of the coupling, summed by direction."""
-    parts, is_dl = (
+    fields, is_dl = (
         spaces.observed.split(observation),
         np.arange(spaces.scenario.num_ues) < spaces.scenario.num_dl,
     )
-    inr = expand(parts["inr"]) * ~np.eye(is_dl.size, dtype=bool)
+    inr = expand(fields["inr"]) * ~np.eye(is_dl.size, dtype=bool)
     heard_and_caused = (compress(matrix @ side) for matrix in (inr, inr.mT) for side in (is_dl, ~is_dl))
-    spread = np.zeros(parts["snr"].shape)
-    spread[..., is_dl] = compress(parts["ap_share"].sum(-1))
-    columns = [is_dl, parts["snr"], parts["inr"].diagonal(axis1=-2, axis2=-1), *heard_and_caused]
-    columns += [compress(inr.max(-2)), spread, *(parts[name] for name in spaces.objective.observed())]
+    spread = np.zeros(fields["snr"].shape)
+    spread[..., is_dl] = compress(fields["ap_share"].sum(-1))
+    columns = [is_dl, fields["snr"], fields["inr"].diagonal(axis1=-2, axis2=-1), *heard_and_caused]
+    columns += [compress(inr.max(-2)), spread, *(fields[name] for name in spaces.objective.observed())]
     return np.stack(np.broadcast_arrays(*columns), -1).astype(np.float32)

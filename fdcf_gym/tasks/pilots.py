@@ -62,8 +62,8 @@ class PilotsInTurn(Pilots):
             "pilot_gain": compress(rivals.mT.astype(float) @ snr),
         }
 
-    def looks_raw(self, parts: Arrays) -> bool:
-        return super().looks_raw(parts) and are_among(parts["next_ue"].sum(-1), 0, 1)
+    def looks_raw(self, fields: Arrays) -> bool:
+        return super().looks_raw(fields) and are_among(fields["next_ue"].sum(-1), 0, 1)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         return {"pilots": episode.network.pilots[env]}
@@ -81,8 +81,8 @@ class PilotsInTurn(Pilots):
         if not episode.ues_waiting.size:
             super().apply(episode, pilots)
 
-    def action_for(self, scenario: Scenario, choice: Array, parts: Arrays) -> Array:
-        own: Array = choice[np.arange(len(choice)), parts["next_ue"].argmax(-1)]
+    def action_for(self, scenario: Scenario, choice: Array, fields: Arrays) -> Array:
+        own: Array = choice[np.arange(len(choice)), fields["next_ue"].argmax(-1)]
         return own
 
 
@@ -98,5 +98,5 @@ class PilotScores(Pilots):
     def apply(self, episode: Episode, action: Array) -> None:
         episode.next_pilots = np.clip(action, -1, 1).argmax(-1)
 
-    def action_for(self, scenario: Scenario, choice: Array, parts: Arrays) -> Array:
+    def action_for(self, scenario: Scenario, choice: Array, fields: Arrays) -> Array:
         return np.where(choice[..., None] == np.arange(scenario.num_pilots), 1, -1)

@@ -9,8 +9,10 @@ from fdcf_gym.tasks.episode import Episode
 from fdcf_gym.tasks.objectives import objective_of
 
 
-def observed_problem(scenario: Scenario, parts: Arrays) -> PowerProblem:
-    return PowerProblem(scenario, expand(parts["snr"]), expand(parts["inr"]), parts["ap_share"].astype(float))
+def observed_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
+    return PowerProblem(
+        scenario, expand(fields["snr"]), expand(fields["inr"]), fields["ap_share"].astype(float)
+    )
 
 
 class Powers(Decision):
@@ -45,9 +47,9 @@ class Powers(Decision):
             **episode.objective_parts(),
         }
 
-    def looks_raw(self, parts: Arrays) -> bool:
+    def looks_raw(self, fields: Arrays) -> bool:
         # A stream at its cap fills one AP's budget, unless it has no AP.
-        return bool(parts["inr"].min(initial=0) >= 0) and are_among(parts["ap_share"].max(-1), 0, 1)
+        return bool(fields["inr"].min(initial=0) >= 0) and are_among(fields["ap_share"].max(-1), 0, 1)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         network = episode.network

@@ -12,7 +12,7 @@ from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.encoding import Entries, FlatParts, expand, gain_scale
+from fdcf_gym.tasks.encoding import Entries, FlatFields, expand, gain_scale
 from fdcf_gym.tasks.episode import Episode
 from fdcf_gym.tasks.objectives import objective_of
 from fdcf_gym.tasks.powers import observed_problem
@@ -26,42 +26,44 @@ class TaskSpaces:
         self.task, self.scenario, self.episode_blocks = task, scenario, episode_blocks
         self.objective = objective_of(scenario)
         shapes = (decision.observed(scenario) for decision in task.decisions)
-        self.observed = FlatParts({name: shape for own in shapes for name, shape in own.items()})
-        self.acted = FlatParts({each.part: each.entries(scenario).shape for each in task.decisions})
+        self.observed = FlatFields({name: shape for own in shapes for name, shape in own.items()})
+        self.acted = FlatFields({each.part: each.entries(scenario).shape for each in task.decisions})
         self._lone = len(task.decisions) == 1
-        self.entries = task.lead.entries(scenario) if self._lone else Entries((self.acted.size,))
+        self.entries = task.main_decision.entries(scenario) if self._lone else Entries((self.acted.size,))
 
     def for_task(self, name: str, view: str = FULL_VIEW) -> "TaskSpaces":
         return TaskSpaces(find_task(name, view, self.scenario), self.scenario, self.episode_blocks)
 
     def observe(self, episode: Episode) -> Array:
-        parts: Arrays = {}
+        fields: Arrays = {}
         for decision in self.task.decisions:
-            parts |= decision.observe(episode)
-        return self.observed.join(parts, episode.batch)
+            fields |= decision.observe(episode)
+        return self.observed.join(fields, episode.batch)
 
     def looks_raw(self, observation: Array) -> bool:
-        parts = self.observed.split(observation)
-        return all(decision.looks_raw(parts) for decision in self.task.decisions)
+        fields = self.observed.split(observation)
+        return all(decision.looks_raw(fields) for decision in self.task.decisions)
 
     def knowledge(self, episode: Episode, env: int) -> Arrays:
         known = episode.network.large_scale(env, episode.network.drops[env])
         for decision in self.task.decisions:
             known |= decision.knowledge(episode, env)
-        return {name: array.copy() for name, array in known.items() if name not in self.task.lead.hidden}
+        return {
+            name: array.copy() for name, array in known.items() if name not in self.task.main_decision.hidden
+        }
 
     def apply(self, episode: Episode, action: Array) -> None:
-        parts = [action] if self._lone else self.acted.split(action).values()
-        for decision, part in zip(self.task.decisions, parts, strict=True):
+        fields = [action] if self._lone else self.acted.split(action).values()
+        for decision, part in zip(self.task.decisions, fields, strict=True):
             decision.apply(episode, part)
 
-    def action_for(self, choices: Arrays, parts: Arrays) -> Array:
+    def action_for(self, choices: Arrays, fields: Arrays) -> Array:
         """The batch of actions that makes these choices, which are given by their decisions' names."""
         own = {
-            each.part: each.action_for(self.scenario, choices[each.name], parts)
+            each.part: each.action_for(self.scenario, choices[each.name], fields)
             for each in self.task.decisions
         }
-        lead = own[self.task.lead.part]
+        lead = own[self.task.main_decision.part]
         return lead if self._lone else self.acted.join(own, len(lead))
 
     @classmethod
@@ -139,14 +141,14 @@ class TaskSpaces:
             )
         return values.astype(np.int64)
 
-    def problem(self, parts: Arrays) -> PowerProblem:
-        if "snr" not in parts:
+    def problem(self, fields: Arrays) -> PowerProblem:
+        if "snr" not in fields:
             task = self.task
             raise UserError(f"The {task.view} view of the task {task.name!r} holds no power problem.")
-        return observed_problem(self.scenario, parts)
+        return observed_problem(self.scenario, fields)
 
-    def beta(self, parts: Arrays) -> Array:
-        return expand(parts["gain"]) / gain_scale(self.scenario)
+    def beta(self, fields: Arrays) -> Array:
+        return expand(fields["gain"]) / gain_scale(self.scenario)
 
 
 class Described:

@@ -24,13 +24,13 @@ DECISIONS = (Pilots(), Modes(), Links(), POWERS)  # in the order in which a bloc
 class Task:
     name: str
     env_id: str
-    decisions: tuple[Decision, ...]  # in the order of the action's parts
+    decisions: tuple[Decision, ...]  # in the order of the action's fields
     default_rules: dict[str, str] = field(default_factory=dict)  # where they are not the decisions' own
     default_algo: str = "ppo"
     view: str = FULL_VIEW
 
     @property
-    def lead(self) -> Decision:
+    def main_decision(self) -> Decision:
         """The decision whose baselines play this task."""
         return self.decisions[0]
 

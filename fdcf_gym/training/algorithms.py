@@ -24,16 +24,16 @@ _LAST_LEARNING_RATE_SHARE = 0.02
 def _discount(settings: Settings) -> float:
     """Zero wherever an action cannot change a later reward."""
     task = settings.task
-    if task.lead.in_turns:
+    if task.main_decision.in_turns:
         return 0.5 if task.view == FLAT_VIEW else 1.0  # there each turn is paid at once
-    if settings.spaces.objective.remembers and task.lead.each_block:
+    if settings.spaces.objective.remembers and task.main_decision.each_block:
         return 0.9
     return 0.5 if task.looks_ahead else 0.0
 
 
 def _ppo(recipe: Recipe, capacity: int) -> Record:
     settings, discount = recipe.settings, _discount(recipe.settings)
-    sequential = settings.task.lead.in_turns
+    sequential = settings.task.main_decision.in_turns
     n_steps = settings.scenario.num_ues if sequential else 16 if discount or recipe.policy == "mlp" else 4
     num_envs = 64 if capacity >= 64 * 64 else 8
     chosen = {
@@ -101,7 +101,7 @@ def hyperparameters(recipe: Recipe) -> Record:
         return chosen
     capacity = _BUFFER_FLOATS // settings.spaces.observed.size
     # The equivariant critics of modes and links, like an MLP's, have no formula for the drop's worth.
-    centred = recipe.policy == "mlp" or issubclass(HEADS[type(settings.task.lead)], EachAloneHead)
+    centred = recipe.policy == "mlp" or issubclass(HEADS[type(settings.task.main_decision)], EachAloneHead)
     centred &= settings.task.view != FLAT_VIEW  # whose rewards are centred and scaled already
     summed = centred and settings.spaces.objective.adds_up
     chosen |= {"reward_centred": centred, "reward_scale": 2 / settings.scenario.num_ues if summed else 1.0}

@@ -1,4 +1,4 @@
-"""The method "gradient": Adam on the lessons of a task."""
+"""The method "gradient": Adam on the losses of a task."""
 
 import itertools
 import math
@@ -8,27 +8,27 @@ import numpy as np
 import torch
 
 from fdcf_gym.agents.heads import Networks
-from fdcf_gym.training.lessons import (
-    each_alone_lesson,
-    large_scale_lesson,
-    link_margin_lesson,
-    pilot_lesson,
-    power_lesson,
+from fdcf_gym.training.losses import (
+    each_alone_losses,
+    large_scale_losses,
+    link_margin_losses,
+    pilot_losses,
+    power_losses,
 )
 from fdcf_gym.training.recipe import Recipe
 
 _FINE_TUNING = 0.15  # of the learning rate and the entropy bonus, which would undo what --init brings
 
-# One round of each task or view. The first lesson's reward is the one reported.
+# One round of each task or view. The first kind of loss gives the reward that is reported.
 _ROUNDS = {
-    "power": [power_lesson],
-    "large-scale": [large_scale_lesson],
-    "association": [power_lesson] * 12 + [link_margin_lesson],
-    "joint": ([power_lesson] * 6 + [pilot_lesson]) * 2 + [link_margin_lesson],
-    "pilot": [pilot_lesson],
-    "pilot-sequential": [pilot_lesson],
-    "mode": [each_alone_lesson],
-    "link": [each_alone_lesson],
+    "power": [power_losses],
+    "large-scale": [large_scale_losses],
+    "association": [power_losses] * 12 + [link_margin_losses],
+    "joint": ([power_losses] * 6 + [pilot_losses]) * 2 + [link_margin_losses],
+    "pilot": [pilot_losses],
+    "pilot-sequential": [pilot_losses],
+    "mode": [each_alone_losses],
+    "link": [each_alone_losses],
 }
 # The first worth of a nat of entropy, as a share of the reward.
 # Without it, modes settle early on all APs doing both.
@@ -56,17 +56,17 @@ def climb(
     """`report(steps, reward)` follows each update, with a reward only where it is on the given network."""
     rng, settings, steps = np.random.default_rng(seed), recipe.settings, recipe.gradient_steps
     chosen = hyperparameters(recipe)
-    lessons = _ROUNDS.get(settings.task.view) or _ROUNDS[settings.task.name]
+    kinds = _ROUNDS.get(settings.task.view) or _ROUNDS[settings.task.name]
     # Without a mix there are still several batches, so that updates in a row see different drops.
     mix = recipe.mixed_settings() if recipe.mix else [settings] * 4
     turns = {
-        lesson: itertools.cycle([(each is settings, lesson(networks, each, rng)) for each in mix])
-        for lesson in dict.fromkeys(lessons)
+        kind: itertools.cycle([(each is settings, kind(networks, each, rng)) for each in mix])
+        for kind in dict.fromkeys(kinds)
     }
-    for lesson in itertools.cycle(lessons):
+    for kind in itertools.cycle(kinds):
         if steps_done >= steps:
             return
-        as_given, losses = next(turns[lesson])
+        as_given, losses = next(turns[kind])
         loss = next(losses)
         optimizer.param_groups[0]["lr"] = _learning_rate(chosen, steps_done / steps)
         optimizer.zero_grad()
@@ -78,4 +78,4 @@ def climb(
         if torch.nn.utils.clip_grad_norm_(networks.parameters(), chosen["max_grad_norm"]).isfinite():
             optimizer.step()
         steps_done += loss.steps
-        report(steps_done, loss.reward if as_given and lesson is lessons[0] else None)
+        report(steps_done, loss.reward if as_given and kind is kinds[0] else None)

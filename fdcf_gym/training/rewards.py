@@ -26,7 +26,7 @@ class LearnerRewards(VecEnvWrapper):
         super().__init__(batch(settings))
         self._scale, self._twin = scale, batch(settings.changed(view=FULL_VIEW)) if centred else None
         if self._twin:
-            self._rule = make_policy(settings.task.lead.default_rule(settings.scenario), self._twin)
+            self._rule = make_policy(settings.task.main_decision.default_rule(settings.scenario), self._twin)
         self.block_reward: float | None = None  # the last step's true mean, if it played a block
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:

@@ -5,7 +5,7 @@ from functools import partial
 from fdcf_gym.benchmark.scoring import score_built
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.vector import FDCellFreeVectorEnv
-from fdcf_gym.jobs.parts import validation_seeds, without_failures
+from fdcf_gym.jobs.shards import validation_seeds, without_failures
 from fdcf_gym.policies.catalogue import QUICK
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
@@ -28,7 +28,7 @@ class Validation:
         blocks = min(settings.episode_blocks, _MAX_BLOCKS) if whole else 1
         self._settings = settings.changed(episode_blocks=blocks)
         self._agent = PolicySource("the agent", lambda env, seed: agent, view=settings.task.view)
-        lead = settings.task.lead
+        lead = settings.task.main_decision
         names = [name for name in QUICK[lead.name] if not lead.objection(name, settings.scenario)]
         self.baselines = {name: self._score(find_policy(name, settings.spaces))[0] for name in names}
 

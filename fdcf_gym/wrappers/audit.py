@@ -32,7 +32,7 @@ class Audit:
     """Follows one simulator through one drop of each environment in its batch."""
 
     def __init__(self, game: Game, first_seed: int) -> None:
-        self._game, lead = game, game.spaces.task.lead
+        self._game, lead = game, game.spaces.task.main_decision
         self._keys = [draw_key(seeding.np_random(first_seed + env)[0]) for env in range(game.batch)]
         self.blocks = game.episode.blocks if lead.each_block else 1
         self.infos: list[Arrays] = []  # of the blocks that were played as asked

@@ -168,7 +168,7 @@ def warn_of_time_limits(env: Env, settings: Settings) -> None:
     limits = [vars(each).get("_max_episode_steps") for each in layers(env)]
     for layer in filter(is_remote, layers(env)):
         limits += layer.get_attr("_max_episode_steps") if "TimeLimit" in remote_wrappers(layer) else ()
-    lead, limit = settings.task.lead, min(filter(None, limits), default=math.inf)
+    lead, limit = settings.task.main_decision, min(filter(None, limits), default=math.inf)
     if lead.each_block and not lead.blockwise and limit < settings.episode_blocks:
         warnings.warn(
             f"Episodes are scored over all {settings.episode_blocks} blocks, not max_episode_steps={limit}. "

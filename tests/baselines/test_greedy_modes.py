@@ -7,7 +7,7 @@ from helpers import make, make_batch, mean_reward, play
 
 import fdcf_gym
 from fdcf_gym.baselines.modes.greedy import LEAST_GAIN, SWEEPS
-from fdcf_gym.model import rough
+from fdcf_gym.model import approximate
 from fdcf_gym.model.consumption import consumed_w, upkeep
 from fdcf_gym.model.modes import strongest_modes
 from fdcf_gym.tasks import mode_worth
@@ -28,7 +28,7 @@ SETTINGS = [
 def plain_worth(scenario, known, modes):
     beta = np.concatenate([known["beta_dl"], known["beta_ul"]])
     given = beta, known["beta_cci"], known["beta_ap"], known["pilots"], modes
-    problem = rough.rough_problem(scenario, *(each[None] for each in given)).at(0)
+    problem = approximate.approximate_problem(scenario, *(each[None] for each in given)).at(0)
     level = problem.in_proportion(1.0)
     level[: scenario.num_dl] *= mode_worth.DL_POWER_SHARE
     rate = problem.rates(level)
@@ -53,7 +53,7 @@ def plain_greedy(scenario, known):
 
 @pytest.mark.parametrize("settings", SETTINGS, ids=str)
 def test_the_kernel_values_and_chooses_as_the_plain_form_does(settings, monkeypatch):
-    monkeypatch.setattr(rough, "_LEAK_PAST_MMSE", mode_worth.MMSE_LEAK)
+    monkeypatch.setattr(approximate, "_LEAK_PAST_MMSE", mode_worth.MMSE_LEAK)
     envs, rng = make_batch(3, "mode", **settings), np.random.default_rng(0)
     observations, _ = envs.reset(seed=1)
     scenario, each = envs.unwrapped.scenario, envs.unwrapped.knowledge()

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 import fdcf_gym
 from fdcf_gym.agents import CompareCallback
 from fdcf_gym.benchmark.statistics import summarise_method
-from fdcf_gym.jobs.parts import evaluation_seeds
+from fdcf_gym.jobs.shards import evaluation_seeds
 
 SEEDS = evaluation_seeds(0, 3)
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import SMALL_FLAGS, make, make_batch, play, results
 
 from fdcf_gym import make_policy
-from fdcf_gym.model.rough import rough_problem
+from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.tasks.large_scale import observed_network
 
 VIEW = {"view": "large-scale"}
@@ -54,12 +54,14 @@ def test_one_table_holds_both_agents_and_says_what_each_knows(fdcf):
 
 
 @pytest.mark.parametrize("beamforming", ["zf", "mr"])
-def test_the_rough_problem_is_near_the_blocks_mean_where_antennas_are_many(beamforming):
+def test_the_approximate_problem_is_near_the_blocks_mean_where_antennas_are_many(beamforming):
     settings = {"antennas_per_ap": 24, "num_pilots": 3, "episode_blocks": 60, "beamforming": beamforming}
     env, full = make(**VIEW, **settings), make(**settings)
     scenario, parts = env.unwrapped.scenario, env.unwrapped.split(env.reset(seed=1)[0][None])
-    rough = rough_problem(scenario, *observed_network(scenario, parts))
+    approximate = approximate_problem(scenario, *observed_network(scenario, parts))
     true = full.unwrapped.decode(np.array([step[0] for step in play(full, "random", 1)]))
-    np.testing.assert_allclose(rough.snr[0] / rough.cap_w[0], (true.snr / true.cap_w).mean(0), rtol=0.15)
-    rates = [problem.rates(problem.in_proportion(1.0)).mean(0) for problem in (rough, true)]
+    np.testing.assert_allclose(
+        approximate.snr[0] / approximate.cap_w[0], (true.snr / true.cap_w).mean(0), rtol=0.15
+    )
+    rates = [problem.rates(problem.in_proportion(1.0)).mean(0) for problem in (approximate, true)]
     np.testing.assert_allclose(*rates, atol=0.8)

@@ -10,7 +10,7 @@ from helpers import results, rows
 from fdcf_gym.baselines.modes.search import ModeSearch
 from fdcf_gym.baselines.pilots.search import PilotSearch
 from fdcf_gym.benchmark.scoring import score
-from fdcf_gym.jobs.parts import evaluation_seeds
+from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.leaderboard import boards, measuring
 from fdcf_gym.leaderboard.chain import score_chain
 from fdcf_gym.leaderboard.rows import Board, Row, Way

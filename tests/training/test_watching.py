@@ -10,7 +10,7 @@ from helpers import FIXTURES, SMALL_FLAGS, make, make_batch, mean_reward, play, 
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from fdcf_gym import make_policy
-from fdcf_gym.jobs.parts import validation_seeds
+from fdcf_gym.jobs.shards import validation_seeds
 
 MLP = f"train --policy mlp --steps 100 {SMALL_FLAGS}"
 

@@ -31,7 +31,7 @@ def _first_slot() -> int:
 
 @compiled
 def _fill_beams(known: Array, serving: Array, rounds: int, signal: Array, load: Array) -> None:
-    """As `model.rough` does. `serving` holds the antennas of each AP that serves this direction."""
+    """As `model.approximate` does. `serving` holds the antennas of each AP that serves this direction."""
     count, num_aps = known.shape
     crowd = np.empty(num_aps)
     for turn in range(rounds + 1):

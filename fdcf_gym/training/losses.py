@@ -1,4 +1,4 @@
-"""The losses of the method "gradient". A lesson plays on for ever, and yields one loss an update.
+"""The losses of the method "gradient". Each generator plays on for ever, and yields one loss an update.
 
 Powers climb the reward's own gradient. The other choices are discrete, so they follow a policy gradient
 that compares several tries on the same channels: the drop moves the reward more than the action does.
@@ -39,15 +39,15 @@ class Loss(NamedTuple):
 def _reset(game: Game, rng: np.random.Generator, tries: int = 1) -> dict[str, Tensor]:
     """New drops, each played by `tries` neighbours. Returns one observation a drop."""
     seeds = rng.integers(2**32, size=game.batch // tries).repeat(tries)
-    return _parts(game, game.reset([np.random.default_rng(seed) for seed in seeds])[::tries])
+    return _fields(game, game.reset([np.random.default_rng(seed) for seed in seeds])[::tries])
 
 
-def _parts(game: Game, observations: Array) -> dict[str, Tensor]:
+def _fields(game: Game, observations: Array) -> dict[str, Tensor]:
     return game.spaces.observed.split(torch.from_numpy(observations))
 
 
-def _flat(*parts: Tensor) -> Array:
-    return torch.cat([part.detach().flatten(1) for part in parts], -1).double().numpy()
+def _flat(*fields: Tensor) -> Array:
+    return torch.cat([field.detach().flatten(1) for field in fields], -1).double().numpy()
 
 
 def _policy_gradient(log_prob: Tensor, reward: Array, steps: int) -> Loss:
@@ -57,7 +57,7 @@ def _policy_gradient(log_prob: Tensor, reward: Array, steps: int) -> Loss:
     return Loss(-(scaled * log_prob).mean(), steps, float(reward.mean()))
 
 
-def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+def power_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     scenario, blocks = settings.scenario, settings.episode_blocks
     # Under "fair" an action changes later rewards, so the gradient runs back through the episode.
     fair = settings.spaces.objective.remembers
@@ -65,22 +65,22 @@ def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generato
     linked = len(settings.task.decisions) > 1
     game = Game(settings.changed("association" if linked else "power"), batch)
     aim = replace(scenario, min_rate=min(scenario.min_rate + _FLOOR_MARGIN, 50) if scenario.min_rate else 0)
-    parts = _reset(game, rng)
+    fields = _reset(game, rng)
     while True:
         rewards, earned, mean_rate = [], [], None
         for _ in range(unrolled):
-            problem = Problem.observed(game.spaces, parts)
+            problem = Problem.observed(game.spaces, fields)
             problem = problem if mean_rate is None else problem._replace(mean_rate=mean_rate)
             level, _ = networks.power(problem)
             with torch.no_grad():
-                step = game.step(_flat(level_to_action(level), *([networks.links(parts)] if linked else [])))
+                step = game.step(_flat(level_to_action(level), *([networks.links(fields)] if linked else [])))
             if linked and game.episode.played:
                 problem = problem.with_coupling(game.episode.played.problem)
                 level = problem.within_limits(level)
             rewards.append(problem._replace(scenario=aim).reward(level, blocks).mean())
             earned.append(step.reward.mean())
             mean_rate = problem.after(problem.rates(level), blocks) if fair else None
-            parts = _reset(game, rng) if step.truncated else _parts(game, step.observation)
+            fields = _reset(game, rng) if step.truncated else _fields(game, step.observation)
             if step.truncated:
                 break
         yield Loss(
@@ -88,29 +88,29 @@ def power_lesson(networks: Networks, settings: Settings, rng: np.random.Generato
         )
 
 
-def large_scale_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+def large_scale_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     """One action for each drop, judged on the first few of its blocks."""
     game, blocks = Game(settings, _LARGE_SCALE_DROPS), settings.episode_blocks
     while True:
-        rough = Problem.observed(game.spaces, _reset(game, rng))
-        asked, _ = networks.power.ask(rough)
+        approximate = Problem.observed(game.spaces, _reset(game, rng))
+        asked, _ = networks.power.ask(approximate)
         rewards, earned, action = [], [], _flat(level_to_action(asked))
         for _ in range(_LARGE_SCALE_BLOCKS):
-            true = rough.with_coupling(game.network.problem())
+            true = approximate.with_coupling(game.network.problem())
             rewards.append(true.reward(true.within_limits(asked), blocks).mean())
             earned.append(game.step(action).reward.mean())
         loss = -torch.stack(rewards).mean() / settings.scenario.num_ues
         yield Loss(loss, game.batch * len(rewards), float(np.mean(earned)))
 
 
-def link_margin_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+def link_margin_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     game = Game(settings.changed("association"), _DROPS * _TRIES)
     while True:
-        parts = _reset(game, rng, _TRIES)
+        fields = _reset(game, rng, _TRIES)
         with torch.no_grad():
-            power = level_to_action(networks.power(Problem.observed(game.spaces, parts))[0])
+            power = level_to_action(networks.power(Problem.observed(game.spaces, fields))[0])
         links = torch.distributions.Normal(
-            networks.links(parts).repeat_interleave(_TRIES, 0), LinkMarginHead.deviation
+            networks.links(fields).repeat_interleave(_TRIES, 0), LinkMarginHead.deviation
         )
         tried = links.sample()
         step = game.step(_flat(power.repeat_interleave(_TRIES, 0), tried))
@@ -125,13 +125,13 @@ class _OwnPowers:
 
     @torch.no_grad()
     def predict(self, observation: Array, *_: object, **__: object) -> tuple[Array, None]:
-        parts = self._spaces.observed.split(torch.from_numpy(observation))
-        return _flat(level_to_action(self._networks.power(Problem.observed(self._spaces, parts))[0])), None
+        fields = self._spaces.observed.split(torch.from_numpy(observation))
+        return _flat(level_to_action(self._networks.power(Problem.observed(self._spaces, fields))[0])), None
 
 
-def pilot_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+def pilot_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     scenario = settings.scenario
-    steps_each = scenario.num_ues if settings.task.lead.in_turns else 1
+    steps_each = scenario.num_ues if settings.task.main_decision.in_turns else 1
     if settings.task.looks_ahead:
         own = _OwnPowers(networks, settings.spaces.for_task("power"))
         settings = settings.changed("pilot", power_rule=PolicySource("own", lambda env, seed: own))
@@ -144,11 +144,11 @@ def pilot_lesson(networks: Networks, settings: Settings, rng: np.random.Generato
         yield _policy_gradient(log_prob, reward, game.batch * steps_each)
 
 
-def each_alone_lesson(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+def each_alone_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     """For modes and links. Each try is measured against the mean of the others on its drop."""
     game, outage_price = Game(settings, _DROPS), _OUTAGE_PRICE * bool(settings.spaces.objective.floor_penalty)
     while True:
-        head = HEADS[type(settings.task.lead)](networks, settings.spaces, _reset(game, rng))
+        head = HEADS[type(settings.task.main_decision)](networks, settings.spaces, _reset(game, rng))
         assert isinstance(head, EachAloneHead)
         tries = head.distribution.sample(torch.Size([_TRIES]))
         infos = [game.try_action(action) for action in tries.long().numpy()]

@@ -1,4 +1,4 @@
-"""A study's episodes, cut into parts that are measured apart and saved as they finish."""
+"""A study's episodes, cut into shards that are measured apart and saved as they finish."""
 
 import io
 import math
@@ -21,8 +21,8 @@ from fdcf_gym.support.types import Arrays
 FIRST_EVALUATION_SEED = 10**12
 _FIRST_VALIDATION_SEED = 5 * 10**11
 MAX_EPISODES = 10**6
-_PARTS_WANTED = 20
-_MAX_EPISODES_PER_PART = 25
+_SHARDS_WANTED = 20
+_MAX_EPISODES_PER_SHARD = 25
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ Run = Callable[[range], Arrays | Failure]  # gives arrays whose first axis is th
 class Measure(NamedTuple):
     run: Run
     seeds: range
-    revision: str = ""  # parts that another revision saved are not used
+    revision: str = ""  # shards that another revision saved are not used
 
 
 def evaluation_seeds(seed: int, episodes: int) -> range:
@@ -55,7 +55,7 @@ def validation_seeds(episodes: int) -> range:
 
 def _cut(seeds: range) -> list[range]:
     """The cuts depend on the episode count alone, so no result depends on the workers."""
-    size = min(math.ceil(len(seeds) / _PARTS_WANTED), _MAX_EPISODES_PER_PART)
+    size = min(math.ceil(len(seeds) / _SHARDS_WANTED), _MAX_EPISODES_PER_SHARD)
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
@@ -68,7 +68,7 @@ def _measure_and_save(run: Run, seeds: range, name: str, save: Save) -> Failure 
     return None
 
 
-def _read_part(path: Path) -> Arrays | None:
+def _read_shard(path: Path) -> Arrays | None:
     if not path.exists():
         return None
     try:
@@ -79,10 +79,10 @@ def _read_part(path: Path) -> Arrays | None:
         return None
 
 
-def _joined(parts: list[Arrays]) -> Arrays:
-    """A figure that the parts of an earlier version lack is left out."""
-    names = [name for name in parts[0] if all(name in part for part in parts)]
-    return {name: np.concatenate([part[name] for part in parts]) for name in names}
+def _joined(shards: list[Arrays]) -> Arrays:
+    """A figure that the shards of an earlier version lack is left out."""
+    names = [name for name in shards[0] if all(name in shard for shard in shards)]
+    return {name: np.concatenate([shard[name] for shard in shards]) for name in names}
 
 
 def collect(
@@ -93,19 +93,19 @@ def collect(
     quiet: bool = False,
     by_revision: bool = False,
 ) -> dict[Key, Arrays | Failure]:
-    """Each measure over its seeds, or its first failure. Parts that `folder` holds are not run again.
+    """Each measure over its seeds, or its first failure. Shards that `folder` holds are not run again.
 
-    A part is known by its measure's place in the order, unless the revisions alone tell the measures apart.
+    A shard is known by its measure's place in the order, unless the revisions alone tell the measures apart.
     """
-    parts = {}
+    shards = {}
     for index, (key, (_, seeds, revision)) in enumerate(measures.items()):
         stem = f"parts/{group}-{0 if by_revision else index}{revision and f'.{revision}'}"
-        parts[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds)}
-    seeds_of = {name: cut for cuts in parts.values() for name, cut in cuts.items()}
-    found: dict[str, Any] = {name: _read_part(folder / name) for name in seeds_of}
+        shards[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds)}
+    seeds_of = {name: cut for cuts in shards.values() for name, cut in cuts.items()}
+    found: dict[str, Any] = {name: _read_shard(folder / name) for name in seeds_of}
     jobs = {
         name: partial(_measure_and_save, measures[key].run, cut, name)
-        for key, cuts in parts.items()
+        for key, cuts in shards.items()
         for name, cut in cuts.items()
         if found[name] is None
     }
@@ -122,13 +122,13 @@ def collect(
         disable=quiet,
     ) as bar:
         for name, failure in workers.run(jobs, folder):
-            found[name] = failure or _read_part(folder / name)
+            found[name] = failure or _read_shard(folder / name)
             bar.update(len(seeds_of[name]))
 
     results: dict[Key, Arrays | Failure] = {}
-    for key, cuts in parts.items():
+    for key, cuts in shards.items():
         each = [found[name] for name in cuts]
-        failure = next((part for part in each if isinstance(part, Failure)), None)
+        failure = next((shard for shard in each if isinstance(shard, Failure)), None)
         results[key] = failure or _joined(each)
     return results
 

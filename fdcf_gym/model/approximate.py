@@ -33,7 +33,7 @@ def between_aps(scenario: Scenario, beta_ap: Array, past_mmse: float) -> Array:
     return np.asarray(passing * (beta_ap + scenario.own_ap_gain * np.eye(scenario.num_aps)))
 
 
-def rough_problem(
+def approximate_problem(
     scenario: Scenario, beta: Array, beta_cci: Array, beta_ap: Array, pilots: Array, modes: Array
 ) -> PowerProblem:
     """For a batch. It knows of no fading, so a true block's figures scatter widely about these."""
