@@ -12,7 +12,7 @@ class ActionDistribution:
 
     def __init__(self, networks: Networks, spaces: TaskSpaces, observations: Tensor) -> None:
         self._spaces, fields = spaces, spaces.observed.split(observations.float())
-        self._heads = [HEADS[type(decision)](networks, spaces, fields) for decision in spaces.task.decisions]
+        self._heads = [head(networks, spaces, fields) for head in HEADS[spaces.task.form]]
 
     def get_actions(self, deterministic: bool = False) -> Tensor:
         fields = [head.act(deterministic) for head in self._heads]

@@ -1,4 +1,4 @@
-"""For each form of a decision, its part of the equivariant policy: a distribution over its action."""
+"""For each field of an action, its part of the equivariant policy: a distribution over its action."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -17,12 +17,13 @@ from fdcf_gym.agents.mode_net import ModeNet
 from fdcf_gym.agents.pilot_net import PilotNet, choose
 from fdcf_gym.agents.power_net import PowerNet
 from fdcf_gym.agents.rates import Problem, level_to_action
-from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.association import Association, Joint
+from fdcf_gym.tasks.form import Form
 from fdcf_gym.tasks.large_scale import LargeScalePowers
-from fdcf_gym.tasks.links import LinkMargins, Links
-from fdcf_gym.tasks.modes import Modes
-from fdcf_gym.tasks.pilots import Pilots, PilotScores, PilotsInTurn
-from fdcf_gym.tasks.powers import Powers
+from fdcf_gym.tasks.links import LinkForm
+from fdcf_gym.tasks.modes import ModeForm
+from fdcf_gym.tasks.pilots import PilotForm, PilotsInTurn
+from fdcf_gym.tasks.powers import PowerForm
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import Task
 
@@ -39,10 +40,10 @@ class Networks(nn.Module):
 
     def __init__(self, task: Task) -> None:
         super().__init__()
-        for decision in task.decisions:
-            for name, make in HEADS[type(decision)].weights.items():
+        for head in HEADS[task.form]:
+            for name, make in head.weights.items():
                 setattr(self, name, make())
-        self.critic = mlp(HEADS[type(task.main_decision)].critic_inputs, 32, 1, silent=True)
+        self.critic = mlp(HEADS[task.form][0].critic_inputs, 32, 1, silent=True)
 
 
 class Head(ABC):
@@ -63,7 +64,7 @@ class Head(ABC):
     def log_prob(self, action: Tensor) -> Tensor: ...
 
     def value(self) -> Tensor:
-        """(B, 1), in the reward's own units, with no gradient to the actor. Only a task's lead needs it."""
+        """(B, 1), in the reward's own units, with no gradient to the actor. Only a first head has one."""
         raise NotImplementedError
 
 
@@ -202,13 +203,13 @@ class LinkHead(EachAloneHead):
         return (self.distribution.logits >= 0).float() if deterministic else super().act(deterministic)
 
 
-HEADS: dict[type[Decision], type[Head]] = {
-    Powers: PowerHead,
-    LargeScalePowers: LargeScaleHead,
-    LinkMargins: LinkMarginHead,
-    Pilots: PilotHead,
-    PilotsInTurn: PilotTurnHead,
-    PilotScores: PilotScoreHead,
-    Modes: ModeHead,
-    Links: LinkHead,
+HEADS: dict[type[Form], tuple[type[Head], ...]] = {  # one for each field of the action
+    PowerForm: (PowerHead,),
+    LargeScalePowers: (LargeScaleHead,),
+    Association: (PowerHead, LinkMarginHead),
+    Joint: (PowerHead, LinkMarginHead, PilotScoreHead),
+    PilotForm: (PilotHead,),
+    PilotsInTurn: (PilotTurnHead,),
+    ModeForm: (ModeHead,),
+    LinkForm: (LinkHead,),
 }

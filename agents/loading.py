@@ -18,9 +18,6 @@ from fdcf_gym.policies.runs import RECORD_FILE, SavedAgent
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Record
-from fdcf_gym.tasks.modes import Modes
-from fdcf_gym.tasks.objectives import OBJECTIVES
-from fdcf_gym.tasks.pilots import Pilots
 from fdcf_gym.tasks.spaces import TaskSpaces
 
 # The gradient method borrows PPO's policy and optimizer, and never calls its `learn`.
@@ -52,20 +49,17 @@ class Agent(Policy):
 
 def check_fit(saved: SavedAgent, scenario: Record, spaces: TaskSpaces) -> None:
     """An MLP's weights fit only the sizes that it was trained on."""
-    sizes = [
-        name
-        for name in _SIZES
-        if name != "num_pilots" or any(isinstance(each, Pilots) for each in spaces.task.decisions)
-    ]
-    now = {name: getattr(spaces.scenario, name) for name in sizes}
-    if OBJECTIVES[scenario["objective"]].remembers == spaces.objective.remembers:  # then they observe alike
+    now = {name: getattr(spaces.scenario, name) for name in _SIZES}
+    if "pilots" not in spaces.acted.places:
+        del now["num_pilots"]
+    if (scenario["objective"] == "fair") == (now["objective"] == "fair"):  # then they observe alike
         del now["objective"]
     if (
         bool(scenario.get("watt_price")) != bool(spaces.scenario.watt_price)
         and "snr" in spaces.observed.places
     ):
         scenario, now = {"watt_price": 0.0} | scenario, now | {"watt_price": spaces.scenario.watt_price}
-    if any(isinstance(each, Modes) for each in spaces.task.decisions):  # it sets how many there are
+    if "modes" in spaces.acted.places:  # it sets how many there are
         now["ap_duplex"] = spaces.scenario.ap_duplex
     if changed := [
         f"{name}={scenario[name]!r}, not {value!r}" for name, value in now.items() if scenario[name] != value

@@ -42,7 +42,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         if self.use_sde or self.net_arch not in ({"pi": [64, 64], "vf": [64, 64]}, []):
             raise UserError("EquivariantPolicy has its own layers and noise: leave out use_sde and net_arch.")
         self._spaces = TaskSpaces.of(self.observation_space)
-        if type(self._spaces.task.main_decision) not in HEADS:
+        if self._spaces.task.form not in HEADS:
             raise UserError(
                 "EquivariantPolicy reads the whole power problem or gains: leave out view='compact'."
             )

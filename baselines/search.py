@@ -5,13 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fdcf_gym.envs.game import Game
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.policies.access import from_each
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.powers import PLANNED_POWERS
 
 
 def own_keys(seed: int | None, count: int) -> list[int]:
@@ -27,26 +28,27 @@ class Search(Baseline):
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        rules = {
-            "power_rule": from_each(env, "settings")[0].planning_rule,
-            "episode_blocks": self.spaces.episode_blocks,
-        }
-        self._game = Game(make_settings(self.task, self.scenario, **rules), self.draws)
+        powers, blocks = from_each(env, "settings")[0].rule_for(PLANNED_POWERS), self.spaces.episode_blocks
+        settings = make_settings(self.task, self.scenario, power_rule=powers, episode_blocks=blocks)
+        self._runner = Runner(settings, self.draws)
         self._keys = own_keys(seed, self.draws)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__({"_runner" if name == "_game" else name: each for name, each in state.items()})
 
     @abstractmethod
     def _search(self, known: Arrays, fields: Arrays) -> Array:
-        """One network's choice. The game stands at a drop with its gains, and with other fading."""
+        """One network's choice. The simulator stands at a drop with its gains, and with other fading."""
 
     def choose(self, fields: Arrays) -> Array:
         choices = []
         for env, known in enumerate(self._knowledge()):
-            self._game.episode.reset(Drops.of([drop_of_gains(key, known) for key in self._keys]))
+            self._runner.simulator.place(Drops.of([drop_of_gains(key, known) for key in self._keys]))
             choices.append(self._search(known, {name: field[env] for name, field in fields.items()}))
         return np.array(choices)
 
     def _score(self, choice: Array) -> float:
-        return float(self._game.try_action(np.tile(choice, (self.draws, 1)))["reward"].mean())
+        return float(self._runner.try_choice(np.tile(choice, (self.draws, 1)))["reward"].mean())
 
     def _climb(self, start: Array, order: Iterable[int], sweeps: int) -> Array:
         """Give each entry in turn its best value."""
@@ -54,7 +56,7 @@ class Search(Baseline):
         for _ in range(sweeps):
             before = best
             for entry in order:
-                for value in np.delete(np.arange(self._game.spaces.entries.choices), best[entry]):
+                for value in np.delete(np.arange(self._runner.spaces.entries.choices), best[entry]):
                     tried = best.copy()
                     tried[entry] = value
                     if (score := self._score(tried)) > best_score:

@@ -1,4 +1,4 @@
-"""The modules that users' files of format 1 name: pickled scenarios, and Stable-Baselines3 models."""
+"""What users' files of format 1 name: pickled scenarios and environments, and Stable-Baselines3 models."""
 
 import importlib
 import sys
@@ -12,8 +12,16 @@ _MOVED = {
     "fdcf_gym._inputs.layout": "fdcf_gym.scenario.layout",
     "fdcf_gym._inputs.path_loss": "fdcf_gym.scenario.path_loss",
     "fdcf_gym.envs.wrapped": "fdcf_gym.wrappers.policy",
+    "fdcf_gym.envs.game": "fdcf_gym.envs.migration",
+    "fdcf_gym.tasks.episode": "fdcf_gym.envs.migration",
     "fdcf_gym.agents._policy": "fdcf_gym.agents.policy",
 }
+# Classes that are gone from modules that remain. What a pickle holds of them is not read.
+_GONE = {"links": "LinkMargins", "pilots": "PilotScores", "encoding": "FlatParts"}
+
+
+class Gone:
+    pass
 
 
 class _Moved(ModuleType):
@@ -28,3 +36,5 @@ class _Moved(ModuleType):
 def register_old_names() -> None:
     for name in _MOVED:
         sys.modules.setdefault(name, _Moved(name))
+    for module, name in _GONE.items():
+        setattr(sys.modules[f"fdcf_gym.tasks.{module}"], name, Gone)

@@ -17,25 +17,26 @@ from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import require_extra
 from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.association import Association, Joint
+from fdcf_gym.tasks.form import Form
 from fdcf_gym.tasks.large_scale import LargeScalePowers
-from fdcf_gym.tasks.links import LinkMargins, Links
-from fdcf_gym.tasks.modes import Modes
-from fdcf_gym.tasks.pilots import Pilots, PilotScores, PilotsInTurn
-from fdcf_gym.tasks.powers import Powers
+from fdcf_gym.tasks.links import LinkForm
+from fdcf_gym.tasks.modes import ModeForm
+from fdcf_gym.tasks.pilots import PilotForm, PilotsInTurn
+from fdcf_gym.tasks.powers import PowerForm
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy
 
-_NETS: dict[type[Decision], type[Net]] = {
-    Powers: PowerNet,
-    LargeScalePowers: LargeScaleNet,
-    LinkMargins: LinkMarginNet,
-    Pilots: PilotNet,
-    PilotsInTurn: PilotTurnNet,
-    PilotScores: PilotScoreNet,
-    Modes: ModeNet,
-    Links: LinkNet,
+_NETS: dict[type[Form], tuple[type[Net], ...]] = {  # one for each field of the action
+    PowerForm: (PowerNet,),
+    LargeScalePowers: (LargeScaleNet,),
+    Association: (PowerNet, LinkMarginNet),
+    Joint: (PowerNet, LinkMarginNet, PilotScoreNet),
+    PilotForm: (PilotNet,),
+    PilotsInTurn: (PilotTurnNet,),
+    ModeForm: (ModeNet,),
+    LinkForm: (LinkNet,),
 }
 _CHUNK_ENTRIES = 2**15  # of the observations that are decided together: memory does not grow with the batch
 
@@ -45,10 +46,10 @@ class CompiledAgent(Policy):
 
     def __init__(self, saved: SavedAgent, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        weights, kinds = Weights(saved), [type(decision) for decision in self.spaces.task.decisions]
-        if not all(kind in _NETS for kind in kinds):
+        weights = Weights(saved)
+        if self.spaces.task.form not in _NETS:
             raise saved.unfit()
-        self.nets = [_NETS[kind](weights, self.spaces) for kind in kinds]
+        self.nets = [net(weights, self.spaces) for net in _NETS[self.spaces.task.form]]
         weights.check_all_taken()
         self._saved, self._dtype = saved, self.spaces.action_space().dtype
         self._chunk = max(_CHUNK_ENTRIES // max(self.spaces.observed.size, self.scenario.num_ues**2), 1)

@@ -10,7 +10,7 @@ from fdcf_gym.agents.compiled.layers import Linear, Net, Weights
 from fdcf_gym.agents.design import PILOT_NODE_FEATURES, PILOT_PAIR_FEATURES, PILOT_SHARPNESS, PILOT_TIE_BREAK
 from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.pilots import PilotScores
+from fdcf_gym.tasks.association import pilot_scores
 
 # What `_describe_pairs` is given for each UE and AP.
 _SNR, _BUSY, _ROOT, _SPREAD = range(4)
@@ -162,4 +162,4 @@ class PilotTurnNet(PilotNet):
 
 class PilotScoreNet(PilotNet):
     def act(self, fields: Arrays) -> Array:
-        return PilotScores().action_for(self.scenario, super().act(fields), fields)
+        return pilot_scores(self.scenario, super().act(fields))

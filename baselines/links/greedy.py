@@ -40,7 +40,7 @@ class Greedy(Baseline):
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        self._applies = self.spaces.objective.adds_up and self.scenario.beamforming != "mmse"
+        self._applies = self.scenario.objective != "min" and self.scenario.beamforming != "mmse"
         if self._applies:  # so that no decision pays for compiling
             self._search(_silent_block(self.scenario), np.ones(self.scenario.num_ues))
 

@@ -11,7 +11,7 @@ class ModeSearch(Search):
     task, draws = "mode", 12
 
     def _search(self, known: Arrays, fields: Arrays) -> Array:
-        scenario, network = self.scenario, self._game.network
+        scenario, network = self.scenario, self._runner.network
         network.set_pilots(np.tile(known["pilots"], (self.draws, 1)))
         starts = [strongest_modes(scenario, network.beta[0])]
         starts += [np.full(scenario.num_aps, BOTH)] if scenario.num_modes > BOTH else []

@@ -35,14 +35,14 @@ def overlap_assignment(scenario: Scenario, beta: Array, threads: int = 1) -> Arr
 class Overlap(Baseline):
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        if not self.spaces.task.main_decision.in_turns:  # so that no decision pays for compiling
+        if "next_ue" not in self.spaces.observed.places:  # so that no decision pays for compiling
             overlap_assignment(self.scenario, np.zeros((1, self.scenario.num_ues, self.scenario.num_aps)))
 
     def choose(self, fields: Arrays) -> Array:
         return overlap_assignment(self.scenario, self.spaces.beta(fields), self.threads)
 
     def _act(self, observations: Array) -> Array:
-        if not self.spaces.task.main_decision.in_turns:
+        if "next_ue" not in self.spaces.observed.places:
             return super()._act(observations)
         # It goes on from the pilots given so far, whoever gave them.
         fields = self.spaces.observed.split(observations)

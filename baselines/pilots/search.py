@@ -13,7 +13,7 @@ class PilotSearch(Search):
     _last = b"", np.zeros(0)  # one drop is asked about at each UE's turn, or in each block
 
     def _search(self, known: Arrays, fields: Arrays) -> Array:
-        beta = self._game.network.beta[0]
+        beta = self._runner.network.beta[0]
         if self._last[0] != (gains := beta.tobytes() + known["beta_ap"].tobytes()):
             start, order = (
                 overlap_assignment(self.scenario, beta[None])[0],

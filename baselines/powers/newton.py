@@ -21,7 +21,7 @@ class Newton(PowerPolicy):
 
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         scenario, objective = self.scenario, self.spaces.objective
-        if not objective.adds_up:  # the least rate has an exact solution
+        if scenario.objective == "min":  # the least rate has an exact solution
             return np.array([max_min_levels(problem.at(env)) for env in range(len(problem.snr))])
         floor_nats = scenario.min_rate / scenario.time_share * math.log(2)
         weights, penalty = objective.rate_weights(fields), objective.floor_penalty

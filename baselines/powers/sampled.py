@@ -30,7 +30,7 @@ def smooth_reward(problem: PowerProblem, weights: Array, log_level: Array) -> tu
     asked = np.broadcast_to(np.exp(log_level), problem.snr.shape)
     level = problem.within_limits(asked)
     disturbance, rate = problem.disturbance(level), problem.rates(level)
-    if objective.adds_up:
+    if scenario.objective != "min":
         short = (scenario.min_rate - rate) / _CORNER
         value = (weights * rate - objective.floor_penalty * _CORNER * np.logaddexp(0, short)).sum()
         slope = weights + objective.floor_penalty * expit(short)

@@ -86,7 +86,7 @@ class Wmmse(PowerPolicy):
 
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         objective, levels = self.spaces.objective, problem.in_proportion(1.0)
-        weights = objective.rate_weights(fields) if objective.remembers else np.ones(levels.shape)
+        weights = np.ones(levels.shape) if self.scenario.watt_price else objective.rate_weights(fields)
         for block in zip(problem.snr, problem.inr, problem.ap_share, weights, levels, strict=True):
             improve(*block, _MAX_ROUNDS)
         return levels

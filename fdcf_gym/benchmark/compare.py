@@ -84,7 +84,7 @@ def _object_player(label: str, policy: Any, env: Env, settings: Settings, worker
         policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
     wrappers = WrapperCopy(env, settings)
     run = partial(score_built, partial(_build_through, wrappers, wrappers.rebinder(policy)))
-    return Player(run, settings.scenario, method, settings.task.main_decision.knows)
+    return Player(run, settings.scenario, method, settings.task.form.knows)
 
 
 def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | None) -> Predictor:

@@ -74,15 +74,16 @@ def _notes(about: Record, rows: list[Row]) -> list[str]:
     )
 
 
-def _flat(summary: Record) -> Record:
-    flat: Record = {}
+def flat(summary: Record) -> Record:
+    """With each interval as its two ends."""
+    cells: Record = {}
     for name, value in summary.items():
         if name.endswith("_interval"):
             ends = (name.replace("interval", end) for end in ("low", "high"))
-            flat |= dict(zip(ends, value or (None, None), strict=True))
+            cells |= dict(zip(ends, value or (None, None), strict=True))
         else:
-            flat[name] = value
-    return flat
+            cells[name] = value
+    return cells
 
 
 def _block_rows(row: Row, first_seed: int) -> Iterator[list[float]]:
@@ -96,11 +97,11 @@ def _write_csvs(about: Record, rows: list[Row], folder: Path) -> None:
     names = ["policy", about["sweep"]["key"]] if about["sweep"] else ["policy"]
     keys = [[row.policy, row.value][: len(names)] for row in rows]
     summaries = (
-        [*key, row.method, *_flat(row.summary).values(), row.knows]
+        [*key, row.method, *flat(row.summary).values(), row.knows]
         for key, row in zip(keys, rows, strict=True)
     )
     write_atomically(
-        folder / "summary.csv", csv_bytes([*names, "method", *_flat(rows[0].summary), "knows"], summaries)
+        folder / "summary.csv", csv_bytes([*names, "method", *flat(rows[0].summary), "knows"], summaries)
     )
     header = [*names, "episode", "seed", "block", *per_block(rows[0].scenario, rows[0].scores), "run"]
     blocks = (

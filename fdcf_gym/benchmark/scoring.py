@@ -42,10 +42,10 @@ def _undisturbing() -> Iterator[None]:
 
 def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
     """One drop in each environment. The figures are the bare environments', (batch, blocks, ...)."""
-    ask, games = asker(policy), driver.games
-    seeds = itertools.accumulate((game.batch for game in games), initial=seed)
-    audits = [Audit(game, first) for game, first in zip(games, seeds, strict=False)]
-    counted_s = sum(game.rule_seconds for game in games)
+    ask, runners = asker(policy), driver.runners
+    seeds = itertools.accumulate((runner.batch for runner in runners), initial=seed)
+    audits = [Audit(runner, first) for runner, first in zip(runners, seeds, strict=False)]
+    counted_s = sum(runner.rule_seconds for runner in runners)
     observation, state, starting, decision_s = driver.reset(seed), None, True, 0.0
     for audit in audits:
         audit.after_reset(is_first=True)
@@ -58,7 +58,7 @@ def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
         decision_s += time.perf_counter() - started
         for audit in audits:
             audit.after_predict()
-        ruled_s = sum(game.rule_seconds for game in games)  # a step already runs the next block's rules
+        ruled_s = sum(runner.rule_seconds for runner in runners)  # a step already runs the next block's rules
         observation, reward, starting = driver.step(action)
         needs_reset = starting and not driver.has_reset_itself()
         paid = [audit.after_step() for audit in audits]
@@ -75,7 +75,7 @@ def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
                 audit.after_reset(is_first=False)
     scores = {
         name: np.concatenate([np.stack([info[name] for info in audit.infos], 1) for audit in audits])
-        for name in ("reward", "se", "outage", "consumed_w")
+        for name in runners[0].form.objective.scored
     }
     scores |= {name: np.tile([block[name] for block in own], (driver.batch, 1)) for name in own[0]}
     return scores if driver.is_bare else scores | {OTHER_REWARD: np.full(driver.batch, is_rewarded_otherwise)}
@@ -102,7 +102,7 @@ def in_own_view(settings: Settings, source: PolicySource) -> Settings:
 
 
 def knows_what(settings: Settings, source: PolicySource) -> str:
-    return source.knows or in_own_view(settings, source).task.main_decision.knows
+    return source.knows or in_own_view(settings, source).task.form.knows
 
 
 def build_bare(settings: Settings, source: PolicySource, seed: int) -> tuple[Env, Predictor]:

@@ -5,21 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdcf_gym.model.association import link_ratios
-from fdcf_gym.model.block import by_direction, steer, train
-from fdcf_gym.model.consumption import Upkeep, consumed_w, upkeep
+from fdcf_gym.model.block import by_direction, steer, train, transmitted
+from fdcf_gym.model.consumption import Upkeep, upkeep
 from fdcf_gym.model.coupling import couple
 from fdcf_gym.model.drop import Drop, Drops, draw_drop
 from fdcf_gym.model.fading import draw_ap_channel, draw_block, draws_per_block
 from fdcf_gym.model.link_effects import link_effects
 from fdcf_gym.model.mobility import fading_memory, move
 from fdcf_gym.model.modes import BOTH, antennas_in_use
-from fdcf_gym.model.objective import outage
 from fdcf_gym.model.pilots import heap_assignment
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.training import Estimator, ap_estimator, cci_estimator, mmse_estimator
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.copies import OwnsArrays
-from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.support.types import Array, Arrays, Record
 
 NO_PILOT = -1
 
@@ -79,6 +78,7 @@ class Network(OwnsArrays):
 
     def _set_drops(self, drops: Drops) -> None:
         self.drops, self.beta, self.beta_cci = drops, drops.arrays["beta"], drops.arrays["beta_cci"]
+        self.derived_from_gains: Arrays = {}  # the callers' cache, emptied when the gains change
 
     def _draw_ap_channels(self) -> None:
         for env, drop in enumerate(self.drops):
@@ -123,6 +123,24 @@ class Network(OwnsArrays):
             pilots = self.pilots if pilots is None else pilots
         if pilots is not None:
             self.set_pilots(pilots)
+
+    def saved(self) -> Record:
+        """Plain data from which `restore` works out all the rest."""
+        saved = {name: getattr(self, name) for name in ("block", "pilots", "modes", "association")}
+        draws = (self.draws, self._previous_draws) if self.scenario.speed_mps else None
+        return saved | {"drops": vars(self.drops), "draws": draws}
+
+    def restore(self, saved: Record) -> None:
+        self.reset(Drops(**saved["drops"]))
+        self.block, self.pilots = saved["block"], saved["pilots"]
+        if saved["draws"]:
+            self.draws, self._previous_draws = saved["draws"]
+            self._memory = fading_memory(self.scenario) if self.block else 0.0
+        if (self.pilots != NO_PILOT).all():
+            self.set_pilots(self.pilots)
+        self.set_modes(saved["modes"])
+        if saved["association"] is not None:
+            self.set_links(saved["association"])
 
     def past_draws(self, env: int, block: int) -> Array:
         """Those of this block or the last. Only moving UEs' are kept; the others follow from the key."""
@@ -174,19 +192,8 @@ class Network(OwnsArrays):
 
     def transmit(self, action: Array) -> Arrays:
         """What the power actions get, under the names of a step's info."""
-        scenario, problem = self.scenario, self.problem()
-        level = problem.from_action(action)
-        rate, power_w = problem.rates(level), level * problem.cap_w
-        se = scenario.prelog * rate
-        return {
-            "rate": rate,
-            "se": se,
-            "sum_se": se.sum(-1),
-            "outage": outage(scenario, rate),
-            "power_w": power_w,
-            "ap_power_w": problem.ap_use(level) * scenario.ap_budget_w,
-            "consumed_w": consumed_w(scenario, self.upkeep(), power_w, se),
-        }
+        problem = self.problem()
+        return transmitted(problem, self.upkeep(), problem.from_action(action))
 
     def link_ratios(self) -> Array:
         self.problem()

@@ -10,10 +10,8 @@ from pettingzoo import ParallelEnv
 
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.envs.viewer import RENDER_METADATA
-from fdcf_gym.model.objective import running_mean
 from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Array, Arrays, Record
-from fdcf_gym.tasks.objectives import objective_of
 from fdcf_gym.tasks.per_ue import ue_observation_size, ue_observations
 from fdcf_gym.tasks.table import FULL_VIEW
 
@@ -38,8 +36,7 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
         ]
         self.agents: list[str] = []
         self.render_mode, self.state_space = self._env.render_mode, self._env.observation_space
-        self._objective = objective_of(scenario)
-        local = (ue_observation_size(self._env.game.spaces),)
+        local = (ue_observation_size(self._env.runner.spaces),)
         self.observation_spaces = {
             agent: spaces.Box(-_BOUND, _BOUND, local) for agent in self.possible_agents
         }
@@ -54,7 +51,7 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def _observe(self, state: Array) -> dict[str, Array]:
         self._state = state
-        return dict(zip(self.possible_agents, ue_observations(self._env.game.spaces, state), strict=True))
+        return dict(zip(self.possible_agents, ue_observations(self._env.runner.spaces, state), strict=True))
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -63,7 +60,6 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
         given = {name: value for name, value in (options or {}).items() if name != "options"}
         state, _ = self._env.reset(seed=seed, options=given)
         self.agents = list(self.possible_agents)
-        self._mean_rate, self._blocks = np.zeros(len(self.agents)), 0
         return self._observe(state), {agent: {} for agent in self.agents}
 
     def step(
@@ -82,13 +78,11 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise UserError(
                 f"Give one number for each of {agents[0]} to {agents[-1]}; {wrong[0]!r} does not fit."
             )
+        runner = self._env.runner
+        before = runner.state.memory, runner.network.block
         state, shared, _, truncated, info = self._env.step([np.ravel(actions[agent])[0] for agent in agents])
-        own = self._objective.ue_rewards(info["rate"], self._mean_rate, self._blocks)
+        own = runner.form.objective.ue_rewards(info["rate"][None], *before)[0]
         own = own - self.scenario.watt_price * info["consumed_w"] / len(agents)
-        self._mean_rate, self._blocks = (
-            running_mean(self._mean_rate, info["rate"], self._blocks),
-            self._blocks + 1,
-        )
         rewards = {agent: shared if self._shared else own.item(ue) for ue, agent in enumerate(agents)}
         infos = {
             agent: {name: info[name].item(ue) for name in ("rate", "se", "power_w")}

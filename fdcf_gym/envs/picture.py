@@ -18,7 +18,7 @@ from fdcf_gym.model.modes import sends
 from fdcf_gym.model.objective import OUTAGE_TOLERANCE
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.episode import Episode, coordinates
+from fdcf_gym.tasks.state import State, coordinates, snapshot
 
 _STRONG_RATIO = 0.01
 _MAX_LABELLED_UES = 40
@@ -127,15 +127,15 @@ def _draw_links_off(axes: Axes, scenario: Scenario, block: Arrays) -> list[Line2
     return [Line2D([], [], color="red", linestyle="--", linewidth=0.9, label=f"{len(ue)} links off")]
 
 
-def _draw_map(axes: Axes, episode: Episode, env: int, drop: Drop, colours: Array) -> None:
-    scenario, aps, ues = episode.scenario, drop.ap_position, drop.ue_position
+def _draw_map(axes: Axes, state: State, env: int, drop: Drop, colours: Array) -> None:
+    scenario, aps, ues = state.network.scenario, drop.ap_position, drop.ue_position
     if not np.isfinite(np.concatenate([aps, ues])).all():
         axes.text(0.5, 0.5, "The gains file holds no positions", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
     links_off = []
-    if episode.played:
-        block, dl = episode.snapshot(env), scenario.num_dl
+    if state.played:
+        block, dl = snapshot(state, env), scenario.num_dl
         links_off = _draw_links_off(axes, scenario, block)
         draw_links(
             axes, aps, ues[:dl], link_ratios(scenario, block["h_dl_est"], block["precoders"].T), colours[:dl]
@@ -148,7 +148,7 @@ def _draw_map(axes: Axes, episode: Episode, env: int, drop: Drop, colours: Array
             colours[dl:],
             ":",
         )
-    handles = _draw_aps(axes, aps, episode.network.modes[env])
+    handles = _draw_aps(axes, aps, state.network.modes[env])
     handles += [each for each in draw_ues(axes, scenario, drop, colours) if each.get_label() != "AP"]
     # Beside the map, where it hides no AP.
     axes.legend(
@@ -178,11 +178,11 @@ def _draw_rates(axes: Axes, scenario: Scenario, rate: Array | None, colours: Arr
     axes.legend(loc="upper right", fontsize=8)
 
 
-def draw_frame(figure: Figure, episode: Episode, env: int) -> None:
+def draw_frame(figure: Figure, state: State, env: int) -> None:
     """The block last played, or the new drop if there is none."""
-    played = episode.played
-    drop = (played.drops if played else episode.network.drops)[env]
-    colours = _pilot_colours(episode.scenario, (played.pilots if played else episode.network.pilots)[env])
-    _draw_map(figure.add_axes((0.075, 0.1, 0.42, 0.84)), episode, env, drop, colours)
-    rate = played.rate[env] if played else None
-    _draw_rates(figure.add_axes((0.665, 0.12, 0.325, 0.82)), episode.scenario, rate, colours)
+    played = state.played
+    drop = (played.drops if played else state.network.drops)[env]
+    colours = _pilot_colours(state.network.scenario, (played.pilots if played else state.network.pilots)[env])
+    _draw_map(figure.add_axes((0.075, 0.1, 0.42, 0.84)), state, env, drop, colours)
+    rate = played.info["rate"][env] if played else None
+    _draw_rates(figure.add_axes((0.665, 0.12, 0.325, 0.82)), state.network.scenario, rate, colours)

@@ -15,8 +15,9 @@ from fdcf_gym.scenario.scenario_file import read_scenario_file
 from fdcf_gym.support.errors import UserError, check_choice, checked_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.powers import PLANNED_POWERS, POWERS
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, POWERS, TASKS, Task, find_task
+from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, TASKS, Task, find_task
 
 _EPISODE_BLOCKS = 16
 SETTING_NAMES = (*FIELD_NAMES, *(decision.rule for decision in DECISIONS), "episode_blocks", "view")
@@ -35,12 +36,11 @@ class Settings:
     def spaces(self) -> TaskSpaces:
         return TaskSpaces(self.task, self.scenario, self.episode_blocks)
 
-    @property
-    def planning_rule(self) -> PolicySource:
-        """The powers that links and searches are judged by: `newton`'s where the agent chooses them."""
-        if POWERS in self.task.after:
-            return self.rules[POWERS.rule]
-        return find_policy("newton", self.spaces.for_task(POWERS.own_task))
+    def rule_for(self, decision: Decision) -> PolicySource:
+        """Where the agent chooses the powers, links and searches are judged by `newton`'s."""
+        if decision is PLANNED_POWERS and POWERS not in self.task.after:
+            return find_policy("newton", self.spaces.for_task(POWERS.own_task))
+        return self.rules[decision.rule]
 
     def changed(self, task: str | None = None, /, **changes: object) -> "Settings":
         """For another task, or with other settings. The rules are kept, where that task has them."""

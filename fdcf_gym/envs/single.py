@@ -6,7 +6,8 @@ from typing import Any
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from fdcf_gym.envs.game import Game, Shell, warn_of_options
+from fdcf_gym.envs.base import BaseEnv, warn_of_options
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
 from fdcf_gym.scenario import Scenario
@@ -18,7 +19,7 @@ def info_of(info: Arrays, env: int) -> dict[str, Any]:
     return {name: values[env] if values.ndim > 1 else values.item(env) for name, values in info.items()}
 
 
-class FDCellFreeEnv(Shell, gym.Env[Array, ArrayLike]):
+class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
     """Full-duplex cell-free massive MIMO: M APs serve K downlink (DL) and L uplink (UL) UEs at once.
 
     ## Actions
@@ -63,8 +64,7 @@ class FDCellFreeEnv(Shell, gym.Env[Array, ArrayLike]):
         **settings: object,
     ) -> None:
         self._viewer = Viewer(render_mode)
-        self.game = Game(make_settings(task, scenario, **settings), engine=engine)
-        self._spaces, self.settings = self.game.spaces, self.game.settings
+        self._adopt(Runner(make_settings(task, scenario, **settings), engine=engine))
         self.metadata = dict(RENDER_METADATA)  # Gymnasium's vector wrappers write into it
         self.render_mode = render_mode
         self.observation_space = self._spaces.observation_space()
@@ -75,28 +75,29 @@ class FDCellFreeEnv(Shell, gym.Env[Array, ArrayLike]):
     ) -> tuple[Array, dict[str, Any]]:
         warn_of_options(options or ())
         super().reset(seed=seed)
-        observation = self.game.reset([self.np_random], seeded=seed is not None)
+        self.runner.reset([self.np_random], seeded=seed is not None)
         if self.render_mode == "human":
             self.render()
-        return observation[0], {}
+        return self.runner.observe()[0], {}
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        step = self.game.step(self._spaces.checked_action(action)[None])
+        step = self.runner.step(self._spaces.checked_action(action)[None])
         if self.render_mode == "human":
             self.render()
-        return step.observation[0], step.reward.item(), step.terminated, step.truncated, info_of(step.info, 0)
+        observation = self.runner.observe()[0]
+        return observation, step.reward.item(), step.terminated, step.truncated, info_of(step.info, 0)
 
     def knowledge(self) -> Arrays:
         """All that the processor knows for the coming action, in SI units; never a true UE channel."""
-        self.game.check_running("knowledge()")
-        return self.game.knowledge(0)
+        self.runner.check_running("knowledge()")
+        return self._spaces.knowledge(self.runner.state, 0)
 
     def snapshot(self) -> Arrays:
         """The block last played, in SI units, ready for `numpy.savez` or `scipy.io.savemat`."""
-        return self.game.episode.snapshot(0)
+        return self._spaces.form.snapshot(self.runner.state, 0)
 
     def render(self) -> Any:
-        return self._viewer.render(self.game.episode, 0)
+        return self._viewer.render(self.runner.state, 0)
 
     def close(self) -> None:
         self._viewer.close()

@@ -10,7 +10,8 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from fdcf_gym.envs.game import Game, Shell, warn_of_options
+from fdcf_gym.envs.base import BaseEnv, warn_of_options
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
 from fdcf_gym.scenario import Scenario
@@ -27,7 +28,7 @@ def find_autoreset_mode(given: object) -> AutoresetMode:
     raise UserError(f"Unknown autoreset_mode {given!r}. Give an AutoresetMode, or one of: {choices}.")
 
 
-class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
+class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     """`num_envs` environments stepped by one compiled call, on `num_threads` threads (default: all cores).
 
     It takes the arguments of the single environment, and environment i equals a single one with
@@ -56,8 +57,7 @@ class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
         self.autoreset_mode = find_autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._viewer = Viewer(render_mode)
-        self.game = Game(make_settings(task, scenario, **settings), self.num_envs, threads, engine)
-        self._spaces, self.settings = self.game.spaces, self.game.settings
+        self._adopt(Runner(make_settings(task, scenario, **settings), self.num_envs, threads, engine))
         self.render_mode = render_mode
         self.single_observation_space = self._spaces.observation_space()
         self.single_action_space = self._spaces.action_space()
@@ -92,10 +92,10 @@ class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
         if seeded:
             super().reset(seed=self._seeds[0])  # for wrappers that draw from `np_random`
         self._ended = False
-        observations = self.game.reset(self._rngs, seeded)
+        self.runner.reset(self._rngs, seeded)
         if self.render_mode == "human":
             self.render()
-        return observations, {}
+        return self.runner.observe(), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         count = self.num_envs
@@ -103,11 +103,11 @@ class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded("The episodes have ended, and autoreset is disabled: call reset().")
             return self.reset()[0], np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), {}
-        step = self.game.step(self._spaces.checked_action(actions, (count,)))
+        step = self.runner.step(self._spaces.checked_action(actions, (count,)))
         self._ended = step.terminated or step.truncated
         if self.render_mode == "human":
             self.render()
-        observations, info = step.observation, self._with_masks(step.info)
+        observations, info = self.runner.observe(), self._with_masks(step.info)
         if self._ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = self._with_masks({"final_obs": np.fromiter(observations, object), "final_info": info})
             observations = self.reset()[0]
@@ -125,18 +125,18 @@ class FDCellFreeVectorEnv(Shell, VectorEnv[Array, Array, Array]):
     def knowledge(self) -> list[Arrays]:
         """Each environment's `knowledge()`."""
         if not self._ended:  # else the coming action is ignored, but a policy will still be asked for one
-            self.game.check_running("knowledge()")
-        return [self.game.knowledge(env) for env in range(self.num_envs)]
+            self.runner.check_running("knowledge()")
+        return [self._spaces.knowledge(self.runner.state, env) for env in range(self.num_envs)]
 
     def snapshot(self) -> list[Arrays]:
         """Each environment's `snapshot()`."""
-        return [self.game.episode.snapshot(env) for env in range(self.num_envs)]
+        return [self._spaces.form.snapshot(self.runner.state, env) for env in range(self.num_envs)]
 
     def render(self) -> Any:
         """A frame for each environment; the "human" window shows the first."""
         if self.render_mode == "rgb_array":
-            return tuple(self._viewer.render(self.game.episode, env) for env in range(self.num_envs))
-        return self._viewer.render(self.game.episode, 0)
+            return tuple(self._viewer.render(self.runner.state, env) for env in range(self.num_envs))
+        return self._viewer.render(self.runner.state, 0)
 
     def close_extras(self, **kwargs: object) -> None:
         self._viewer.close()

@@ -11,7 +11,7 @@ from gymnasium.error import ResetNeeded
 
 from fdcf_gym.support.errors import check_choice
 from fdcf_gym.support.types import Array, Record
-from fdcf_gym.tasks.episode import Episode
+from fdcf_gym.tasks.state import State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,11 +37,11 @@ class Viewer:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_window": None}
 
-    def render(self, episode: Episode, env: int) -> Array | None:
+    def render(self, state: State, env: int) -> Array | None:
         if self._mode is None:
             gym.logger.warn("Nothing is drawn: pass render_mode='rgb_array' or 'human' to gym.make.")
             return None
-        if not episode.network.drops:
+        if not state.network.drops:
             raise ResetNeeded("There is no network to draw yet: call reset() before render().")
         from fdcf_gym.envs.picture import draw_frame
 
@@ -50,7 +50,7 @@ class Viewer:
             from matplotlib.figure import Figure
 
             canvas: Any = FigureCanvasAgg(Figure(figsize=_SIZE_IN, dpi=_DPI))  # its methods are not typed
-            draw_frame(canvas.figure, episode, env)
+            draw_frame(canvas.figure, state, env)
             canvas.draw()
             frame = np.array(canvas.buffer_rgba())[..., :3].copy()
             if self._mode == "rgb_array":
@@ -64,7 +64,7 @@ class Viewer:
             self._window = plt.figure(figsize=_SIZE_IN, dpi=_DPI)
             self._window.show()  # warns where there is no display
         self._window.clear()
-        draw_frame(self._window, episode, env)
+        draw_frame(self._window, state, env)
         self._window.canvas.draw_idle()
         self._window.canvas.start_event_loop(1 / RENDER_METADATA["render_fps"])
         return None

@@ -3,7 +3,7 @@
 import csv
 import io
 
-from fdcf_gym.benchmark.report import RESULTS_FORMAT
+from fdcf_gym.benchmark.report import RESULTS_FORMAT, flat
 from fdcf_gym.leaderboard.measuring import Table
 from fdcf_gym.support.files import json_bytes
 from fdcf_gym.support.machine import versions
@@ -26,14 +26,7 @@ def json_file(tables: list[Table]) -> bytes:
 
 
 def _cells(figures: Record) -> Record:
-    cells: Record = {}
-    for name, value in figures.items():
-        if name.endswith("_interval"):
-            ends = (name.replace("interval", end) for end in ("low", "high"))
-            cells |= dict(zip(ends, value or (None, None), strict=True))
-        else:
-            cells[name] = value
-    return {name: f"{value:.6g}" if isinstance(value, float) else value for name, value in cells.items()}
+    return {name: f"{each:.6g}" if isinstance(each, float) else each for name, each in flat(figures).items()}
 
 
 def csv_file(tables: list[Table]) -> bytes:

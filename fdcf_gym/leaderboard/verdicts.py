@@ -1,7 +1,7 @@
 """Who wins between an agent and the best classical rule, in plain words."""
 
 from fdcf_gym.leaderboard.measuring import Table
-from fdcf_gym.tasks.decision import ESTIMATES
+from fdcf_gym.tasks.form import ESTIMATES
 
 
 def best_classical(table: Table, agent: str) -> str:

@@ -4,10 +4,12 @@ import numpy as np
 
 from fdcf_gym.model.association import mask_precoders
 from fdcf_gym.model.beams import downlink_leaks, make_combiners, make_precoders
+from fdcf_gym.model.consumption import Upkeep, consumed_w
 from fdcf_gym.model.coupling import couple
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.fading import split_draws
 from fdcf_gym.model.modes import BOTH, antennas_in_use
+from fdcf_gym.model.objective import outage
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.training import ap_estimator, cci_estimator, estimate
 from fdcf_gym.scenario import Scenario
@@ -48,6 +50,22 @@ def steer(scenario: Scenario, known: Arrays, association: Array | None = None) -
     return precoders, make_combiners(
         scenario, known["h_ul_est"] * listening, known["err_ul"], leaks
     ) * listening
+
+
+def transmitted(problem: PowerProblem, standing: Upkeep, level: Array) -> Arrays:
+    """What the levels (..., U) get, under the names of a step's info."""
+    scenario = problem.scenario
+    rate, power_w = problem.rates(level), level * problem.cap_w
+    se = scenario.prelog * rate
+    return {
+        "rate": rate,
+        "se": se,
+        "sum_se": se.sum(-1),
+        "outage": outage(scenario, rate),
+        "power_w": power_w,
+        "ap_power_w": problem.ap_use(level) * scenario.ap_budget_w,
+        "consumed_w": consumed_w(scenario, standing, power_w, se),
+    }
 
 
 def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | None = None) -> PowerProblem:

@@ -8,7 +8,7 @@ import numpy as np
 from fdcf_gym.benchmark.drawing import band, new_figure, style
 from fdcf_gym.benchmark.statistics import interval_of_ratio, mean_and_interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
-from fdcf_gym.envs.game import Game
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.shards import Run
 from fdcf_gym.model.training import nmse, worst_ue_error
@@ -44,11 +44,11 @@ def plan(context: Context) -> dict[tuple[int, int], Run]:
 def _measure(schemes: dict[str, Settings], seeds: range) -> Arrays:
     found = {}
     for name, settings in schemes.items():
-        game = Game(settings, 1)
+        runner = Runner(settings, 1)
         errors = []
         for seed in seeds:
-            game.reset([np.random.default_rng(seed)])
-            beta, error = game.network.beta[0], game.network.at_aps.error[0]
+            runner.reset([np.random.default_rng(seed)])
+            beta, error = runner.network.beta[0], runner.network.at_aps.error[0]
             errors.append((nmse(beta, error), worst_ue_error(settings.scenario, beta, error)))
         found[name] = np.array(errors)
     return found

@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from fdcf_gym.benchmark.drawing import new_figure
-from fdcf_gym.envs.game import Game
 from fdcf_gym.envs.picture import draw_links, draw_ues, link_width
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.shards import Run
 from fdcf_gym.model.association import link_margins, links_on
@@ -31,9 +31,9 @@ def plan(context: Context) -> dict[str, Run]:
 
 
 def _measure(settings: Settings, seeds: range) -> Arrays:
-    game = Game(settings, len(seeds))
-    game.reset([np.random.default_rng(seed) for seed in seeds])
-    return {"seed": np.array(seeds), "ratio": game.network.link_ratios()}
+    runner = Runner(settings, len(seeds))
+    runner.reset([np.random.default_rng(seed) for seed in seeds])
+    return {"seed": np.array(seeds), "ratio": runner.network.link_ratios()}
 
 
 def finish(context: Context, results: dict[str, Arrays]) -> str:

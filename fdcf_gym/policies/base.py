@@ -102,4 +102,4 @@ class Baseline(Policy):
 
     def _act(self, observations: Array) -> Array:
         fields = self.spaces.observed.split(observations)
-        return self.spaces.action_for(self._choices(fields), fields)
+        return self.spaces.form.action_for(self._choices(fields), fields)

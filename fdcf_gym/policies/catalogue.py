@@ -6,7 +6,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from fdcf_gym.policies.base import Baseline
-from fdcf_gym.tasks.decision import GAINS_ONLY, NOTHING
+from fdcf_gym.tasks.form import GAINS_ONLY, NOTHING
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import LARGE_SCALE, TASKS, has_view
 
@@ -81,8 +81,12 @@ def baselines_for(task: str) -> list[str]:
 
 def reference_policy(spaces: TaskSpaces) -> str:
     """What others are paired with: the paper's policy, where the scenario allows it."""
-    lead, scenario = spaces.task.main_decision, spaces.scenario
-    return lead.default_rule(scenario) if lead.objection(lead.paper_policy, scenario) else lead.paper_policy
+    decision, scenario = spaces.task.main_decision, spaces.scenario
+    return (
+        decision.default_rule(scenario)
+        if decision.objection(decision.paper_policy, scenario)
+        else decision.paper_policy
+    )
 
 
 def baseline_class(decision: str, name: str) -> type[Baseline]:

@@ -17,8 +17,8 @@ from fdcf_gym.support.errors import UserError, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.support.types import Array
 from fdcf_gym.tasks.per_ue import ue_observations
+from fdcf_gym.tasks.powers import POWERS
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import POWERS
 
 PER_UE = "per-ue:"
 PER_UE_METHOD = "user's, UE by UE"

@@ -1,11 +1,13 @@
 """A policy of a smaller view, on an environment with the full one."""
 
+import numpy as np
+
 from fdcf_gym.policies.access import bare, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.base import USE_COMPARE, Policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays, Record
-from fdcf_gym.tasks.decision import View
+from fdcf_gym.tasks.form import View
 from fdcf_gym.tasks.spaces import Described, TaskSpaces
 from fdcf_gym.tasks.table import FULL_VIEW
 
@@ -35,12 +37,13 @@ class InView(Policy):
         return self._policy.torch_weights() if isinstance(self._policy, Policy) else None
 
     def _act(self, observations: Array) -> Array:
-        view, fields = self._viewed.task.main_decision, self.spaces.observed.split(observations)
+        def ask(shown: Arrays) -> Array:
+            joined = self._viewed.observed.join(shown, len(observations))
+            return np.asarray(self._policy.predict(joined, deterministic=True)[0])
+
+        view = self._viewed.form
         assert isinstance(view, View)
-        shown = self._viewed.observed.join(
-            view.from_full(self.scenario, fields, self._knowledge), len(observations)
-        )
-        return view.to_full(self.scenario, fields, self._policy.predict(shown, deterministic=True)[0])
+        return view.play_on_full(self.spaces.observed.split(observations), self._knowledge, ask)
 
 
 def build_for(source: PolicySource, env: Env, seed: int | None) -> Predictor:

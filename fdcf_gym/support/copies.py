@@ -20,7 +20,12 @@ class OwnsArrays:
     """
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(_owned(state, {}))
+        vars(self).update(owned(state))
+
+
+def owned(state: dict[str, Any]) -> dict[str, Any]:
+    _owned(state, {})  # it changes a dict in place
+    return state
 
 
 def _owned(value: Any, seen: dict[int, tuple[object, object]]) -> Any:

@@ -1,1 +1,1 @@
-"""The decisions, the objectives, and the table of tasks that combines them."""
+"""The simulator, its decisions and objectives, the forms of asking an agent, and the table of tasks."""

@@ -1,16 +1,18 @@
-"""The sequential pilot task's compact view: three figures a pilot, and a reward at every turn."""
+"""The sequential pilot task's compact view: three features a pilot, and a reward at every turn."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from fdcf_gym.model.pilots import ue_costs
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import View
 from fdcf_gym.tasks.encoding import expand
-from fdcf_gym.tasks.episode import Episode
-from fdcf_gym.tasks.pilots import Pilots, PilotsInTurn
+from fdcf_gym.tasks.form import Ask, Step, View
+from fdcf_gym.tasks.pilots import PILOTS, PilotsInTurn
+from fdcf_gym.tasks.simulator import Simulator
+from fdcf_gym.tasks.state import State
 
 
 def _shown(scenario: Scenario, full: Arrays) -> Arrays:
@@ -38,45 +40,47 @@ def _approximate_reward(scenario: Scenario, beta: Array, pilots: Array) -> Array
     )
 
 
-class CompactPilots(PilotsInTurn, View):
-    """A turn pays its change of a approximate reward, and the last also that reward's error.
+class PaidTurns(NamedTuple):
+    waiting: Array
+    heap: Array  # (batch, U): its pilots
+    heap_approximate: Array  # (batch,): their approximate reward
+    paid: Array  # (batch,): the sum of the episode's rewards so far
 
-    The count starts at the heap's approximate reward, so an episode sums to its true reward minus the heap's.
+
+class CompactPilots(PilotsInTurn, View):
+    """Each step is rewarded with its change in an approximate reward, and the last also with the error.
+
+    The count starts at the heap's, so an episode sums to its true reward minus that of heap pilots.
     """
 
-    def observed(self, scenario: Scenario) -> Shapes:
-        each_pilot = dict.fromkeys(("clash", "lost", "rivals"), (scenario.num_pilots,))
+    Own, least_discount = PaidTurns, 0.5  # each turn is paid at once
+
+    def observed(self) -> Shapes:
+        each_pilot = dict.fromkeys(("clash", "lost", "rivals"), (self.scenario.num_pilots,))
         return {**each_pilot, "strength": (1,), "progress": (1,)}
 
-    def observe(self, episode: Episode) -> Arrays:
-        return _shown(episode.scenario, super().observe(episode))
+    def observe(self, state: State, own: PaidTurns) -> Arrays:
+        return _shown(self.scenario, super().observe(state, own))
 
     def looks_raw(self, fields: Arrays) -> bool:
         return bool(fields["clash"].min() >= 0 and (fields["rivals"] % 1 == 0).all())
 
-    def start(self, episode: Episode) -> None:
-        super().start(episode)
-        heap = self.direct_choice(self.plain_policy, episode)
-        assert heap is not None
-        approximate = _approximate_reward(episode.scenario, episode.network.beta, heap)
-        episode.viewed = {"heap": heap, "heap_rough": approximate, "paid": np.zeros(episode.batch)}
+    def prepare(self, state: State) -> PaidTurns:
+        heap = state.network.heap_pilots()
+        approximate = _approximate_reward(self.scenario, state.network.beta, heap)
+        return PaidTurns(super().prepare(state).waiting, heap, approximate, np.zeros(len(heap)))
 
-    def apply(self, episode: Episode, action: Array) -> None:
-        super().apply(episode, action)
-        if not episode.ues_waiting.size:
-            chosen = episode.network.pilots
-            Pilots.apply(self, episode, episode.viewed["heap"])
-            episode.viewed["heap_reward"] = episode.finish()["reward"]
-            Pilots.apply(self, episode, chosen)
-
-    def shaped(self, episode: Episode, reward: Array) -> Array:
-        viewed, network = episode.viewed, episode.network
-        if episode.ues_waiting.size:
-            due = _approximate_reward(episode.scenario, network.beta, network.pilots) - viewed["heap_rough"]
+    def step(self, simulator: Simulator, own: PaidTurns, action: Array) -> Step:
+        network, pilots = simulator.network, simulator.network.pilots
+        if own.waiting.shape[1] == 1:
+            PILOTS.apply(simulator.state, own.heap)
+            by_heap, network.pilots = simulator.outcome()["reward"], pilots
+        step = super().step(simulator, own, action)
+        if step.terminated:
+            due = step.reward - by_heap
         else:
-            due = reward - viewed["heap_reward"]
-        payment, viewed["paid"] = due - viewed["paid"], due
-        return np.asarray(payment)
+            due = _approximate_reward(self.scenario, network.beta, pilots) - own.heap_approximate
+        return step._replace(own=step.own._replace(paid=due), reward=due - own.paid)
 
-    def from_full(self, scenario: Scenario, fields: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
-        return _shown(scenario, fields)
+    def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
+        return ask(_shown(self.scenario, fields))

@@ -1,24 +1,32 @@
-"""The power task's compact view: ten figures a UE, and an action that moves it from equal power."""
+"""The power task's compact view: ten features a UE, and an action that moves it from equal power."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import View, are_among
-from fdcf_gym.tasks.episode import Episode
-from fdcf_gym.tasks.powers import Powers, observed_problem
+from fdcf_gym.tasks.encoding import are_among
+from fdcf_gym.tasks.form import Ask, Step, View
+from fdcf_gym.tasks.powers import POWERS, PowerForm, observed_problem
+from fdcf_gym.tasks.simulator import Simulator
+from fdcf_gym.tasks.state import State
 
-_FIGURES = 10
+_FEATURES = 10
 _RANGE_DB = 15.0
 _NEAR_FLOOR_WEIGHT = 20.0
 _REWARD_PER_UNIT = 10.0
 
 
-def _at_equal_power(problem: PowerProblem) -> Arrays:
-    """The levels, each UE's figures in the order in which they are shown, and that order."""
+class AtEqualPower(NamedTuple):
+    level: Array  # (batch, U)
+    order: Array  # (batch, U): in which the UEs are shown
+    ues: Array  # (batch, U, features), in that order
+
+
+def _at_equal_power(problem: PowerProblem) -> AtEqualPower:
     scenario, level = problem.scenario, problem.in_proportion(1.0)
     disturbance = problem.disturbance(level)
     shares = problem.inr * level[:, None] / disturbance[..., None]
@@ -30,55 +38,75 @@ def _at_equal_power(problem: PowerProblem) -> Arrays:
     is_ul = np.arange(scenario.num_ues) >= scenario.num_dl
 
     # Each is shifted and scaled to lie about -1 to 1 in the default network, and halved below.
-    figures = np.zeros((*level.shape, _FIGURES))
-    figures[..., 0] = np.where(is_ul, -1, 1)
-    figures[..., 1] = np.log(sinr + 1e-3) / 3 - 1
-    figures[..., 2] = np.log(disturbance) / 2 - 1
-    figures[..., 3] = np.log(level + 1e-3) / 2
-    figures[..., 4:7] = np.log(harms + np.array([0.03, 0.01, 0.003])) / 1.5 + np.array([0.7, 2, 3])
-    figures[..., 7] = 3 * weak - 0.5
+    features = np.zeros((*level.shape, _FEATURES))
+    features[..., 0] = np.where(is_ul, -1, 1)
+    features[..., 1] = np.log(sinr + 1e-3) / 3 - 1
+    features[..., 2] = np.log(disturbance) / 2 - 1
+    features[..., 3] = np.log(level + 1e-3) / 2
+    features[..., 4:7] = np.log(harms + np.array([0.03, 0.01, 0.003])) / 1.5 + np.array([0.7, 2, 3])
+    features[..., 7] = 3 * weak - 0.5
     on_busy_aps = (problem.ap_share @ problem.ap_use(level)[..., None] ** 4)[..., 0]
-    figures[:, ~is_ul, 8] = 2 * level[:, ~is_ul] * on_busy_aps
-    figures[..., 9] = 3 * own_error
+    features[:, ~is_ul, 8] = 2 * level[:, ~is_ul] * on_busy_aps
+    features[..., 9] = 3 * own_error
     # A flat network cannot share what it learns between UEs, so like UEs are put in like places.
     slope = (1 - weak) * (1 + _NEAR_FLOOR_WEIGHT * weak**4)
     harm, benefit = (slope[:, None] @ shares)[:, 0] - slope * own_error, slope * (1 - own_error)
     order = np.lexsort(((harm + 0.03) / (benefit + 0.03), np.broadcast_to(is_ul, level.shape)))
-    return {"level": level, "order": order, "ues": figures[np.arange(len(order))[:, None], order] / 2}
+    return AtEqualPower(level, order, features[np.arange(len(order))[:, None], order] / 2)
 
 
-def _moved(equal: Arrays, action: Array) -> Array:
+def _moved(equal: AtEqualPower, action: Array) -> Array:
     """The full view's action."""
     by_ue = np.empty(action.shape)
-    by_ue[np.arange(len(action))[:, None], equal["order"]] = np.clip(action, -1, 1)
+    by_ue[np.arange(len(action))[:, None], equal.order] = np.clip(action, -1, 1)
     # One raised DL stream can shrink all the others, so exploration is kept gentle on that side.
     by_ue = np.where(by_ue > 0, by_ue**3, by_ue)
-    return np.asarray(2 * np.cbrt(np.minimum(equal["level"] * 10 ** (_RANGE_DB / 10 * by_ue), 1)) - 1)
+    return np.asarray(2 * np.cbrt(np.minimum(equal.level * 10 ** (_RANGE_DB / 10 * by_ue), 1)) - 1)
 
 
-class CompactPowers(Powers, View):
-    blockwise = True
+class CompactPowers(PowerForm, View):
+    """An episode is one block, and a reset without a seed goes on to the drop's next block."""
 
-    def observed(self, scenario: Scenario) -> Shapes:
-        return {"ues": (scenario.num_ues, _FIGURES)}
+    Own = AtEqualPower
 
-    def observe(self, episode: Episode) -> Arrays:
-        episode.viewed = _at_equal_power(episode.network.problem())
-        return episode.viewed
+    def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
+        super().__init__(scenario, episode_blocks)
+        self.episode_blocks = 1
+
+    @classmethod
+    def objection(cls, scenario: Scenario) -> str:
+        if scenario.objective != "fair":
+            return ""
+        return (
+            "The view 'compact' ends an episode with each block, but under objective='fair' an action pays "
+            "in later ones. Use view='full'."
+        )
+
+    def observed(self) -> Shapes:
+        return {"ues": (self.scenario.num_ues, _FEATURES)}
+
+    def observe(self, state: State, own: AtEqualPower) -> Arrays:
+        return {"ues": own.ues}
 
     def looks_raw(self, fields: Arrays) -> bool:
         return are_among(fields["ues"][..., 0], -0.5, 0.5)
 
-    def apply(self, episode: Episode, action: Array) -> None:
-        super().apply(episode, 2 * np.cbrt(episode.viewed["level"]) - 1)
-        episode.viewed["equal"] = episode.finish()["reward"]
-        super().apply(episode, _moved(episode.viewed, action))
+    def prepare(self, state: State) -> AtEqualPower:
+        return _at_equal_power(state.network.problem())
 
-    def shaped(self, episode: Episode, reward: Array) -> Array:
-        return np.asarray((reward - episode.viewed["equal"]) / _REWARD_PER_UNIT)
+    def reset(self, simulator: Simulator, rngs: Sequence[np.random.Generator], seeded: bool) -> Any:
+        if seeded or not simulator.network.drops or simulator.network.block + 1 >= self._blocks:
+            return super().reset(simulator, rngs, seeded)
+        simulator.advance()
+        return self.prepare(simulator.state)
 
-    def from_full(self, scenario: Scenario, fields: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
-        return _at_equal_power(observed_problem(scenario, fields))
+    def step(self, simulator: Simulator, own: AtEqualPower, action: Array) -> Step:
+        POWERS.apply(simulator.state, 2 * np.cbrt(own.level) - 1)
+        at_equal_power = simulator.outcome()["reward"]
+        POWERS.apply(simulator.state, _moved(own, action))
+        info = simulator.play()
+        return Step(own, (info["reward"] - at_equal_power) / _REWARD_PER_UNIT, True, False, info)
 
-    def to_full(self, scenario: Scenario, fields: Arrays, action: Array) -> Array:
-        return _moved(_at_equal_power(observed_problem(scenario, fields)), action).astype(np.float32)
+    def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
+        equal = _at_equal_power(observed_problem(self.scenario, fields))
+        return _moved(equal, ask({"ues": equal.ues})).astype(np.float32)

@@ -43,6 +43,21 @@ def gain_scale(scenario: Scenario) -> float:
     return scenario.ul_budget_w / scenario.noise_w
 
 
+def gain_shapes(scenario: Scenario) -> Shapes:
+    return {"gain": (scenario.num_ues, scenario.num_aps), "gain_cci": (scenario.num_dl, scenario.num_ul)}
+
+
+def observed_gains(network: Network) -> Arrays:
+    if not (kept := network.derived_from_gains):
+        gains, scale = {"gain": network.beta, "gain_cci": network.beta_cci}, gain_scale(network.scenario)
+        kept |= {name: compress_batch(network, gain, scale) for name, gain in gains.items()}
+    return kept
+
+
+def are_among(values: Array, *allowed: float) -> bool:
+    return bool((np.abs(values[..., None] - allowed).min(-1) < 1e-4).all())
+
+
 class FlatFields:
     """Named arrays laid end to end."""
 
@@ -58,7 +73,7 @@ class FlatFields:
         return {name: flat[..., place].reshape(batch + shape) for name, (place, shape) in self.places.items()}
 
     def join(self, fields: Arrays, batch: int) -> Array:
-        """(batch, size) in float32. Parts that this layout lacks are left out."""
+        """(batch, size) in float32. Fields that this layout lacks are left out."""
         return np.concatenate([fields[name].reshape(batch, -1) for name in self.places], 1, dtype=np.float32)
 
 
@@ -82,6 +97,3 @@ class Entries(NamedTuple):
     def sample(self, rng: np.random.Generator, batch: tuple[int, ...] = ()) -> Array:
         shape = batch + self.shape
         return rng.integers(self.choices, size=shape) if self.choices else rng.uniform(-1, 1, shape)
-
-
-FlatParts = FlatFields

@@ -1,6 +1,7 @@
 """The power task's large-scale view: the gains, the pilots and the modes, and nothing of any fading."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +10,11 @@ from fdcf_gym.model.consumption import upkeep
 from fdcf_gym.model.modes import LISTENS, SENDS, listens, sends
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import GAINS_ONLY, View
 from fdcf_gym.tasks.encoding import compress, expand, gain_scale
-from fdcf_gym.tasks.episode import Episode
-from fdcf_gym.tasks.modes import Modes
-from fdcf_gym.tasks.objectives import objective_of
-from fdcf_gym.tasks.powers import Powers
-
-_AS_FOR_MODES = Modes()
+from fdcf_gym.tasks.form import Ask, View
+from fdcf_gym.tasks.modes import ModeForm
+from fdcf_gym.tasks.powers import POWERS
+from fdcf_gym.tasks.state import State
 
 
 def _directions(modes: Array) -> Array:
@@ -40,31 +38,28 @@ def approximate_fields(scenario: Scenario, fields: Arrays) -> Arrays:
     return approximate | {"carriers": carriers / scenario.num_aps, "circuit": compress(circuit_w)[:, None]}
 
 
-class LargeScalePowers(Powers, View):
-    knows = GAINS_ONLY
-    hidden = ("g_ap",)
+class LargeScalePowers(ModeForm, View):
+    decisions = (POWERS,)
 
-    def observed(self, scenario: Scenario) -> Shapes:
-        objective = objective_of(scenario)
+    def observed(self) -> Shapes:
         # What a price adds depends on the links, and so on the fading. Earlier rates are the rewards' own.
-        earlier = objective.observed() if objective.remembers else {}
-        return _AS_FOR_MODES.observed(scenario) | {"directions": (2, scenario.num_aps)} | earlier
+        earlier = {} if self.scenario.watt_price else self.objective.observed()
+        return super().observed() | {"directions": (2, self.scenario.num_aps)} | earlier
 
-    def observe(self, episode: Episode) -> Arrays:
-        own = {"directions": _directions(episode.network.modes)}
-        return _AS_FOR_MODES.observe(episode) | own | episode.objective_parts()
+    def observe(self, state: State, own: Any) -> Arrays:
+        directions = {"directions": _directions(state.network.modes)}
+        return super().observe(state, own) | directions | self.objective_fields(state)
 
-    def looks_raw(self, fields: Arrays) -> bool:
-        return _AS_FOR_MODES.looks_raw(fields)
+    def knowledge(self, state: State, env: int) -> Arrays:
+        known = super().knowledge(state, env) | {"modes": state.network.modes[env]}
+        return {name: array for name, array in known.items() if name != "g_ap"}  # which is fading too
 
-    def knowledge(self, episode: Episode, env: int) -> Arrays:
-        return {"pilots": episode.network.pilots[env], "modes": episode.network.modes[env]}
-
-    def from_full(self, scenario: Scenario, fields: Arrays, knowledge: Callable[[], list[Arrays]]) -> Arrays:
+    def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
+        scenario = self.scenario
         each = knowledge()
         names = "beta_dl", "beta_ul", "beta_cci", "beta_ap", "pilots", "modes"
         dl, ul, cci, between, pilots, modes = (np.array([known[name] for known in each]) for name in names)
         gains = {"gain": np.concatenate([dl, ul], 1), "gain_cci": cci, "gain_ap": between}
         shown = {name: compress(gain_scale(scenario) * gain) for name, gain in gains.items()}
         on_pilot = pilots[..., None] == np.arange(scenario.num_pilots)
-        return fields | shown | {"pilots": on_pilot, "directions": _directions(modes)}
+        return ask(fields | shown | {"pilots": on_pilot, "directions": _directions(modes)})

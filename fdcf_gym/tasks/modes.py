@@ -1,21 +1,30 @@
 """Which direction each AP serves."""
 
+from typing import Any
+
 import numpy as np
 
+from fdcf_gym.engine.network import Network
 from fdcf_gym.model.modes import BOTH
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import Decision, are_among, gain_shapes
-from fdcf_gym.tasks.encoding import Entries, compress_batch, gain_scale
-from fdcf_gym.tasks.episode import Episode
+from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.encoding import (
+    Entries,
+    are_among,
+    compress_batch,
+    gain_scale,
+    gain_shapes,
+    observed_gains,
+)
+from fdcf_gym.tasks.form import Form
+from fdcf_gym.tasks.state import State
 
 
 class Modes(Decision):
-    """0 sleeps, 1 sends, 2 listens and 3 does both: for each AP, from the gains and the pilots."""
+    """For each AP: 0 sleeps, 1 sends, 2 listens and 3 does both."""
 
-    name = part = "modes"
-    own_task = "mode"
-    each_block = False
+    name, own_task, each_block = "modes", "mode", False
     paper_policy = plain_policy = idle_rule = "both"
     random_stream = 4
 
@@ -27,29 +36,42 @@ class Modes(Decision):
             return "has every AP send and listen at once, which ap_duplex='half' forbids. Use 'strongest'."
         return ""
 
-    def observed(self, scenario: Scenario) -> Shapes:
-        aps = scenario.num_aps
-        return gain_shapes(scenario) | {
-            "gain_ap": (aps, aps),
-            "pilots": (scenario.num_ues, scenario.num_pilots),
-        }
-
-    def observe(self, episode: Episode) -> Arrays:
-        scenario, network = episode.scenario, episode.network
-        return episode.observed_gains() | {
-            "gain_ap": compress_batch(network, network.beta_ap, gain_scale(scenario)),
-            "pilots": network.pilots[..., None] == np.arange(scenario.num_pilots),
-        }
-
-    def looks_raw(self, fields: Arrays) -> bool:
-        return super().looks_raw(fields) and are_among(fields["pilots"], 0, 1)
-
-    def knowledge(self, episode: Episode, env: int) -> Arrays:
-        return {"pilots": episode.network.pilots[env]}
-
     def entries(self, scenario: Scenario) -> Entries:
         noun = "mode" if scenario.num_modes > BOTH else "half-duplex AP's mode"
         return Entries((scenario.num_aps,), scenario.num_modes, noun)
 
-    def apply(self, episode: Episode, action: Array) -> None:
-        episode.network.set_modes(action)
+    def apply(self, state: State, choice: Array) -> None:
+        state.network.set_modes(choice)
+
+
+MODES = Modes()
+
+
+def large_scale_shapes(scenario: Scenario) -> Shapes:
+    aps, pilots = scenario.num_aps, (scenario.num_ues, scenario.num_pilots)
+    return gain_shapes(scenario) | {"gain_ap": (aps, aps), "pilots": pilots}
+
+
+def large_scale_fields(network: Network) -> Arrays:
+    return observed_gains(network) | {
+        "gain_ap": compress_batch(network, network.beta_ap, gain_scale(network.scenario)),
+        "pilots": network.pilots[..., None] == np.arange(network.scenario.num_pilots),
+    }
+
+
+class ModeForm(Form):
+    """It shows the large-scale gains and the pilots."""
+
+    decisions: tuple[Decision, ...] = (MODES,)
+
+    def observed(self) -> Shapes:
+        return large_scale_shapes(self.scenario)
+
+    def observe(self, state: State, own: Any) -> Arrays:
+        return large_scale_fields(state.network)
+
+    def looks_raw(self, fields: Arrays) -> bool:
+        return super().looks_raw(fields) and are_among(fields["pilots"], 0, 1)
+
+    def knowledge(self, state: State, env: int) -> Arrays:
+        return super().knowledge(state, env) | {"pilots": state.network.pilots[env]}

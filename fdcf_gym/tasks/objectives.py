@@ -1,38 +1,56 @@
-"""What a block's rates are worth. Rates are (..., U), and `mean_rate` is over the earlier blocks."""
+"""What a block is worth. Each objective owns its memory, its observed fields and its keys in `info`."""
 
 from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.consumption import w_per_carried_se
-from fdcf_gym.model.objective import fair_gain, fair_weights, penalised
+from fdcf_gym.model.objective import fair_gain, fair_weights, penalised, running_mean
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT, compress
+from fdcf_gym.tasks.state import Nothing, State
 
 
 class Objective(ABC):
-    adds_up = True  # the reward is the sum of the UEs' terms, and not the least of them
-    remembers = False  # a block's rates change later rewards
+    """It never changes. What it must remember is a value of its type `Memory`, which the state holds."""
+
+    Memory: ClassVar[type[Any]] = Nothing
+    discount: ClassVar[float] = 0.0  # that suits a learner: 0 where a block changes no later reward
+    drawn: ClassVar[tuple[str, ...]] = ("power_w", "rate")  # keys of `info` for snapshots and pictures
+    scored: ClassVar[tuple[str, ...]] = ("reward", "se", "outage", "consumed_w")  # that a benchmark keeps
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
-    @abstractmethod
-    def ue_rewards(self, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
-        """Each UE's term in the block's reward."""
+    def start(self, network: Network) -> Any:
+        """The memory at a drop's first block."""
+        return Nothing()
 
-    def reward(self, rate: Array, mean_rate: Array, blocks_before: int, consumed_w: Array) -> Array:
-        terms = self.ue_rewards(rate, mean_rate, blocks_before)
-        total: Array = np.add.reduce(terms, -1) if self.adds_up else terms.min(-1)
-        return total - self.scenario.watt_price * consumed_w if self.scenario.watt_price else total
+    def advance(self, memory: Any, network: Network) -> Any:
+        """The memory at the block that the network has just reached."""
+        return memory
+
+    def recall(self, fields: Arrays, episode_blocks: int) -> tuple[Any, int]:
+        """The memory and the block's number, as far as they matter, from one observation's fields."""
+        return Nothing(), 0
+
+    @abstractmethod
+    def ue_rewards(self, rate: Array, memory: Any, block: int) -> Array:
+        """Each UE's term in the block's reward, (..., U)."""
+
+    def score(self, info: Arrays, memory: Any, block: int) -> Any:
+        """Add `reward`, and any keys of its own, to a batch's `info`. Returns the memory afterwards."""
+        info["reward"] = np.add.reduce(self.ue_rewards(info["rate"], memory, block), -1)
+        return memory
 
     def observed(self) -> Shapes:
         """What it adds to the observation of a block."""
         return {}
 
-    def observe(self, mean_rate: Array, progress: float, network: Network) -> Arrays:
+    def observe(self, state: State, progress: float) -> Arrays:
         return {}
 
     @property
@@ -46,7 +64,7 @@ class Objective(ABC):
 
 
 class SumRate(Objective):
-    def ue_rewards(self, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
+    def ue_rewards(self, rate: Array, memory: Any, block: int) -> Array:
         return self.scenario.prelog * penalised(self.scenario, rate)
 
     @property
@@ -57,11 +75,16 @@ class SumRate(Objective):
 class PricedSumRate(SumRate):
     """Under a `watt_price`, what a bit earns depends on how many APs carry it."""
 
+    def score(self, info: Arrays, memory: Any, block: int) -> Any:
+        super().score(info, memory, block)
+        info["reward"] -= self.scenario.watt_price * info["consumed_w"]
+        return memory
+
     def observed(self) -> Shapes:
         return {"carriers": (self.scenario.num_ues,), "circuit": (1,)}
 
-    def observe(self, mean_rate: Array, progress: float, network: Network) -> Arrays:
-        circuit_w, carriers = network.upkeep()
+    def observe(self, state: State, progress: float) -> Arrays:
+        circuit_w, carriers = state.network.upkeep()
         return {"carriers": carriers / self.scenario.num_aps, "circuit": compress(circuit_w)}
 
     def rate_weights(self, fields: Arrays) -> Array:
@@ -71,22 +94,40 @@ class PricedSumRate(SumRate):
 
 
 class LeastRate(Objective):
-    adds_up = False
-
-    def ue_rewards(self, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
+    def ue_rewards(self, rate: Array, memory: Any, block: int) -> Array:
         return self.scenario.prelog * rate
+
+    def score(self, info: Arrays, memory: Any, block: int) -> Any:
+        info["reward"] = self.ue_rewards(info["rate"], memory, block).min(-1)
+        return memory
+
+
+class EarlierRates(NamedTuple):
+    mean_rate: Array  # (batch, U), over the drop's earlier blocks
 
 
 class ProportionalFairness(Objective):
-    remembers = True
+    Memory, discount = EarlierRates, 0.9
 
-    def ue_rewards(self, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
-        return fair_gain(self.scenario, rate, mean_rate, blocks_before)
+    def start(self, network: Network) -> EarlierRates:
+        return EarlierRates(np.zeros((network.batch, self.scenario.num_ues)))
+
+    def recall(self, fields: Arrays, episode_blocks: int) -> tuple[EarlierRates, int]:
+        block = round(fields["progress"].item() * episode_blocks)
+        return EarlierRates(RATE_PER_UNIT * fields["mean_rate"][None].astype(float)), block
+
+    def ue_rewards(self, rate: Array, memory: EarlierRates, block: int) -> Array:
+        return fair_gain(self.scenario, rate, memory.mean_rate, block)
+
+    def score(self, info: Arrays, memory: EarlierRates, block: int) -> EarlierRates:
+        super().score(info, memory, block)
+        return EarlierRates(running_mean(memory.mean_rate, info["rate"], block))
 
     def observed(self) -> Shapes:
         return {"mean_rate": (self.scenario.num_ues,), "progress": (1,)}
 
-    def observe(self, mean_rate: Array, progress: float, network: Network) -> Arrays:
+    def observe(self, state: State, progress: float) -> Arrays:
+        mean_rate = state.memory.mean_rate
         return {"mean_rate": mean_rate / RATE_PER_UNIT, "progress": np.full(len(mean_rate), progress)}
 
     def rate_weights(self, fields: Arrays) -> Array:

@@ -1,61 +1,80 @@
 """Which pilot each UE sends."""
 
+from typing import Any, ClassVar, NamedTuple
+
 import numpy as np
 
+from fdcf_gym.engine.network import Network
 from fdcf_gym.model.pilots import strongest_first
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import Decision, are_among, gain_shapes
-from fdcf_gym.tasks.encoding import Entries, compress, gain_scale
-from fdcf_gym.tasks.episode import Episode
+from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.encoding import Entries, are_among, compress, gain_scale, gain_shapes, observed_gains
+from fdcf_gym.tasks.form import Form, Step
+from fdcf_gym.tasks.simulator import Simulator
+from fdcf_gym.tasks.state import State
 
 
 class Pilots(Decision):
-    """An index for each UE, from the large-scale gains."""
+    """An index for each UE."""
 
-    name = part = "pilots"
-    own_task = "pilot"
-    each_block = False
+    name, own_task, each_block = "pilots", "pilot", False
     paper_policy = plain_policy = "heap"
+    direct_rules = "random", "heap"
     random_stream = 1
-    takes_any_rule = True
 
-    def direct_choice(self, rule: str, episode: Episode) -> Array | None:
-        if rule == self.plain_policy:
-            return episode.network.heap_pilots()
-        return super().direct_choice(rule, episode)
-
-    def observed(self, scenario: Scenario) -> Shapes:
-        return gain_shapes(scenario)
-
-    def observe(self, episode: Episode) -> Arrays:
-        return episode.observed_gains()
+    def direct_choice(self, rule: str, network: Network) -> Array:
+        return network.heap_pilots() if rule == "heap" else super().direct_choice(rule, network)
 
     def entries(self, scenario: Scenario) -> Entries:
         return Entries((scenario.num_ues,), scenario.num_pilots, "pilot index")
 
-    def apply(self, episode: Episode, action: Array) -> None:
-        episode.network.set_pilots(action)
+    def apply(self, state: State, choice: Array) -> None:
+        state.network.set_pilots(choice)
 
 
-class PilotsInTurn(Pilots):
-    """An index for one UE a step, strongest first."""
+PILOTS = Pilots()
 
-    in_turns = True
 
-    def observed(self, scenario: Scenario) -> Shapes:
-        ues, aps, pilots = scenario.num_ues, scenario.num_aps, scenario.num_pilots
+class PilotForm(Form):
+    """It shows the large-scale gains."""
+
+    decisions = (PILOTS,)
+
+    def observed(self) -> Shapes:
+        return gain_shapes(self.scenario)
+
+    def observe(self, state: State, own: Any) -> Arrays:
+        return observed_gains(state.network)
+
+
+class Turns(NamedTuple):
+    waiting: Array  # (batch, any): the UEs whose turn is still to come
+
+
+class PilotsInTurn(PilotForm):
+    """One UE a step, strongest first."""
+
+    Own: ClassVar[type[Any]] = Turns
+    least_discount = 1.0
+
+    def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
+        super().__init__(scenario, episode_blocks)
+        self.block_steps = scenario.num_ues
+
+    def observed(self) -> Shapes:
+        ues, aps, pilots = self.scenario.num_ues, self.scenario.num_aps, self.scenario.num_pilots
         turn: Shapes = {"pilots": (ues, pilots), "next_ue": (ues,), "next_gain": (aps,)}
-        return gain_shapes(scenario) | turn | {"pilot_gain": (pilots, aps)}
+        return super().observed() | turn | {"pilot_gain": (pilots, aps)}
 
-    def observe(self, episode: Episode) -> Arrays:
-        scenario, network = episode.scenario, episode.network
+    def observe(self, state: State, own: Any) -> Arrays:
+        scenario, network = self.scenario, state.network
         snr, phase = gain_scale(scenario) * network.beta, scenario.training_phase
         on_pilot = network.pilots[..., None] == np.arange(scenario.num_pilots)
         next_ue = np.zeros(network.pilots.shape)
-        np.put_along_axis(next_ue, episode.ues_waiting[:, :1], 1, axis=1)
+        np.put_along_axis(next_ue, own.waiting[:, :1], 1, axis=1)
         rivals = on_pilot & (phase == (next_ue @ phase)[:, None])[..., None]
-        return episode.observed_gains() | {
+        return observed_gains(network) | {
             "pilots": on_pilot,
             "next_ue": next_ue,
             "next_gain": compress(next_ue[:, None] @ snr),
@@ -65,38 +84,23 @@ class PilotsInTurn(Pilots):
     def looks_raw(self, fields: Arrays) -> bool:
         return super().looks_raw(fields) and are_among(fields["next_ue"].sum(-1), 0, 1)
 
-    def knowledge(self, episode: Episode, env: int) -> Arrays:
-        return {"pilots": episode.network.pilots[env]}
+    def knowledge(self, state: State, env: int) -> Arrays:
+        return super().knowledge(state, env) | {"pilots": state.network.pilots[env]}
 
-    def entries(self, scenario: Scenario) -> Entries:
-        return super().entries(scenario)._replace(shape=())
+    def acted(self) -> dict[str, Entries]:
+        return {"pilots": PILOTS.entries(self.scenario)._replace(shape=())}
 
-    def start(self, episode: Episode) -> None:
-        episode.ues_waiting = strongest_first(episode.scenario, episode.network.beta)
+    def action_for(self, choices: Arrays, fields: Arrays) -> Array:
+        return np.take_along_axis(choices["pilots"], fields["next_ue"].argmax(-1)[:, None], 1)[:, 0]
 
-    def apply(self, episode: Episode, action: Array) -> None:
-        pilots = episode.network.pilots
-        pilots[np.arange(episode.batch), episode.ues_waiting[:, 0]] = action
-        episode.ues_waiting = episode.ues_waiting[:, 1:]
-        if not episode.ues_waiting.size:
-            super().apply(episode, pilots)
+    def prepare(self, state: State) -> Any:
+        return Turns(strongest_first(self.scenario, state.network.beta))
 
-    def action_for(self, scenario: Scenario, choice: Array, fields: Arrays) -> Array:
-        own: Array = choice[np.arange(len(choice)), fields["next_ue"].argmax(-1)]
-        return own
-
-
-class PilotScores(Pilots):
-    """A score for each UE and pilot. The highest is the UE's pilot in the next block."""
-
-    part = "pilot_scores"
-    ahead = True
-
-    def entries(self, scenario: Scenario) -> Entries:
-        return Entries((scenario.num_ues, scenario.num_pilots))
-
-    def apply(self, episode: Episode, action: Array) -> None:
-        episode.next_pilots = np.clip(action, -1, 1).argmax(-1)
-
-    def action_for(self, scenario: Scenario, choice: Array, fields: Arrays) -> Array:
-        return np.where(choice[..., None] == np.arange(scenario.num_pilots), 1, -1)
+    def step(self, simulator: Simulator, own: Any, action: Array) -> Step:
+        pilots = simulator.network.pilots
+        pilots[np.arange(len(pilots)), own.waiting[:, 0]] = action
+        own = own._replace(waiting=own.waiting[:, 1:])
+        if not own.waiting.size:
+            return super().step(simulator, own, pilots)
+        info = {"pilots": pilots.copy(), "reward": np.zeros(len(pilots))}
+        return Step(own, np.zeros(len(pilots)), False, False, info)

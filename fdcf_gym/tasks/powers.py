@@ -1,62 +1,70 @@
 """How much power each stream gets."""
 
+from typing import Any
+
+from fdcf_gym.engine.network import Network
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.decision import ESTIMATES, Decision, are_among
-from fdcf_gym.tasks.encoding import Entries, compress, compress_batch, expand
-from fdcf_gym.tasks.episode import Episode
-from fdcf_gym.tasks.objectives import objective_of
+from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.encoding import Entries, are_among, compress, compress_batch, expand
+from fdcf_gym.tasks.form import ESTIMATES, Form
+from fdcf_gym.tasks.state import State
 
 
 def observed_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
-    return PowerProblem(
-        scenario, expand(fields["snr"]), expand(fields["inr"]), fields["ap_share"].astype(float)
-    )
+    ap_share = fields["ap_share"].astype(float)
+    return PowerProblem(scenario, expand(fields["snr"]), expand(fields["inr"]), ap_share)
 
 
 class Powers(Decision):
-    """A number for each UE, from the block's power problem. `PowerProblem.from_action` gives its meaning."""
+    """A number for each UE. `PowerProblem.from_action` gives its meaning."""
 
-    name = "powers"
-    part = own_task = "power"
-    each_block = True
-    knows = ESTIMATES
-    paper_policy = "zf-ia"
-    plain_policy = "equal"
+    name, own_task, each_block = "powers", "power", True
+    paper_policy, plain_policy = "zf-ia", "equal"
+    direct_rules = "random", "equal"
     random_stream = 2
-    takes_any_rule = True
 
-    def direct_choice(self, rule: str, episode: Episode) -> Array | None:
-        if rule == self.plain_policy:
-            return episode.network.equal_powers()
-        return super().direct_choice(rule, episode)
+    def direct_choice(self, rule: str, network: Network) -> Array:
+        return network.equal_powers() if rule == "equal" else super().direct_choice(rule, network)
 
-    def observed(self, scenario: Scenario) -> Shapes:
-        ues = scenario.num_ues
-        problem: Shapes = {"snr": (ues,), "inr": (ues, ues), "ap_share": (scenario.num_dl, scenario.num_aps)}
-        return problem | objective_of(scenario).observed()
+    def entries(self, scenario: Scenario) -> Entries:
+        return Entries((scenario.num_ues,))
 
-    def observe(self, episode: Episode) -> Arrays:
-        network = episode.network
-        problem = network.problem()
+
+class PlannedPowers(Powers):
+    """The powers that would follow with all links on, by which links are judged."""
+
+    name = "planned powers"
+
+
+POWERS, PLANNED_POWERS = Powers(), PlannedPowers()
+
+
+class PowerForm(Form):
+    """It shows the block's power problem."""
+
+    decisions: tuple[Decision, ...] = (POWERS,)
+    knows = ESTIMATES
+
+    def observed(self) -> Shapes:
+        ues, links = self.scenario.num_ues, (self.scenario.num_dl, self.scenario.num_aps)
+        return {"snr": (ues,), "inr": (ues, ues), "ap_share": links, **self.objective.observed()}
+
+    def observe(self, state: State, own: Any) -> Arrays:
+        problem = state.network.problem()
         return {
             "snr": compress(problem.snr),
-            "inr": compress_batch(network, problem.inr),
+            "inr": compress_batch(state.network, problem.inr),
             "ap_share": problem.ap_share,
-            **episode.objective_parts(),
+            **self.objective_fields(state),
         }
 
     def looks_raw(self, fields: Arrays) -> bool:
         # A stream at its cap fills one AP's budget, unless it has no AP.
         return bool(fields["inr"].min(initial=0) >= 0) and are_among(fields["ap_share"].max(-1), 0, 1)
 
-    def knowledge(self, episode: Episode, env: int) -> Arrays:
-        network = episode.network
-        return network.estimated(env) | {"association": network.links(env, network.association)}
-
-    def entries(self, scenario: Scenario) -> Entries:
-        return Entries((scenario.num_ues,))
-
-    def apply(self, episode: Episode, action: Array) -> None:
-        episode.power_action = action
+    def knowledge(self, state: State, env: int) -> Arrays:
+        network = state.network
+        links = {"association": network.links(env, network.association)}
+        return super().knowledge(state, env) | network.estimated(env) | links

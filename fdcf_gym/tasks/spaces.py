@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
 from fdcf_gym.support.errors import UserError
-from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.encoding import Entries, FlatFields, expand, gain_scale
-from fdcf_gym.tasks.episode import Episode
-from fdcf_gym.tasks.objectives import objective_of
 from fdcf_gym.tasks.powers import observed_problem
+from fdcf_gym.tasks.state import State
 from fdcf_gym.tasks.table import FULL_VIEW, Task, find_task
 
 _BOUND = 20.0  # 600 dB
@@ -24,47 +23,29 @@ _BOUND = 20.0  # 600 dB
 class TaskSpaces:
     def __init__(self, task: Task, scenario: Scenario, episode_blocks: int) -> None:
         self.task, self.scenario, self.episode_blocks = task, scenario, episode_blocks
-        self.objective = objective_of(scenario)
-        shapes = (decision.observed(scenario) for decision in task.decisions)
-        self.observed = FlatFields({name: shape for own in shapes for name, shape in own.items()})
-        self.acted = FlatFields({each.part: each.entries(scenario).shape for each in task.decisions})
-        self._lone = len(task.decisions) == 1
-        self.entries = task.main_decision.entries(scenario) if self._lone else Entries((self.acted.size,))
+        self.form = task.form(scenario, episode_blocks)
+        self.objective, acted = self.form.objective, self.form.acted()
+        self.observed = FlatFields(self.form.observed())
+        self.acted = FlatFields({name: entries.shape for name, entries in acted.items()})
+        self.entries = next(iter(acted.values())) if len(acted) == 1 else Entries((self.acted.size,))
+
+    def __getstate__(self) -> Record:
+        return {"task": self.task, "scenario": self.scenario, "episode_blocks": self.episode_blocks}
+
+    def __setstate__(self, state: Record) -> None:
+        TaskSpaces.__init__(self, state["task"], state["scenario"], state["episode_blocks"])
 
     def for_task(self, name: str, view: str = FULL_VIEW) -> "TaskSpaces":
         return TaskSpaces(find_task(name, view, self.scenario), self.scenario, self.episode_blocks)
 
-    def observe(self, episode: Episode) -> Array:
-        fields: Arrays = {}
-        for decision in self.task.decisions:
-            fields |= decision.observe(episode)
-        return self.observed.join(fields, episode.batch)
+    def observe(self, state: State, own: object) -> Array:
+        return self.observed.join(self.form.observe(state, own), state.network.batch)
 
     def looks_raw(self, observation: Array) -> bool:
-        fields = self.observed.split(observation)
-        return all(decision.looks_raw(fields) for decision in self.task.decisions)
+        return self.form.looks_raw(self.observed.split(observation))
 
-    def knowledge(self, episode: Episode, env: int) -> Arrays:
-        known = episode.network.large_scale(env, episode.network.drops[env])
-        for decision in self.task.decisions:
-            known |= decision.knowledge(episode, env)
-        return {
-            name: array.copy() for name, array in known.items() if name not in self.task.main_decision.hidden
-        }
-
-    def apply(self, episode: Episode, action: Array) -> None:
-        fields = [action] if self._lone else self.acted.split(action).values()
-        for decision, part in zip(self.task.decisions, fields, strict=True):
-            decision.apply(episode, part)
-
-    def action_for(self, choices: Arrays, fields: Arrays) -> Array:
-        """The batch of actions that makes these choices, which are given by their decisions' names."""
-        own = {
-            each.part: each.action_for(self.scenario, choices[each.name], fields)
-            for each in self.task.decisions
-        }
-        lead = own[self.task.main_decision.part]
-        return lead if self._lone else self.acted.join(own, len(lead))
+    def knowledge(self, state: State, env: int) -> Arrays:
+        return {name: array.copy() for name, array in self.form.knowledge(state, env).items()}
 
     @classmethod
     def of(cls, observation_space: object) -> "TaskSpaces":

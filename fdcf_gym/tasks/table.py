@@ -1,81 +1,85 @@
 """The tasks. Each gives some decisions to the agent, and a rule takes each of the others."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, checked_choice
+from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.association import Association, Joint
 from fdcf_gym.tasks.compact_pilots import CompactPilots
 from fdcf_gym.tasks.compact_powers import CompactPowers
-from fdcf_gym.tasks.decision import Decision, View
+from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.form import Form, View
 from fdcf_gym.tasks.large_scale import LargeScalePowers
-from fdcf_gym.tasks.links import LinkMargins, Links
-from fdcf_gym.tasks.modes import Modes
-from fdcf_gym.tasks.objectives import objective_of
-from fdcf_gym.tasks.pilots import Pilots, PilotScores, PilotsInTurn
-from fdcf_gym.tasks.powers import Powers
+from fdcf_gym.tasks.links import LINKS, LinkForm
+from fdcf_gym.tasks.modes import MODES, ModeForm
+from fdcf_gym.tasks.pilots import PILOTS, PilotForm, PilotsInTurn
+from fdcf_gym.tasks.powers import POWERS, PowerForm
 
 FULL_VIEW, LARGE_SCALE = "full", "large-scale"
-POWERS = Powers()
-DECISIONS = (Pilots(), Modes(), Links(), POWERS)  # in the order in which a block passes them
+DECISIONS = (PILOTS, MODES, LINKS, POWERS)  # in the order in which a block passes them
+_ALWAYS_RULED = (PILOTS, POWERS)  # a task that takes one of these ignores its rule, and does not refuse it
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
     name: str
     env_id: str
-    decisions: tuple[Decision, ...]  # in the order of the action's fields
+    form: type[Form]
     default_rules: dict[str, str] = field(default_factory=dict)  # where they are not the decisions' own
     default_algo: str = "ppo"
     view: str = FULL_VIEW
 
     @property
     def main_decision(self) -> Decision:
-        """The decision whose baselines play this task."""
-        return self.decisions[0]
-
-    @cached_property
-    def _places(self) -> list[int]:
-        now = {decision.name for decision in self.decisions if not decision.ahead}
-        return [place for place, decision in enumerate(DECISIONS) if decision.name in now]
+        """The one whose baselines play this task."""
+        return self.form.decisions[0]
 
     @property
     def before(self) -> tuple[Decision, ...]:
         """Those that rules take before the agent acts."""
-        return DECISIONS[: self._places[0]]
+        return DECISIONS[: min(map(DECISIONS.index, self.form.decisions))]
 
     @property
     def after(self) -> tuple[Decision, ...]:
-        return DECISIONS[self._places[-1] + 1 :]
+        return DECISIONS[max(map(DECISIONS.index, self.form.decisions)) + 1 :]
 
     @property
     def ruled(self) -> tuple[Decision, ...]:
         """Those whose rule is a setting of this task."""
-        return tuple(each for each in DECISIONS if each.takes_any_rule or each in self.before + self.after)
+        return tuple(each for each in DECISIONS if each in _ALWAYS_RULED + self.before + self.after)
 
     @property
     def looks_ahead(self) -> bool:
         """Whether the agent also chooses the next block's pilots."""
-        return any(decision.ahead for decision in self.decisions)
+        return self.form is Joint
+
+    def in_view(self, view: str) -> "Task":
+        return self if view == self.view else replace(self, form=_VIEWS[view][self.name], view=view)
+
+    def __getstate__(self) -> Record:
+        return {"name": self.name, "view": self.view}
+
+    def __setstate__(self, state: Record) -> None:
+        vars(self).update(vars(TASKS[state["name"]].in_view(state["view"])))
 
 
 TASKS = {
     task.name: task
     for task in (
-        Task("power", "FDCellFree-v0", (Powers(),)),
-        Task("association", "FDCellFreeAssociation-v0", (Powers(), LinkMargins())),
-        Task("pilot", "FDCellFreePilot-v0", (Pilots(),)),
-        Task("pilot-sequential", "FDCellFreePilotSequential-v0", (PilotsInTurn(),)),
-        Task("joint", "FDCellFreeJoint-v0", (Powers(), LinkMargins(), PilotScores())),
+        Task("power", "FDCellFree-v0", PowerForm),
+        Task("association", "FDCellFreeAssociation-v0", Association),
+        Task("pilot", "FDCellFreePilot-v0", PilotForm),
+        Task("pilot-sequential", "FDCellFreePilotSequential-v0", PilotsInTurn),
+        Task("joint", "FDCellFreeJoint-v0", Joint),
         # These choices are worth little at equal powers, and PPO's critic drowns them in the drop's luck.
-        Task("mode", "FDCellFreeMode-v0", (Modes(),), {"power_rule": "newton"}, "gradient"),
-        Task("link", "FDCellFreeLink-v0", (Links(),), {"power_rule": "newton"}, "gradient"),
+        Task("mode", "FDCellFreeMode-v0", ModeForm, {"power_rule": "newton"}, "gradient"),
+        Task("link", "FDCellFreeLink-v0", LinkForm, {"power_rule": "newton"}, "gradient"),
     )
 }
-
-_VIEWS: dict[str, dict[str, View]] = {
-    "compact": {"power": CompactPowers(), "pilot-sequential": CompactPilots()},
-    LARGE_SCALE: {"power": LargeScalePowers()},
+_VIEWS: dict[str, dict[str, type[View]]] = {
+    "compact": {"power": CompactPowers, "pilot-sequential": CompactPilots},
+    LARGE_SCALE: {"power": LargeScalePowers},
 }
 VIEW_NAMES = (FULL_VIEW, *_VIEWS)
 
@@ -86,22 +90,13 @@ def has_view(name: str, view: str | None) -> bool:
 
 def lacks_view(name: str, view: str, scenario: Scenario) -> str:
     """Why the task has no such view in this scenario, or nothing if it has."""
-    if view == FULL_VIEW:
-        return ""
-    if name not in _VIEWS[view]:
+    if not has_view(name, view):
         return f"The task {name!r} has no view {view!r}. Those with one: {', '.join(_VIEWS[view])}."
-    if _VIEWS[view][name].blockwise and objective_of(scenario).remembers:
-        return (
-            f"The view {view!r} ends an episode with each block, but under objective={scenario.objective!r} "
-            "an action pays in later ones. Use view='full'."
-        )
-    return ""
+    return TASKS[name].in_view(view).form.objection(scenario)
 
 
 def find_task(name: str, view: str, scenario: Scenario) -> Task:
     view = checked_choice("view", view, VIEW_NAMES)
     if cause := lacks_view(name, view, scenario):
         raise UserError(cause)
-    return (
-        TASKS[name] if view == FULL_VIEW else replace(TASKS[name], decisions=(_VIEWS[view][name],), view=view)
-    )
+    return TASKS[name].in_view(view)

@@ -9,7 +9,6 @@ from stable_baselines3.common.noise import NormalActionNoise
 from fdcf_gym.agents.heads import HEADS, EachAloneHead
 from fdcf_gym.agents.loading import ALGORITHMS, load_run
 from fdcf_gym.agents.policy import EquivariantPolicy
-from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
@@ -21,19 +20,9 @@ _BUFFER_FLOATS = 2**27  # of observations in a rollout or replay buffer
 _LAST_LEARNING_RATE_SHARE = 0.02
 
 
-def _discount(settings: Settings) -> float:
-    """Zero wherever an action cannot change a later reward."""
-    task = settings.task
-    if task.main_decision.in_turns:
-        return 0.5 if task.view == FLAT_VIEW else 1.0  # there each turn is paid at once
-    if settings.spaces.objective.remembers and task.main_decision.each_block:
-        return 0.9
-    return 0.5 if task.looks_ahead else 0.0
-
-
 def _ppo(recipe: Recipe, capacity: int) -> Record:
-    settings, discount = recipe.settings, _discount(recipe.settings)
-    sequential = settings.task.main_decision.in_turns
+    settings, discount = recipe.settings, recipe.settings.spaces.form.discount
+    sequential = settings.task.name == "pilot-sequential"
     n_steps = settings.scenario.num_ues if sequential else 16 if discount or recipe.policy == "mlp" else 4
     num_envs = 64 if capacity >= 64 * 64 else 8
     chosen = {
@@ -66,7 +55,7 @@ def _ppo(recipe: Recipe, capacity: int) -> Record:
 def _off_policy(recipe: Recipe, capacity: int) -> Record:
     chosen = {
         "num_envs": 8,
-        "gamma": _discount(recipe.settings),
+        "gamma": recipe.settings.spaces.form.discount,
         "learning_rate": 5e-4,
         "batch_size": 128,
         "buffer_size": max(min(capacity // 2, recipe.steps), 256),
@@ -101,9 +90,9 @@ def hyperparameters(recipe: Recipe) -> Record:
         return chosen
     capacity = _BUFFER_FLOATS // settings.spaces.observed.size
     # The equivariant critics of modes and links, like an MLP's, have no formula for the drop's worth.
-    centred = recipe.policy == "mlp" or issubclass(HEADS[type(settings.task.main_decision)], EachAloneHead)
+    centred = recipe.policy == "mlp" or issubclass(HEADS[settings.task.form][0], EachAloneHead)
     centred &= settings.task.view != FLAT_VIEW  # whose rewards are centred and scaled already
-    summed = centred and settings.spaces.objective.adds_up
+    summed = centred and settings.scenario.objective != "min"
     chosen |= {"reward_centred": centred, "reward_scale": 2 / settings.scenario.num_ues if summed else 1.0}
     return chosen | (_ppo if recipe.algo == "ppo" else _off_policy)(recipe, capacity)
 

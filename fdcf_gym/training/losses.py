@@ -14,8 +14,9 @@ from torch import Tensor
 
 from fdcf_gym.agents.heads import HEADS, EachAloneHead, LinkMarginHead, Networks
 from fdcf_gym.agents.rates import Problem, level_to_action
-from fdcf_gym.envs.game import Game
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
+from fdcf_gym.model.association import links_on
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.support.types import Array
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -36,14 +37,15 @@ class Loss(NamedTuple):
     entropy: Tensor | None = None  # earns a bonus that fades
 
 
-def _reset(game: Game, rng: np.random.Generator, tries: int = 1) -> dict[str, Tensor]:
+def _reset(runner: Runner, rng: np.random.Generator, tries: int = 1) -> dict[str, Tensor]:
     """New drops, each played by `tries` neighbours. Returns one observation a drop."""
-    seeds = rng.integers(2**32, size=game.batch // tries).repeat(tries)
-    return _fields(game, game.reset([np.random.default_rng(seed) for seed in seeds])[::tries])
+    seeds = rng.integers(2**32, size=runner.batch // tries).repeat(tries)
+    runner.reset([np.random.default_rng(seed) for seed in seeds])
+    return _fields(runner, tries)
 
 
-def _fields(game: Game, observations: Array) -> dict[str, Tensor]:
-    return game.spaces.observed.split(torch.from_numpy(observations))
+def _fields(runner: Runner, tries: int = 1) -> dict[str, Tensor]:
+    return runner.spaces.observed.split(torch.from_numpy(runner.observe()[::tries]))
 
 
 def _flat(*fields: Tensor) -> Array:
@@ -60,27 +62,28 @@ def _policy_gradient(log_prob: Tensor, reward: Array, steps: int) -> Loss:
 def power_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     scenario, blocks = settings.scenario, settings.episode_blocks
     # Under "fair" an action changes later rewards, so the gradient runs back through the episode.
-    fair = settings.spaces.objective.remembers
+    fair = scenario.objective == "fair"
     batch, unrolled = (_FAIR_BATCH, min(blocks, _MAX_UNROLLED_BLOCKS)) if fair else (_POWER_BATCH, 1)
-    linked = len(settings.task.decisions) > 1
-    game = Game(settings.changed("association" if linked else "power"), batch)
+    linked = len(settings.task.form.decisions) > 1
+    runner = Runner(settings.changed("association" if linked else "power"), batch)
     aim = replace(scenario, min_rate=min(scenario.min_rate + _FLOOR_MARGIN, 50) if scenario.min_rate else 0)
-    fields = _reset(game, rng)
+    fields = _reset(runner, rng)
     while True:
         rewards, earned, mean_rate = [], [], None
         for _ in range(unrolled):
-            problem = Problem.observed(game.spaces, fields)
+            problem = Problem.observed(runner.spaces, fields)
             problem = problem if mean_rate is None else problem._replace(mean_rate=mean_rate)
             level, _ = networks.power(problem)
-            with torch.no_grad():
-                step = game.step(_flat(level_to_action(level), *([networks.links(fields)] if linked else [])))
-            if linked and game.episode.played:
-                problem = problem.with_coupling(game.episode.played.problem)
-                level = problem.within_limits(level)
+            margins = [networks.links(fields).detach()] if linked else []
+            if linked:  # the gradient runs through the problem that these links leave
+                runner.network.set_links(links_on(runner.own.link_margin, margins[0].double().numpy()))
+                problem = problem.with_coupling(runner.network.problem())
+            step = runner.step(_flat(level_to_action(level), *margins))
+            level = problem.within_limits(level) if linked else level
             rewards.append(problem._replace(scenario=aim).reward(level, blocks).mean())
             earned.append(step.reward.mean())
             mean_rate = problem.after(problem.rates(level), blocks) if fair else None
-            fields = _reset(game, rng) if step.truncated else _fields(game, step.observation)
+            fields = _reset(runner, rng) if step.truncated else _fields(runner)
             if step.truncated:
                 break
         yield Loss(
@@ -90,31 +93,31 @@ def power_losses(networks: Networks, settings: Settings, rng: np.random.Generato
 
 def large_scale_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     """One action for each drop, judged on the first few of its blocks."""
-    game, blocks = Game(settings, _LARGE_SCALE_DROPS), settings.episode_blocks
+    runner, blocks = Runner(settings, _LARGE_SCALE_DROPS), settings.episode_blocks
     while True:
-        approximate = Problem.observed(game.spaces, _reset(game, rng))
+        approximate = Problem.observed(runner.spaces, _reset(runner, rng))
         asked, _ = networks.power.ask(approximate)
         rewards, earned, action = [], [], _flat(level_to_action(asked))
         for _ in range(_LARGE_SCALE_BLOCKS):
-            true = approximate.with_coupling(game.network.problem())
+            true = approximate.with_coupling(runner.network.problem())
             rewards.append(true.reward(true.within_limits(asked), blocks).mean())
-            earned.append(game.step(action).reward.mean())
+            earned.append(runner.step(action).reward.mean())
         loss = -torch.stack(rewards).mean() / settings.scenario.num_ues
-        yield Loss(loss, game.batch * len(rewards), float(np.mean(earned)))
+        yield Loss(loss, runner.batch * len(rewards), float(np.mean(earned)))
 
 
 def link_margin_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
-    game = Game(settings.changed("association"), _DROPS * _TRIES)
+    runner = Runner(settings.changed("association"), _DROPS * _TRIES)
     while True:
-        fields = _reset(game, rng, _TRIES)
+        fields = _reset(runner, rng, _TRIES)
         with torch.no_grad():
-            power = level_to_action(networks.power(Problem.observed(game.spaces, fields))[0])
+            power = level_to_action(networks.power(Problem.observed(runner.spaces, fields))[0])
         links = torch.distributions.Normal(
             networks.links(fields).repeat_interleave(_TRIES, 0), LinkMarginHead.deviation
         )
         tried = links.sample()
-        step = game.step(_flat(power.repeat_interleave(_TRIES, 0), tried))
-        yield _policy_gradient(links.log_prob(tried).sum((1, 2)), step.reward, game.batch)
+        step = runner.step(_flat(power.repeat_interleave(_TRIES, 0), tried))
+        yield _policy_gradient(links.log_prob(tried).sum((1, 2)), step.reward, runner.batch)
 
 
 class _OwnPowers:
@@ -131,27 +134,30 @@ class _OwnPowers:
 
 def pilot_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     scenario = settings.scenario
-    steps_each = scenario.num_ues if settings.task.main_decision.in_turns else 1
+    steps_each = settings.spaces.form.block_steps
     if settings.task.looks_ahead:
         own = _OwnPowers(networks, settings.spaces.for_task("power"))
         settings = settings.changed("pilot", power_rule=PolicySource("own", lambda env, seed: own))
-    game = Game(settings.changed("pilot"), _DROPS * _TRIES)
+    runner = Runner(settings.changed("pilot"), _DROPS * _TRIES)
     while True:
-        pairs = networks.pilots.pairs(scenario, _reset(game, rng, _TRIES)["gain"]).repeated(_TRIES)
+        pairs = networks.pilots.pairs(scenario, _reset(runner, rng, _TRIES)["gain"]).repeated(_TRIES)
         pilots = networks.pilots.assign(pairs, scenario.num_pilots, deterministic=False)
-        reward = game.step(pilots.numpy()).reward
+        reward = runner.step(pilots.numpy()).reward
         log_prob = networks.pilots.log_prob(pairs, pilots, scenario.num_pilots)
-        yield _policy_gradient(log_prob, reward, game.batch * steps_each)
+        yield _policy_gradient(log_prob, reward, runner.batch * steps_each)
 
 
 def each_alone_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     """For modes and links. Each try is measured against the mean of the others on its drop."""
-    game, outage_price = Game(settings, _DROPS), _OUTAGE_PRICE * bool(settings.spaces.objective.floor_penalty)
+    runner, outage_price = (
+        Runner(settings, _DROPS),
+        _OUTAGE_PRICE * bool(settings.spaces.objective.floor_penalty),
+    )
     while True:
-        head = HEADS[type(settings.task.main_decision)](networks, settings.spaces, _reset(game, rng))
+        head = HEADS[settings.task.form][0](networks, settings.spaces, _reset(runner, rng))
         assert isinstance(head, EachAloneHead)
         tries = head.distribution.sample(torch.Size([_TRIES]))
-        infos = [game.try_action(action) for action in tries.long().numpy()]
+        infos = [runner.try_choice(action) for action in tries.long().numpy()]
         reward, outage = (np.array([info[name] for info in infos]).T for name in ("reward", "outage"))
         worth = reward - outage_price * settings.scenario.num_ues * outage
         loss = _policy_gradient(head.log_prob(tries).T.flatten(), worth, reward.size)

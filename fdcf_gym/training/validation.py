@@ -24,12 +24,12 @@ def _build(settings: Settings, source: PolicySource, seed: int) -> tuple[Env, Pr
 class Validation:
     def __init__(self, settings: Settings, agent: Predictor, points: list[list[float]]) -> None:
         self.points = points  # steps, reward, outage
-        whole = settings.spaces.objective.remembers or settings.task.looks_ahead
+        whole = settings.spaces.objective.discount or settings.task.looks_ahead
         blocks = min(settings.episode_blocks, _MAX_BLOCKS) if whole else 1
         self._settings = settings.changed(episode_blocks=blocks)
         self._agent = PolicySource("the agent", lambda env, seed: agent, view=settings.task.view)
-        lead = settings.task.main_decision
-        names = [name for name in QUICK[lead.name] if not lead.objection(name, settings.scenario)]
+        decision = settings.task.main_decision
+        names = [name for name in QUICK[decision.name] if not decision.objection(name, settings.scenario)]
         self.baselines = {name: self._score(find_policy(name, settings.spaces))[0] for name in names}
 
     def _score(self, source: PolicySource) -> tuple[float, float]:

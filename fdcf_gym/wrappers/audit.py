@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from gymnasium.utils import seeding
 
-from fdcf_gym.envs.game import Event, Game
+from fdcf_gym.envs.runner import Event, Runner
 from fdcf_gym.model.drop import draw_key
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays
@@ -31,13 +31,13 @@ _IDLE_STEPS, _IDLE_STEPS_PER_ENTRY = 1000, 20
 class Audit:
     """Follows one simulator through one drop of each environment in its batch."""
 
-    def __init__(self, game: Game, first_seed: int) -> None:
-        self._game, lead = game, game.spaces.task.main_decision
-        self._keys = [draw_key(seeding.np_random(first_seed + env)[0]) for env in range(game.batch)]
-        self.blocks = game.episode.blocks if lead.each_block else 1
+    def __init__(self, runner: Runner, first_seed: int) -> None:
+        self._runner, decision = runner, runner.spaces.task.main_decision
+        self._keys = [draw_key(seeding.np_random(first_seed + env)[0]) for env in range(runner.batch)]
+        self.blocks = runner.settings.episode_blocks if decision.each_block else 1
         self.infos: list[Arrays] = []  # of the blocks that were played as asked
         self._patience = _IDLE_STEPS + _IDLE_STEPS_PER_ENTRY * max(
-            game.spaces.acted.size, game.spaces.scenario.num_ues
+            runner.spaces.acted.size, runner.form.block_steps, runner.spaces.scenario.num_ues
         )
         self._idle = 0
 
@@ -47,7 +47,7 @@ class Audit:
 
     def _events(self) -> Iterator[Event]:
         """Those since the last look. What follows the drop's last block does not count."""
-        events, self._game.log = self._game.log or [], []
+        events, self._runner.log = self._runner.log or [], []
         return (event for event in events if not self.is_done)
 
     def _check_place(self, event: Event) -> None:
@@ -76,12 +76,12 @@ class Audit:
             self._check_place(events[-1])
 
     def after_predict(self) -> None:
-        if self._game.log:
+        if self._runner.log:
             raise UserError(_PLAYS_IN_PREDICT)
 
     def after_step(self) -> Array | float:
         """Returns the rewards that the simulator gave in it."""
-        paid: Array | float = sum(event.reward for event in self._game.log or ())
+        paid: Array | float = sum(event.reward for event in self._runner.log or ())
         before, action, was_reset = len(self.infos), None, False
         for event in self._events():
             if event.action is None:

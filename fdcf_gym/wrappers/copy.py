@@ -10,7 +10,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from fdcf_gym.envs.game import Shell
+from fdcf_gym.envs.base import BaseEnv
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.envs.vector import FDCellFreeVectorEnv
@@ -60,14 +60,14 @@ def wrapper_names(env: Env) -> set[str]:
     return {library_name(each) for each in found}.union(*map(remote_wrappers, filter(is_remote, found)))
 
 
-def _new_shell(count: int | None, settings: Settings) -> Env:
+def _new_env(count: int | None, settings: Settings) -> Env:
     if count is None:
         return FDCellFreeEnv(**settings.keywords())
     return FDCellFreeVectorEnv(count, num_threads=1, **settings.keywords())
 
 
 def _in_this_process(is_vec_env: bool, count: int, settings: Settings) -> Env:
-    makers = [partial(_new_shell, None, settings)] * count
+    makers = [partial(_new_env, None, settings)] * count
     if not is_vec_env:
         return gym.vector.SyncVectorEnv(makers)
     from stable_baselines3.common.vec_env import DummyVecEnv
@@ -95,8 +95,8 @@ class WrapperCopy:
         self._passed_on: dict[int, int] = {}
         states = {}
         for place, layer in enumerate(found):
-            if isinstance(layer, Shell):
-                self._makers[place] = partial(_new_shell, getattr(layer, "num_envs", None), settings)
+            if isinstance(layer, BaseEnv):
+                self._makers[place] = partial(_new_env, getattr(layer, "num_envs", None), settings)
             elif is_remote(layer) and not (names := remote_wrappers(layer) - left_out):
                 self._makers[place] = partial(
                     _in_this_process, hasattr(layer, "env_method"), layer.num_envs, settings

@@ -6,7 +6,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from fdcf_gym.envs.game import Game, Shell
+from fdcf_gym.envs.base import BaseEnv
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.policies.access import layers
 from fdcf_gym.policies.source import Env, Predictor, asker
 from fdcf_gym.support.types import Array
@@ -17,15 +18,15 @@ _MASKS = "action_masks"  # sb3-contrib's name, both for the environment's method
 class Driver:
     def __init__(self, env: Env) -> None:
         self._env, self._is_vec_env = env, hasattr(env, "env_method")
-        self.games: list[Game] = [layer.game for layer in layers(env) if isinstance(layer, Shell)]
-        self.batch = sum(game.batch for game in self.games)
+        self.runners: list[Runner] = [layer.runner for layer in layers(env) if isinstance(layer, BaseEnv)]
+        self.batch = sum(runner.batch for runner in self.runners)
         self.is_single = not (self._is_vec_env or isinstance(env, gym.vector.VectorEnv))
-        self.is_bare = isinstance(env, Shell)
+        self.is_bare = isinstance(env, BaseEnv)
 
     def reset(self, seed: int | None = None) -> Any:
         """Environment i gets seed + i. The simulators log from here on."""
-        for game in self.games:
-            game.log = []
+        for runner in self.runners:
+            runner.log = []
         if not self._is_vec_env:
             return self._env.reset(seed=seed)[0]
         if seed is not None:
@@ -38,7 +39,7 @@ class Driver:
         return observation, reward, any(end if isinstance(end, bool) else np.any(end) for end in ends)
 
     def has_reset_itself(self) -> bool:
-        return all(game.log and game.log[-1].action is None for game in self.games)
+        return all(runner.log and runner.log[-1].action is None for runner in self.runners)
 
 
 def has_masks(env: Env) -> bool:

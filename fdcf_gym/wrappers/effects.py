@@ -79,10 +79,10 @@ class Wrapping:
             for _ in range(_PROBE_STEPS):
                 observations |= not (isinstance(observation, np.ndarray) and is_current(env, observation))
                 action = spaces.entries.sample(rng, () if driver.is_single else (driver.batch,))
-                driver.games[0].log = []
+                driver.runners[0].log = []
                 observation, _, ended = driver.step(action)
                 actions |= not same(np.asarray(action), np.concatenate(from_each(env, "last_actions")))
-                actions |= sum(each.action is not None for each in driver.games[0].log) > 1  # repeated
+                actions |= sum(each.action is not None for each in driver.runners[0].log) > 1  # repeated
                 observation = driver.reset() if ended and not driver.has_reset_itself() else observation
             return observations, actions
         return observations or None, actions or None
@@ -148,13 +148,13 @@ def changes_rewards(env: Env, settings: Settings, has_played: bool) -> bool | No
         (space := copy.deepcopy(copied.action_space)).seed(0)
         driver.reset(0)
         for _ in range(_PROBE_STEPS):
-            for game in driver.games:
-                game.log = []
+            for runner in driver.runners:
+                runner.log = []
             is_vec_env = hasattr(copied, "env_method")
             action = np.array([space.sample() for _ in range(driver.batch)]) if is_vec_env else space.sample()
             _, reward, ended = driver.step(action)
             if not is_same_reward(
-                reward, [sum(each.reward for each in game.log or ()) for game in driver.games]
+                reward, [sum(each.reward for each in runner.log or ()) for runner in driver.runners]
             ):
                 return True
             if ended and not driver.has_reset_itself():
@@ -168,8 +168,8 @@ def warn_of_time_limits(env: Env, settings: Settings) -> None:
     limits = [vars(each).get("_max_episode_steps") for each in layers(env)]
     for layer in filter(is_remote, layers(env)):
         limits += layer.get_attr("_max_episode_steps") if "TimeLimit" in remote_wrappers(layer) else ()
-    lead, limit = settings.task.main_decision, min(filter(None, limits), default=math.inf)
-    if lead.each_block and not lead.blockwise and limit < settings.episode_blocks:
+    limit = min(filter(None, limits), default=math.inf)
+    if limit < settings.spaces.form.episode_blocks:
         warnings.warn(
             f"Episodes are scored over all {settings.episode_blocks} blocks, not max_episode_steps={limit}. "
             f"For shorter ones, give gym.make episode_blocks={limit}.",

@@ -188,3 +188,15 @@ def test_a_policy_under_vec_normalize_follows_the_copy_of_its_statistics(copies)
         np.testing.assert_equal(act(twin_env, twin, observation, 2), expected)
     with pytest.raises(ValueError, match="normalised"):
         alone.predict(expected[1])
+
+
+def test_a_pickle_holds_settings_and_state_and_a_later_format_is_refused(monkeypatch):
+    env = make("pilot-sequential", view="compact", **BUSY).unwrapped
+    start(env), go_on(env, 2)
+    for inside in (b"fdcf_gym.engine", b"fdcf_gym.tasks", b"fdcf_gym.envs.rules"):
+        assert inside not in pickle.dumps(env)
+    with monkeypatch.context() as later:
+        later.setattr("fdcf_gym.envs.runner.PICKLE_FORMAT", 3)
+        pickled = pickle.dumps(env)
+    with pytest.raises(ValueError, match="Upgrade fdcf-gym"):
+        pickle.loads(pickled)

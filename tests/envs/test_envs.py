@@ -218,3 +218,29 @@ env.reset(), env.step(env.action_space.sample())
 print([name for name in ("torch", "cvxpy", "matplotlib", "pettingzoo") if name in sys.modules])
 """
     assert python("-c", code).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("task", "settings"),
+    [
+        *((task, {"speed_mps": 3, "objective": "fair"}) for task in TASKS),
+        ("link", {"power_rule": "own_policies:Wandering"}),  # it remembers each call
+        ("power", {"view": "compact"}),
+        ("power", {"view": "large-scale"}),
+        ("pilot-sequential", {"view": "compact"}),
+    ],
+)
+def test_observing_twice_or_never_gives_the_same_episode(task, settings):
+    def episodes(looks):
+        runner, rng, seen = make(task, **settings).unwrapped.runner, np.random.default_rng(0), []
+        for episode in range(3):
+            runner.reset([rng], seeded=not episode)
+            while not seen or not any(seen[-1][-2:]):
+                shown = [runner.observe() for _ in range(looks)]
+                np.testing.assert_equal(shown[:1], shown[-1:])
+                step = runner.step(runner.spaces.entries.sample(rng, (1,)))
+                seen.append((step.reward, step.info, step.terminated, step.truncated))
+            seen.append((runner.form.snapshot(runner.state, 0), runner.observe(), False, False))
+        return seen
+
+    np.testing.assert_equal(episodes(2), episodes(0))

@@ -28,7 +28,7 @@ def test_corner_cases_are_drawn(settings):
 def test_the_map_shows_each_mode_and_the_links_that_are_off():
     env = make("link", mode_rule="random", num_aps=12)
     play(env)
-    draw_frame(figure := Figure(), env.unwrapped.game.episode, 0)
+    draw_frame(figure := Figure(), env.unwrapped.runner.state, 0)
     block, drawn = (
         env.unwrapped.snapshot(),
         {each.get_label(): each for each in figure.axes[0].get_children()},

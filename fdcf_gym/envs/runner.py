@@ -1,0 +1,142 @@
+"""Running a task on a batch: its simulator, its form's own state, and how both are pickled."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from fdcf_gym.engine.compiled import CompiledNetwork
+from fdcf_gym.engine.network import Network
+from fdcf_gym.envs.rules import make_rules
+from fdcf_gym.envs.settings import Settings, make_settings
+from fdcf_gym.model.drop import Drops
+from fdcf_gym.model.fading import draws_per_block
+from fdcf_gym.support.copies import owned
+from fdcf_gym.support.errors import UserError, checked_choice
+from fdcf_gym.support.types import Array, Arrays, Record
+from fdcf_gym.tasks.form import Step
+from fdcf_gym.tasks.simulator import Simulator
+from fdcf_gym.tasks.state import Played, State
+
+PICKLE_FORMAT = 2
+MAX_BATCH_BYTES = 8 * 2**30
+_ENGINES = {"compiled": CompiledNetwork, "reference": Network}
+
+
+class Event(NamedTuple):
+    """A reset or a step, as the simulator saw it. No wrapper can alter this."""
+
+    keys: list[int]  # of the batch's drops
+    block: int
+    action: Array | None = None  # None for a reset
+    reward: Array | float = 0.0  # as it was returned
+    info: Arrays | None = None  # if the step played the block
+
+
+class Runner:
+    def __init__(
+        self, settings: Settings, batch: int = 1, threads: int = 1, engine: str = "compiled"
+    ) -> None:
+        self._assemble(settings, batch, threads, checked_choice("engine", engine, _ENGINES))
+        for rule in self.rules:  # so that an unfit one is refused now
+            rule.build()
+
+    def _assemble(self, settings: Settings, batch: int, threads: int, engine: str) -> None:
+        _check_memory(settings, batch)
+        self.settings, self.spaces, self.batch, self._engine = settings, settings.spaces, batch, engine
+        self.form, task = self.spaces.form, settings.task
+        self.network = _ENGINES[engine](self.spaces.scenario, batch, threads)
+        self.state = state = State(self.network)
+        before = make_rules(task.before + self.form.needs, settings, state)
+        after = make_rules(task.after, settings, state)
+        self.simulator, self.rules = Simulator(state, self.spaces.objective, before, after), before + after
+        self.own: Any = None  # the form's state, from the first reset on
+        self.last_action: Array | None = None
+        self.log: list[Event] | None = None  # kept only while a policy is scored
+        self._running = False
+
+    @property
+    def rule_seconds(self) -> float:
+        """The time that the rules have taken so far, with the work behind their observations."""
+        return sum(rule.seconds for rule in self.rules)
+
+    def observe(self) -> Array:
+        return self.spaces.observe(self.state, self.own)
+
+    def reset(self, rngs: Sequence[np.random.Generator], seeded: bool = True) -> None:
+        self._running, self.own = False, None
+        self.own, self._running = self.form.reset(self.simulator, rngs, seeded), True
+        if self.log is not None:
+            self.log.append(Event(self.network.drops.keys, self.network.block))
+
+    def step(self, action: Array) -> Step:
+        """`action` has been through `spaces.checked_action`."""
+        self.check_running("step()")
+        block, self.last_action = self.network.block, action
+        step = self.form.step(self.simulator, self.own, action)
+        self.own, self._running = step.own, not step.terminated
+        if self.log is not None:
+            played = (
+                {name: values.copy() for name, values in step.info.items()} if "se" in step.info else None
+            )
+            self.log.append(Event(self.network.drops.keys, block, action, step.reward.copy(), played))
+        return step
+
+    def try_choice(self, choice: Array) -> Arrays:
+        """The info that this choice of the main decision would get. Each try meets the same channels."""
+        self.settings.task.main_decision.apply(self.state, choice)
+        return self.simulator.outcome()
+
+    def check_running(self, call: str) -> None:
+        if not self._running:
+            raise ResetNeeded(f"No episode is under way: call reset() before {call}.")
+
+    def __getstate__(self) -> Record:
+        """The settings and plain data, so that a pickle names none of the classes that run them."""
+        state, played = self.state, self.state.played
+        episode = self.own is not None and {
+            "network": self.network.saved(),
+            "memory": state.memory._asdict(),
+            "choices": state.choices,
+            "played": played and played._asdict() | {"drops": vars(played.drops)},
+            "form": self.own._asdict(),
+            "running": self._running,
+            "last_action": self.last_action,
+        }
+        return {
+            "format": PICKLE_FORMAT,
+            "settings": self.settings.keywords(),
+            "batch": (self.batch, self.network.threads, self._engine),
+            "rules": {rule.decision.name: rule.saved() for rule in self.rules},
+            "episode": episode,
+        }
+
+    def __setstate__(self, saved: Record) -> None:
+        if saved["format"] > PICKLE_FORMAT:
+            raise UserError("This environment was pickled by a later fdcf-gym. Upgrade fdcf-gym.")
+        given = dict(owned(saved)["settings"])
+        self._assemble(make_settings(given.pop("task"), given.pop("scenario"), **given), *saved["batch"])
+        for rule in self.rules:
+            rule.packed = saved["rules"].get(rule.decision.name)
+        if episode := saved["episode"]:
+            state, played = self.state, episode["played"]
+            self.network.restore(episode["network"])
+            state.memory, state.choices = self.form.objective.Memory(**episode["memory"]), episode["choices"]
+            state.played = played and Played(**played | {"drops": Drops(**played["drops"])})
+            self.own = self.form.Own(**episode["form"])
+            self._running, self.last_action = episode["running"], episode["last_action"]
+
+
+def _check_memory(settings: Settings, batch: int) -> None:
+    scenario = settings.scenario
+    ues, aps, antennas = scenario.num_ues, scenario.num_aps, scenario.num_antennas
+    observed = settings.spaces.observed.size
+    # Held arrays and a reset's temporaries, in bytes, rounded up.
+    each = 16 * antennas**2 + 24 * aps**2 + 32 * draws_per_block(scenario) + 64 * ues * antennas
+    each += 96 * ues * aps + 64 * ues**2 + 32 * observed + 8192
+    if batch * each > MAX_BATCH_BYTES:
+        raise UserError(
+            f"{batch:,} environments of this size need about {batch * each / 2**30:,.1f} GiB of memory, over "
+            f"the limit of {MAX_BATCH_BYTES // 2**30} GiB. Use num_envs={MAX_BATCH_BYTES // each} or fewer."
+        )

@@ -1,0 +1,72 @@
+"""Playing decisions and blocks. It knows nothing of observations, or of how an agent is asked."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from fdcf_gym.engine.network import Network
+from fdcf_gym.model.drop import Drops
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.objectives import Objective
+from fdcf_gym.tasks.state import Played, State
+
+
+class Rule(Protocol):
+    """Takes a decision that the agent does not."""
+
+    decision: Decision
+
+    def follow(self) -> None: ...
+
+
+class Simulator:
+    """The order of calls is `start`, and then for each block the agent's decisions, `play` and `advance`."""
+
+    def __init__(
+        self, state: State, objective: Objective, before: Sequence[Rule], after: Sequence[Rule]
+    ) -> None:
+        self.state, self.objective = state, objective
+        self.network: Network = state.network
+        self._before, self._after = before, after
+        self._each_block = [rule for rule in before if rule.decision.each_block]
+
+    def place(self, drops: Drops) -> None:
+        """Stand at the first block of these drops, with nothing decided."""
+        state = self.state
+        self.network.reset(drops)
+        state.memory, state.choices, state.played = self.objective.start(self.network), {}, None
+
+    def start(self, drops: Drops) -> None:
+        self.place(drops)
+        for rule in self._before:
+            rule.follow()
+
+    def _finish(self) -> tuple[Arrays, Any]:
+        network = self.network
+        for rule in self._after:
+            rule.follow()
+        info = network.transmit(self.state.choices["powers"])
+        info["pilots"], info["modes"] = network.pilots.copy(), network.modes.copy()
+        return info, self.objective.score(info, self.state.memory, network.block)
+
+    def outcome(self) -> Arrays:
+        """The info that `play` would give. Nothing is played, so each try meets the same channels."""
+        return self._finish()[0]
+
+    def play(self) -> Arrays:
+        """Let the remaining rules decide, and transmit. Returns a step's info."""
+        state, network = self.state, self.network
+        info, state.memory = self._finish()
+        kept = {name: info[name].copy() for name in self.objective.drawn}
+        state.played = Played(
+            network.drops, network.block, network.pilots, network.modes, network.association, kept
+        )
+        return info
+
+    def advance(self, pilots: Array | None = None) -> None:
+        """Go to the next block, with new pilots if given."""
+        state = self.state
+        self.network.advance(pilots)
+        state.memory, state.choices = self.objective.advance(state.memory, self.network), {}
+        for rule in self._each_block:
+            rule.follow()

@@ -1,0 +1,62 @@
+"""The state of a simulation, which holds data alone."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from fdcf_gym.engine.network import Network
+from fdcf_gym.model.block import by_direction, steer, train
+from fdcf_gym.model.drop import Drops
+from fdcf_gym.support.types import Array, Arrays
+
+
+class Nothing(NamedTuple):
+    """The memory of an objective or a form that needs none."""
+
+
+class Played(NamedTuple):
+    """Enough to work out the last block again, which spares each step a copy of its channels."""
+
+    drops: Drops
+    block: int
+    pilots: Array
+    modes: Array
+    association: Array | None
+    info: Arrays
+
+
+@dataclass
+class State:
+    network: Network
+    memory: Any = None  # the objective's, of its own type
+    choices: Arrays = field(default_factory=dict)  # this block's that the network does not hold, by decision
+    played: Played | None = None
+
+
+def coordinates(position: Array) -> Array:
+    return np.stack([position.real, position.imag], axis=-1)
+
+
+def snapshot(state: State, env: int) -> Arrays:
+    if state.played is None:
+        raise ResetNeeded(
+            "No block has been played since the last reset: call step() before snapshot(). "
+            "Note that a VecEnv resets by itself in an episode's last step."
+        )
+    network, scenario, played = state.network, state.network.scenario, state.played
+    drop, pilots, association = played.drops[env], played.pilots[env], network.links(env, played.association)
+    block = network.large_scale(env, drop) | {"modes": played.modes[env]}
+    block |= train(scenario, drop, pilots, network.past_draws(env, played.block))
+    precoders, combiners = steer(scenario, block, association)
+    block |= {
+        "ap_xy": coordinates(drop.ap_position),
+        **by_direction(scenario, "{}_xy", coordinates(drop.ue_position)),
+        "pilots": pilots,
+        "association": association,
+        "precoders": precoders.T,
+        "combiners": combiners,
+        "power_w": played.info["power_w"][env],
+    }
+    return {name: array.copy() for name, array in block.items()}
