@@ -17,6 +17,7 @@ from fdcf_gym.agents.mode_net import ModeNet
 from fdcf_gym.agents.pilot_net import PilotNet, choose
 from fdcf_gym.agents.power_net import PowerNet
 from fdcf_gym.agents.rates import Problem, level_to_action
+from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.association import Association, Joint
 from fdcf_gym.tasks.form import Form
 from fdcf_gym.tasks.large_scale import LargeScalePowers
@@ -96,6 +97,11 @@ class PowerHead(_NormalHead):
         return level, state
 
     def value(self) -> Tensor:
+        if self.spaces.own_objective:
+            raise UserError(
+                f"EquivariantPolicy's critic for powers needs the reward's formula, and the objective "
+                f"{self.spaces.own_objective} has none. Train 'MlpPolicy' with view='compact'."
+            )
         # The channels move the reward far more than exploration does, so the critic starts from the
         # reward of the mean action, and learns only the rest.
         with torch.no_grad():

@@ -28,9 +28,9 @@ class Search(Baseline):
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        powers, blocks = from_each(env, "settings")[0].rule_for(PLANNED_POWERS), self.spaces.episode_blocks
-        settings = make_settings(self.task, self.scenario, power_rule=powers, episode_blocks=blocks)
-        self._runner = Runner(settings, self.draws)
+        given = from_each(env, "settings")[0]
+        rules = {"power_rule": given.rule_for(PLANNED_POWERS), "episode_blocks": given.episode_blocks}
+        self._runner = Runner(make_settings(self.task, given.scenario, **rules), self.draws)
         self._keys = own_keys(seed, self.draws)
 
     def __setstate__(self, state: dict[str, object]) -> None:

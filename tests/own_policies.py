@@ -81,3 +81,7 @@ class Locked:
 
     def predict(self, observation):
         return np.zeros(self.shape), None
+
+
+def per_watt(info):
+    return info["sum_se"] / (info["power_w"].sum() / 0.4 + 5)

@@ -40,7 +40,8 @@ def _settings_of(env: Env) -> Settings:
         raise UserError(
             f"{type(env).__name__} is not an fdcf-gym environment, nor a wrapper or a vector of one."
         )
-    if any(other.record() != each[0].record() for other in each):
+    first = each[0].record(), each[0].digests()
+    if any((other.record(), other.digests()) != first for other in each[1:]):
         raise UserError("These environments differ in their settings. Compare on one of them at a time.")
     return each[0]
 
@@ -169,7 +170,7 @@ def _reward_notes(env: Env, settings: Settings, entries: dict[str, object], rows
         return []
     return [
         f"A wrapper {'changes' if any(found) else 'may change'} the reward, but the table shows the "
-        "environment's own."
+        "environment's own. To score and optimise your reward, give it to gym.make as objective=function."
     ]
 
 

@@ -26,6 +26,7 @@ class Player(NamedTuple):
     digest: str = ""  # of a saved agent
     revision: str = ""  # of a user's code: after an edit, none of what the old code earned counts
     rules: tuple[tuple[str, PolicySource], ...] = ()  # by their settings, where they are not the comparison's
+    follows: bool = True  # the objective that it is scored by
 
 
 class Row(NamedTuple):
@@ -38,18 +39,18 @@ class Row(NamedTuple):
     scores: Arrays  # the seeds' episodes, one after another
     summary: Record
     own_rules: list[Record]  # the setting, name and checksum of each that is not the comparison's
+    follows: bool = True
 
 
 def named_players(name: object, settings: Settings) -> list[Player]:
-    players = []
+    players, objective = [], settings.digests().get("objective", settings.scenario.objective)
     for source in find_seeds(name, settings.spaces):
         digests = ("", source.digest) if source.is_own_code else (source.digest, "")
         if digests[0]:  # an agent that is damaged or unfit is refused now, not after the rest
             build_bare(settings, source, 0)
-        knows = knows_what(settings, source)
-        players.append(
-            Player(partial(score, settings, source), settings.scenario, source.method, knows, *digests)
-        )
+        follows = objective == "sum" or source.follows is None or objective in source.follows
+        about = settings.scenario, source.method, knows_what(settings, source), *digests
+        players.append(Player(partial(score, settings, source), *about, follows=follows))
     return players
 
 
@@ -86,9 +87,23 @@ def score_methods(
         rules = dict.fromkeys((name, rule.name, rule.digest) for each in players for name, rule in each.rules)
         own_rules = [dict(zip(("setting", "name", "digest"), rule, strict=True)) for rule in rules]
         method += ", own rules" if rules else ""
+        follows = all(player.follows for player in players)
+        # Stored results of "min" and "fair" keep their methods' names, so there the note alone tells.
+        method += "" if follows or players[0].scenario.objective in ("min", "fair") else ", other objective"
         knows, scenario = " / ".join(dict.fromkeys(player.knows for player in players)), players[0].scenario
         summary = summarise_method(scenario, own, whole.get((value, baseline)))
         rows.append(
-            Row(titles[value, label], label, method, knows, value, scenario, pooled(own), summary, own_rules)
+            Row(
+                titles[value, label],
+                label,
+                method,
+                knows,
+                value,
+                scenario,
+                pooled(own),
+                summary,
+                own_rules,
+                follows,
+            )
         )
     return rows, failures

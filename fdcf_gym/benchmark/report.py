@@ -59,8 +59,10 @@ def _cells(about: Record, rows: list[Row]) -> tuple[list[str], list[list[str]], 
 
 
 def _notes(about: Record, rows: list[Row]) -> list[str]:
+    others = ", ".join(dict.fromkeys(printable(row.policy) for row in rows if not row.follows))
     return (
         list(about.get("notes", ()))
+        + [f"Scored by this objective, but not made for it: {others}."] * bool(others)
         + [
             f"{printable(row.title)} found that no powers meet all floors in {100 * share:.1f} % of blocks."
             for row in rows

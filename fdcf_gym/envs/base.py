@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.spec import KeepsSpec
+from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Record
 from fdcf_gym.tasks.spaces import Described
 
@@ -30,6 +31,10 @@ class BaseEnv(Described, KeepsSpec):
     def __setstate__(self, state: Record) -> None:
         vars(self).update(state)
         self._adopt(vars(self).pop("game", None) or self.runner)  # the first is its name in format 1
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.settings.scenario
 
     def current_observations(self) -> Array | None:
         return None if self.runner.own is None else self.runner.observe()

@@ -50,7 +50,10 @@ class Runner:
         self.state = state = State(self.network)
         before = make_rules(task.before + self.form.needs, settings, state)
         after = make_rules(task.after, settings, state)
-        self.simulator, self.rules = Simulator(state, self.spaces.objective, before, after), before + after
+        self.simulator = Simulator(
+            state, self.spaces.objective, settings.scenario.own_objective, before, after
+        )
+        self.rules = before + after
         self.own: Any = None  # the form's state, from the first reset on
         self.last_action: Array | None = None
         self.log: list[Event] | None = None  # kept only while a policy is scored

@@ -34,7 +34,7 @@ class Settings:
 
     @cached_property
     def spaces(self) -> TaskSpaces:
-        return TaskSpaces(self.task, self.scenario, self.episode_blocks)
+        return _spaces(self.task, self.scenario, self.episode_blocks)
 
     def rule_for(self, decision: Decision) -> PolicySource:
         """Where the agent chooses the powers, links and searches are judged by `newton`'s."""
@@ -63,11 +63,23 @@ class Settings:
 
     def record(self) -> Record:
         """Every setting by its name, ready for JSON."""
-        return {name: _plain(value) for name, value in self._values().items()}
+        own = {"objective": self.scenario.own_objective.name} if self.scenario.own_objective else {}
+        return {name: _plain(value) for name, value in self._values().items()} | own
 
     def digests(self) -> dict[str, str]:
-        """A checksum for each setting that stands for a file or for arrays."""
-        return {name: value.digest for name, value in self._values().items() if getattr(value, "digest", "")}
+        """A checksum for each setting that stands for a file, for arrays or for a function."""
+        found = {name: value.digest for name, value in self._values().items() if getattr(value, "digest", "")}
+        if own := self.scenario.own_objective:
+            has_traffic = self.spaces.scenario.objective == "deadline"
+            found["objective"] = own.digest(self.scenario.num_ues, self.scenario.num_aps, has_traffic)
+        return found
+
+
+def _spaces(task: Task, scenario: Scenario, episode_blocks: int) -> TaskSpaces:
+    """Under a user's function, observations and built-in policies are those of the task's own objective."""
+    if not (own := scenario.own_objective):
+        return TaskSpaces(task, scenario, episode_blocks)
+    return TaskSpaces(task, scenario.under(task.default_objective), episode_blocks, own.name)
 
 
 def _plain(value: object) -> object:
@@ -117,7 +129,7 @@ def make_settings(task: str = "power", scenario: object = None, /, **given: Any)
     given = given_settings(task, scenario, given)
     checked = Scenario(**{name: value for name, value in given.items() if name in FIELD_NAMES})
     blocks = checked_count("episode_blocks", given.get("episode_blocks", _EPISODE_BLOCKS), 1, 10**9)
-    spaces = TaskSpaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)
+    spaces = _spaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)
     if spaces.task.main_decision.is_moot(checked):
         raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")
     return Settings(spaces.task, checked, _find_rules(spaces, given), blocks)

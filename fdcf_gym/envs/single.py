@@ -11,12 +11,8 @@ from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.scenario.own_objective import info_of
 from fdcf_gym.support.types import Array, Arrays
-
-
-def info_of(info: Arrays, env: int) -> dict[str, Any]:
-    """One environment's share of a batch's info."""
-    return {name: values[env] if values.ndim > 1 else values.item(env) for name, values in info.items()}
 
 
 class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):

@@ -1,5 +1,6 @@
 """An environment's spec that goes to JSON, as Minari stores it, whatever form its settings were given in."""
 
+import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -13,9 +14,10 @@ from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
 from fdcf_gym.scenario.gains import Gains
 from fdcf_gym.scenario.layout import Layout
-from fdcf_gym.scenario.path_loss import find_path_loss
+from fdcf_gym.scenario.path_loss import PathLoss
+from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError
-from fdcf_gym.support.imports import import_callable, is_import_name
+from fdcf_gym.support.imports import import_callable, is_import_name, named_function
 
 
 class Spec(EnvSpec):
@@ -24,6 +26,10 @@ class Spec(EnvSpec):
         if isinstance(scenario := given.get("scenario"), Scenario):
             given = {name: getattr(scenario, name) for name in FIELD_NAMES} | given | {"scenario": None}
         return EnvSpec.to_json(replace(self, kwargs=_plain(given)))
+
+    def __getstate__(self) -> dict[str, object]:
+        carried = {name: ByValue(each) for name, each in self.kwargs.items() if inspect.isfunction(each)}
+        return vars(self) | {"kwargs": self.kwargs | carried}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, EnvSpec) and vars(self) == vars(other)
@@ -48,14 +54,16 @@ def _plain(value: Any) -> Any:
     return _function_name(value) if callable(value) else value
 
 
-def _function_name(function: object) -> str:
-    found = find_path_loss(function)  # the only setting that takes one
-    if not is_import_name(found.name) or import_callable(found.name) != found.function:
+def _function_name(given: object) -> str:
+    name, function = (
+        (given.name, given.function) if isinstance(given, PathLoss) else named_function("", given)
+    )
+    if not is_import_name(name) or import_callable(name) != function:
         raise UserError(
-            f"JSON cannot hold path_loss {found.name}. Define it at the top of a module, so that "
+            f"JSON cannot hold the function {name}. Define it at the top of a module, so that "
             "'module:function' names it."
         )
-    return found.name
+    return name
 
 
 class KeepsSpec:

@@ -25,6 +25,7 @@ BASELINES = {
         "newton": "powers.newton:Newton",
         "wmmse": "powers.wmmse:Wmmse",
         "sampled": "powers.sampled:Sampled",
+        "search": "powers.search:PowerSearch",
     },
     "pilots": {
         "random": "uniform:Uniform",
@@ -54,13 +55,22 @@ BASELINES = {
 BASELINE_VIEWS: dict[str, str | None] = {"random": None, "sampled": LARGE_SCALE}  # if not the full one
 # Where a baseline uses less than its task shows.
 KNOWS = dict.fromkeys(("random", "both", "all"), NOTHING) | dict.fromkeys(("dcc", "largest"), GAINS_ONLY)
+# The objectives that a baseline aims at, by decision and name, where that is not the task's default alone.
+FOLLOWS: dict[tuple[str, str], tuple[str, ...] | None] = {
+    ("powers", "max-min"): ("min",),
+    ("powers", "newton"): ("sum", "min", "fair"),
+    ("powers", "sampled"): ("sum", "min", "fair"),
+    ("powers", "wmmse"): ("sum", "fair"),
+    ("links", "greedy"): ("sum", "fair"),
+    **{(decision, "search"): None for decision in BASELINES},
+}
 QUICK = {  # what a learning curve is drawn beside
     "powers": ("equal", "newton"),
     "pilots": ("heap", "overlap"),
     "modes": ("both", "strongest"),
     "links": ("all", "ratio"),
 }
-SLOW = ("search",)  # seconds for one decision
+SLOW = ("search",)  # up to seconds for one decision
 BUILT_IN_NAMES = {PRETRAINED, PRETRAINED_LARGE_SCALE, *(name for own in BASELINES.values() for name in own)}
 # The first release's. A later name may be that of a user's older run, which then wins.
 FIRST_NAMES = {PRETRAINED, "random", "equal", "fractional", "max-min", "zf-ia-nonrobust", "zf-ia", "newton"}

@@ -10,6 +10,7 @@ from fdcf_gym.policies.catalogue import (
     BASELINES,
     BUILT_IN_NAMES,
     FIRST_NAMES,
+    FOLLOWS,
     KNOWS,
     PRETRAINED,
     PRETRAINED_LARGE_SCALE,
@@ -59,7 +60,7 @@ def _find_run(name: str, folder: Path, task: str) -> PolicySource:
     else:
         require_extra("agents", f"The policy {name!r}")
         build = partial(_build_agent, "loading:load_run", run)
-    return PolicySource(name, build, run.method, run.digest, view=run.view)
+    return PolicySource(name, build, run.method, run.digest, view=run.view, follows=(run.objective,))
 
 
 def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | None:
@@ -76,9 +77,12 @@ def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | N
             partial(_build_baseline, task.main_decision.name, name),
             BASELINE_VIEWS.get(name, FULL_VIEW),
         )
-        return PolicySource(name, build, view=view, knows=KNOWS.get(name, ""))
+        follows = FOLLOWS.get((task.main_decision.name, name), (task.default_objective,))
+        return PolicySource(name, build, view=view, knows=KNOWS.get(name, ""), follows=follows)
     if task.looks_ahead and pilots in list(BASELINES["pilots"])[1:] and powers in fitting[1:]:  # not random
-        return PolicySource(name, partial(_build_pair, pilots, powers))
+        return PolicySource(
+            name, partial(_build_pair, pilots, powers), follows=FOLLOWS.get(("powers", powers), ("sum",))
+        )
     if name not in BUILT_IN_NAMES:
         return None
     others = ", ".join(other for other in TASKS if name in baselines_for(other))

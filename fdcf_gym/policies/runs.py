@@ -38,6 +38,15 @@ class SavedAgent:
         return recorded_view(self.record)
 
     @property
+    def objective(self) -> str:
+        """The one that it was trained for: its name, or a function's checksum."""
+        given = [self.record.get(part) for part in ("digests", "scenario")]
+        return next(
+            (str(each["objective"]) for each in given if isinstance(each, dict) and "objective" in each),
+            "sum",
+        )
+
+    @property
     def method(self) -> str:
         """How it was trained, for tables."""
         algo = str(self.record["algo"])

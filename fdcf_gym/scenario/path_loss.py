@@ -8,7 +8,7 @@ import numpy as np
 
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest
-from fdcf_gym.support.imports import import_callable, is_import_name
+from fdcf_gym.support.imports import named_function
 from fdcf_gym.support.types import Array
 
 _NEAREST_M = 1.0  # so that a logarithm is finite for nodes at one place
@@ -50,13 +50,7 @@ class PathLoss:
 def find_path_loss(given: object) -> PathLoss:
     if isinstance(given, PathLoss):
         return given
-    if isinstance(given, str) and is_import_name(given):
-        found = PathLoss(given, import_callable(given))
-    elif callable(given):
-        name = getattr(given, "__qualname__", type(given).__name__)
-        found = PathLoss(f"{getattr(given, '__module__', '')}:{name}", given)
-    else:
-        raise UserError(f"path_loss must be a function, or its name as 'module:function', not {given!r}.")
+    found = PathLoss(*named_function("path_loss", given))
     near_db, far_db = found(np.array([10.0, 1000.0]))
     if 0 < max(near_db, far_db) < 1:
         raise UserError(f"path_loss {found.name} looks like a linear gain. Return a loss: -10 * log10(gain).")

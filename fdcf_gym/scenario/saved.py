@@ -10,12 +10,13 @@ import numpy as np
 
 from fdcf_gym.scenario.gains import Gains, read_gains
 from fdcf_gym.scenario.layout import Layout, read_layout
+from fdcf_gym.scenario.own_objective import OwnObjective
 from fdcf_gym.scenario.path_loss import PathLoss, find_path_loss
 from fdcf_gym.scenario.scenario import Scenario
 from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import read_record, write_atomically
-from fdcf_gym.support.imports import is_import_name
+from fdcf_gym.support.imports import is_import_name, named_function
 from fdcf_gym.support.types import Record
 
 _RECORDS = ("run.json", "results.json", "plan.json")
@@ -47,6 +48,19 @@ def _restored(folder: Path, setting: str, name: str) -> Layout | Gains | PathLos
     )
 
 
+def _check_objective(folder: Path, record: Record) -> None:
+    saved, again = record["scenario"], "Give it again, as objective=."
+    try:
+        found = OwnObjective(*named_function("objective", saved["objective"]))
+    except UserError:
+        raise UserError(
+            f"{folder} names the function {saved['objective']}, which cannot be imported. {again}"
+        ) from None
+    sizes = saved["num_dl"] + saved["num_ul"], saved["num_aps"], record.get("task") == "schedule"
+    if found.digest(*sizes) != record.get("digests", {}).get("objective"):
+        raise UserError(f"The objective {found.name} has changed since {folder} was saved. {again}")
+
+
 def read_saved_settings(folder: Path, replaced: Collection[str]) -> tuple[str, Record]:
     """The task and the settings that made a folder, but for those that are `replaced`."""
     path = next((folder / name for name in _RECORDS if os.path.isfile(folder / name)), None)
@@ -63,4 +77,6 @@ def read_saved_settings(folder: Path, replaced: Collection[str]) -> tuple[str, R
                 raise UserError(
                     f"{setting} has changed since {folder} was saved. Restore it, or give {setting}= too."
                 )
+    if ":" in str(settings.get("objective")):
+        _check_objective(folder, record)
     return str(record.get("task", "power")), settings

@@ -1,5 +1,6 @@
 """The physical settings of a network, checked once."""
 
+import copy
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -12,13 +13,17 @@ import numpy as np
 from fdcf_gym.scenario.gains import Gains, read_gains
 from fdcf_gym.scenario.input_warnings import warn_if_off_centre, warn_if_over_noise, warn_if_transposed
 from fdcf_gym.scenario.layout import Layout, read_layout
+from fdcf_gym.scenario.own_objective import OwnObjective
 from fdcf_gym.scenario.path_loss import find_path_loss
 from fdcf_gym.scenario.site_list import KINDS
+from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError, check_choice, checked_choice, checked_count, checked_number
+from fdcf_gym.support.imports import is_import_name, named_function
 from fdcf_gym.support.types import Array
 
 MAX_ANTENNAS = 4096
 MAX_UES = 1024
+OBJECTIVE_NAMES = ("sum", "min", "fair")
 
 
 def _count(default: int, low: int, high: int) -> int:
@@ -67,7 +72,7 @@ class Scenario:
     duplex: str = _choice("full", "half", "simplex")
     csi: str = _choice("estimated", "perfect")
     beamforming: str = _choice("zf", "mr", "mmse")
-    objective: str = _choice("sum", "min", "fair")
+    objective: Any = "sum"  # one of OBJECTIVE_NAMES, a function, or "module:function"
     speed_mps: float = _number(0.0, 0, 1000)
     step_s: float = _number(0.01, 0, 3600)
     carrier_hz: float = _number(1.9e9, 1, 10**13)
@@ -104,10 +109,7 @@ class Scenario:
         self._check_antennas()
         self._check_sizes()
         self._check_duplex()
-        if self.watt_price and self.objective != "sum":
-            raise UserError(
-                f"watt_price is taken off the sum SE, so it needs objective='sum', not {self.objective!r}."
-            )
+        self._check_objective()
         if self.gains is not None:
             self._check_gains()
             if new_gains:
@@ -119,6 +121,25 @@ class Scenario:
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
+
+    def __getstate__(self) -> dict[str, object]:
+        if not callable(self.objective):
+            return vars(self)
+        kept = {name: value for name, value in vars(self).items() if name != "own_objective"}
+        return kept | {"objective": ByValue(self.objective)}
+
+    def _check_objective(self) -> None:
+        if not self.own_objective:
+            try:
+                self._set("objective", checked_choice("objective", self.objective, OBJECTIVE_NAMES))
+            except UserError as error:
+                raise UserError(f"{error} A function, or its name as 'module:function', works too.") from None
+        if self.watt_price and self.objective != "sum":
+            name = self.own_objective.name if self.own_objective else self.objective
+            raise UserError(
+                f"watt_price is taken off the sum SE, so it needs objective='sum', not {name!r}. An "
+                "objective function can subtract a price times info['consumed_w'] itself."
+            )
 
     def _read_files(self) -> None:
         if self.path_loss is not None:
@@ -222,6 +243,20 @@ class Scenario:
                 )
 
     # Derived quantities, for the package's own use.
+
+    @cached_property
+    def own_objective(self) -> OwnObjective | None:
+        is_own = callable(self.objective) or (
+            isinstance(self.objective, str) and is_import_name(self.objective)
+        )
+        return OwnObjective(*named_function("objective", self.objective)) if is_own else None
+
+    def under(self, objective: str) -> Self:
+        """With this built-in objective, and without repeating any check or warning."""
+        if objective == self.objective:
+            return self
+        vars(other := copy.copy(self)).update(objective=objective, own_objective=None)
+        return other
 
     @cached_property
     def num_ues(self) -> int:

@@ -51,6 +51,22 @@ def _owned(value: Any, seen: dict[int, tuple[object, object]]) -> Any:
     return owned
 
 
+class ByValue:
+    """Stands for a user's function while it is copied, so that plain `pickle` can carry a lambda too."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self._function = function
+
+    def __call__(self, *arguments: object) -> object:
+        return self._function(*arguments)
+
+    def __deepcopy__(self, memo: object) -> object:
+        return self._function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (cloudpickle.dumps(self._function),)
+
+
 def pack(value: object, places: Mapping[int, int]) -> bytes:
     """A pickle in which each object whose id is in `places` stands as its place, and is not copied."""
 

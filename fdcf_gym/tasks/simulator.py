@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.drop import Drops
+from fdcf_gym.scenario.own_objective import OwnObjective
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.objectives import Objective
@@ -23,9 +24,14 @@ class Simulator:
     """The order of calls is `start`, and then for each block the agent's decisions, `play` and `advance`."""
 
     def __init__(
-        self, state: State, objective: Objective, before: Sequence[Rule], after: Sequence[Rule]
+        self,
+        state: State,
+        objective: Objective,
+        own: OwnObjective | None,
+        before: Sequence[Rule],
+        after: Sequence[Rule],
     ) -> None:
-        self.state, self.objective = state, objective
+        self.state, self.objective, self._own = state, objective, own
         self.network: Network = state.network
         self._before, self._after = before, after
         self._each_block = [rule for rule in before if rule.decision.each_block]
@@ -47,7 +53,10 @@ class Simulator:
             rule.follow()
         info = network.transmit(self.state.choices["powers"])
         info["pilots"], info["modes"] = network.pilots.copy(), network.modes.copy()
-        return info, self.objective.score(info, self.state.memory, network.block)
+        memory = self.objective.score(info, self.state.memory, network.block)
+        if self._own:
+            info["reward"] = self._own.rewards(info)
+        return info, memory
 
     def outcome(self) -> Arrays:
         """The info that `play` would give. Nothing is played, so each try meets the same channels."""

@@ -18,11 +18,14 @@ from fdcf_gym.tasks.state import State
 from fdcf_gym.tasks.table import FULL_VIEW, Task, find_task
 
 _BOUND = 20.0  # 600 dB
+_GIVEN = ("task", "scenario", "episode_blocks", "own_objective")
 
 
 class TaskSpaces:
-    def __init__(self, task: Task, scenario: Scenario, episode_blocks: int) -> None:
+    def __init__(self, task: Task, scenario: Scenario, episode_blocks: int, own_objective: str = "") -> None:
+        """`own_objective` names a user's function that gives the reward, in place of the scenario's own."""
         self.task, self.scenario, self.episode_blocks = task, scenario, episode_blocks
+        self.own_objective = own_objective
         self.form = task.form(scenario, episode_blocks)
         self.objective, acted = self.form.objective, self.form.acted()
         self.observed = FlatFields(self.form.observed())
@@ -30,10 +33,10 @@ class TaskSpaces:
         self.entries = next(iter(acted.values())) if len(acted) == 1 else Entries((self.acted.size,))
 
     def __getstate__(self) -> Record:
-        return {"task": self.task, "scenario": self.scenario, "episode_blocks": self.episode_blocks}
+        return {name: vars(self)[name] for name in _GIVEN}
 
     def __setstate__(self, state: Record) -> None:
-        TaskSpaces.__init__(self, state["task"], state["scenario"], state["episode_blocks"])
+        TaskSpaces.__init__(self, **{name: state[name] for name in _GIVEN if name in state})
 
     def for_task(self, name: str, view: str = FULL_VIEW) -> "TaskSpaces":
         return TaskSpaces(find_task(name, view, self.scenario), self.scenario, self.episode_blocks)
@@ -58,9 +61,8 @@ class TaskSpaces:
                 "its observations."
             )
         scenario = Scenario(**note["scenario"])
-        return cls(
-            find_task(note["task"], note.get("view", FULL_VIEW), scenario), scenario, note["episode_blocks"]
-        )
+        task = find_task(note["task"], note.get("view", FULL_VIEW), scenario)
+        return cls(task, scenario, note["episode_blocks"], note.get("own_objective", ""))
 
     def observation_space(self) -> spaces.Box:
         space = spaces.Box(-_BOUND, _BOUND, (self.observed.size,), np.float32)
@@ -75,6 +77,7 @@ class TaskSpaces:
             "view": self.task.view,
             "scenario": plain,
             "episode_blocks": self.episode_blocks,
+            "own_objective": self.own_objective,
         }
         return space
 

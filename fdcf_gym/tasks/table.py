@@ -28,6 +28,7 @@ class Task:
     form: type[Form]
     default_rules: dict[str, str] = field(default_factory=dict)  # where they are not the decisions' own
     default_algo: str = "ppo"
+    default_objective: str = "sum"
     view: str = FULL_VIEW
 
     @property

@@ -92,7 +92,7 @@ def hyperparameters(recipe: Recipe) -> Record:
     # The equivariant critics of modes and links, like an MLP's, have no formula for the drop's worth.
     centred = recipe.policy == "mlp" or issubclass(HEADS[settings.task.form][0], EachAloneHead)
     centred &= settings.task.view != FLAT_VIEW  # whose rewards are centred and scaled already
-    summed = centred and settings.scenario.objective != "min"
+    summed = centred and settings.scenario.objective in ("sum", "fair")
     chosen |= {"reward_centred": centred, "reward_scale": 2 / settings.scenario.num_ues if summed else 1.0}
     return chosen | (_ppo if recipe.algo == "ppo" else _off_policy)(recipe, capacity)
 

@@ -11,7 +11,7 @@ from fdcf_gym.policies.runs import RECORD_FILE, RUN_FORMAT, SavedAgent, recorded
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import read_record
 from fdcf_gym.tasks.table import LARGE_SCALE, lacks_view
-from fdcf_gym.training.recipe import FLAT_VIEW, OFF_POLICY
+from fdcf_gym.training.recipe import FLAT_VIEW, OFF_POLICY, lacks_formula
 
 
 def read_init(name: str | None, settings: Settings) -> SavedAgent | None:
@@ -30,7 +30,8 @@ def algo_and_policy(
 ) -> tuple[str, str]:
     if init and init.record["policy"] == "mlp":
         algo, policy = algo or init.record["algo"], policy or "mlp"
-    policy = policy or ("mlp" if settings.task.view == FLAT_VIEW else None)
+    if settings.task.view == FLAT_VIEW or (lacks_formula(settings) and algo != "gradient" and not init):
+        policy = policy or "mlp"
     algo = (algo or ("ppo" if policy == "mlp" or warm_start_steps else settings.task.default_algo)).lower()
     return algo, policy or ("mlp" if algo in OFF_POLICY else "equivariant")
 

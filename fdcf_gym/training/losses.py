@@ -149,9 +149,9 @@ def pilot_losses(networks: Networks, settings: Settings, rng: np.random.Generato
 
 def each_alone_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     """For modes and links. Each try is measured against the mean of the others on its drop."""
-    runner, outage_price = (
-        Runner(settings, _DROPS),
-        _OUTAGE_PRICE * bool(settings.spaces.objective.floor_penalty),
+    runner = Runner(settings, _DROPS)
+    outage_price = _OUTAGE_PRICE * bool(
+        settings.scenario.objective == "sum" and settings.scenario.qos_penalty
     )
     while True:
         head = HEADS[settings.task.form][0](networks, settings.spaces, _reset(runner, rng))

@@ -23,6 +23,11 @@ OFF_POLICY = ("sac", "td3", "dqn")
 FLAT_VIEW = "compact"  # the one that an MLP can learn from
 
 
+def lacks_formula(settings: Settings) -> bool:
+    """Whether the agent chooses powers, for a reward that cannot be differentiated."""
+    return bool(settings.scenario.own_objective) and settings.task.main_decision.name == "powers"
+
+
 @dataclass(frozen=True)
 class Recipe:
     settings: Settings
@@ -48,6 +53,11 @@ class Recipe:
             )
         if self.policy == "equivariant" and self.settings.task.view == FLAT_VIEW:
             raise UserError(f"view={FLAT_VIEW!r} is for --policy mlp. Add that, or leave the view out.")
+        if self.policy == "equivariant" and lacks_formula(self.settings):
+            raise UserError(
+                "The equivariant policy learns powers from the reward's formula, which this objective does "
+                "not have. Use --policy mlp, with --algo ppo, sac or td3."
+            )
         if self.warm_start_steps and self.algo != "ppo":
             raise UserError("--warm-start runs the gradient method before PPO, so it needs --algo ppo.")
         if self.gradient_steps and self.policy == "mlp":

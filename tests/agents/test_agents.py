@@ -36,7 +36,7 @@ def test_the_differentiable_reward_equals_the_environments(settings):
 
 AXES = {"snr": "U", "inr": "UU", "ap_share": "KM", "gain": "UM", "gain_cci": "KL", "link_margin": "KM"}
 AXES |= {"pilots": "U-", "next_ue": "U", "next_gain": "M", "pilot_gain": "-M"}
-AXES |= {"powers": "U", "links": "KM", "pilots": "U-"}
+AXES |= {"powers": "U", "links": "KM"}
 AXES |= {"gain_ap": "MM", "link_load": "KM", "link_share": "KM", "link_effects": "EKM", "ap_use": "M"}
 AXES |= {"level": "K", "sinr": "K"}
 
