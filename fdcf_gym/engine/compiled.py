@@ -56,6 +56,16 @@ class CompiledNetwork(Network):
         run_split(elementary.signed_log1p, self.batch, threads, rows, inner, outer, out, work=0)
         return out.reshape(values.shape)
 
+    def flat_problem(self, outer: float) -> Array:
+        problem = self.problem()
+        arrays = problem.snr, problem.inr, problem.ap_share
+        out = np.empty(
+            (self.batch, (arrays[0].size + arrays[1].size + arrays[2].size) // self.batch), np.float32
+        )
+        threads = self.threads if out.size > _THREADED_ENTRIES else 1
+        run_split(elementary.flat_problem, self.batch, threads, arrays, outer, out, work=0)
+        return out
+
     def draw_drops(self, rngs: Sequence[np.random.Generator]) -> Drops:
         if not has_default_gains(self.scenario):
             return super().draw_drops(rngs)

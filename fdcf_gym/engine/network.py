@@ -56,6 +56,12 @@ class Network(OwnsArrays):
         """As `encoding` compresses a batch. Observations spend their time in it, so an engine has its own."""
         return np.asarray(outer * np.copysign(np.log1p(inner * np.abs(values)), values))
 
+    def flat_problem(self, outer: float) -> Array:
+        """(batch, any) in float32: outer · log(1 + x) of the problem's `snr` and `inr`, then `ap_share`."""
+        problem = self.problem()
+        each = outer * np.log1p(problem.snr), outer * np.log1p(problem.inr), problem.ap_share
+        return np.concatenate([array.reshape(self.batch, -1) for array in each], 1, dtype=np.float32)
+
     def _empty_problem(self) -> PowerProblem:
         scenario, ues = self.scenario, self.scenario.num_ues
         shapes = (ues,), (ues, ues), (scenario.num_dl, scenario.num_aps)

@@ -58,11 +58,7 @@ class OwnObjective(NamedTuple):
                 f"{', '.join(info)}."
             ) from error
         number = reward.item() if getattr(reward, "shape", None) == () else reward
-        if (
-            isinstance(number, bool)
-            or not isinstance(number, float | numbers.Real)
-            or not abs(number) < 1e308
-        ):
+        if isinstance(number, bool) or not isinstance(number, int | float) or not abs(number) < 1e308:
             raise UserError(
                 f"objective {self.name} returned {reprlib.repr(reward)}, but must return one finite number."
             )

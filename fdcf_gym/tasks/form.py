@@ -58,7 +58,10 @@ class Form(ABC):
 
     @abstractmethod
     def observe(self, state: State, own: Any) -> Arrays:
-        """Those fields, each with the batch as its first axis. It changes nothing."""
+        """Those fields in their order, each with the batch as its first axis. It changes nothing.
+
+        Neighbours may come joined in one array, which spares the quickest steps some calls.
+        """
 
     def objective_fields(self, state: State) -> Arrays:
         return self.objective.observe(state, min(state.network.block / self._blocks, 1))

@@ -48,7 +48,11 @@ class LargeScalePowers(ModeForm, View):
 
     def observe(self, state: State, own: Any) -> Arrays:
         directions = {"directions": _directions(state.network.modes)}
-        return super().observe(state, own) | directions | self.objective_fields(state)
+        return (
+            super().observe(state, own)
+            | directions
+            | ({} if self.scenario.watt_price else self.objective_fields(state))
+        )
 
     def knowledge(self, state: State, env: int) -> Arrays:
         known = super().knowledge(state, env) | {"modes": state.network.modes[env]}

@@ -64,8 +64,18 @@ class Objective(ABC):
 
 
 class SumRate(Objective):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._penalties = np.full(scenario.num_ues, scenario.prelog * scenario.qos_penalty)
+
     def ue_rewards(self, rate: Array, memory: Any, block: int) -> Array:
         return self.scenario.prelog * penalised(self.scenario, rate)
+
+    def score(self, info: Arrays, memory: Any, block: int) -> Any:
+        """The sum of `ue_rewards`, in half the time."""
+        short = np.maximum(self.scenario.min_rate - info["rate"], 0.0)
+        info["reward"] = info["sum_se"] - np.vecdot(short, self._penalties)
+        return memory
 
     @property
     def floor_penalty(self) -> float:

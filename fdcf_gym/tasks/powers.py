@@ -7,7 +7,7 @@ from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import Decision
-from fdcf_gym.tasks.encoding import Entries, are_among, compress, compress_batch, expand
+from fdcf_gym.tasks.encoding import NATS_PER_UNIT, Entries, are_among, expand
 from fdcf_gym.tasks.form import ESTIMATES, Form
 from fdcf_gym.tasks.state import State
 
@@ -52,11 +52,8 @@ class PowerForm(Form):
         return {"snr": (ues,), "inr": (ues, ues), "ap_share": links, **self.objective.observed()}
 
     def observe(self, state: State, own: Any) -> Arrays:
-        problem = state.network.problem()
         return {
-            "snr": compress(problem.snr),
-            "inr": compress_batch(state.network, problem.inr),
-            "ap_share": problem.ap_share,
+            "snr inr ap_share": state.network.flat_problem(1 / NATS_PER_UNIT),
             **self.objective_fields(state),
         }
 

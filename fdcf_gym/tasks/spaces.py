@@ -42,7 +42,8 @@ class TaskSpaces:
         return TaskSpaces(find_task(name, view, self.scenario), self.scenario, self.episode_blocks)
 
     def observe(self, state: State, own: object) -> Array:
-        return self.observed.join(self.form.observe(state, own), state.network.batch)
+        fields, batch = self.form.observe(state, own).values(), state.network.batch
+        return np.concatenate([each.reshape(batch, -1) for each in fields], 1, dtype=np.float32)
 
     def looks_raw(self, observation: Array) -> bool:
         return self.form.looks_raw(self.observed.split(observation))

@@ -58,10 +58,26 @@ def cos_and_sin(turns: float) -> tuple[float, float]:
 
 
 @compiled
+def _fill_signed_log1p(row: Array, inner: float, outer: float, out: Array) -> None:
+    for i in range(row.size):
+        x = inner * abs(row[i])
+        out[i] = math.copysign(outer * (log(1 + x) if x > 1e-5 else x - x * x / 2), row[i])
+
+
+@compiled
 def signed_log1p(start: int, stop: int, values: Array, inner: float, outer: float, out: Array) -> None:
     """outer · sign(x) · log(1 + inner · |x|), for some rows of a contiguous array."""
     for env in range(start, stop):
-        row, own = values[env], out[env]
-        for i in range(row.size):
-            x = inner * abs(row[i])
-            own[i] = math.copysign(outer * (log(1 + x) if x > 1e-5 else x - x * x / 2), row[i])
+        _fill_signed_log1p(values[env], inner, outer, out[env])
+
+
+@compiled
+def flat_problem(start: int, stop: int, problem: tuple[Array, ...], outer: float, out: Array) -> None:
+    """`Network.flat_problem`."""
+    for env in range(start, stop):
+        snr, inr, ap_share = problem[0][env], problem[1][env].ravel(), problem[2][env].ravel()
+        _fill_signed_log1p(snr, 1.0, outer, out[env])
+        _fill_signed_log1p(inr, 1.0, outer, out[env][snr.size :])
+        rest = out[env][snr.size + inr.size :]
+        for i in range(ap_share.size):
+            rest[i] = ap_share[i]
