@@ -7,11 +7,7 @@ WORKERS ?= 2
 .PHONY: demo test lint types installed-shape install leaderboard figures speed
 
 demo: $(INSTALLED)
-	$(BIN)/fdcf train --algo ppo --steps 20000 --out runs/demo-$(STAMP)/ppo
-	$(BIN)/fdcf benchmark --policies equal,zf-ia,newton,pretrained,runs/demo-$(STAMP)/ppo \
-		--episodes 60 --set episode_blocks=1 --workers $(WORKERS) --out runs/demo-$(STAMP)/benchmark
-	$(BIN)/fdcf benchmark --task mode --policies both,strongest,greedy,pretrained --out runs/demo-$(STAMP)/modes
-	@echo "The plots are runs/demo-$(STAMP)/benchmark/plot.png and runs/demo-$(STAMP)/modes/plot.png"
+	$(BIN)/python examples/demo.py
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal

@@ -22,7 +22,6 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 
 # The gradient method borrows PPO's policy and optimizer, and never calls its `learn`.
 ALGORITHMS: dict[str, type[BaseAlgorithm]] = {"ppo": PPO, "gradient": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
-_SIZES = ("num_aps", "num_dl", "num_ul", "num_pilots", "objective")
 
 
 def new_policy(
@@ -49,11 +48,10 @@ class Agent(Policy):
 
 def check_fit(saved: SavedAgent, scenario: Record, spaces: TaskSpaces) -> None:
     """An MLP's weights fit only the sizes that it was trained on."""
-    now = {name: getattr(spaces.scenario, name) for name in _SIZES}
-    if "pilots" not in spaces.acted.places:
-        del now["num_pilots"]
-    if (scenario["objective"] == "fair") == (now["objective"] == "fair"):  # then they observe alike
-        del now["objective"]
+    sizes = ("num_aps", "num_dl", "num_ul", *["num_pilots"] * ("pilots" in spaces.acted.places))
+    now = {} if spaces.form.fits_any_size else {name: getattr(spaces.scenario, name) for name in sizes}
+    if "fair" in (scenario["objective"], spaces.scenario.objective):  # the others observe alike
+        now["objective"] = spaces.scenario.objective
     if (
         bool(scenario.get("watt_price")) != bool(spaces.scenario.watt_price)
         and "snr" in spaces.observed.places

@@ -209,7 +209,12 @@ def _parser() -> argparse.ArgumentParser:
         type=str.lower,
         help=f"{' or '.join(POLICIES)} (default: the first that the algorithm takes)",
     )
-    _add_count(parser.add_argument, "--steps", 100_000, "environment steps")
+    _add_count(
+        parser.add_argument,
+        "--steps",
+        100_000,
+        "environment steps; in the compact mode view, each AP's turn is one",
+    )
     seeds = parser.add_mutually_exclusive_group()
     _add_count(seeds.add_argument, "--seed", 0, "of the weights and the drops")
     seeds.add_argument("--seeds", metavar="A,B", help="a run for each, in --out/seed-A and so on")

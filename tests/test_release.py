@@ -103,7 +103,7 @@ def test_specs_that_name_the_first_modules_load():
 
 def shortened(code):
     """With a few steps of training, and a few drops."""
-    code = re.sub(r'PPO\("MlpPolicy", env', r"\g<0>, n_steps=64", code.replace("200_000", "64"))
+    code = re.sub(r'PPO\("MlpPolicy", env', r"\g<0>, n_steps=64", re.sub(r"learn\(\d+_000", "learn(64", code))
     return re.sub(r"episodes=\d+", "episodes=1", code)
 
 
@@ -124,9 +124,9 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", 4)
     nbformat.validate(notebook)
     code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
-    exec(shortened(code.replace("60_000, 30", "40, 2")), names := {})
+    exec(shortened(code.replace("30_000, 30", "40, 2")), names := {})
     assert len(names["log"]) > 2
-    assert names["result"].policies["newton"]["difference"] > 0
+    assert names["result"].policies["greedy"]["difference"] > 0
 
 
 def test_docs_link_to_files_that_exist_and_name_every_setting():

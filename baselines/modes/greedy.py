@@ -1,5 +1,7 @@
 """The policy `greedy`, for modes."""
 
+from functools import partial
+
 import numpy as np
 
 from fdcf_gym.model.modes import BOTH, strongest_modes
@@ -23,9 +25,11 @@ class Greedy(Baseline):
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
 
     def choose(self, fields: Arrays) -> Array:
-        worth = ModeWorth(self.scenario, fields, self.threads)
-        modes, reached = worth.climb(strongest_modes(self.scenario, worth.reliance), SWEEPS, LEAST_GAIN)
+        worth = ModeWorth(self.scenario)
+        gains, reliance, order = worth.read(fields)
+        climb = partial(worth.climb, gains, order, sweeps=SWEEPS, least_gain=LEAST_GAIN, threads=self.threads)
+        modes, reached = climb(strongest_modes(self.scenario, reliance))
         if self.scenario.num_modes <= BOTH:
             return modes
-        from_both, also_reached = worth.climb(np.full(modes.shape, BOTH), SWEEPS, LEAST_GAIN)
+        from_both, also_reached = climb(np.full(modes.shape, BOTH))
         return np.where((also_reached >= reached)[:, None], from_both, modes)

@@ -16,8 +16,10 @@ from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.jobs.job import stop_if_abandoned
 from fdcf_gym.jobs.shards import Failure
 from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker
+from fdcf_gym.policies.views import build_for
 from fdcf_gym.support.errors import describe, was_interrupted
 from fdcf_gym.support.types import Arrays
+from fdcf_gym.tasks.table import FULL_VIEW, lacks_view
 from fdcf_gym.wrappers.audit import Audit
 from fdcf_gym.wrappers.driver import Driver
 from fdcf_gym.wrappers.effects import is_same_reward
@@ -98,7 +100,12 @@ def score_built(build: Callable[[int], tuple[Env, Predictor]], seeds: range) -> 
 
 
 def in_own_view(settings: Settings, source: PolicySource) -> Settings:
-    return settings if source.view in (None, settings.task.view) else settings.changed(view=source.view)
+    """Or in the full one, where the scenario forbids the policy's own."""
+    if source.view is None or source.view == settings.task.view:
+        return settings
+    return settings.changed(
+        view=FULL_VIEW if lacks_view(settings.task.name, source.view, settings.scenario) else source.view
+    )
 
 
 def knows_what(settings: Settings, source: PolicySource) -> str:
@@ -107,7 +114,7 @@ def knows_what(settings: Settings, source: PolicySource) -> str:
 
 def build_bare(settings: Settings, source: PolicySource, seed: int) -> tuple[Env, Predictor]:
     env = FDCellFreeEnv(**in_own_view(settings, source).keywords())
-    return env, source.build(env, seed)
+    return env, build_for(source, env, seed)
 
 
 def score(settings: Settings, source: PolicySource, seeds: range) -> Arrays | Failure:

@@ -30,7 +30,11 @@ class _Viewed(Described):
 class InView(Policy):
     def __init__(self, source: PolicySource, view: str, env: Env, seed: int | None) -> None:
         super().__init__(env, seed)
-        self._viewed = self.spaces.for_task(self.spaces.task.name, view)
+        task = self.spaces.task
+        form = task.in_view(view).form
+        assert issubclass(form, View)
+        shown = TaskSpaces(task, form.scenario_on_full(self.scenario), self.spaces.episode_blocks)
+        self._viewed = shown.for_task(task.name, view)
         self._policy = source.build(_Viewed(env, self._viewed), seed)
 
     def torch_weights(self) -> Record | None:

@@ -7,10 +7,10 @@ run a helper's old code. It also trusts whatever it reads, and raises when it ca
 import contextlib
 import hashlib
 import inspect
+import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -123,9 +123,12 @@ class _Entries:
         """An entry that no longer fits is never loaded, so none needs removing."""
 
 
-@cache
+_ANNOUNCED = "FDCF_GYM_ANNOUNCED_COMPILING"  # workers inherit it, and so do not say it again
+
+
 def _announce_compiling() -> None:
-    if sys.stderr is not None:
+    if sys.stderr is not None and _ANNOUNCED not in os.environ:
+        os.environ[_ANNOUNCED] = "1"
         with contextlib.suppress(OSError, ValueError):  # it may be closed, or on the full disk
             print(
                 "fdcf-gym: compiling its kernels, which can take half a minute.", file=sys.stderr, flush=True

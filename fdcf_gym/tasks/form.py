@@ -38,6 +38,7 @@ class Form(ABC):
     needs: ClassVar[tuple[Decision, ...]] = ()  # that are taken beforehand, for the observation's sake alone
     knows: ClassVar[str] = GAINS_ONLY
     Own: ClassVar[type[Any]] = Nothing
+    fits_any_size: ClassVar[bool] = False  # its observation and action do not depend on the network's size
     least_discount: ClassVar[float] = 0.0  # that suits a learner, where the form itself delays a reward
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
@@ -111,6 +112,11 @@ Ask = Callable[[Arrays], Array]  # a policy's actions for the fields of a batch 
 
 class View(Form):
     """A form that shows less than its task's full one. Its policies can play on the full one too."""
+
+    @classmethod
+    def scenario_on_full(cls, scenario: Scenario) -> Scenario:
+        """The one that its policies are told of when they play this scenario's full view."""
+        return scenario
 
     @abstractmethod
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:

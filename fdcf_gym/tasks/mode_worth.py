@@ -42,11 +42,16 @@ def _constants(scenario: Scenario) -> kernels.Constants:
 
 
 class ModeWorth:
-    """For a batch of networks, from the fields of the mode task's full observation."""
+    """Its methods take `gains`, as `read` gives them for a batch of networks."""
 
-    def __init__(self, scenario: Scenario, fields: Arrays, threads: int = 1) -> None:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._given = scenario, (scenario.antennas.astype(float), _constants(scenario))
+
+    def read(self, fields: Arrays) -> tuple[kernels.Gains, Array, Array]:
+        """From the full view's fields: `gains`, the UEs' reliance (batch, U, M), and the APs' order."""
+        scenario = self._scenario
         beta, beta_cci, beta_ap = (
-            expand(fields[name]) * (scenario.noise_w / scenario.ul_budget_w)
+            expand(fields[name].astype(np.float32)) * (scenario.noise_w / scenario.ul_budget_w)
             for name in ("gain", "gain_cci", "gain_ap")
         )
         error = ap_estimator(scenario, beta, fields["pilots"].argmax(-1)).error
@@ -56,22 +61,24 @@ class ModeWorth:
             scenario.full_duplex * beta_cci,
             between_aps(scenario, beta_ap, MMSE_LEAK),
         )
-        over_noise = tuple(np.ascontiguousarray(gain / scenario.noise_w) for gain in gains)
-        self._given = over_noise, scenario.antennas.astype(float), _constants(scenario)
-        self._batch, self._threads, self._choices = len(beta), min(threads, len(beta)), scenario.num_modes
-        self.reliance = reliance(beta)  # (batch, U, M)
-        self.order = np.argsort(-self.reliance.max(1), kind="stable")  # (batch, M), the most relied on first
+        known, heard, cci, between = (np.ascontiguousarray(gain / scenario.noise_w) for gain in gains)
+        relied = reliance(beta)
+        return (known, heard, cci, between), relied, np.argsort(-relied.max(1), kind="stable")
 
-    def of_each_mode(self, modes: Array, aps: Array) -> tuple[Array, Array]:
+    def of_each_mode(
+        self, gains: kernels.Gains, modes: Array, aps: Array, threads: int
+    ) -> tuple[Array, Array]:
         """The worth (batch, 4) and the UEs' rates (batch, 4, U) with one AP of each network in each mode."""
-        worths, rates = np.empty((self._batch, 4)), np.empty((self._batch, 4, self.reliance.shape[1]))
-        given = *self._given, modes, np.ascontiguousarray(aps), worths, rates
-        run_split(kernels.try_modes, self._batch, self._threads, *given, work=0)
+        worths, rates = np.empty((len(modes), 4)), np.empty((len(modes), 4, self._scenario.num_ues))
+        given = gains, *self._given, modes, aps.copy(), worths, rates
+        run_split(kernels.try_modes, len(modes), min(threads, len(modes)), *given, work=0)
         return worths, rates
 
-    def climb(self, start: Array, sweeps: int, least_gain: float) -> tuple[Array, Array]:
+    def climb(
+        self, gains: kernels.Gains, order: Array, start: Array, sweeps: int, least_gain: float, threads: int
+    ) -> tuple[Array, Array]:
         """The modes (batch, M) that the APs reach by each taking its best one in turn, and their worth."""
-        modes, reached = start.copy(), np.empty(self._batch)
-        given = *self._given, self.order, self._choices, sweeps, least_gain, modes, reached
-        run_split(kernels.sweep_modes, self._batch, self._threads, *given, work=0)
+        modes, reached = start.copy(), np.empty(len(start))
+        given = gains, *self._given, order, self._scenario.num_modes, sweeps, least_gain, modes, reached
+        run_split(kernels.sweep_modes, len(modes), min(threads, len(modes)), *given, work=0)
         return modes, reached

@@ -6,6 +6,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.association import Association, Joint
+from fdcf_gym.tasks.compact_modes import CompactModes
 from fdcf_gym.tasks.compact_pilots import CompactPilots
 from fdcf_gym.tasks.compact_powers import CompactPowers
 from fdcf_gym.tasks.decision import Decision
@@ -79,7 +80,7 @@ TASKS = {
     )
 }
 _VIEWS: dict[str, dict[str, type[View]]] = {
-    "compact": {"power": CompactPowers, "pilot-sequential": CompactPilots},
+    "compact": {"power": CompactPowers, "pilot-sequential": CompactPilots, "mode": CompactModes},
     LARGE_SCALE: {"power": LargeScalePowers},
 }
 VIEW_NAMES = (FULL_VIEW, *_VIEWS)

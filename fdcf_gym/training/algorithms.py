@@ -22,9 +22,11 @@ _LAST_LEARNING_RATE_SHARE = 0.02
 
 def _ppo(recipe: Recipe, capacity: int) -> Record:
     settings, discount = recipe.settings, recipe.settings.spaces.form.discount
-    sequential = settings.task.name == "pilot-sequential"
-    n_steps = settings.scenario.num_ues if sequential else 16 if discount or recipe.policy == "mlp" else 4
-    num_envs = 64 if capacity >= 64 * 64 else 8
+    sequential = settings.spaces.entries.shape == ()  # one UE or AP a step
+    n_steps = (
+        settings.spaces.form.block_steps if sequential else 16 if discount or recipe.policy == "mlp" else 4
+    )
+    num_envs = 64 if capacity >= 64 * 64 and not settings.spaces.form.fits_any_size else 8
     chosen = {
         "num_envs": num_envs,
         "n_steps": n_steps,
@@ -34,7 +36,7 @@ def _ppo(recipe: Recipe, capacity: int) -> Record:
     if settings.task.view == FLAT_VIEW:
         layout = {"net_arch": [64, 64]} | ({} if sequential else {"log_std_init": -1.0})
         return chosen | {
-            "batch_size": 4 * num_envs,
+            "batch_size": 128 if settings.spaces.form.fits_any_size else 4 * num_envs,
             "n_epochs": 6,
             "learning_rate": 1e-3,
             "policy_kwargs": layout,

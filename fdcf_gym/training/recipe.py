@@ -75,12 +75,11 @@ class Recipe:
         own, taken = self.settings.spaces, ALGO_SPACES[self.algo]
         if not isinstance(space := own.action_space(), taken):
             algos = ", ".join(algo for algo, kind in ALGO_SPACES.items() if isinstance(space, kind))
-            tasks = ", ".join(
-                name for name in TASKS if isinstance(make_settings(name).spaces.action_space(), taken)
-            )
+            tasks = [name for name in TASKS if isinstance(make_settings(name).spaces.action_space(), taken)]
+            tasks += ["mode --set view=compact"] * (taken is spaces.Discrete)
             raise UserError(
                 f"{self.algo.upper()} cannot take the {type(space).__name__} actions of the task "
-                f"{own.task.name!r}. Use --algo {algos}; or, for {self.algo}, --task {tasks}."
+                f"{own.task.name!r}. Use --algo {algos}; or, for {self.algo}, --task {', '.join(tasks)}."
             )
 
     def mixed_settings(self) -> list[Settings]:

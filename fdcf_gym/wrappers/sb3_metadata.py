@@ -65,7 +65,8 @@ def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> No
             f"{name} was trained on other spaces: another size or view, or other settings or wrappers. {fix}"
         )
     note, num_dl = getattr(metadata.observation_space, "fdcf", None), wrapping.spaces.scenario.num_dl
-    if note and note["scenario"]["num_dl"] != num_dl:  # the shapes can agree, though no entry does
+    # The shapes can agree, though no entry does.
+    if note and note["scenario"]["num_dl"] != num_dl and not wrapping.spaces.form.fits_any_size:
         raise UserError(f"{name} was trained with num_dl={note['scenario']['num_dl']}, not {num_dl}. {fix}")
     saw_raw, names = metadata.saw_raw(wrapping.spaces), {library_name(each) for each in layers(env)}
     if wrapping.changes_observations is False:

@@ -58,7 +58,8 @@ def test_the_kernel_values_and_chooses_as_the_plain_form_does(settings, monkeypa
     observations, _ = envs.reset(seed=1)
     scenario, each = envs.unwrapped.scenario, envs.unwrapped.knowledge()
     modes, aps = rng.integers(4, size=(3, 6)), rng.integers(6, size=3)
-    worths, _ = mode_worth.ModeWorth(scenario, envs.unwrapped.split(observations)).of_each_mode(modes, aps)
+    worth = mode_worth.ModeWorth(scenario)
+    worths, _ = worth.of_each_mode(worth.read(envs.unwrapped.split(observations))[0], modes, aps, 1)
     chosen = fdcf_gym.make_policy("greedy", envs).predict(observations)[0]
     for env, known in enumerate(each):
         tries = [np.where(np.arange(6) == aps[env], mode, modes[env]) for mode in range(4)]

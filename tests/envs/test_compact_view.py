@@ -61,7 +61,7 @@ def test_the_turns_rewards_sum_to_the_true_one_minus_the_heaps(settings):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"task": "mode"}, "has no view"),
+        ({"task": "link"}, "has no view"),
         ({"objective": "fair"}, "later ones"),
         ({"view": "tiny"}, "Unknown view"),
     ],

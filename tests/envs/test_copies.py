@@ -92,6 +92,7 @@ def test_every_id_survives_copying(env_id, settings, copies):
         lambda: make(view="large-scale"),
         lambda: make("pilot", power_rule="sampled"),
         lambda: make("pilot-sequential", view="compact"),
+        lambda: make("mode", view="compact", num_aps=3),
         lambda: make(mode_rule="strongest", link_rule="ratio", pilot_rule="random"),
         lambda: make_batch(2, "joint", speed_mps=3),
         lambda: make_batch(2, "pilot", autoreset_mode="SameStep"),

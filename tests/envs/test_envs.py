@@ -228,6 +228,7 @@ print([name for name in ("torch", "cvxpy", "matplotlib", "pettingzoo") if name i
         ("power", {"view": "compact"}),
         ("power", {"view": "large-scale"}),
         ("pilot-sequential", {"view": "compact"}),
+        ("mode", {"view": "compact"}),
     ],
 )
 def test_observing_twice_or_never_gives_the_same_episode(task, settings):

@@ -137,8 +137,8 @@ def test_a_folder_that_is_lost_after_the_import_costs_a_compile(tiny):
     assert kernel(2) == 121
 
 
-def test_compiling_is_announced_once(tiny, capsys):
-    kernel_cache._announce_compiling.cache_clear()
+def test_compiling_is_announced_once(tiny, capsys, monkeypatch):
+    monkeypatch.delenv(kernel_cache._ANNOUNCED, raising=False)
     capsys.readouterr()
     tiny.edit("deep", "+ 0", "+ 5")
     tiny.run()
