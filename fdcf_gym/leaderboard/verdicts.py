@@ -24,10 +24,10 @@ def verdict(table: Table, agent: str, rule: str, names: tuple[str, str]) -> str:
     scale, times = 100 / abs(table.figures[rule]["reward"]), got["ms"] / table.figures[rule]["ms"]
     lead, ends = got["difference"], got["difference_interval"]
     if not ends or ends[0] <= 0 <= ends[1]:
-        return f"{names[0]} and {names[1]} tie, and the first takes {times:.1f} times as long."
+        return f"{names[0]} and {names[1]} tie, and the first takes {times:.2g} times as long."
     sign, (winner, loser) = (1, names) if lead > 0 else (-1, names[::-1])
     low, high = sorted(sign * scale * end for end in ends)
     return (
         f"{winner} beats {loser} by {sign * scale * lead:.1f} % [{low:.1f}, {high:.1f}], and takes "
-        f"{times**sign:.1f} times as long." + ("" if lead > 0 else " Learning has yet to win here.")
+        f"{times**sign:.2g} times as long." + ("" if lead > 0 else " Learning has yet to win here.")
     )
