@@ -16,10 +16,21 @@ _OWN = "reward"
 class CompareCallback(BaseCallback):
     """Logs the model's `compare/reward` and `compare/outage`, and each baseline's reward as `compare/NAME`.
 
-    It scores a copy of the training environment every `every` steps and at the end, as `compare` does, on
-    `episodes` fixed drops. Those are apart from the evaluation drops, since a curve serves to tune.
-    Training goes as it would without it. An environment that `compare` refuses is refused before the first
-    step; after that, a point that cannot be scored is left out with a warning.
+    It scores a copy of the training environment as `compare` does, so training goes as it would without it.
+    Its drops are fixed, and apart from those of `compare`, since a curve serves to tune.
+
+    Args:
+        baselines: names of policies, as for `make_policy`.
+        every: the environment steps between two points. There is also one at the end.
+        episodes: the drops behind each point.
+
+    Raises:
+        ValueError: before the first step, for an environment that `compare` refuses. After that, a point
+            that cannot be scored is left out with a warning.
+
+    Example:
+        >>> callback = CompareCallback(["equal"], every=10_000, episodes=1)
+        >>> model = PPO("MlpPolicy", env, n_steps=64).learn(64, callback)
     """
 
     def __init__(self, baselines: Sequence[str] = (), every: int = 10_000, episodes: int = 20) -> None:

@@ -50,13 +50,15 @@ def check_fit(saved: SavedAgent, scenario: Record, spaces: TaskSpaces) -> None:
     """An MLP's weights fit only the sizes that it was trained on."""
     sizes = ("num_aps", "num_dl", "num_ul", *["num_pilots"] * ("pilots" in spaces.acted.places))
     now = {} if spaces.form.fits_any_size else {name: getattr(spaces.scenario, name) for name in sizes}
-    if "fair" in (scenario["objective"], spaces.scenario.objective):  # the others observe alike
+    if {"fair", "deadline"} & {scenario["objective"], spaces.scenario.objective}:  # the others observe alike
         now["objective"] = spaces.scenario.objective
     if (
         bool(scenario.get("watt_price")) != bool(spaces.scenario.watt_price)
         and "snr" in spaces.observed.places
     ):
         scenario, now = {"watt_price": 0.0} | scenario, now | {"watt_price": spaces.scenario.watt_price}
+    if "queue" in spaces.observed.places:  # it has an entry for each block of a deadline
+        now |= {"deadline_s": spaces.scenario.deadline_s, "step_s": spaces.scenario.step_s}
     if "modes" in spaces.acted.places:  # it sets how many there are
         now["ap_duplex"] = spaces.scenario.ap_duplex
     if changed := [

@@ -30,12 +30,22 @@ def _model_being_built() -> "weakref.ref[BaseAlgorithm] | None":
 
 
 class EquivariantPolicy(ActorCriticPolicy):
-    """For PPO and A2C, on any task: `PPO(EquivariantPolicy, env, gamma=0)`.
+    """A policy for PPO and A2C that fits any task and any size of network.
 
     Its weights are shared across UEs, APs and pilots, so they fit a network of any size, and permuting
     the UEs of a direction permutes the action. It reads the task and the sizes from the observation
     space, and needs observations and rewards as the environment gives them, without `VecNormalize`.
     Loaded into another environment, it follows that one's scenario.
+
+    Args:
+        observation_space: that of an fdcf-gym environment. The algorithm passes it, as it does the rest.
+
+    Raises:
+        ValueError: for a compact view, changed observations, `net_arch` or `use_sde`; and when it learns
+            powers for a function or for traffic, since its critic needs the reward's formula.
+
+    Example:
+        >>> model = PPO(EquivariantPolicy, env, gamma=0)
     """
 
     def _build(self, lr_schedule: Schedule) -> None:

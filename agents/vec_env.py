@@ -19,10 +19,22 @@ _EACH_ITS_OWN = ("knowledge", "snapshot", "render")
 
 
 class FDCellFreeVecEnv(OwnsArrays, VecEnv):
-    """`FDCellFreeVecEnv(64, task="power", num_dl=20)`: takes the keywords of `gym.make_vec`.
+    """A batch of environments as a Stable-Baselines3 `VecEnv`, which one compiled call steps.
 
     After `seed(s)`, environment i equals a single one with seed s + i. As Stable-Baselines3 expects, an
-    episode's last step resets, and its info holds `terminal_observation` and the `episode` totals.
+    episode's last step resets, and its info holds `terminal_observation` and the `episode` totals. So it
+    needs no `VecMonitor`, though it takes one.
+
+    Args:
+        num_envs: how many environments.
+        task: as for `gym.make`.
+        **settings: the keywords of `gym.make_vec`, but for `autoreset_mode`.
+
+    Raises:
+        ValueError: for a setting that is unknown or cannot work.
+
+    Example:
+        >>> model = PPO("MlpPolicy", FDCellFreeVecEnv(8, task="mode", view="compact"))
     """
 
     def __init__(self, num_envs: int = 1, task: str = "power", **settings: Any) -> None:

@@ -20,7 +20,6 @@ from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Record
 from fdcf_gym.tasks.per_ue import ue_observation_size
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import FULL_VIEW
 from fdcf_gym.wrappers.sb3_metadata import Sb3Metadata, TrainedWrappedError
 
 _ONE_POWER = Box(-1.0, 1.0, (1,))
@@ -62,12 +61,12 @@ def _read(saved: SavedAgent) -> tuple[Record, Any]:
         ) from error
 
 
-def checked_view(saved: SavedAgent, task: str) -> str | None:
-    """The one that it observes, if its file tells. A model of another task is refused."""
-    note = getattr(_read(saved)[0]["observation_space"], "fdcf", None)
-    if note and note["task"] != task:
+def observation_space(saved: SavedAgent, task: str) -> object:
+    """A model of another task is refused."""
+    space = _read(saved)[0]["observation_space"]
+    if (note := getattr(space, "fdcf", None)) and note["task"] != task:
         raise UserError(f"{saved.path} was trained for the task {note['task']!r}, not {task!r}.")
-    return str(note.get("view", FULL_VIEW)) if note else None
+    return space
 
 
 def _wrapped_how(data: Record, spaces: TaskSpaces) -> str:

@@ -29,8 +29,9 @@ class Search(Baseline):
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         given = from_each(env, "settings")[0]
+        scenario = self.scenario if given.spaces.scenario.has_traffic else given.scenario  # with any function
         rules = {"power_rule": given.rule_for(PLANNED_POWERS), "episode_blocks": given.episode_blocks}
-        self._runner = Runner(make_settings(self.task, given.scenario, **rules), self.draws)
+        self._runner = Runner(make_settings(self.task, scenario, **rules), self.draws)
         self._keys = own_keys(seed, self.draws)
 
     def __setstate__(self, state: dict[str, object]) -> None:

@@ -51,7 +51,22 @@ def __getattr__(name: str) -> object:
 def parallel_env(*, reward: str = "shared", **settings: _Any) -> _Any:
     """The power task as a PettingZoo `ParallelEnv`, with one agent for each UE.
 
-    `reward` is "shared" or "own"; the other keywords are those of `gym.make`.
+    The agents are `dl_0`, ..., `ul_0`, .... Each observes a short vector of its own, and gives its one entry
+    of the power action, in [-1, 1].
+
+    Args:
+        reward: "shared" gives each agent the network's reward, and "own" its own term of that.
+        **settings: those of `gym.make`, but for `view`.
+
+    Returns:
+        The environment. Its `state()` is the single-agent observation, for a central critic.
+
+    Raises:
+        ValueError: with traffic, or for `reward="own"` with an objective function.
+        ImportError: without the extra `multiagent`.
+
+    Example:
+        >>> observations, _ = fdcf_gym.parallel_env(reward="own").reset(seed=0)
     """
     _require_extra("multiagent", "fdcf_gym.parallel_env")
     from fdcf_gym.envs.multi_agent import FDCellFreeParallelEnv

@@ -95,7 +95,7 @@ def _quoted(word: str) -> str:
 
 def _train(args: argparse.Namespace) -> Outcome:
     given = given_settings(args.task, args.scenario, _given(args))
-    settings = make_settings(args.task, **given)
+    settings = make_settings(args.task, args.scenario, **_given(args))
     init = read_init(args.init, settings)
     algo, policy = algo_and_policy(settings, args.algo, args.policy, args.warm_start, init)
     if "view" not in given:
@@ -105,7 +105,8 @@ def _train(args: argparse.Namespace) -> Outcome:
     # Recipe checks that each is a count.
     seeds: list[Any] = [args.seed] if args.seeds is None else [_value(seed) for seed in args.seeds.split(",")]
     recipes = [
-        Recipe(settings, algo, policy, args.steps, seed, args.warm_start, args.mix, init) for seed in seeds
+        Recipe(settings, algo, policy, args.steps, seed, args.warm_start, args.mix, init, args.gamma)
+        for seed in seeds
     ]
     train(recipes, args.out, _workers(args), args.resume)
     # A bare folder name could be a built-in policy's.
@@ -203,7 +204,9 @@ def _parser() -> argparse.ArgumentParser:
 
     parser = command(_train, "Train an agent.")
     _add_settings(parser)
-    parser.add_argument("--algo", help=f"{', '.join(ALGO_SPACES)} (default: ppo; gradient for mode and link)")
+    parser.add_argument(
+        "--algo", help=f"{', '.join(ALGO_SPACES)} (default: ppo; gradient for mode, link and schedule)"
+    )
     parser.add_argument(
         "--policy",
         type=str.lower,
@@ -221,6 +224,9 @@ def _parser() -> argparse.ArgumentParser:
     _add_count(parser.add_argument, "--warm-start", 0, "steps of the gradient method before PPO's")
     parser.add_argument(
         "--init", type=as_built_in, metavar="RUN", help="start from a run's weights, or from 'pretrained'"
+    )
+    parser.add_argument(
+        "--gamma", type=float, metavar="G", help="the discount, from 0 to 1 (default: the task's own)"
     )
     parser.add_argument("--mix", action="store_true", help="the gradient method also trains on other sizes")
     _add_running(parser, needs_out=True)

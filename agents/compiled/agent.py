@@ -11,6 +11,7 @@ from fdcf_gym.agents.compiled.link_net import LinkNet
 from fdcf_gym.agents.compiled.mode_net import ModeNet
 from fdcf_gym.agents.compiled.pilot_net import PilotNet, PilotScoreNet, PilotTurnNet
 from fdcf_gym.agents.compiled.power_net import LargeScaleNet, PowerNet
+from fdcf_gym.agents.compiled.schedule_net import ScheduleNet
 from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.runs import SavedAgent
 from fdcf_gym.policies.source import Env
@@ -24,6 +25,7 @@ from fdcf_gym.tasks.links import LinkForm
 from fdcf_gym.tasks.modes import ModeForm
 from fdcf_gym.tasks.pilots import PilotForm, PilotsInTurn
 from fdcf_gym.tasks.powers import PowerForm
+from fdcf_gym.tasks.schedule import ScheduleForm
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy
@@ -37,6 +39,7 @@ _NETS: dict[type[Form], tuple[type[Net], ...]] = {  # one for each field of the 
     PilotsInTurn: (PilotTurnNet,),
     ModeForm: (ModeNet,),
     LinkForm: (LinkNet,),
+    ScheduleForm: (ScheduleNet,),
 }
 _CHUNK_ENTRIES = 2**15  # of the observations that are decided together: memory does not grow with the batch
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fdcf_gym.baselines.links.greedy_kernel import flip_links, mask_problem, shadow_prices, split_streams
-from fdcf_gym.baselines.powers.interior_point import solve_batch
+from fdcf_gym.baselines.powers.interior_point import ALL_STAGES, solve_batch
 from fdcf_gym.engine.kernels import beams as compiled_beams
 from fdcf_gym.model.beams import per_ap
 from fdcf_gym.model.block import steer
@@ -79,11 +79,12 @@ class Greedy(Baseline):
 
         links, level, costs = np.ones(load.shape, bool), np.empty(len(weights)), np.zeros(len(weights))
         best, best_nats, net_weights = links.copy(), -np.inf, weights.copy()
+        floors = np.full((1, len(weights)), floor_nats), np.full((1, len(weights)), penalty)
         for tolerances in (*TOLERANCES, None):  # the last pass only scores the last round
             if scenario.watt_price:
                 net_weights[dl] = 1 - link_fee * (links & sending).sum(-1)
                 weights, costs = np.maximum(net_weights, 0), nats_per_w * problem.cap_w
-            solve_batch(0, 1, batch_of_one, weights[None], costs[None], floor_nats, penalty, level[None])
+            solve_batch(0, 1, batch_of_one, weights[None], costs[None], *floors, ALL_STAGES, level[None])
             nats = np.log1p(problem.snr * level / problem.disturbance(level))
             total_nats = net_weights @ nats - penalty * np.maximum(floor_nats - nats, 0).sum() - costs @ level
             if total_nats > best_nats:

@@ -1,6 +1,6 @@
 """Damped Newton steps on the log levels, to a local maximum of
 
-    Σ weight · rate - penalty · Σ max(0, floor - rate) - Σ cost · level,    with rates in nats.
+    Σ weight · rate - Σ penalty · max(0, floor - rate) - Σ cost · level,    with rates in nats.
 
 The limits enter as a log barrier and the penalty's corner is rounded; both shrink from stage to stage.
 All work arrays are allocated once for a batch.
@@ -17,6 +17,7 @@ from fdcf_gym.support.types import Array
 
 # (barrier weight, width of the penalty's corner in nats, predicted gain that ends the stage)
 _STAGES = ((5e-2, 1e-1, 5e-2), (5e-3, 2e-2, 1e-2), (5e-4, 3e-3, 2e-3), (2e-5, 3e-4, 1e-4))
+ALL_STAGES = len(_STAGES)
 _MAX_STEPS_PER_STAGE = 40
 _MAX_LOG_STEP = 2.5
 _LOWEST_LEVEL = 1e-30
@@ -36,7 +37,7 @@ def _evaluate(
     limits: Array,
     weights: Array,
     costs: Array,
-    shape: tuple[float, float, float, float],
+    shape: tuple[Array, Array, float, float],
     level: Array,
     slack: Array,
     per_ue: Array,
@@ -46,7 +47,7 @@ def _evaluate(
     Fills `slack` for the APs and then the UL UEs, and the rows of `per_ue`: 1 / disturbance, and the first
     and second derivatives of each UE's term in its log SINR.
     """
-    floor, penalty, barrier, width = shape
+    floors, penalties, barrier, width = shape
     num_dl, num_aps = limits.shape
     for m in range(num_aps):
         slack[m] = 1.0
@@ -72,7 +73,7 @@ def _evaluate(
     for i in range(level.size):
         sinr = snr[i] * level[i] * inverse[i]
         rate, steepness = log(1 + sinr), sinr / (1 + sinr)
-        short = floor - rate
+        short, penalty = floors[i] - rate, penalties[i]
         radius = math.sqrt(short * short + width * width)
         value += weights[i] * rate - penalty * (short + radius) / 2 - costs[i] * level[i]
         slope = weights[i] + penalty * (1 + short / radius) / 2
@@ -217,8 +218,9 @@ def solve_batch(
     problem: tuple[Array, ...],
     weights: Array,
     costs: Array,
-    floor: float,
-    penalty: float,
+    floors: Array,
+    penalties: Array,
+    stages: int,
     levels: Array,
 ) -> None:
     """Fill `levels` (batch, U) for a slice of a batch of `PowerProblem` arrays."""
@@ -250,9 +252,9 @@ def solve_batch(
             peak = max(peak, use)
         for j in range(size):
             level[j] = 0.5 / peak if j < num_dl else 0.3
-        for stage in range(len(_STAGES)):
+        for stage in range(stages):
             barrier, width, enough = _STAGES[stage]
-            shape = (floor, penalty, barrier, width)
+            shape = (floors[env], penalties[env], barrier, width)
             value = _evaluate(signal, coupling, limits, weight, cost, shape, level, slack, per_ue)
             if stage == 0:
                 for m in range(num_limits):

@@ -5,13 +5,18 @@ import math
 import numpy as np
 
 from fdcf_gym.baselines.powers.base import PowerPolicy
-from fdcf_gym.baselines.powers.interior_point import solve_batch
+from fdcf_gym.baselines.powers.interior_point import ALL_STAGES, solve_batch
 from fdcf_gym.baselines.powers.max_min import max_min_levels
+from fdcf_gym.baselines.powers.served_kernel import solve_served
 from fdcf_gym.model.consumption import w_per_radiated_w
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.encoding import expand
+
+_TRAFFIC_STAGES = 2  # the later ones change too little to save a packet
+_OVER_BACKLOG_NATS = 0.03  # the corner is rounded, and a packet that lacks one bit is not delivered
 
 
 class Newton(PowerPolicy):
@@ -23,13 +28,28 @@ class Newton(PowerPolicy):
         scenario, objective = self.scenario, self.spaces.objective
         if scenario.objective == "min":  # the least rate has an exact solution
             return np.array([max_min_levels(problem.at(env)) for env in range(len(problem.snr))])
-        floor_nats = scenario.min_rate / scenario.time_share * math.log(2)
-        weights, penalty = objective.rate_weights(fields), objective.floor_penalty
-        nats_per_reward = math.log(2) / (scenario.prelog * scenario.time_share)
-        costs = nats_per_reward * scenario.watt_price * w_per_radiated_w(scenario) * problem.cap_w
-        levels, given = np.empty(costs.shape), (problem.snr, problem.inr, problem.ap_share)
-        arguments = given, weights, costs, floor_nats, penalty, levels
-        run_split(
-            solve_batch, len(levels), min(self.threads, len(levels)), *arguments, work=scenario.num_ues**3
+        nats_per_se, shape = math.log(2) / (scenario.prelog * scenario.time_share), problem.snr.shape
+        levels, weights = np.zeros(shape), objective.rate_weights(fields)
+        split, given = (
+            (len(levels), min(self.threads, len(levels))),
+            (problem.snr, problem.inr, problem.ap_share),
         )
+        if scenario.has_traffic:  # min(SE, backlog) is minus a floor's shortfall, up to a constant
+            floors = nats_per_se * expand(fields["backlog"]) + _OVER_BACKLOG_NATS
+            run_split(
+                solve_served,
+                *split,
+                given,
+                floors,
+                weights,
+                _TRAFFIC_STAGES,
+                levels,
+                work=scenario.num_ues**3,
+            )
+            return levels
+        price = nats_per_se * scenario.watt_price * w_per_radiated_w(scenario)
+        costs = price * problem.cap_w if price else np.zeros(shape)
+        floors = np.full(shape, scenario.min_rate / scenario.time_share * math.log(2))
+        arguments = given, weights, costs, floors, np.full(shape, objective.floor_penalty), ALL_STAGES, levels
+        run_split(solve_batch, *split, *arguments, work=scenario.num_ues**3)
         return levels

@@ -16,7 +16,7 @@ from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.large_scale import observed_network
-from fdcf_gym.tasks.objectives import objective_of
+from fdcf_gym.tasks.objective_table import objective_of
 
 _DRAWS = 32
 _LOWEST_LOG_LEVEL = -20.0

@@ -73,11 +73,11 @@ class PowerSearch(PowerPolicy):
         def rewards(problem: PowerProblem, levels: Array) -> Array:
             info = transmitted(problem, standing, levels)
             if own:
-                return own.rewards(
-                    info | {n: np.tile(known[n], (len(levels), 1)) for n in ("pilots", "modes")}
-                )
-            objective.score(info, memory, block)
-            return np.asarray(info["reward"])
+                decided = {name: np.tile(known[name], (len(levels), 1)) for name in ("pilots", "modes")}
+                info["reward"] = own.rewards(info | decided)
+            else:
+                objective.score(info, memory, block)
+            return info["reward"]
 
         return rewards
 

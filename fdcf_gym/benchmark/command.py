@@ -36,11 +36,10 @@ def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -
         if isinstance(stored, list) and all(name in BUILT_IN_NAMES for name in stored):
             return stored
     scenarios, task = [case.scenario for case in cases], next(iter(cases)).task
-    names = [name for name in baselines_for(task.name) if name != "zf-ia-nonrobust"]
+    names = [name for name in (*baselines_for(task.name), "pretrained") if name != "zf-ia-nonrobust"]
     names = [
         name for name in names if not any(task.main_decision.objection(name, each) for each in scenarios)
     ]
-    names.append("pretrained")
     if slow := [name for name in names if name in SLOW]:
         names = [name for name in names if name not in slow]
         asking = ",".join(names + slow)

@@ -17,6 +17,7 @@ from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.access import from_each, single_space
 from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.catalogue import as_built_in, reference_policy
+from fdcf_gym.policies.lookup import model_source
 from fdcf_gym.policies.per_ue import PER_UE_METHOD, ByRows
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
@@ -116,6 +117,10 @@ def _paired_players(label: str, pair: tuple[object, Env], shared: Settings, work
     ]
 
 
+def _as_built(policy: Any, env: Env, seed: int | None) -> Any:
+    return policy.for_space(env.bare_space()) if hasattr(policy, "for_space") else policy
+
+
 def _players(label: str, entry: object, env: Env, settings: Settings, workers: Workers) -> list[Player]:
     if isinstance(entry, list) and entry:
         return [player for seed in entry for player in _players(label, seed, env, settings, workers)]
@@ -139,6 +144,11 @@ def _players(label: str, entry: object, env: Env, settings: Settings, workers: W
             f"{label!r} must be a policy's name, an object with predict(), (policy, its_env), or a list of "
             f"those as the seeds of one method; not {type(entry).__name__}."
         )
+    if "backlog" in settings.spaces.observed.places and Wrapping(env).is_plain:
+        own = getattr(entry, "policy", entry)
+        source = model_source(label, partial(_as_built, own), getattr(entry, "observation_space", None))
+        if not source.takes_queues:  # it was trained without traffic
+            return named_players(source, settings)
     return [_object_player(label, entry, env, settings, workers)]
 
 
@@ -231,19 +241,28 @@ def compare(
 
     Args:
         env: gives the task and the settings. It may be wrapped, a Gymnasium vector or a `VecEnv`.
-        policies: a list of names, or a dict from labels to entries:
-            a name, as for `make_policy`, plays on the bare environment, in the view that it needs;
-            an object with `predict` plays through a copy of `env`'s wrappers, with their statistics frozen;
-            `(policy, its_env)` plays through `its_env`, which may differ in view, wrappers and rules;
-            `(policy, its_parallel_env)` plays UE by UE: `predict` gets a row for each UE, and returns one;
-            a list of those is the seeds of one method, and makes one row.
-        episodes: how many drops.
+        policies: a list of names, or a dict from labels to entries. An entry is one of these:
+
+            - a name, as for `make_policy`, which plays on the bare environment in the view that it needs;
+            - an object with `predict`, which plays through a frozen copy of `env`'s wrappers;
+            - `(policy, its_env)`, where `its_env` may differ in view, wrappers and rules;
+            - `(policy, its_parallel_env)`, where `predict` gets a row for each UE, and returns one;
+            - a list of those, which are the training seeds of one method, and make one row.
+        episodes: how many drops, which are random placements of the network.
         seed: which set of evaluation drops.
         baseline: the label to pair the others with; by default the paper's policy, or else the first.
         workers: processes on this machine.
 
     Returns:
-        A result that prints as a table, and has `policies`, `plot()`, `to_latex()` and `save(folder)`.
+        A `Comparison`, which prints as a table.
+
+    Raises:
+        ValueError: if a policy fails, or if its score would not be right under these wrappers.
+
+    Example:
+        >>> result = fdcf_gym.compare(env, ["equal", "newton"], episodes=2)
+        >>> result.policies["newton"]["difference"] > 0
+        True
     """
     seed = checked_count("seed", seed, 0, 2**32 - 1)
     seeds = evaluation_seeds(seed, checked_count("episodes", episodes, 1, MAX_EPISODES))

@@ -3,9 +3,16 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from fdcf_gym.benchmark.columns import failure_key
 from fdcf_gym.benchmark.drawing import band, label, new_figure, paired_points, style
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.support.types import Record
+
+_FAILURES = {"outage": "Outage (% of UEs)", "lost": "Packets lost (%)"}
+
+
+def _percent(summary: Record) -> float:
+    return float(100 * (summary[failure_key(summary)] or 0))
 
 
 def draw_comparison(about: Record, rows: list[Row]) -> Figure:
@@ -24,16 +31,22 @@ def draw_comparison(about: Record, rows: list[Row]) -> Figure:
     )
     rewards.set_xlabel(f"{title}, with 95 % interval")
 
-    bars = outages.barh(range(len(rows)), [100 * row.summary["outage"] for row in rows], 0.6, color=colours)
+    bars = outages.barh(range(len(rows)), [_percent(row.summary) for row in rows], 0.6, color=colours)
     outages.bar_label(bars, fmt="%.1f", padding=2)
     outages.margins(x=0.12)
-    outages.set(xlabel="Outage (% of UEs)", yticks=range(len(rows)), yticklabels=[], ylim=rewards.get_ylim())
+    outages.set(
+        xlabel=_FAILURES[failure_key(rows[0].summary)],
+        yticks=range(len(rows)),
+        yticklabels=[],
+        ylim=rewards.get_ylim(),
+    )
 
     shares = np.linspace(0, 1, 401)
     for row, name, colour in zip(rows, names, colours, strict=True):
         spread.plot(np.quantile(row.scores["se"], shares), shares, color=colour, label=name)
     floor = rows[0].scenario.min_rate * rows[0].scenario.prelog
-    spread.axvline(floor, color="grey", linestyle=":", label="rate floor")
+    if "lost" not in rows[0].summary:
+        spread.axvline(floor, color="grey", linestyle=":", label="rate floor")
     spread.set(xlabel="SE of a UE in a block (bit/s/Hz)", ylabel="Share of UEs at or under it", ylim=(0, 1))
     spread.legend(loc="lower right", fontsize=8)
     return figure
@@ -51,8 +64,8 @@ def draw_sweep(about: Record, rows: list[Row]) -> Figure:
         ranges = [(each["reward"], *(each["reward_interval"] or (None, None))) for each in got]
         band(rewards, x, ranges, label(policy), **style(index))
         sums.plot(x, [each["sum_se"] for each in got], **style(index))
-        outages.plot(x, [100 * each["outage"] for each in got], **style(index))
-    titles = ("Reward, with 95 % interval", "Sum SE (bit/s/Hz)", "Outage (% of UEs)")
+        outages.plot(x, [_percent(each) for each in got], **style(index))
+    titles = ("Reward, with 95 % interval", "Sum SE (bit/s/Hz)", _FAILURES[failure_key(rows[0].summary)])
     for axes, title in zip((rewards, sums, outages), titles, strict=True):
         axes.set(xlabel=about["sweep"]["key"], ylabel=title)
         if not numeric or len(values) <= 10:

@@ -1,26 +1,26 @@
 """A benchmark's table and files."""
 
+import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fdcf_gym.benchmark.columns import cell, title_of, usual_columns
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.benchmark.statistics import per_block
 from fdcf_gym.benchmark.tables import (
     html_table,
     latex_table,
-    milliseconds,
     printable,
     text_table,
-    with_interval,
 )
 from fdcf_gym.jobs.folder import is_used
 from fdcf_gym.jobs.shards import Failure
 from fdcf_gym.scenario.saved import keep_arrays
-from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import csv_bytes, json_bytes, write_atomically
 from fdcf_gym.support.types import Record
 
@@ -30,32 +30,25 @@ if TYPE_CHECKING:
 RESULTS_FORMAT = 1
 
 
-def _cells(about: Record, rows: list[Row]) -> tuple[list[str], list[list[str]], int]:
-    """The header, the lines, and how many of the columns are names."""
+def _cells(
+    about: Record, rows: list[Row], keys: Sequence[str] | None = None
+) -> tuple[list[str], list[list[str]], int]:
+    """The header, the lines, and how many of the columns are names. Chosen `keys` bring their intervals."""
     swept = [about["sweep"]["key"]] if about["sweep"] else []
-    header = [
-        *swept,
-        "policy",
-        "method",
-        "knows",
-        "reward",
-        f"vs {about['baseline']} [95 %]",
-        "sum SE",
-        "DL",
-        "UL",
+    shown = usual_columns(rows[0].summary if rows else {}) if keys is None else keys
+    header = [*swept, "policy", *(title_of(key, about["baseline"], keys is not None) for key in shown)]
+    lines = [
+        [str(row.value)] * len(swept)
+        + [row.policy]
+        + [cell(key, _results(row), row.policy == about["baseline"], keys is not None) for key in shown]
+        for row in rows
     ]
-    header += ["Mbit/s", "5 % UE", "outage", "W", "Mbit/J", "decision ms"]
-    lines = []
-    for row in rows:
-        got = row.summary
-        paired = row.policy != about["baseline"] and got["difference"] is not None
-        line = [str(row.value)] * len(swept) + [row.policy, row.method, row.knows, f"{got['reward']:.2f}"]
-        line.append(with_interval(got["difference"], got["difference_interval"]) if paired else "")
-        line += [f"{got[name]:.1f}" for name in ("sum_se", "dl_se", "ul_se")]
-        line += [f"{got['sum_mbps']:.0f}", f"{got['ue_se_p5']:.2f}", f"{100 * got['outage']:.1f} %"]
-        line += ["" if got[name] is None else f"{got[name]:.1f}" for name in ("consumed_w", "mbit_per_joule")]
-        lines.append([*line, milliseconds(got["decision_ms"])])
-    return header, lines, len(swept) + 3
+    names = itertools.takewhile(lambda key: key in ("method", "knows"), shown)
+    return header, lines, len(swept) + 1 + len(list(names))
+
+
+def _results(row: Row) -> Record:
+    return {"method": row.method, **row.summary, "knows": row.knows}
 
 
 def _notes(about: Record, rows: list[Row]) -> list[str]:
@@ -115,14 +108,25 @@ def _write_csvs(about: Record, rows: list[Row], folder: Path) -> None:
 
 
 class Comparison:
-    """Policies on the same drops. `policies[label]` holds a policy's figures, as in results.json."""
+    """The result of `compare`. It prints as a table, in a notebook too.
+
+    Attributes:
+        policies: for each label, a dict of means per block. Among them are `reward` with its 95 %
+            `reward_interval`; `difference` from the baseline's with `difference_interval`; `sum_se` in
+            bit/s/Hz; `outage` as a share of the UEs; and `decision_ms`. With traffic, `lost` is a share of
+            the packets. The manual's page on comparing lists all keys.
+        record: those, with every setting and version, as `results.json` holds them.
+
+    Example:
+        >>> outage = result.policies["newton"]["outage"]
+    """
 
     def __init__(self, about: Record, rows: list[Row], failures: dict[str, Failure]) -> None:
         self._about, self._rows = about, rows
         self.policies: dict[str, Record] = {}
         for row in rows:
             swept = {"policy": row.policy, "sweep_value": row.value} if about["sweep"] else {}
-            self.policies[row.title] = {**swept, "method": row.method, **row.summary, "knows": row.knows}
+            self.policies[row.title] = swept | _results(row)
             self.policies[row.title] |= {"own_rules": row.own_rules} if row.own_rules else {}
         failed = {title: vars(failure) for title, failure in failures.items()}
         self.record = {"format": RESULTS_FORMAT, **about, "policies": self.policies, "failures": failed}
@@ -146,18 +150,56 @@ class Comparison:
             *_cells(self._about, self._rows), " ".join([self._caption, *_notes(self._about, self._rows)])
         )
 
-    def to_latex(self) -> str:
-        """A `tabular`, which needs no package."""
-        return latex_table(*_cells(self._about, self._rows))
+    def to_latex(self, columns: Sequence[str] | None = None) -> str:
+        """The table as a LaTeX `tabular`, which needs no package.
+
+        Args:
+            columns: keys of a policy's results, to show in this order after its name. A result that has a
+                95 % interval brings it along. By default, the columns of the printed table.
+
+        Returns:
+            The LaTeX source.
+
+        Raises:
+            ValueError: for an unknown key, with the choices.
+
+        Example:
+            >>> latex = result.to_latex(columns=["reward", "difference", "outage"])
+        """
+        if isinstance(columns, str):
+            raise UserError(f"columns takes a list of keys, such as [{columns!r}].")
+        keys = None if columns is None else list(columns)
+        for key in keys or ():
+            check_choice(
+                "column", key, (key for key in _results(self._rows[0]) if not key.endswith("_interval"))
+            )
+        return latex_table(*_cells(self._about, self._rows, keys))
 
     def plot(self) -> "Figure":
-        """A matplotlib figure, which needs no display. A notebook shows it, and `savefig` saves it."""
+        """Plot the differences in reward, the outage or the lost packets, and the spread of the UEs' SE.
+
+        Returns:
+            A matplotlib figure, which needs no display. A notebook shows it.
+
+        Example:
+            >>> result.plot().savefig("comparison.pdf")
+        """
         from fdcf_gym.benchmark.plots import draw_comparison, draw_sweep
 
         return (draw_sweep if self._about["sweep"] else draw_comparison)(self._about, self._rows)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the files of `fdcf benchmark` into a folder that is new or empty."""
+        """Write the results as JSON, CSV, LaTeX and a plot, as `fdcf benchmark` does.
+
+        Args:
+            folder: one that is new or empty.
+
+        Raises:
+            ValueError: if it holds files already.
+
+        Example:
+            >>> result.save("runs/comparison")
+        """
         if is_used(Path(folder)):
             raise UserError(
                 f"{folder} is not empty, and results are never written over. Choose another folder."

@@ -49,26 +49,34 @@ def per_block(scenario: Scenario, scores: Arrays) -> Arrays:
         "min_ue_se": se.min(-1),
         "outage": scores["outage"],
         "decision_ms": scores["decision_ms"],
+        **{f"{name}_packets": scores[name].sum(-1) for name in ("delivered", "lost") if name in scores},
     }
 
 
 def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> Record:
-    """A policy's figures. `baseline` holds another's scores on the same drops."""
-    blocks = per_block(scenario, scores)
-    summary: Record = {name: float(values.mean()) for name, values in blocks.items()}
-    reward = scores["reward"].mean(1)
-    difference = None if baseline is None else reward - baseline["reward"].mean(1)
+    """A policy's results. `baseline` holds another's scores on the same drops."""
+    return _summarise(scenario, [scores], None if baseline is None else [baseline])
+
+
+def _summarise(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
+    scores = pooled(seeds)
+    summary: Record = {name: float(values.mean()) for name, values in per_block(scenario, scores).items()}
     sum_mbps = summary["sum_se"] * scenario.bandwidth_hz / 1e6
     consumed_w = float(scores["consumed_w"].mean()) if "consumed_w" in scores else None
     return summary | {
         "sum_mbps": sum_mbps,
         "ue_se_p5": float(np.percentile(scores["se"], 5)),
         "infeasible": float(scores["infeasible"].mean()) if "infeasible" in scores else None,
-        "reward_interval": interval(reward),
-        "difference": None if difference is None else float(difference.mean()),
-        "difference_interval": None if difference is None else interval(difference),
+        **dict(
+            zip(
+                ("reward_interval", "difference", "difference_interval"),
+                _paired(_rewards, seeds, baseline),
+                strict=True,
+            )
+        ),
         "consumed_w": consumed_w,
         "mbit_per_joule": sum_mbps / consumed_w if consumed_w else None,
+        **(_of_packets(seeds, baseline) if "lost" in scores else {}),
     }
 
 
@@ -93,18 +101,50 @@ def pooled(seeds: list[Arrays]) -> Arrays:
     return {name: np.concatenate([each[name] for each in seeds]) for name in names}
 
 
+def _rewards(seeds: list[Arrays]) -> Array | None:
+    return np.array([each["reward"].mean(1) for each in seeds])
+
+
+def _lost_shares(seeds: list[Arrays]) -> Array | None:
+    """For each seed and drop, with the share of all packets as their mean (the delta method for a ratio)."""
+    lost, delivered = (np.array([each[name].sum((1, 2)) for each in seeds]) for name in ("lost", "delivered"))
+    if not (ended := lost + delivered).any():
+        return None
+    share = lost.sum() / ended.sum()
+    return np.asarray(share + (lost - share * ended) / ended.mean())
+
+
+def _paired(
+    measure: Callable[[list[Arrays]], Array | None], seeds: list[Arrays], baseline: list[Arrays] | None
+) -> tuple[list[float] | None, float | None, list[float] | None]:
+    """The interval of a measure's mean; its difference from the baseline's; and the interval of that."""
+    own, other = measure(seeds), measure(baseline) if baseline else None
+    if own is None:
+        return None, None, None
+    alone = interval(own[0]) if len(own) == 1 else _over_seeds_and_drops(own, 0 * own[:1])
+    if other is None:
+        return alone, None, None
+    if len(own) == len(other) == 1:
+        return alone, float((own - other).mean()), interval(own[0] - other[0])
+    ends = [0.0, 0.0] if baseline is seeds else _over_seeds_and_drops(own, other)
+    return alone, float(own.mean() - other.mean()), ends
+
+
+def _of_packets(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
+    """A share of no packets is None."""
+    scores, (ends, difference, difference_ends) = pooled(seeds), _paired(_lost_shares, seeds, baseline)
+    lost, delivered = scores["lost"].sum(1), scores["delivered"].sum(1)  # (drops, U)
+    ended = lost + delivered
+    return {
+        "lost": float(lost.sum() / ended.sum()) if ended.any() else None,
+        "lost_interval": ends and np.clip(ends, 0, 1).tolist(),
+        "lost_difference": difference,
+        "lost_difference_interval": difference_ends,
+        "ue_lost_p90": float(np.percentile(lost[ended > 0] / ended[ended > 0], 90)) if ended.any() else None,
+        "delay_ms": float(1e3 * scores["delay_s"].sum() / delivered.sum()) if delivered.any() else None,
+    }
+
+
 def summarise_method(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     """As `summarise`, where each side may be several training seeds on the same drops."""
-    if len(seeds) == 1 and len(baseline or ()) <= 1:
-        return summarise(scenario, seeds[0], baseline[0] if baseline else None) | {"seeds": 1}
-    own = np.array([each["reward"].mean(1) for each in seeds])
-    summary = summarise(scenario, pooled(seeds), None) | {"seeds": len(seeds)}
-    if len(seeds) > 1:
-        summary["reward_interval"] = _over_seeds_and_drops(own, 0 * own[:1])
-    if baseline:
-        other = np.array([each["reward"].mean(1) for each in baseline])
-        summary["difference"] = float(own.mean() - other.mean())
-        summary["difference_interval"] = (
-            [0.0, 0.0] if baseline is seeds else _over_seeds_and_drops(own, other)
-        )
-    return summary
+    return _summarise(scenario, seeds, baseline) | {"seeds": len(seeds)}

@@ -152,7 +152,7 @@ class CompiledNetwork(Network):
         rates.fill_equal_powers(self.problem().ap_share, action)
         return action
 
-    def transmit(self, action: Array) -> Arrays:
+    def _transmit(self, action: Array) -> Arrays:
         problem, batch = self.problem(), self.batch
         per_ue, totals = np.empty((3, *problem.snr.shape)), np.empty((3, batch))
         ap_power_w = np.zeros((batch, self.scenario.num_aps))

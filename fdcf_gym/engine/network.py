@@ -15,6 +15,7 @@ from fdcf_gym.model.mobility import fading_memory, move
 from fdcf_gym.model.modes import BOTH, antennas_in_use
 from fdcf_gym.model.pilots import heap_assignment
 from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.model.traffic import silenced
 from fdcf_gym.model.training import Estimator, ap_estimator, cci_estimator, mmse_estimator
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.copies import OwnsArrays
@@ -26,12 +27,13 @@ NO_PILOT = -1
 class Network(OwnsArrays):
     """Runs on the readable model. Arrays lead with the batch axis, and are reused from block to block.
 
-    The order of calls is `reset`, `set_pilots` and `set_modes`, then for each block `set_links`, `transmit`
-    and `advance`. Modes and links are all on until they are set. A block is sounded when something first
-    needs its channels.
+    The order of calls is `reset`, `set_pilots` and `set_modes`, then for each block `set_served`,
+    `set_links`, `transmit` and `advance`. Modes and links are all on until they are set, and a drop that sets
+    who is served does so in every block. A block is sounded when something first needs its channels.
     """
 
     _G_AP_DTYPE: type[np.generic] = np.complex128
+    served: Array | None = None  # (batch, U); None for all UEs
 
     def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
         self.scenario, self.batch, self.threads = scenario, batch, min(threads, batch)
@@ -79,7 +81,7 @@ class Network(OwnsArrays):
         if self.modes is not self._all_both:
             self.set_modes(self._all_both)
         self.beta_ap, self._keys = drops.arrays["beta_ap"], np.array(drops.keys, np.uint64)
-        self.block, self._memory = 0, 0.0
+        self.block, self._memory, self.served = 0, 0.0, None
         self._draw_ap_channels()
 
     def _set_drops(self, drops: Drops) -> None:
@@ -92,8 +94,15 @@ class Network(OwnsArrays):
 
     def set_pilots(self, pilots: Array) -> None:
         self.pilots, self.association, self._problem = pilots, None, None
-        self.at_aps = ap_estimator(self.scenario, self.beta, pilots, self._estimator)
-        self.at_ues = cci_estimator(self.scenario, self.beta_cci, pilots, self._estimator)
+        gains = self.beta, self.beta_cci
+        beta, beta_cci = gains if self.served is None else silenced(self.scenario, *gains, self.served)
+        self.at_aps = ap_estimator(self.scenario, beta, pilots, self._estimator)
+        self.at_ues = cci_estimator(self.scenario, beta_cci, pilots, self._estimator)
+
+    def set_served(self, served: Array) -> None:
+        """The other UEs send no pilot, and get no beam and no power."""
+        self.served = served
+        self.set_pilots(self.pilots)
 
     def _estimator(self, scenario: Scenario, beta: Array, slots: Array) -> Estimator:
         return mmse_estimator(scenario, beta, slots)
@@ -112,6 +121,7 @@ class Network(OwnsArrays):
 
     def adopt(self, known: Arrays) -> None:
         """Take the block that a `knowledge()` holds for this one, in a batch of one with its gains."""
+        self.served = known["scheduled"][None] if "scheduled" in known else None
         self.set_pilots(known["pilots"][None])
         self.set_modes(known["modes"][None])
         self.g_ap[0], self.cci_estimates[0] = known["g_ap"], known["g_cci_est"].T
@@ -132,13 +142,13 @@ class Network(OwnsArrays):
 
     def saved(self) -> Record:
         """Plain data from which `restore` works out all the rest."""
-        saved = {name: getattr(self, name) for name in ("block", "pilots", "modes", "association")}
+        saved = {name: getattr(self, name) for name in ("block", "pilots", "modes", "served", "association")}
         draws = (self.draws, self._previous_draws) if self.scenario.speed_mps else None
         return saved | {"drops": vars(self.drops), "draws": draws}
 
     def restore(self, saved: Record) -> None:
         self.reset(Drops(**saved["drops"]))
-        self.block, self.pilots = saved["block"], saved["pilots"]
+        self.block, self.pilots, self.served = saved["block"], saved["pilots"], saved["served"]
         if saved["draws"]:
             self.draws, self._previous_draws = saved["draws"]
             self._memory = fading_memory(self.scenario) if self.block else 0.0
@@ -172,7 +182,8 @@ class Network(OwnsArrays):
             self.draws[env] = draw_block(
                 self.scenario, drop.key, self.block, self._previous_draws[env], self._memory
             )
-            trained = train(self.scenario, drop, self.pilots[env], self.draws[env])
+            served = None if self.served is None else self.served[env]
+            trained = train(self.scenario, drop, self.pilots[env], self.draws[env], served)
             self.estimates[env] = np.concatenate([trained["h_dl_est"], trained["h_ul_est"]])
             self.cci_estimates[env] = trained["g_cci_est"].T
             self._steer_readably(env, None, self._all_on)
@@ -198,6 +209,11 @@ class Network(OwnsArrays):
 
     def transmit(self, action: Array) -> Arrays:
         """What the power actions get, under the names of a step's info."""
+        if self.served is None:
+            return self._transmit(action)
+        return self._transmit(np.where(self.served, action, -1.0)) | {"scheduled": self.served.copy()}
+
+    def _transmit(self, action: Array) -> Arrays:
         problem = self.problem()
         return transmitted(problem, self.upkeep(), problem.from_action(action))
 
@@ -234,7 +250,7 @@ class Network(OwnsArrays):
     def estimated(self, env: int) -> Arrays:
         """What training adds to that."""
         self.problem()
-        return self._estimated(env)
+        return self._estimated(env) | ({} if self.served is None else {"scheduled": self.served[env]})
 
     def _estimated(self, env: int) -> Arrays:
         return {

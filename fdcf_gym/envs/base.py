@@ -34,6 +34,7 @@ class BaseEnv(Described, KeepsSpec):
 
     @property
     def scenario(self) -> Scenario:
+        """The network and its objective."""
         return self.settings.scenario
 
     def current_observations(self) -> Array | None:

@@ -31,6 +31,8 @@ class FDCellFreeParallelEnv(ParallelEnv):  # type: ignore[misc]
         if self._env.view != FULL_VIEW:
             raise UserError("In the parallel environment each UE has its own observation: leave view out.")
         self.scenario = scenario = self._env.scenario
+        if scenario.has_traffic:
+            raise UserError("The parallel environment has no traffic. Use gym.make for objective='deadline'.")
         if scenario.own_objective and not self._shared:
             raise UserError("An objective function has no term for each UE. Use reward='shared'.")
         self.possible_agents = [f"dl_{k}" for k in range(scenario.num_dl)] + [

@@ -1,4 +1,4 @@
-"""The network as a picture: a map, and each UE's rate against its floor."""
+"""The network as a picture: a map, and each UE's rate against its floor, or its queue."""
 
 from typing import Any, Literal
 
@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Patch
 from numpy.typing import ArrayLike
 
 from fdcf_gym.model.association import link_ratios
@@ -154,7 +154,8 @@ def _draw_map(axes: Axes, state: State, env: int, drop: Drop, colours: Array) ->
     axes.legend(
         handles=handles + links_off, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False
     )
-    axes.set_title("Colour: pilot. Strong links: DL solid, UL dotted", fontsize=10)
+    silent = ", or white if silent" * scenario.has_traffic
+    axes.set_title(f"Colour: pilot{silent}. Strong links: DL solid, UL dotted", fontsize=10)
 
 
 def _draw_rates(axes: Axes, scenario: Scenario, rate: Array | None, colours: Array) -> None:
@@ -178,11 +179,43 @@ def _draw_rates(axes: Axes, scenario: Scenario, rate: Array | None, colours: Arr
     axes.legend(loc="upper right", fontsize=8)
 
 
+def _draw_queues(axes: Axes, scenario: Scenario, queue: Array, silent: Array) -> None:
+    places, (ue, due) = np.arange(scenario.num_ues), np.nonzero(queue)
+    shades = colormaps["RdYlBu"](np.linspace(0, 1, max(scenario.deadline_blocks, 2)))
+    below = (queue.cumsum(-1) - queue)[ue, due]
+    axes.bar(ue, queue[ue, due], bottom=below, color=shades[due], edgecolor="grey", linewidth=0.3)
+    top = max(6.0, 1.3 * queue.sum(-1).max())  # steady in a video
+    marks = axes.plot(
+        places[silent], np.full(silent.sum(), -0.04 * top), "kx", label="silent in the last block"
+    )
+    ends = (0, "due in the next block"), (-1, f"due in {scenario.deadline_blocks} blocks")
+    axes.legend(
+        handles=[*(Patch(color=shades[at], label=text) for at, text in ends), *marks],
+        fontsize=8,
+        loc="upper right",
+    )
+    if len(places) <= _MAX_LABELLED_UES:
+        axes.set_xticks(places, _ue_names(scenario), fontsize=7, rotation=90)
+    axes.set(
+        xlabel="UE (DL, then UL)", ylabel="Packets waiting", xlim=(-1, len(places)), ylim=(-0.08 * top, top)
+    )
+    axes.set_title("Queues before the next block", fontsize=10)
+
+
 def draw_frame(figure: Figure, state: State, env: int) -> None:
     """The block last played, or the new drop if there is none."""
     played = state.played
     drop = (played.drops if played else state.network.drops)[env]
     colours = _pilot_colours(state.network.scenario, (played.pilots if played else state.network.pilots)[env])
+    scenario, info = (
+        state.network.scenario,
+        {name: each[env] for name, each in played.info.items()} if played else {},
+    )
+    silent = ~info.get("scheduled", np.ones(scenario.num_ues, bool))
+    colours[silent] = 1.0
     _draw_map(figure.add_axes((0.075, 0.1, 0.42, 0.84)), state, env, drop, colours)
-    rate = played.info["rate"][env] if played else None
-    _draw_rates(figure.add_axes((0.665, 0.12, 0.325, 0.82)), state.network.scenario, rate, colours)
+    beside = figure.add_axes((0.665, 0.12, 0.325, 0.82))
+    if scenario.has_traffic:
+        _draw_queues(beside, scenario, state.memory.queue[env], silent)
+    else:
+        _draw_rates(beside, scenario, info.get("rate"), colours)

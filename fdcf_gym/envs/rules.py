@@ -108,7 +108,10 @@ def make_rules(decisions: Sequence[Decision], settings: Settings, state: State) 
     """Those that have something to do, each after the ones that its observation needs."""
     rules = []
     for decision in decisions:
-        if not decision.is_moot(settings.scenario) and settings.rule_for(decision).name != decision.idle_rule:
+        if (
+            not decision.is_moot(settings.spaces.scenario)
+            and settings.rule_for(decision).name != decision.idle_rule
+        ):
             rule, needs = Rule(decision, settings, state), TASKS[decision.own_task].form.needs
             rules += [*make_rules(() if rule.is_direct else needs, settings, state), rule]
     return rules

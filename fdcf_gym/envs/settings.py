@@ -1,6 +1,7 @@
 """All that defines an environment: a task, a scenario, and the rules for what the task does not choose."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,14 +13,17 @@ from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
 from fdcf_gym.scenario.saved import read_saved_settings
 from fdcf_gym.scenario.scenario_file import read_scenario_file
+from fdcf_gym.scenario.traffic import TRAFFIC_FIELDS, check_episode, check_traffic
 from fdcf_gym.support.errors import UserError, check_choice, checked_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.powers import PLANNED_POWERS, POWERS
+from fdcf_gym.tasks.schedule import SCHEDULE
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, TASKS, Task, find_task
+from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, TASKS, TRAFFIC_TASKS, Task, find_task
 
 _EPISODE_BLOCKS = 16
+_EPISODE_DEADLINES = 10  # with traffic
 SETTING_NAMES = (*FIELD_NAMES, *(decision.rule for decision in DECISIONS), "episode_blocks", "view")
 
 
@@ -47,6 +51,8 @@ class Settings:
         task = task or self.task.name
         changes.setdefault("view", self.task.view if task == self.task.name else FULL_VIEW)
         kept = {each.rule: self.rules[each.rule] for each in TASKS[task].ruled if each.rule in self.rules}
+        if task not in TRAFFIC_TASKS:
+            kept.pop(SCHEDULE.rule, None)
         return make_settings(
             task, self.scenario, **{**kept, "episode_blocks": self.episode_blocks, **changes}
         )
@@ -70,16 +76,19 @@ class Settings:
         """A checksum for each setting that stands for a file, for arrays or for a function."""
         found = {name: value.digest for name, value in self._values().items() if getattr(value, "digest", "")}
         if own := self.scenario.own_objective:
-            has_traffic = self.spaces.scenario.objective == "deadline"
+            has_traffic = self.spaces.scenario.has_traffic
             found["objective"] = own.digest(self.scenario.num_ues, self.scenario.num_aps, has_traffic)
         return found
 
 
-def _spaces(task: Task, scenario: Scenario, episode_blocks: int) -> TaskSpaces:
+def _simulated(task: Task, scenario: Scenario) -> Scenario:
     """Under a user's function, observations and built-in policies are those of the task's own objective."""
-    if not (own := scenario.own_objective):
-        return TaskSpaces(task, scenario, episode_blocks)
-    return TaskSpaces(task, scenario.under(task.default_objective), episode_blocks, own.name)
+    return scenario.under(task.default_objective) if scenario.own_objective else scenario
+
+
+def _spaces(task: Task, scenario: Scenario, episode_blocks: int) -> TaskSpaces:
+    own = scenario.own_objective
+    return TaskSpaces(task, _simulated(task, scenario), episode_blocks, own.name if own else "")
 
 
 def _plain(value: object) -> object:
@@ -111,26 +120,64 @@ def given_settings(task: str, scenario: object, given: Record) -> Record:
     for name in given:
         check_choice("setting", name, SETTING_NAMES)
     if isinstance(scenario, Scenario):
-        given = {name: getattr(scenario, name) for name in FIELD_NAMES} | given
+        held = {name: getattr(scenario, name) for name in FIELD_NAMES}
     elif isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):
-        given = _saved_settings(task, Path(scenario), given) | given
+        held = _saved_settings(task, Path(scenario), given)
     elif isinstance(scenario, str | os.PathLike):
-        given = read_scenario_file(Path(scenario), SETTING_NAMES, BUILT_IN_NAMES) | given
-    elif scenario is not None:
+        held = read_scenario_file(Path(scenario), SETTING_NAMES, BUILT_IN_NAMES)
+    elif scenario is None:
+        held = {}
+    else:
         raise UserError(
             f"scenario must be an fdcf_gym.Scenario or a TOML file's path, not {type(scenario).__name__}. "
             "A run's folder works too. Pass a dict as keywords: gym.make(id, **settings)."
         )
-    return given
+    # What `scenario` holds yields to the task.
+    before, asked = (str(each.get("objective")).lower() for each in (held, given))
+    if before == "sum" and "deadline" in (TASKS[task].default_objective, asked):
+        held = {name: value for name, value in held.items() if name not in ("objective", "episode_blocks")}
+    elif before == "deadline" and task not in TRAFFIC_TASKS:
+        del held["objective"]
+    return {"objective": TASKS[task].default_objective} | held | given
 
 
-def make_settings(task: str = "power", scenario: object = None, /, **given: Any) -> Settings:
+def _check_objective(task: str, scenario: Scenario) -> None:
+    if scenario.has_traffic and task not in TRAFFIC_TASKS:
+        raise UserError(
+            f"The task {task!r} cannot have objective='deadline'. Use the task 'schedule' or 'power'."
+        )
+    if task == SCHEDULE.own_task and not (scenario.has_traffic or scenario.own_objective):
+        raise UserError(
+            f"The task 'schedule' needs objective='deadline' or a function, not {scenario.objective!r}: "
+            "the others have no queues."
+        )
+
+
+def _checked_blocks(scenario: Scenario, given: Record, keywords: Record) -> int:
+    """Also checks the traffic, on which the default depends."""
+    if scenario.has_traffic:
+        check_traffic(scenario)
+    elif idle := [name for name in (*TRAFFIC_FIELDS, SCHEDULE.rule) if name in keywords]:
+        warnings.warn(
+            f"There is no traffic here, so {' and '.join(idle)} can have no effect. Use the task "
+            "'schedule', or the task 'power' with objective='deadline'.",
+            stacklevel=3,
+        )
+    default = _EPISODE_DEADLINES * scenario.deadline_blocks if scenario.has_traffic else _EPISODE_BLOCKS
+    blocks = checked_count("episode_blocks", given.get("episode_blocks", default), 1, 10**9)
+    if scenario.has_traffic:
+        check_episode(scenario, blocks)
+    return blocks
+
+
+def make_settings(task: str = "power", scenario: object = None, /, **keywords: Any) -> Settings:
     task = checked_choice("task", task, TASKS)
-    given = given_settings(task, scenario, given)
+    given = given_settings(task, scenario, keywords)
     checked = Scenario(**{name: value for name, value in given.items() if name in FIELD_NAMES})
-    blocks = checked_count("episode_blocks", given.get("episode_blocks", _EPISODE_BLOCKS), 1, 10**9)
+    _check_objective(task, checked)
+    blocks = _checked_blocks(_simulated(TASKS[task], checked), given, keywords)
     spaces = _spaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)
-    if spaces.task.main_decision.is_moot(checked):
+    if spaces.task.main_decision.is_moot(spaces.scenario):
         raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")
     return Settings(spaces.task, checked, _find_rules(spaces, given), blocks)
 
@@ -139,6 +186,8 @@ def _find_rules(spaces: TaskSpaces, given: Record) -> dict[str, PolicySource]:
     task, rules = spaces.task, {}
     for decision in DECISIONS:
         setting = decision.rule
+        if decision is SCHEDULE and decision.is_moot(spaces.scenario):
+            continue
         if decision in task.ruled:
             name = given.get(setting, _default_rule(decision, task, spaces.scenario))
             rules[setting] = find_policy(name, spaces.for_task(decision.own_task), setting)

@@ -18,34 +18,23 @@ from fdcf_gym.support.types import Array, Arrays
 class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
     """Full-duplex cell-free massive MIMO: M APs serve K downlink (DL) and L uplink (UL) UEs at once.
 
-    ## Actions
-    | task | action |
-    |---|---|
-    | `power` | K+L numbers in [-1, 1]: each stream asks for `((a + 1) / 2)³` of its cap |
-    | `association` | those, then K·M links: +1 is on, -1 off, and 0 the paper's rule |
-    | `joint` | those, then (K+L)·τ scores, whose maxima are the next block's pilots |
-    | `pilot` | a pilot index for each UE |
-    | `pilot-sequential` | a pilot index for one UE, strongest first |
-    | `mode` | for each AP: 0 sleeps, 1 sends, 2 listens, 3 does both |
-    | `link` | K·M switches, UE by UE |
+    An episode plays one *drop*: a random placement of the nodes. A step plays one *block*, in which the
+    channels hold still. The task says which decisions the agent takes, and a *rule* takes each other one.
+    The manual has a page for each task, with its observation.
 
-    ## Observations
-    One float32 vector of what the network's processor knows before it acts. `split` names its parts.
+    Args:
+        task: "power", "association", "joint", "pilot", "pilot-sequential", "mode", "link" or "schedule".
+        scenario: a `Scenario`, a TOML file, or the folder of a run or a benchmark. Keywords win over it.
+        render_mode: "rgb_array" or "human".
+        engine: "compiled", or "reference" for the slower NumPy model, which is easier to read.
+        **settings: any field of `Scenario`; `view`; `episode_blocks`; and the policies `pilot_rule`,
+            `mode_rule`, `schedule_rule`, `link_rule` and `power_rule`.
 
-    ## Reward
-    The sum spectral efficiency in bit/s/Hz, less a penalty for each UE under `min_rate`, unless
-    `objective` says otherwise.
+    Raises:
+        ValueError: for a setting that is unknown or cannot work. The message names the fix.
 
-    ## Start
-    `reset` draws a drop: positions, large-scale gains and the AP-to-AP channel.
-
-    ## End
-    The pilot and mode tasks terminate after one coherence block. The others truncate after `episode_blocks`.
-
-    ## Arguments
-    `task`; `scenario`, a `Scenario` or a TOML file; any field of `Scenario`; `pilot_rule`, `mode_rule`,
-    `link_rule`, `power_rule`, `episode_blocks` and `view`; `render_mode`; and
-    `engine="reference"` to step on the readable NumPy model.
+    Example:
+        >>> env = gym.make("FDCellFree-v0", task="mode", num_aps=32)
     """
 
     metadata = RENDER_METADATA
@@ -69,6 +58,18 @@ class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode on a new drop. In the compact power view, an unseeded call may keep the drop.
+
+        Args:
+            seed: fixes the positions, the channels and the packets of this and all later episodes.
+            options: none are used, and any that are given get a warning.
+
+        Returns:
+            The first observation, a float32 vector whose fields `split` names; and an empty dict.
+
+        Example:
+            >>> observation, info = env.reset(seed=0)
+        """
         warn_of_options(options or ())
         super().reset(seed=seed)
         self.runner.reset([self.np_random], seeded=seed is not None)
@@ -77,6 +78,29 @@ class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
         return self.runner.observe()[0], {}
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Take the agent's decision, let the rules take the others, and play a block.
+
+        Args:
+            action: a member of `action_space`. In the power task it is K+L numbers in [-1, 1], DL UEs
+                first, and a stream asks for `((a + 1) / 2)³` of the most that it could have alone. Real
+                numbers outside [-1, 1] are clipped.
+
+        Returns:
+            `(observation, reward, terminated, truncated, info)`. By default the reward is the sum spectral
+            efficiency (SE) in bit/s/Hz, less a penalty for UEs under `min_rate`. Tasks that play one block
+            terminate, and the others are truncated after `episode_blocks`.
+
+            Once a block is played, `info` holds `rate` and `se` (K+L, bit/s/Hz), `power_w` and `pilots`
+            (K+L), `ap_power_w` and `modes` (M), and the numbers `sum_se`, `outage`, `consumed_w` and
+            `reward`. With traffic it also counts packets.
+
+        Raises:
+            ValueError: for an action of the wrong shape, with NaN, or with a whole number out of range.
+            gymnasium.error.ResetNeeded: if no episode is under way.
+
+        Example:
+            >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
+        """
         step = self.runner.step(self._spaces.checked_action(action)[None])
         if self.render_mode == "human":
             self.render()
@@ -84,16 +108,52 @@ class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
         return observation, step.reward.item(), step.terminated, step.truncated, info_of(step.info, 0)
 
     def knowledge(self) -> Arrays:
-        """All that the processor knows for the coming action, in SI units; never a true UE channel."""
+        """All that the central processor knows for the coming action; never a UE's true channel.
+
+        Returns:
+            Copies of arrays in SI units. Every task has the linear power gains `beta_dl` (K, M), `beta_ul`
+            (L, M), `beta_cci` (K, L) and `beta_ap` (M, M). Where links or powers are chosen, it also holds
+            the channel estimates `h_dl_est` (K, N) and `h_ul_est` (L, N). The manual lists the rest.
+
+        Raises:
+            gymnasium.error.ResetNeeded: if no episode is under way.
+
+        Example:
+            >>> gains = env.unwrapped.knowledge()["beta_dl"]
+        """
         self.runner.check_running("knowledge()")
         return self._spaces.knowledge(self.runner.state, 0)
 
     def snapshot(self) -> Arrays:
-        """The block last played, in SI units, ready for `numpy.savez` or `scipy.io.savemat`."""
+        """The block last played, ready for `numpy.savez` or `scipy.io.savemat`.
+
+        Returns:
+            Copies of arrays in SI units: the gains and estimates, the positions `ap_xy`, `dl_xy` and `ul_xy`
+            (any, 2), the true channels `h_dl` (K, N), `h_ul` (L, N) and `g_cci` (K, L), the `precoders`
+            (N, K), the `combiners` (L, N), and every decision.
+
+        Raises:
+            gymnasium.error.ResetNeeded: if no block has been played since the last reset.
+
+        Example:
+            >>> _ = env.step(env.action_space.sample())
+            >>> channels = env.unwrapped.snapshot()["h_dl"]
+        """
         return self._spaces.form.snapshot(self.runner.state, 0)
 
     def render(self) -> Any:
+        """Draw the block last played: a map, and each UE's rate or queue.
+
+        Returns:
+            Under `render_mode="rgb_array"`, a uint8 array (height, width, 3). Otherwise None.
+
+        Example:
+            >>> env = gym.make("FDCellFree-v0", render_mode="rgb_array")
+            >>> _ = env.reset(seed=0)
+            >>> frame = env.render()
+        """
         return self._viewer.render(self.runner.state, 0)
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         self._viewer.close()

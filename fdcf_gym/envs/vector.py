@@ -29,11 +29,24 @@ def find_autoreset_mode(given: object) -> AutoresetMode:
 
 
 class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
-    """`num_envs` environments stepped by one compiled call, on `num_threads` threads (default: all cores).
+    """A batch of environments that one compiled call steps. `gym.make_vec` builds it.
 
-    It takes the arguments of the single environment, and environment i equals a single one with
-    seed + i. All episodes have one length, so they end together. `autoreset_mode` is Gymnasium's: by
-    default, the step after an episode's last one resets, and ignores its action.
+    Environment i equals a single one with seed + i. All episodes have one length, so they end together.
+
+    Args:
+        num_envs: how many environments.
+        task: as for the single environment, like `scenario`, `render_mode`, `engine` and the settings.
+        num_threads: how many cores a step may use; by default, all.
+        autoreset_mode: Gymnasium's. Under "NextStep", the step after an episode's last one resets and
+            ignores its action. Under "SameStep", the last step itself resets. Under "Disabled", you do.
+
+    Raises:
+        ValueError: for a setting that cannot work, or a batch that would need over 8 GiB.
+
+    Example:
+        >>> envs = gym.make_vec("FDCellFree-v0", num_envs=4)
+        >>> observations, _ = envs.reset(seed=0)
+        >>> rewards = envs.step(envs.action_space.sample())[1]
     """
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -75,6 +88,18 @@ class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode in every environment.
+
+        Args:
+            seed: one number, to which environment i adds i; or one for each environment.
+            options: may hold a `reset_mask`, which must be true for all.
+
+        Returns:
+            The observations (num_envs, size), and an empty dict.
+
+        Raises:
+            ValueError: for the wrong number of seeds, or a mask that leaves an environment out.
+        """
         if not np.all((options or {}).get("reset_mask", True)):
             raise UserError(
                 "The native batch resets all its environments together. For a reset_mask, "
@@ -98,6 +123,17 @@ class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return self.runner.observe(), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Step every environment, as the single one's `step` does.
+
+        Args:
+            actions: one for each environment, along the first axis.
+
+        Returns:
+            `(observations, rewards, terminated, truncated, info)`, whose arrays lead with that axis.
+
+        Raises:
+            ValueError: for actions of the wrong shape, with NaN, or with a whole number out of range.
+        """
         count = self.num_envs
         if self._ended:
             if self.autoreset_mode is AutoresetMode.DISABLED:

@@ -80,7 +80,9 @@ def _claim_record(folder: Path, plan: Record, resume: bool, file: str, newest_fo
     record = read_record(folder / file, newest_format)
     if isinstance(record.get("scenario"), dict):  # a setting that is newer than the folder had its default
         defaults = make_settings().record()
-        record["scenario"] = {name: defaults[name] for name in plan.get("scenario", ())} | record["scenario"]
+        record["scenario"] = {name: defaults.get(name) for name in plan.get("scenario", ())} | record[
+            "scenario"
+        ]
     if differences := _differences(record, json.loads(json_bytes(plan))):
         raise UserError(
             f"Cannot resume {folder} with other settings: {'; '.join(differences[:_MAX_DIFFERENCES])}. "

@@ -1,5 +1,7 @@
 """The stages joined for one block: the reference that the compiled step is tested against."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fdcf_gym.model.association import mask_precoders
@@ -11,6 +13,7 @@ from fdcf_gym.model.fading import split_draws
 from fdcf_gym.model.modes import BOTH, antennas_in_use
 from fdcf_gym.model.objective import outage
 from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.model.traffic import silenced
 from fdcf_gym.model.training import ap_estimator, cci_estimator, estimate
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError
@@ -22,8 +25,13 @@ def by_direction(scenario: Scenario, pattern: str, per_ue: Array) -> Arrays:
     return {pattern.format("dl"): per_ue[: scenario.num_dl], pattern.format("ul"): per_ue[scenario.num_dl :]}
 
 
-def train(scenario: Scenario, drop: Drop, pilots: Array, draws: Array) -> Arrays:
+def train(scenario: Scenario, drop: Drop, pilots: Array, draws: Array, served: Array | None = None) -> Arrays:
     """A block's true channels, estimates and error variances, under the names of `snapshot()`."""
+    if served is not None:  # the others send no pilot, and nobody estimates their channels
+        beta, beta_cci = silenced(scenario, drop.beta, drop.beta_cci, served)
+        true = train(scenario, drop, pilots, draws)
+        known = train(scenario, replace(drop, beta=beta, beta_cci=beta_cci), pilots, draws)
+        return known | {name: true[name] for name in ("h_dl", "h_ul", "g_cci")}
     fading = split_draws(scenario, draws)
     at_aps = ap_estimator(scenario, drop.beta, pilots)
     at_ues = cci_estimator(scenario, drop.beta_cci, pilots)
@@ -69,10 +77,25 @@ def transmitted(problem: PowerProblem, standing: Upkeep, level: Array) -> Arrays
 
 
 def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | None = None) -> PowerProblem:
-    """The power problem that an association (K, M) would give, under the modes that `knowledge` holds.
+    """Work out the power problem that a choice of links would give, with the modes of `knowledge`.
 
-    `knowledge` is the result of an environment's `knowledge()` or `snapshot()`. By default the links are
-    those on which the powers are chosen: all on, unless a rule or the link task has decided them first.
+    Args:
+        scenario: the environment's.
+        knowledge: the result of its `knowledge()` or `snapshot()`.
+        association: (K, M), true for each link that is on. By default, the links on which the powers are
+            chosen: all of them, unless a rule or the link task has decided them first. In the tasks
+            "association" and "joint", pass `snapshot["association"]` for the links that were played.
+
+    Returns:
+        The block's `PowerProblem`.
+
+    Raises:
+        ValueError: if `knowledge` holds no channel estimates, or `association` is not (K, M) of 0 and 1.
+
+    Example:
+        >>> known = env.unwrapped.knowledge()
+        >>> links = known["beta_dl"] > 0.01 * known["beta_dl"].max(axis=1, keepdims=True)
+        >>> problem = fdcf_gym.power_problem(env.unwrapped.scenario, known, links)
     """
     if "h_dl_est" not in knowledge:
         raise UserError("This knowledge has no estimates: it is that of a choice from large-scale gains.")

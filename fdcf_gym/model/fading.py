@@ -47,6 +47,12 @@ def complex_normals(key: int, stream: int, count: int) -> Array:
     return normals
 
 
+def uniforms(keys: list[int], stream: int, count: int) -> Array:
+    """(keys, count), in [0, 1)."""
+    seeds = _splitmix(np.array(keys, np.uint64), np.array([stream], np.uint64))
+    return np.asarray((_splitmix(seeds[:, None], np.arange(count, dtype=np.uint64)) >> np.uint64(11)) / 2**53)
+
+
 def _shapes(scenario: Scenario) -> list[tuple[int, int]]:
     # Channels come first, so that one seed gives the same ones at any number of pilots.
     return [

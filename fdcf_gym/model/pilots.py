@@ -14,10 +14,24 @@ LEAST_GAIN = 1e-300  # a UE with no gain costs the same on every pilot
 
 
 def heap_pilots(weights: ArrayLike, num_pilots: int) -> Array:
-    """The pilot index of each UE of one training phase.
+    """Assign pilots by the paper's Algorithm 1, to UEs that send theirs at the same time.
 
     UE j < `num_pilots` takes pilot j. The others, heaviest first, each take the pilot whose UEs weigh
     least so far. Ties go to the lower index.
+
+    Args:
+        weights: (UEs,) in any unit. The paper's is the pilot energy that all antennas receive from a UE.
+        num_pilots: how many pilots there are.
+
+    Returns:
+        (UEs,) each UE's pilot, from 0 to `num_pilots` - 1.
+
+    Raises:
+        ValueError: for a weight that is negative or not finite, or fewer than one pilot.
+
+    Example:
+        >>> fdcf_gym.heap_pilots([5, 1, 3, 2], num_pilots=2).tolist()
+        [0, 1, 1, 1]
     """
     num_pilots = checked_count("num_pilots", num_pilots, 1, 10**9)
     values = np.asarray(weights, float)

@@ -19,14 +19,19 @@ def stream_caps_w(scenario: Scenario, ap_share: Array) -> Array:
 class PowerProblem:
     """One block's power control, or a batch of them.
 
-    A stream's *level* is its power over `cap_w`, the most that it could have alone. Then
-
-        SINR = snr * level / (inr @ level + 1),    level[:K] @ ap_share <= 1,    0 <= level <= 1.
+    A *stream* is the data of one UE, and the DL ones come first. Its *level* is its power over `cap_w`, the
+    most that it could have alone. Then `SINR = snr * level / (inr @ level + 1)`, within the limits
+    `level[:K] @ ap_share <= 1` and `0 <= level <= 1`. Get one from `env.unwrapped.decode`.
 
     Attributes:
-        snr: (..., K+L) each stream's signal over the noise, at its cap.
-        inr: (..., K+L, K+L) what the column's stream, at its cap, causes at the row's receiver.
+        scenario: the network's.
+        snr: (..., K+L) each stream's signal over the noise, at its cap, as a linear ratio.
+        inr: (..., K+L, K+L) what the column's stream, at its cap, causes at the row's receiver, likewise.
         ap_share: (..., K, M) the share of each AP's budget that a DL stream takes at its cap.
+
+    Example:
+        >>> problem = env.unwrapped.decode(observation)
+        >>> rates = problem.rates(problem.from_action(np.zeros(20)))
     """
 
     scenario: Scenario
@@ -36,20 +41,42 @@ class PowerProblem:
 
     @property
     def cap_w(self) -> Array:
+        """(..., K+L) the most watts that each stream could have if it were alone."""
         return stream_caps_w(self.scenario, self.ap_share)
 
     def rates(self, level: Array) -> Array:
-        """Bit/s/Hz before the prelog, (..., K+L)."""
+        """What these levels would give.
+
+        Args:
+            level: (..., K+L). The limits are not checked.
+
+        Returns:
+            (..., K+L) rates in bit/s/Hz, before the pilots' share of the block is taken off.
+        """
         sinr = self.snr * level / self.disturbance(level)
         rates: Array = self.scenario.time_share / np.log(2) * np.log1p(sinr)
         return rates
 
     def from_action(self, action: Array) -> Array:
-        """The levels that an action gets: DL streams shrink together until no AP is over budget."""
+        """The levels that the environment gives to a power action.
+
+        Args:
+            action: (..., K+L) in [-1, 1].
+
+        Returns:
+            (..., K+L) levels. The DL streams shrink together until no AP is over its budget.
+        """
         return self.within_limits(((np.clip(np.asarray(action, float), -1, 1) + 1) / 2) ** 3)
 
     def to_action(self, level: Array) -> Array:
-        """The action that asks for these levels."""
+        """The power action that asks for these levels.
+
+        Args:
+            level: (..., K+L), which is clipped to [0, 1].
+
+        Returns:
+            (..., K+L) in [-1, 1], in float32.
+        """
         action: Array = (2 * np.cbrt(np.clip(level, 0, 1)) - 1).astype(np.float32)
         return action
 

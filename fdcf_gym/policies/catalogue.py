@@ -42,6 +42,15 @@ BASELINES = {
         "greedy": "modes.greedy:Greedy",
         "search": "modes.search:ModeSearch",
     },
+    "schedule": {
+        "random": "uniform:Uniform",
+        "all": "schedule.rules:All",
+        "max-weight": "schedule.rules:MaxWeight",
+        "proportional-fair": "schedule.rules:ProportionalFair",
+        "m-lwdf": "schedule.rules:MLwdf",
+        "earliest-deadline": "schedule.rules:EarliestDeadline",
+        "triage": "schedule.triage:Triage",
+    },
     "links": {
         "random": "uniform:Uniform",
         "all": "links.rules:All",
@@ -58,7 +67,7 @@ KNOWS = dict.fromkeys(("random", "both", "all"), NOTHING) | dict.fromkeys(("dcc"
 # The objectives that a baseline aims at, by decision and name, where that is not the task's default alone.
 FOLLOWS: dict[tuple[str, str], tuple[str, ...] | None] = {
     ("powers", "max-min"): ("min",),
-    ("powers", "newton"): ("sum", "min", "fair"),
+    ("powers", "newton"): ("sum", "min", "fair", "deadline"),
     ("powers", "sampled"): ("sum", "min", "fair"),
     ("powers", "wmmse"): ("sum", "fair"),
     ("links", "greedy"): ("sum", "fair"),
@@ -68,6 +77,7 @@ QUICK = {  # what a learning curve is drawn beside
     "powers": ("equal", "newton"),
     "pilots": ("heap", "overlap"),
     "modes": ("both", "strongest"),
+    "schedule": ("earliest-deadline", "triage"),
     "links": ("all", "ratio"),
 }
 SLOW = ("search",)  # up to seconds for one decision

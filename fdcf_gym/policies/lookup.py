@@ -1,6 +1,7 @@
 """From a name, a folder or a file to a policy."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
@@ -60,25 +61,41 @@ def _find_run(name: str, folder: Path, task: str) -> PolicySource:
     else:
         require_extra("agents", f"The policy {name!r}")
         build = partial(_build_agent, "loading:load_run", run)
-    return PolicySource(name, build, run.method, run.digest, view=run.view, follows=(run.objective,))
+    return PolicySource(
+        name,
+        build,
+        run.method,
+        run.digest,
+        view=run.view,
+        follows=(run.objective,),
+        takes_queues=run.objective == "deadline",
+    )
 
 
 def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | None:
     task, fitting = spaces.task, baselines_for(spaces.task.name)
     pilots, _, powers = name.partition("+")
+    is_offered = name in fitting or name in (PRETRAINED, PRETRAINED_LARGE_SCALE)
+    if is_offered and (objection := task.main_decision.objection(name, spaces.scenario)):
+        raise UserError(f"{role} {name!r} {objection}")
     if name == PRETRAINED_LARGE_SCALE:
         return _find_run(name, shipped_run(spaces.for_task(task.name, LARGE_SCALE)), task.name)
     if name == PRETRAINED:
         return _find_run(name, shipped_run(spaces), task.name)
     if name in fitting:
-        if objection := task.main_decision.objection(name, spaces.scenario):
-            raise UserError(f"{role} {name!r} {objection}")
         build, view = (
             partial(_build_baseline, task.main_decision.name, name),
             BASELINE_VIEWS.get(name, FULL_VIEW),
         )
         follows = FOLLOWS.get((task.main_decision.name, name), (task.default_objective,))
-        return PolicySource(name, build, view=view, knows=KNOWS.get(name, ""), follows=follows)
+        return PolicySource(
+            name,
+            build,
+            view=view,
+            knows=KNOWS.get(name, ""),
+            follows=follows,
+            takes_queues="deadline" in (follows or ()),
+        )
     if task.looks_ahead and pilots in list(BASELINES["pilots"])[1:] and powers in fitting[1:]:  # not random
         return PolicySource(
             name, partial(_build_pair, pilots, powers), follows=FOLLOWS.get(("powers", powers), ("sum",))
@@ -90,6 +107,25 @@ def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | N
     raise UserError(
         f"{role} {name!r} is for the tasks {others}, and cannot act in {task.name!r}. "
         f"Choose from: {', '.join([*fitting, PRETRAINED])}{hint}."
+    )
+
+
+def model_source(
+    name: str, build: Callable[[Env, int | None], Predictor], space: object, digest: str = ""
+) -> PolicySource:
+    """Of a Stable-Baselines3 model, as far as its observation space tells what it was trained on."""
+    if not (note := getattr(space, "fdcf", None)):
+        return PolicySource(name, build, "user's", digest, view=None, takes_queues=True)
+    objective = note["scenario"]["objective"]
+    follows = None if note.get("own_objective") else (objective,)
+    return PolicySource(
+        name,
+        build,
+        "user's",
+        digest,
+        view=note.get("view", FULL_VIEW),
+        follows=follows,
+        takes_queues=objective == "deadline",
     )
 
 
@@ -110,13 +146,13 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
     if name.endswith(".zip") and os.path.isfile(name):
         require_extra("agents", f"The policy {name!r}")
         saved = read_zip(Path(name))
-        view = resolve_name("fdcf_gym.agents.zips:checked_view")(saved, spaces.task.name)
-        return PolicySource(
-            name, partial(_build_agent, "zips:load_zip", saved), "user's", saved.digest, view=view
-        )
+        space = resolve_name("fdcf_gym.agents.zips:observation_space")(saved, spaces.task.name)
+        return model_source(name, partial(_build_agent, "zips:load_zip", saved), space, saved.digest)
     if is_import_name(name):
         build = partial(build_own, name, import_callable(name))
-        return PolicySource(name, build, "user's", source_digest(name), is_own_code=True, view=None)
+        return PolicySource(
+            name, build, "user's", source_digest(name), is_own_code=True, view=None, takes_queues=True
+        )
     if name.endswith(".zip"):
         raise UserError(f"{role} {name!r}: there is no such file. Give the path that model.save wrote.")
     if os.sep in name or "/" in name:

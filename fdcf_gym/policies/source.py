@@ -30,6 +30,7 @@ class PolicySource:
     view: str | None = "full"  # the one that it observes; None for whichever its environment has
     knows: str = ""  # where that is less than its view shows
     follows: tuple[str, ...] | None = None  # objectives by name, functions by checksum; None for any
+    takes_queues: bool = False  # a power policy that does not is shown the observation without them
 
 
 def build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:

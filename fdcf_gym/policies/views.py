@@ -1,4 +1,4 @@
-"""A policy of a smaller view, on an environment with the full one."""
+"""A policy of a smaller view, or one that knows no queues, on an environment that shows more."""
 
 import numpy as np
 
@@ -50,9 +50,26 @@ class InView(Policy):
         return view.play_on_full(self.spaces.observed.split(observations), self._knowledge, ask)
 
 
+class WithoutQueues(InView):
+    """The power problem comes first in the observation, with zeros for the silent UEs."""
+
+    def __init__(self, source: PolicySource, env: Env, seed: int | None) -> None:
+        Policy.__init__(self, env, seed)
+        self._viewed = TaskSpaces(self.spaces.task, self.scenario.under("sum"), self.spaces.episode_blocks)
+        self._policy = build_for(source, _Viewed(env, self._viewed), seed)
+
+    def _act(self, observations: Array) -> Array:
+        return np.asarray(
+            self._policy.predict(observations[:, : self._viewed.observed.size], deterministic=True)[0]
+        )
+
+
 def build_for(source: PolicySource, env: Env, seed: int | None) -> Predictor:
     """A policy for the bare environment's observations and actions, in whichever view that has."""
-    view = spaces_of(env).task.view
+    spaces = spaces_of(env)
+    view = spaces.task.view
+    if "backlog" in spaces.observed.places and not source.takes_queues:
+        return WithoutQueues(source, env, seed)
     if source.view is None or source.view == view:
         return source.build(env, seed)
     if view == FULL_VIEW:

@@ -23,7 +23,7 @@ from fdcf_gym.support.types import Array
 
 MAX_ANTENNAS = 4096
 MAX_UES = 1024
-OBJECTIVE_NAMES = ("sum", "min", "fair")
+OBJECTIVE_NAMES = ("sum", "min", "fair", "deadline")
 
 
 def _count(default: int, low: int, high: int) -> int:
@@ -44,9 +44,63 @@ def _watts(dbm: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A network and its objective. The defaults are the paper's; docs/environments.md explains each field.
+    """A network and its objective. The defaults are the paper's.
 
-    Use `dataclasses.replace` for a changed copy.
+    Each field is also a keyword of `gym.make`. A scenario never changes: use `dataclasses.replace` for a
+    changed copy. An AP is an access point, a UE is a user, DL is the downlink and UL the uplink.
+
+    Attributes:
+        num_aps: M, the number of APs.
+        antennas_per_ap: One number, or one for each AP. There are N antennas in all.
+        num_dl: K, the number of UEs that receive. It may be 0.
+        num_ul: L, the number of UEs that send. It may be 0.
+        num_pilots: τ, the number of orthogonal pilots, from which channels are estimated.
+        coherence_symbols: The length of a block, in symbols.
+        radius_m: Of the disc in which the nodes are placed, in metres.
+        placement: `"area"` spreads the nodes evenly over the disc, and `"radius"` evenly over its radius.
+        shadowing: The law of each link's random loss: `"lognormal"` or `"uniform"`.
+        shadowing_db: Its standard deviation, or for `"uniform"` its largest value, in dB.
+        noise_dbm: The noise power at each receiver, in dBm.
+        ul_power_dbm: The most that a UL UE may send, in dBm.
+        pilot_power_dbm: The power of each UE's pilot, in dBm.
+        total_ap_power_dbm: The most that all APs may send, in dBm. Each has an equal part as its budget.
+        residual_si_db: The power gain from an AP's sender to its own receiver (self-interference), in dB.
+        ap_cancellation_db: How much of all interference between APs is subtracted, in dB.
+        rician_k_db: The self-interference's fixed part over its scattered part, in dB.
+        bandwidth_hz: It turns SE into bit/s, for traffic and fronthaul. It does not change the noise.
+        min_rate: The floor: the rate that each UE should have, in bit/s/Hz before the prelog.
+        qos_penalty: The reward lost for each bit/s/Hz that a UE is under its floor.
+        duplex: `"full"` serves both directions at once, `"half"` each for half of the time, and `"simplex"`
+            is for a network with one direction.
+        csi: Whether the channels are `"estimated"` from pilots, or known without error: `"perfect"`.
+        beamforming: `"zf"` (zero-forcing), `"mr"` (maximum ratio) or `"mmse"` (minimum mean-square error).
+        objective: What a block's reward is: `"sum"`, `"min"`, `"fair"`, `"deadline"`, a function of the
+            block's `info`, or a function's name as `"module:function"`.
+        speed_mps: How fast the UEs move, in m/s.
+        step_s: The time from one block to the next, in seconds, for moving UEs and for traffic.
+        carrier_hz: The carrier frequency, which sets how fast a moving UE's fading changes.
+        shadowing_distance_m: The distance over which a moving UE's shadowing changes, in metres.
+        ap_duplex: `"half"` forbids any one AP to send and listen at once.
+        watt_price: The reward lost for each watt that the network consumes. It needs `objective="sum"`.
+        amplifier_efficiency: Radiated power over the power that an amplifier consumes.
+        antenna_w: The watts that an antenna consumes for each direction that it serves.
+        ap_fixed_w: The watts that an AP consumes while it is awake.
+        fronthaul_w_per_gbps: The watts for each Gbit/s on an AP's link to the central processor.
+        dl_traffic_mbps: With traffic, the mean load that is offered to each DL UE, in Mbit/s.
+        ul_traffic_mbps: The same for each UL UE.
+        packet_mbit: With traffic, the size of a packet, in Mbit.
+        deadline_s: With traffic, how long a packet may take, in seconds: from 1 to 1,000 times `step_s`.
+        layout: Your own positions: a file's path, or a mapping from `"ap"`, `"dl"` and `"ul"` to paths or to
+            arrays (n, 2) in metres.
+        gains: Your own large-scale gains: the path of an `.npz` or `.mat` file, or a mapping of arrays.
+        path_loss: Your own function from an array of metres to losses in dB, or its name.
+
+    Raises:
+        ValueError: for an unknown field, or a value that cannot work. The message names the fix.
+
+    Example:
+        >>> scenario = fdcf_gym.Scenario(num_dl=20, num_ul=20, beamforming="mmse")
+        >>> env = gym.make("FDCellFree-v0", scenario=scenario)
     """
 
     num_aps: int = _count(64, 1, MAX_ANTENNAS)
@@ -83,6 +137,10 @@ class Scenario:
     antenna_w: float = _number(0.2, 0, 10**4)
     ap_fixed_w: float = _number(0.825, 0, 10**4)
     fronthaul_w_per_gbps: float = _number(0.25, 0, 10**4)
+    dl_traffic_mbps: float = _number(30.0, 0, 10**12)
+    ul_traffic_mbps: float = _number(30.0, 0, 10**12)
+    packet_mbit: float = _number(2.0, 1e-6, 10**12)
+    deadline_s: float = _number(0.1, 0, 10**7)
     # Each of these three is replaced by an object that holds what was read.
     layout: Any = None  # a file's path, or a mapping from kinds to paths or arrays
     gains: Any = None  # an .npz or .mat file's path, or a mapping of arrays
@@ -323,6 +381,19 @@ class Scenario:
     def own_ap_gain(self) -> float:
         """The power gain from an AP to itself, after all cancellation."""
         return float(10 ** (self.residual_si_db / 10) * self.ap_leak)
+
+    @property
+    def has_traffic(self) -> bool:
+        return bool(self.objective == "deadline")
+
+    @cached_property
+    def deadline_blocks(self) -> int:
+        return round(self.deadline_s / self.step_s)
+
+    @cached_property
+    def packet_se(self) -> float:
+        """The SE that sends one packet in one block."""
+        return 1e6 * self.packet_mbit / (self.bandwidth_hz * self.step_s)
 
     @cached_property
     def pilot_energy(self) -> float:

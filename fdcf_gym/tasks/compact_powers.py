@@ -75,11 +75,11 @@ class CompactPowers(PowerForm, View):
 
     @classmethod
     def objection(cls, scenario: Scenario) -> str:
-        if scenario.objective != "fair":
+        if scenario.objective not in ("fair", "deadline"):
             return ""
         return (
-            "The view 'compact' ends an episode with each block, but under objective='fair' an action pays "
-            "in later ones. Use view='full'."
+            f"The view 'compact' ends an episode with each block, but under objective={scenario.objective!r} "
+            "an action pays in later ones. Use view='full'."
         )
 
     def observed(self) -> Shapes:

@@ -10,7 +10,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.encoding import Entries
-from fdcf_gym.tasks.objectives import objective_of
+from fdcf_gym.tasks.objective_table import objective_of
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import Nothing, State, snapshot
 

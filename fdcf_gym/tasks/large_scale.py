@@ -8,6 +8,7 @@ import numpy as np
 from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.consumption import upkeep
 from fdcf_gym.model.modes import LISTENS, SENDS, listens, sends
+from fdcf_gym.model.traffic import silenced
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import compress, expand, gain_scale
@@ -38,32 +39,44 @@ def approximate_fields(scenario: Scenario, fields: Arrays) -> Arrays:
     return approximate | {"carriers": carriers / scenario.num_aps, "circuit": compress(circuit_w)[:, None]}
 
 
-class LargeScalePowers(ModeForm, View):
-    decisions = (POWERS,)
+class LargeScaleForm(ModeForm):
+    """It shows the gains, the pilots and the modes."""
 
     def observed(self) -> Shapes:
-        # What a price adds depends on the links, and so on the fading. Earlier rates are the rewards' own.
-        earlier = {} if self.scenario.watt_price else self.objective.observed()
-        return super().observed() | {"directions": (2, self.scenario.num_aps)} | earlier
+        return super().observed() | {"directions": (2, self.scenario.num_aps)}
 
     def observe(self, state: State, own: Any) -> Arrays:
-        directions = {"directions": _directions(state.network.modes)}
-        return (
-            super().observe(state, own)
-            | directions
-            | ({} if self.scenario.watt_price else self.objective_fields(state))
-        )
+        return super().observe(state, own) | {"directions": _directions(state.network.modes)}
 
     def knowledge(self, state: State, env: int) -> Arrays:
         known = super().knowledge(state, env) | {"modes": state.network.modes[env]}
         return {name: array for name, array in known.items() if name != "g_ap"}  # which is fading too
+
+
+class LargeScalePowers(LargeScaleForm, View):
+    decisions = (POWERS,)
+
+    @classmethod
+    def objection(cls, scenario: Scenario) -> str:
+        return "The view 'large-scale' shows no queues. With traffic, use view='full'." * scenario.has_traffic
+
+    def observed(self) -> Shapes:
+        # What a price adds depends on the links, and so on the fading. Earlier rates are the rewards' own.
+        return super().observed() | ({} if self.scenario.watt_price else self.objective.observed())
+
+    def observe(self, state: State, own: Any) -> Arrays:
+        return super().observe(state, own) | (
+            {} if self.scenario.watt_price else self.objective_fields(state)
+        )
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         scenario = self.scenario
         each = knowledge()
         names = "beta_dl", "beta_ul", "beta_cci", "beta_ap", "pilots", "modes"
         dl, ul, cci, between, pilots, modes = (np.array([known[name] for known in each]) for name in names)
-        gains = {"gain": np.concatenate([dl, ul], 1), "gain_cci": cci, "gain_ap": between}
+        served = np.array([known.get("scheduled", np.ones(scenario.num_ues, bool)) for known in each])
+        beta, cci = silenced(scenario, np.concatenate([dl, ul], 1), cci, served)
+        gains = {"gain": beta, "gain_cci": cci, "gain_ap": between}
         shown = {name: compress(gain_scale(scenario) * gain) for name, gain in gains.items()}
         on_pilot = pilots[..., None] == np.arange(scenario.num_pilots)
         return ask(fields | shown | {"pilots": on_pilot, "directions": _directions(modes)})

@@ -1,6 +1,5 @@
 """What a block is worth. Each objective owns its memory, its observed fields and its keys in `info`."""
 
-from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from fdcf_gym.tasks.encoding import RATE_PER_UNIT, compress
 from fdcf_gym.tasks.state import Nothing, State
 
 
-class Objective(ABC):
+class Objective:
     """It never changes. What it must remember is a value of its type `Memory`, which the state holds."""
 
     Memory: ClassVar[type[Any]] = Nothing
@@ -37,9 +36,9 @@ class Objective(ABC):
         """The memory and the block's number, as far as they matter, from one observation's fields."""
         return Nothing(), 0
 
-    @abstractmethod
     def ue_rewards(self, rate: Array, memory: Any, block: int) -> Array:
         """Each UE's term in the block's reward, (..., U)."""
+        return self.scenario.prelog * rate
 
     def score(self, info: Arrays, memory: Any, block: int) -> Any:
         """Add `reward`, and any keys of its own, to a batch's `info`. Returns the memory afterwards."""
@@ -104,9 +103,6 @@ class PricedSumRate(SumRate):
 
 
 class LeastRate(Objective):
-    def ue_rewards(self, rate: Array, memory: Any, block: int) -> Array:
-        return self.scenario.prelog * rate
-
     def score(self, info: Arrays, memory: Any, block: int) -> Any:
         info["reward"] = self.ue_rewards(info["rate"], memory, block).min(-1)
         return memory
@@ -144,10 +140,3 @@ class ProportionalFairness(Objective):
         weights = fair_weights(self.scenario, RATE_PER_UNIT * fields["mean_rate"].astype(float))
         weights /= weights.mean(-1, keepdims=True)
         return weights
-
-
-OBJECTIVES: dict[str, type[Objective]] = {"sum": SumRate, "min": LeastRate, "fair": ProportionalFairness}
-
-
-def objective_of(scenario: Scenario) -> Objective:
-    return (PricedSumRate if scenario.watt_price else OBJECTIVES[scenario.objective])(scenario)

@@ -15,7 +15,7 @@ from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.encoding import Entries, FlatFields, expand, gain_scale
 from fdcf_gym.tasks.powers import observed_problem
 from fdcf_gym.tasks.state import State
-from fdcf_gym.tasks.table import FULL_VIEW, Task, find_task
+from fdcf_gym.tasks.table import FULL_VIEW, TRAFFIC_TASKS, Task, find_task
 
 _BOUND = 20.0  # 600 dB
 _GIVEN = ("task", "scenario", "episode_blocks", "own_objective")
@@ -39,7 +39,13 @@ class TaskSpaces:
         TaskSpaces.__init__(self, **{name: state[name] for name in _GIVEN if name in state})
 
     def for_task(self, name: str, view: str = FULL_VIEW) -> "TaskSpaces":
-        return TaskSpaces(find_task(name, view, self.scenario), self.scenario, self.episode_blocks)
+        """A task that cannot have traffic is told of the default objective."""
+        scenario = (
+            self.scenario.under("sum")
+            if self.scenario.has_traffic and name not in TRAFFIC_TASKS
+            else self.scenario
+        )
+        return TaskSpaces(find_task(name, view, scenario), scenario, self.episode_blocks)
 
     def observe(self, state: State, own: object) -> Array:
         fields, batch = self.form.observe(state, own).values(), state.network.batch
@@ -154,10 +160,12 @@ class Described:
 
     @property
     def task(self) -> str:
+        """The task's name, such as "power"."""
         return self._spaces.task.name
 
     @property
     def view(self) -> str:
+        """The view's name, such as "full"."""
         return self._spaces.task.view
 
     @property
@@ -165,9 +173,36 @@ class Described:
         return self._spaces.scenario
 
     def split(self, observation: Array) -> Arrays:
-        """The named arrays of an observation, or of a batch of them, scaled as they are observed."""
+        """Name the fields of an observation.
+
+        Args:
+            observation: one as the environment gave it, or a batch of them.
+
+        Returns:
+            Each field by its name, in its own shape and scaled as it is observed.
+
+        Raises:
+            ValueError: if its length is not that of this environment's observations.
+
+        Example:
+            >>> env.unwrapped.split(observation)["inr"].shape
+            (20, 20)
+        """
         return self._spaces.observed.split(self._spaces.checked_observation(observation))
 
     def decode(self, observation: Array) -> PowerProblem:
-        """The power problem that an observation, or a batch of them, holds."""
+        """Read the power problem that an observation holds.
+
+        Args:
+            observation: one of the full view of "power", "association" or "joint", or a batch of them.
+
+        Returns:
+            A `PowerProblem`, with linear power ratios.
+
+        Raises:
+            ValueError: in a task or a view that shows no power problem.
+
+        Example:
+            >>> problem = env.unwrapped.decode(observation)
+        """
         return self._spaces.problem(self.split(observation))

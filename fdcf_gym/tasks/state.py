@@ -48,7 +48,8 @@ def snapshot(state: State, env: int) -> Arrays:
     network, scenario, played = state.network, state.network.scenario, state.played
     drop, pilots, association = played.drops[env], played.pilots[env], network.links(env, played.association)
     block = network.large_scale(env, drop) | {"modes": played.modes[env]}
-    block |= train(scenario, drop, pilots, network.past_draws(env, played.block))
+    block |= {"scheduled": played.info["scheduled"][env]} if "scheduled" in played.info else {}
+    block |= train(scenario, drop, pilots, network.past_draws(env, played.block), block.get("scheduled"))
     precoders, combiners = steer(scenario, block, association)
     block |= {
         "ap_xy": coordinates(drop.ap_position),

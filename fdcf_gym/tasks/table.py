@@ -9,6 +9,7 @@ from fdcf_gym.tasks.association import Association, Joint
 from fdcf_gym.tasks.compact_modes import CompactModes
 from fdcf_gym.tasks.compact_pilots import CompactPilots
 from fdcf_gym.tasks.compact_powers import CompactPowers
+from fdcf_gym.tasks.compact_schedule import CompactSchedule
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.form import Form, View
 from fdcf_gym.tasks.large_scale import LargeScalePowers
@@ -16,9 +17,11 @@ from fdcf_gym.tasks.links import LINKS, LinkForm
 from fdcf_gym.tasks.modes import MODES, ModeForm
 from fdcf_gym.tasks.pilots import PILOTS, PilotForm, PilotsInTurn
 from fdcf_gym.tasks.powers import POWERS, PowerForm
+from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
 
 FULL_VIEW, LARGE_SCALE = "full", "large-scale"
-DECISIONS = (PILOTS, MODES, LINKS, POWERS)  # in the order in which a block passes them
+DECISIONS = (PILOTS, MODES, SCHEDULE, LINKS, POWERS)  # in the order in which a block passes them
+TRAFFIC_TASKS = ("power", "schedule")  # those that can have traffic
 _ALWAYS_RULED = (PILOTS, POWERS)  # a task that takes one of these ignores its rule, and does not refuse it
 
 
@@ -77,10 +80,23 @@ TASKS = {
         # These choices are worth little at equal powers, and PPO's critic drowns them in the drop's luck.
         Task("mode", "FDCellFreeMode-v0", ModeForm, {"power_rule": "newton"}, "gradient"),
         Task("link", "FDCellFreeLink-v0", LinkForm, {"power_rule": "newton"}, "gradient"),
+        Task(
+            "schedule",
+            "FDCellFreeSchedule-v0",
+            ScheduleForm,
+            {"power_rule": "newton"},
+            "gradient",
+            "deadline",
+        ),
     )
 }
 _VIEWS: dict[str, dict[str, type[View]]] = {
-    "compact": {"power": CompactPowers, "pilot-sequential": CompactPilots, "mode": CompactModes},
+    "compact": {
+        "power": CompactPowers,
+        "pilot-sequential": CompactPilots,
+        "mode": CompactModes,
+        "schedule": CompactSchedule,
+    },
     LARGE_SCALE: {"power": LargeScalePowers},
 }
 VIEW_NAMES = (FULL_VIEW, *_VIEWS)

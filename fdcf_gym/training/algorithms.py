@@ -21,7 +21,7 @@ _LAST_LEARNING_RATE_SHARE = 0.02
 
 
 def _ppo(recipe: Recipe, capacity: int) -> Record:
-    settings, discount = recipe.settings, recipe.settings.spaces.form.discount
+    settings, discount = recipe.settings, recipe.discount
     sequential = settings.spaces.entries.shape == ()  # one UE or AP a step
     n_steps = (
         settings.spaces.form.block_steps if sequential else 16 if discount or recipe.policy == "mlp" else 4
@@ -57,7 +57,7 @@ def _ppo(recipe: Recipe, capacity: int) -> Record:
 def _off_policy(recipe: Recipe, capacity: int) -> Record:
     chosen = {
         "num_envs": 8,
-        "gamma": recipe.settings.spaces.form.discount,
+        "gamma": recipe.discount,
         "learning_rate": 5e-4,
         "batch_size": 128,
         "buffer_size": max(min(capacity // 2, recipe.steps), 256),

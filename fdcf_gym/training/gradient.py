@@ -2,13 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import torch
 
 from fdcf_gym.agents.heads import Networks
 from fdcf_gym.training.losses import (
+    Loss,
     each_alone_losses,
     large_scale_losses,
     link_margin_losses,
@@ -16,11 +18,12 @@ from fdcf_gym.training.losses import (
     power_losses,
 )
 from fdcf_gym.training.recipe import Recipe
+from fdcf_gym.training.schedule_losses import schedule_losses
 
 _FINE_TUNING = 0.15  # of the learning rate and the entropy bonus, which would undo what --init brings
 
 # One round of each task or view. The first kind of loss gives the reward that is reported.
-_ROUNDS = {
+_ROUNDS: dict[str, list[Callable[..., Iterator[Loss]]]] = {
     "power": [power_losses],
     "large-scale": [large_scale_losses],
     "association": [power_losses] * 12 + [link_margin_losses],
@@ -36,8 +39,9 @@ _ENTROPY_BONUS = {"mode": 1e-3, "link": 1e-5}
 
 
 def hyperparameters(recipe: Recipe) -> dict[str, float]:
-    rate = 3e-3 * _FINE_TUNING if recipe.init else 3e-3
-    return {"peak_learning_rate": rate, "warm_up_share": 0.02, "max_grad_norm": 0.3}
+    own = {"gamma": recipe.discount} if recipe.settings.task.name == "schedule" else {}
+    rate = (1.5e-3 if own else 3e-3) * (_FINE_TUNING if recipe.init else 1)
+    return {"peak_learning_rate": rate, "warm_up_share": 0.02, "max_grad_norm": 0.3, **own}
 
 
 def _learning_rate(chosen: dict[str, float], done: float) -> float:
@@ -56,7 +60,8 @@ def climb(
     """`report(steps, reward)` follows each update, with a reward only where it is on the given network."""
     rng, settings, steps = np.random.default_rng(seed), recipe.settings, recipe.gradient_steps
     chosen = hyperparameters(recipe)
-    kinds = _ROUNDS.get(settings.task.view) or _ROUNDS[settings.task.name]
+    rounds = dict(_ROUNDS, schedule=[partial(schedule_losses, discount=recipe.discount)])
+    kinds = rounds.get(settings.task.view) or rounds[settings.task.name]
     # Without a mix there are still several batches, so that updates in a row see different drops.
     mix = recipe.mixed_settings() if recipe.mix else [settings] * 4
     turns = {

@@ -37,7 +37,7 @@ class Loss(NamedTuple):
     entropy: Tensor | None = None  # earns a bonus that fades
 
 
-def _reset(runner: Runner, rng: np.random.Generator, tries: int = 1) -> dict[str, Tensor]:
+def reset_in_tries(runner: Runner, rng: np.random.Generator, tries: int = 1) -> dict[str, Tensor]:
     """New drops, each played by `tries` neighbours. Returns one observation a drop."""
     seeds = rng.integers(2**32, size=runner.batch // tries).repeat(tries)
     runner.reset([np.random.default_rng(seed) for seed in seeds])
@@ -67,7 +67,7 @@ def power_losses(networks: Networks, settings: Settings, rng: np.random.Generato
     linked = len(settings.task.form.decisions) > 1
     runner = Runner(settings.changed("association" if linked else "power"), batch)
     aim = replace(scenario, min_rate=min(scenario.min_rate + _FLOOR_MARGIN, 50) if scenario.min_rate else 0)
-    fields = _reset(runner, rng)
+    fields = reset_in_tries(runner, rng)
     while True:
         rewards, earned, mean_rate = [], [], None
         for _ in range(unrolled):
@@ -83,7 +83,7 @@ def power_losses(networks: Networks, settings: Settings, rng: np.random.Generato
             rewards.append(problem._replace(scenario=aim).reward(level, blocks).mean())
             earned.append(step.reward.mean())
             mean_rate = problem.after(problem.rates(level), blocks) if fair else None
-            fields = _reset(runner, rng) if step.truncated else _fields(runner)
+            fields = reset_in_tries(runner, rng) if step.truncated else _fields(runner)
             if step.truncated:
                 break
         yield Loss(
@@ -95,7 +95,7 @@ def large_scale_losses(networks: Networks, settings: Settings, rng: np.random.Ge
     """One action for each drop, judged on the first few of its blocks."""
     runner, blocks = Runner(settings, _LARGE_SCALE_DROPS), settings.episode_blocks
     while True:
-        approximate = Problem.observed(runner.spaces, _reset(runner, rng))
+        approximate = Problem.observed(runner.spaces, reset_in_tries(runner, rng))
         asked, _ = networks.power.ask(approximate)
         rewards, earned, action = [], [], _flat(level_to_action(asked))
         for _ in range(_LARGE_SCALE_BLOCKS):
@@ -109,7 +109,7 @@ def large_scale_losses(networks: Networks, settings: Settings, rng: np.random.Ge
 def link_margin_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
     runner = Runner(settings.changed("association"), _DROPS * _TRIES)
     while True:
-        fields = _reset(runner, rng, _TRIES)
+        fields = reset_in_tries(runner, rng, _TRIES)
         with torch.no_grad():
             power = level_to_action(networks.power(Problem.observed(runner.spaces, fields))[0])
         links = torch.distributions.Normal(
@@ -140,7 +140,7 @@ def pilot_losses(networks: Networks, settings: Settings, rng: np.random.Generato
         settings = settings.changed("pilot", power_rule=PolicySource("own", lambda env, seed: own))
     runner = Runner(settings.changed("pilot"), _DROPS * _TRIES)
     while True:
-        pairs = networks.pilots.pairs(scenario, _reset(runner, rng, _TRIES)["gain"]).repeated(_TRIES)
+        pairs = networks.pilots.pairs(scenario, reset_in_tries(runner, rng, _TRIES)["gain"]).repeated(_TRIES)
         pilots = networks.pilots.assign(pairs, scenario.num_pilots, deterministic=False)
         reward = runner.step(pilots.numpy()).reward
         log_prob = networks.pilots.log_prob(pairs, pilots, scenario.num_pilots)
@@ -154,7 +154,7 @@ def each_alone_losses(networks: Networks, settings: Settings, rng: np.random.Gen
         settings.scenario.objective == "sum" and settings.scenario.qos_penalty
     )
     while True:
-        head = HEADS[settings.task.form][0](networks, settings.spaces, _reset(runner, rng))
+        head = HEADS[settings.task.form][0](networks, settings.spaces, reset_in_tries(runner, rng))
         assert isinstance(head, EachAloneHead)
         tries = head.distribution.sample(torch.Size([_TRIES]))
         infos = [runner.try_choice(action) for action in tries.long().numpy()]

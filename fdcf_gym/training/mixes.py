@@ -72,6 +72,22 @@ _LARGE_SCALE_MIX = (
 )
 
 
+def _load(mbps: float) -> Record:
+    return {"dl_traffic_mbps": mbps, "ul_traffic_mbps": mbps}
+
+
+_SCHEDULE_MIX: tuple[Record, ...] = (
+    {},
+    _TWENTY | _load(20),
+    {"deadline_s": 0.05, "packet_mbit": 1, "episode_blocks": 50, "num_aps": 40, "num_dl": 5, "num_ul": 9},
+    {},
+    _load(45) | {"num_aps": 48, "num_dl": 9, "num_ul": 6, "mode_rule": "strongest"},
+    _TWENTY | _load(20),
+    {},
+    {"deadline_s": 0.2, "packet_mbit": 3, "episode_blocks": 100, "num_aps": 32, "num_dl": 6, "num_ul": 6},
+)
+
+
 def mix_for(task: Task) -> tuple[Record, ...]:
-    own = {"mode": _MODE_MIX, "link": _LINK_MIX, LARGE_SCALE: _LARGE_SCALE_MIX}
+    own = {"mode": _MODE_MIX, "link": _LINK_MIX, "schedule": _SCHEDULE_MIX, LARGE_SCALE: _LARGE_SCALE_MIX}
     return own.get(task.view) or own.get(task.name, MIX)

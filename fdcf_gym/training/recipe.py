@@ -6,7 +6,7 @@ from gymnasium import spaces
 
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.policies.runs import SavedAgent
-from fdcf_gym.support.errors import UserError, check_choice, checked_count
+from fdcf_gym.support.errors import UserError, check_choice, checked_count, checked_number
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import TASKS
 from fdcf_gym.training.mixes import mix_for
@@ -25,7 +25,10 @@ FLAT_VIEW = "compact"  # the one that an MLP can learn from
 
 def lacks_formula(settings: Settings) -> bool:
     """Whether the agent chooses powers, for a reward that cannot be differentiated."""
-    return bool(settings.scenario.own_objective) and settings.task.main_decision.name == "powers"
+    scenario = settings.scenario
+    return (
+        bool(scenario.own_objective or scenario.has_traffic) and settings.task.main_decision.name == "powers"
+    )
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Recipe:
     warm_start_steps: int = 0
     mix: bool = False
     init: SavedAgent | None = None  # the weights to start from
+    gamma: float | None = None  # in place of the task's discount
 
     def __post_init__(self) -> None:
         scenario = self.settings.scenario
@@ -47,6 +51,12 @@ class Recipe:
         object.__setattr__(self, "seed", checked_count("--seed", self.seed, 0, 2**32 - 1))
         checked_count("--warm-start", self.warm_start_steps, 0, 10**12)
         self._check_actions()
+        if self.gamma is not None:
+            checked_number("--gamma", self.gamma, 0, 1)
+            if self.algo == "gradient" and self.settings.task.name != "schedule":
+                raise UserError(
+                    "The gradient method has no discount in this task. Leave --gamma out, or use --algo ppo."
+                )
         if self.policy == "equivariant" and self.algo in OFF_POLICY:
             raise UserError(
                 f"{self.algo.upper()} trains only --policy mlp. The equivariant policy needs ppo."
@@ -93,6 +103,10 @@ class Recipe:
             raise UserError(
                 f"--mix also trains on other sizes, and one does not fit your settings: {error}"
             ) from None
+
+    @property
+    def discount(self) -> float:
+        return self.settings.spaces.form.discount if self.gamma is None else self.gamma
 
     @property
     def gradient_steps(self) -> int:

@@ -9,6 +9,7 @@ from fdcf_gym.jobs.shards import validation_seeds, without_failures
 from fdcf_gym.policies.catalogue import QUICK
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.policies.views import build_for
 from fdcf_gym.support.files import csv_bytes
 
 DROPS = 64
@@ -18,16 +19,20 @@ _MAX_BLOCKS = 16
 
 def _build(settings: Settings, source: PolicySource, seed: int) -> tuple[Env, Predictor]:
     envs = FDCellFreeVectorEnv(_BATCH, num_threads=1, **settings.keywords())
-    return envs, source.build(envs, seed)
+    return envs, build_for(source, envs, seed)
 
 
 class Validation:
     def __init__(self, settings: Settings, agent: Predictor, points: list[list[float]]) -> None:
         self.points = points  # steps, reward, outage
         whole = settings.spaces.objective.discount or settings.task.looks_ahead
-        blocks = min(settings.episode_blocks, _MAX_BLOCKS) if whole else 1
+        scenario = settings.spaces.scenario
+        most = 5 * scenario.deadline_blocks if scenario.has_traffic else _MAX_BLOCKS
+        blocks = min(settings.episode_blocks, most) if whole else 1
         self._settings = settings.changed(episode_blocks=blocks)
-        self._agent = PolicySource("the agent", lambda env, seed: agent, view=settings.task.view)
+        self._agent = PolicySource(
+            "the agent", lambda env, seed: agent, view=settings.task.view, takes_queues=True
+        )
         decision = settings.task.main_decision
         names = [name for name in QUICK[decision.name] if not decision.objection(name, settings.scenario)]
         self.baselines = {name: self._score(find_policy(name, settings.spaces))[0] for name in names}

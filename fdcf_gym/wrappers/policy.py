@@ -62,6 +62,15 @@ def make_policy(name: str | os.PathLike[str], env: Env, seed: int | None = None)
             pickled code), or "module:factory", where `factory(env)` returns an object with `predict`.
         env: an fdcf-gym environment: single, a Gymnasium vector or a Stable-Baselines3 `VecEnv`.
         seed: for policies that draw random numbers.
+
+    Returns:
+        An object whose `predict(observation)` returns `(action, state)`, for one observation or a batch.
+
+    Raises:
+        ValueError: for an unknown name, or a policy that does not fit this task, size or wrappers.
+
+    Example:
+        >>> action, _ = fdcf_gym.make_policy("newton", env).predict(observation)
     """
     wrapping = Wrapping(env)
     source = find_policy(name, wrapping.spaces)

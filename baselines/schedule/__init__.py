@@ -1,0 +1,1 @@
+"""Policies that choose which UEs are served, and their weights."""

@@ -1,0 +1,64 @@
+"""The field's usual schedulers. Each serves every waiting UE, and differs only in its weights."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from fdcf_gym.model.traffic import weights_to_action
+from fdcf_gym.policies.base import Baseline
+from fdcf_gym.policies.source import Env
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.demand import Demand, DemandReader
+
+_LEAST_MEAN_SE = 0.01
+
+
+class Scheduler(Baseline):
+    def __init__(self, env: Env, seed: int | None = None) -> None:
+        super().__init__(env, seed)
+        self._read = DemandReader(self.scenario)
+
+    @abstractmethod
+    def _weights(self, demand: Demand) -> Array: ...
+
+    def _served(self, demand: Demand) -> Array:
+        return np.asarray(demand.waiting)
+
+    def choose(self, fields: Arrays) -> Array:
+        demand = self._read(fields)
+        return weights_to_action(self._weights(demand), self._served(demand))
+
+
+class All(Scheduler):
+    def _weights(self, demand: Demand) -> Array:
+        return np.ones(demand.waiting.shape)
+
+
+class MaxWeight(Scheduler):
+    """The longest queue counts most (Tassiulas and Ephremides, 1992)."""
+
+    def _weights(self, demand: Demand) -> Array:
+        return np.asarray(demand.backlog)
+
+
+class ProportionalFair(Scheduler):
+    """The UE that has had least counts most (Kelly, 1997)."""
+
+    def _weights(self, demand: Demand) -> Array:
+        return np.asarray(1 / (demand.mean_se + _LEAST_MEAN_SE))
+
+
+class MLwdf(Scheduler):
+    """Modified largest weighted delay first (Andrews et al., 2001)."""
+
+    def _weights(self, demand: Demand) -> Array:
+        return np.asarray(
+            (self.scenario.deadline_blocks + 1 - demand.left) / (demand.mean_se + _LEAST_MEAN_SE)
+        )
+
+
+class EarliestDeadline(Scheduler):
+    """The nearest deadline counts most, after Liu and Layland (1973)."""
+
+    def _weights(self, demand: Demand) -> Array:
+        return np.asarray(1 / demand.left)

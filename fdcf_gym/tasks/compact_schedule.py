@@ -1,0 +1,112 @@
+"""The schedule task's compact view: eight features a UE, the most urgent first, and a dense reward."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.model.traffic import LEAST_SERVED
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays, Shapes
+from fdcf_gym.tasks.demand import Demand, foretold_problem
+from fdcf_gym.tasks.encoding import are_among
+from fdcf_gym.tasks.form import Ask, Step, View
+from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
+from fdcf_gym.tasks.simulator import Simulator
+from fdcf_gym.tasks.state import State
+
+_FEATURES = 8
+_USABLE_SHARE = 0.75  # of the SE that a UE would have alone
+
+
+class Ranked(NamedTuple):
+    order: Array  # (batch, U): in which the UEs are shown
+    ues: Array  # (batch, U, features), in that order
+    alone: Array  # (batch, U)
+    problem: tuple[Array, Array, Array]  # the approximate one, which lasts until the UEs move
+
+
+def _ranked(demand: Demand) -> Ranked:
+    scenario, problem, waiting = demand.scenario, demand.problem, demand.waiting
+    ratio, features = demand.need / demand.alone, np.empty((*waiting.shape, _FEATURES))
+    features[..., 0] = 2 * waiting - 1
+    features[..., 1] = np.where(np.arange(scenario.num_ues) < scenario.num_dl, 1, -1)
+    features[..., 2] = 2 * np.minimum(ratio, 2) - 1
+    features[..., 3] = 2 * (ratio > 1)
+    features[..., 4] = 2 / demand.left - 0.5
+    features[..., 5] = 2 * demand.head / scenario.packet_se - 1
+    features[..., 6] = np.log(demand.alone + 0.2) - 1.5
+    features[..., 7] = np.minimum(demand.backlog / scenario.packet_se, 8) / 2 - 0.5
+    features[~waiting, 1:] = 0
+    order = np.argsort(np.where(waiting, -ratio, 1), kind="stable")
+    shown = features[np.arange(len(order))[:, None], order] / 2
+    return Ranked(order, shown, demand.alone, (problem.snr, problem.inr, problem.ap_share))
+
+
+def _by_ue(order: Array, action: Array) -> Array:
+    """PPO clips its exploration, and so gives -1 often. Here that is the least weight, and not silence."""
+    by_ue = np.empty(action.shape)
+    by_ue[np.arange(len(action))[:, None], order] = np.maximum(action, LEAST_SERVED)
+    return by_ue
+
+
+def _risk(scenario: Scenario, queue: Array, alone: Array) -> Array:
+    """Roughly, how many of the waiting packets will be lost."""
+    needed_se = scenario.packet_se * queue.cumsum(-1) / np.arange(1, queue.shape[-1] + 1)
+    return np.asarray(
+        (np.ceil(queue) * np.minimum(needed_se / (_USABLE_SHARE * alone[..., None]), 1) ** 2).sum((1, 2))
+    )
+
+
+class CompactSchedule(ScheduleForm, View):
+    """A step is rewarded with the fall in `_risk`, minus the packets that it lost."""
+
+    Own = Ranked
+
+    @classmethod
+    def objection(cls, scenario: Scenario) -> str:
+        if scenario.has_traffic:
+            return ""
+        return "The schedule task's compact view needs objective='deadline'. For a function, use view='full'."
+
+    def observed(self) -> Shapes:
+        return {"ues": (self.scenario.num_ues, _FEATURES)}
+
+    def observe(self, state: State, own: Ranked) -> Arrays:
+        return {"ues": own.ues}
+
+    def looks_raw(self, fields: Arrays) -> bool:
+        return are_among(fields["ues"][..., 0], -0.5, 0.5)
+
+    def _rank(self, state: State, last: Ranked | None) -> Ranked:
+        stays = last is not None and not self.scenario.speed_mps
+        fields = self._queue_fields(state) if stays else super().observe(state, None)
+        fields = {name: each.astype(np.float32) for name, each in fields.items()}  # as the full view has them
+        problem = (
+            PowerProblem(self.scenario, *last.problem)
+            if last and stays
+            else foretold_problem(self.scenario, fields)
+        )
+        return _ranked(Demand(problem, fields))
+
+    def prepare(self, state: State) -> Ranked:
+        return self._rank(state, None)
+
+    def step(self, simulator: Simulator, own: Ranked, action: Array) -> Step:
+        state = simulator.state
+        before = _risk(self.scenario, state.memory.queue, own.alone)
+        SCHEDULE.apply(state, _by_ue(own.order, action))
+        info = simulator.play()
+        simulator.advance()
+        after, queue = self._rank(state, own), state.memory.queue
+        # The risk that the new packets would have alone depends on no action, and would only add noise.
+        arrivals = queue * (np.arange(queue.shape[-1]) == queue.shape[-1] - 1)
+        added = _risk(self.scenario, queue, after.alone) - _risk(self.scenario, arrivals, after.alone)
+        return Step(
+            after, before - added - info["lost"].sum(-1), False, state.network.block >= self._blocks, info
+        )
+
+    def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
+        ranked = _ranked(Demand(foretold_problem(self.scenario, fields), fields))
+        return _by_ue(ranked.order, ask({"ues": ranked.ues})).astype(np.float32)
