@@ -153,11 +153,17 @@ def _check_objective(task: str, scenario: Scenario) -> None:
         )
 
 
+def _idle_keywords(keywords: Record) -> list[str]:
+    """A stored record or a spec names every field, which is no mistake."""
+    fields = () if keywords.keys() >= set(FIELD_NAMES) else TRAFFIC_FIELDS
+    return [name for name in (*fields, SCHEDULE.rule) if name in keywords]
+
+
 def _checked_blocks(scenario: Scenario, given: Record, keywords: Record) -> int:
     """Also checks the traffic, on which the default depends."""
     if scenario.has_traffic:
         check_traffic(scenario)
-    elif idle := [name for name in (*TRAFFIC_FIELDS, SCHEDULE.rule) if name in keywords]:
+    elif idle := _idle_keywords(keywords):
         warnings.warn(
             f"There is no traffic here, so {' and '.join(idle)} can have no effect. Use the task "
             "'schedule', or the task 'power' with objective='deadline'.",

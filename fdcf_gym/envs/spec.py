@@ -43,7 +43,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, PolicySource):
         return value.name
     if isinstance(value, Mapping):
-        return {name: _plain(each) for name, each in value.items()}
+        return {
+            name: _function_name(name, each) if callable(each) else _plain(each)
+            for name, each in value.items()
+        }
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, os.PathLike):
@@ -51,16 +54,16 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple) or hasattr(value, "__array__") or hasattr(value, "toarray"):
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         return (np.stack([array.real, array.imag], -1) if np.iscomplexobj(array) else array).tolist()
-    return _function_name(value) if callable(value) else value
+    return value
 
 
-def _function_name(given: object) -> str:
+def _function_name(setting: str, given: object) -> str:
     name, function = (
-        (given.name, given.function) if isinstance(given, PathLoss) else named_function("", given)
+        (given.name, given.function) if isinstance(given, PathLoss) else named_function(setting, given)
     )
     if not is_import_name(name) or import_callable(name) != function:
         raise UserError(
-            f"JSON cannot hold the function {name}. Define it at the top of a module, so that "
+            f"JSON cannot hold {setting} {name}. Define it at the top of a module, so that "
             "'module:function' names it."
         )
     return name

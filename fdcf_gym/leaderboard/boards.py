@@ -1,6 +1,7 @@
 """Which comparisons the leaderboard makes. A row that has a role is on the page; all are in the CSV file."""
 
 from fdcf_gym.leaderboard.rows import Board, Row, Way
+from fdcf_gym.support.types import Record
 
 _PAPER, _CLASSICAL = "the paper's", "classical"
 _AGENT = Row("pretrained", "agent")
@@ -37,14 +38,15 @@ DECISIONS = (
             _AGENT,
             Row("sampled", _CLASSICAL),
             Row("pretrained-large-scale", "agent"),
+            _SEARCH,
             Row("zf-ia-nonrobust", one_in=30),
             Row("fractional"),
             Row("max-min"),
             _RANDOM,
         ),
         note="The reward lets a policy give up a UE for a price, which `zf-ia` never does while all floors "
-        "can be met. `wmmse` knows no floors. The last two rows hold one action for a whole drop, as most "
-        "published learners do.",
+        "can be met. `wmmse` knows no floors. The two that know the gains only hold one action for a whole "
+        "drop, as most published learners do.",
     ),
     Board(
         "Pilots",
@@ -110,6 +112,26 @@ CANCELLATION = tuple(
     for db in range(0, 41, 10)
 )
 
+_SCHEDULERS = (
+    *(Row(name, _CLASSICAL) for name in ("all", "max-weight", "proportional-fair", "m-lwdf")),
+    *(Row(name, _CLASSICAL) for name in ("earliest-deadline", "triage")),
+    _AGENT,
+)
+
+
+def _traffic(mbps: int) -> Record:
+    return {"dl_traffic_mbps": mbps, "ul_traffic_mbps": mbps, "episode_blocks": 100}
+
+
+SCHEDULES = (
+    Board("Schedules", "schedule", _SCHEDULERS, _TEN, _traffic(30)),
+    Board("Schedules", "schedule", _SCHEDULERS, _TWENTY, _traffic(20)),
+)
+LOADS = tuple(
+    Board("Offered load", "schedule", (_SCHEDULERS[0], *_SCHEDULERS[3:]), _TEN, _traffic(mbps), one_in=6)
+    for mbps in range(10, 61, 10)
+)
+
 _POWERS = (Row("newton"), Row("pretrained"), Row("equal"))
 OBJECTIVES = (
     Board("Least SE", "power", _POWERS, settings={"objective": "min"}),
@@ -145,6 +167,14 @@ _LINKS = (Row("all"), Row("ratio"), Row("greedy"), Row("pretrained"))
 _FROM_GAINS = (Row("newton"), Row("sampled"), Row("pretrained-large-scale"))
 _FEW_BLOCKS = {"episode_blocks": 4}  # the first has heap pilots, whatever the policy
 OTHERS = (
+    *(
+        Board("Schedules, unseen", "schedule", _SCHEDULERS[-3:], sizes, _traffic(30) | own, one_in=10)
+        for sizes, own in (
+            (UNSEEN_UNEVEN_SIZES[::2], {}),
+            (_TEN, {"deadline_s": 0.03, "packet_mbit": 0.5}),
+            (_TEN, {"deadline_s": 0.4, "packet_mbit": 5, "episode_blocks": 200}),
+        )
+    ),
     Board("Association", "association", _ASSOCIATION, _TEN, one_in=5),
     Board("Association", "association", _ASSOCIATION, _TWENTY),
     Board("Pilots, one at a time", "pilot-sequential", _PILOTS, one_in=6),

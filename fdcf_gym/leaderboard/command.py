@@ -6,11 +6,12 @@ from fdcf_gym.jobs.folder import claim
 from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.leaderboard import boards
-from fdcf_gym.leaderboard.cancellation import draw_cancellation
+from fdcf_gym.leaderboard.cancellation import cancellation_section, draw_cancellation
 from fdcf_gym.leaderboard.measuring import measure_tables, plan_tables
 from fdcf_gym.leaderboard.page import leaderboard_page
 from fdcf_gym.leaderboard.records import csv_file, json_file
 from fdcf_gym.leaderboard.system import draw_system
+from fdcf_gym.leaderboard.traffic import draw_loads, traffic_section
 from fdcf_gym.support.files import write_atomically
 
 
@@ -19,7 +20,8 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     system, mmse = plan_tables((boards.SYSTEM, boards.MMSE_SYSTEM), episodes)
     groups = boards.DECISIONS, boards.CANCELLATION, boards.OBJECTIVES, boards.OTHERS
     decisions, cancellation, objectives, others = (plan_tables(group, episodes) for group in groups)
-    tables = [system, *decisions, *cancellation, mmse, *objectives, *others]
+    schedules, loads = (plan_tables(group, episodes) for group in (boards.SCHEDULES, boards.LOADS))
+    tables = [system, *decisions, *schedules, *loads, *cancellation, mmse, *objectives, *others]
     # The plan holds no checksums: they are in the parts' names, so a changed agent is measured again.
     claim(folder, {"command": "leaderboard", "episodes": episodes}, resume)
     measure_tables(tables, seeds, folder, workers)
@@ -28,6 +30,8 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     write_atomically(folder / "leaderboard.csv", csv_file(tables))
     draw_system(system, folder / "leaderboard.png")
     draw_cancellation(cancellation, folder / "cancellation.png")
-    page = leaderboard_page(system, mmse, decisions, cancellation, objectives, episodes)
+    draw_loads(loads, folder / "load.png")
+    sections = [*traffic_section(schedules, loads), *cancellation_section(cancellation)]
+    page = leaderboard_page(system, mmse, decisions, sections, objectives, episodes)
     write_atomically(folder / "leaderboard.md", page.encode())
     return f"Saved leaderboard.md, its pictures, leaderboard.csv and leaderboard.json in {folder}"

@@ -34,7 +34,7 @@ class Entry(NamedTuple):
         named = {"task": settings.task.name, "policy": source.name, "weights": source.digest}
         named["scored"] = "in a chain" if self.row.chained else "alone"
         defaults = make_settings().record()  # left out, so that a new setting changes no checksum
-        changed = {name: value for name, value in settings.record().items() if value != defaults[name]}
+        changed = {name: value for name, value in settings.record().items() if value != defaults.get(name)}
         return digest(json_bytes(named | {"settings": changed, "files": settings.digests()}))
 
 

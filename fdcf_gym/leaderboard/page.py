@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Iterator
 
 from fdcf_gym.benchmark.tables import markdown_table, milliseconds, with_interval
-from fdcf_gym.leaderboard.cancellation import cancellation_section
 from fdcf_gym.leaderboard.measuring import Table
 from fdcf_gym.leaderboard.rows import STAGES, Row, Way
 from fdcf_gym.leaderboard.system import best_stacks
@@ -180,15 +179,16 @@ def leaderboard_page(
     system: Table,
     mmse: Table,
     decisions: list[Table],
-    cancellation: list[Table],
+    sections: list[str],
     objectives: list[Table],
     episodes: int,
 ) -> str:
     blocks = [
         "# Leaderboard",
+        "Every baseline and shipped agent on the same networks. The [glossary](glossary.md) has the terms.",
         *_system_section(system),
         *_decision_sections(decisions),
-        *cancellation_section(cancellation),
+        *sections,
         *_mmse_section(mmse),
         *_objectives_section(objectives),
         "[leaderboard.csv](leaderboard.csv) has every figure, the other baselines and tasks, and the agents "

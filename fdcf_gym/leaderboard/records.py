@@ -43,7 +43,9 @@ def csv_file(tables: list[Table]) -> bytes:
         for table in tables
         for row in table.board.all_rows()
     ]
-    writer = csv.DictWriter(text := io.StringIO(), list(lines[0]), lineterminator="\n")
+    writer = csv.DictWriter(
+        text := io.StringIO(), list({name: None for line in lines for name in line}), lineterminator="\n"
+    )
     writer.writeheader()
     writer.writerows(lines)
     return text.getvalue().encode()

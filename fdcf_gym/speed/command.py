@@ -26,6 +26,7 @@ from fdcf_gym.tasks.table import LARGE_SCALE, TASKS
 Line = tuple[str, str, str]  # what, measured, target
 
 _POWER, _PILOT, _MODE, _LINK = (TASKS[name].env_id for name in ("power", "pilot", "mode", "link"))
+_SCHEDULE = TASKS["schedule"].env_id
 _LARGE = scaled(100)
 
 
@@ -43,6 +44,12 @@ _TIMED = {
     "pilot episode, 64 environments": _Timed(partial(steps, _PILOT, 3, 64), 1.3),
     "mode episode, 64 environments": _Timed(partial(steps, _MODE, 2, 64), 2.5),
     "link step, 64 environments": _Timed(partial(steps, _LINK, 1, 64), 2.5),
+    "power step, own objective": _Timed(
+        partial(steps, _POWER, 8, objective=lambda info: info["sum_se"]), 1.3
+    ),
+    "mode step, compact view": _Timed(partial(steps, _MODE, 1, view="compact"), 1),
+    "schedule step, one environment": _Timed(partial(steps, _SCHEDULE, 1), 4),
+    "schedule step, 64 environments": _Timed(partial(steps, _SCHEDULE, 1, 64, episode_blocks=50), 1.5),
     "`overlap`, K = L = 20": _Timed(partial(decisions, "overlap", _PILOT, 20, num_dl=20, num_ul=20), 1),
     "`greedy` modes": _Timed(partial(decisions, "greedy", _MODE, 5), 60),
     "`greedy` links": _Timed(partial(decisions, "greedy", _LINK, 1, times=10), 12),
@@ -73,7 +80,12 @@ def _steps_and_decisions(quick: bool) -> Iterator[Line]:
             yield "the yardstick", f"{1e3 * unit_s:.3f} ms", ""
         for name, (_, target) in group.items():
             measured = format(ratios[name], ".2f" if ratios[name] < 100 else ".0f")
-            yield name, f"{measured} yardsticks", f"at most {target}" if target else ""
+            each_s = ratios[name] * unit_s
+            yield (
+                name,
+                f"{measured} yardsticks: {1e3 * each_s:.3g} ms, or {1 / each_s:,.0f} a second",
+                f"at most {target}" if target else "",
+            )
 
 
 def _solvers(quick: bool) -> Iterator[Line]:

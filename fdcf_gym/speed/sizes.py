@@ -34,6 +34,7 @@ AGENTS = {
     "pilot agent": Decider("pretrained", "pilot"),
     "mode agent": Decider("pretrained", "mode"),
     "link agent": Decider("pretrained", "link"),
+    "schedule agent": Decider("pretrained", "schedule"),
 }
 _SOLVERS = {"newton": Decider("newton", "power"), "zf-ia": Decider("zf-ia", "power", most_ues=40)}
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.model.traffic import LEAST_SERVED
+from fdcf_gym.model.traffic import send
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.demand import Demand, foretold_problem
@@ -17,6 +17,7 @@ from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
 
 _FEATURES = 8
+_ACTION_GAIN = 0.5  # a flat network's output is noisy, and noise in the weights loses packets
 _USABLE_SHARE = 0.75  # of the SE that a UE would have alone
 
 
@@ -39,28 +40,31 @@ def _ranked(demand: Demand) -> Ranked:
     features[..., 6] = np.log(demand.alone + 0.2) - 1.5
     features[..., 7] = np.minimum(demand.backlog / scenario.packet_se, 8) / 2 - 0.5
     features[~waiting, 1:] = 0
-    order = np.argsort(np.where(waiting, -ratio, 1), kind="stable")
+    # A flat network learns most easily by place. So each end holds one kind of UE, and idle ones lie between.
+    group = np.where(waiting, 2 * (ratio > 1), 1)
+    order = np.lexsort((demand.left * demand.alone, group))
     shown = features[np.arange(len(order))[:, None], order] / 2
     return Ranked(order, shown, demand.alone, (problem.snr, problem.inr, problem.ap_share))
 
 
-def _by_ue(order: Array, action: Array) -> Array:
-    """PPO clips its exploration, and so gives -1 often. Here that is the least weight, and not silence."""
-    by_ue = np.empty(action.shape)
-    by_ue[np.arange(len(action))[:, None], order] = np.maximum(action, LEAST_SERVED)
+def _by_ue(ranked: Ranked, action: Array) -> Array:
+    """The full view's action. PPO explores widely, so it may silence only a UE that needs too much."""
+    is_out_of_reach, by_ue = ranked.ues[..., 3] > 0, np.empty(action.shape)
+    shown = np.where(is_out_of_reach & (action < 0), -1, _ACTION_GAIN * np.clip(action, -1, 1))
+    by_ue[np.arange(len(action))[:, None], ranked.order] = shown
     return by_ue
 
 
-def _risk(scenario: Scenario, queue: Array, alone: Array) -> Array:
-    """Roughly, how many of the waiting packets will be lost."""
-    needed_se = scenario.packet_se * queue.cumsum(-1) / np.arange(1, queue.shape[-1] + 1)
-    return np.asarray(
-        (np.ceil(queue) * np.minimum(needed_se / (_USABLE_SHARE * alone[..., None]), 1) ** 2).sum((1, 2))
-    )
+def _cost(scenario: Scenario, queue: Array, se: Array, alone: Array) -> Array:
+    """The packets that a block with these SEs loses, plus roughly how many of those left will be lost."""
+    sent = send(scenario, queue, se)
+    needed_se = scenario.packet_se * sent.queue.cumsum(-1) / np.arange(1, queue.shape[-1] + 1)
+    risk = np.ceil(sent.queue) * np.minimum(needed_se / (_USABLE_SHARE * alone[..., None]), 1) ** 2
+    return np.asarray(sent.lost.sum(-1) + risk.sum((1, 2)))
 
 
 class CompactSchedule(ScheduleForm, View):
-    """A step is rewarded with the fall in `_risk`, minus the packets that it lost."""
+    """A step is rewarded with the `_cost` of equal weights on the same channels, minus its own."""
 
     Own = Ranked
 
@@ -94,19 +98,15 @@ class CompactSchedule(ScheduleForm, View):
         return self._rank(state, None)
 
     def step(self, simulator: Simulator, own: Ranked, action: Array) -> Step:
-        state = simulator.state
-        before = _risk(self.scenario, state.memory.queue, own.alone)
-        SCHEDULE.apply(state, _by_ue(own.order, action))
+        state, queue = simulator.state, simulator.state.memory.queue
+        SCHEDULE.apply(state, np.zeros(action.shape))
+        reward = _cost(self.scenario, queue, simulator.outcome()["se"], own.alone)
+        SCHEDULE.apply(state, _by_ue(own, action))
         info = simulator.play()
+        reward -= _cost(self.scenario, queue, info["se"], own.alone)
         simulator.advance()
-        after, queue = self._rank(state, own), state.memory.queue
-        # The risk that the new packets would have alone depends on no action, and would only add noise.
-        arrivals = queue * (np.arange(queue.shape[-1]) == queue.shape[-1] - 1)
-        added = _risk(self.scenario, queue, after.alone) - _risk(self.scenario, arrivals, after.alone)
-        return Step(
-            after, before - added - info["lost"].sum(-1), False, state.network.block >= self._blocks, info
-        )
+        return Step(self._rank(state, own), reward, False, state.network.block >= self._blocks, info)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         ranked = _ranked(Demand(foretold_problem(self.scenario, fields), fields))
-        return _by_ue(ranked.order, ask({"ues": ranked.ues})).astype(np.float32)
+        return _by_ue(ranked, ask({"ues": ranked.ues})).astype(np.float32)

@@ -82,7 +82,8 @@ def assert_copies_play_alike(env, copies):
 def test_every_id_survives_copying(env_id, settings, copies):
     task = gym.spec(env_id).kwargs["task"]
     own = {name: value for name, value in settings.items() if name != f"{task.partition('-')[0]}_rule"}
-    assert_copies_play_alike(gym.make(env_id, **SMALL, **own), copies)
+    own |= {"objective": "deadline", "deadline_s": 0.01, "episode_blocks": 5} if task == "schedule" else {}
+    assert_copies_play_alike(gym.make(env_id, **SMALL | own), copies)
 
 
 @pytest.mark.parametrize(

@@ -322,3 +322,18 @@ def test_fdcf_train_makes_an_agent_that_plays_and_rules(flags, fdcf):
             1
         ]
     )
+
+
+def test_the_compact_view_is_all_at_zero_and_silences_only_what_is_out_of_reach():
+    env, silenced = busy(view="compact", packet_mbit=2), 0
+    env.reset(seed=0)
+    for step in play(busy(packet_mbit=2), "all"):
+        _, reward, _, _, info = env.step(np.zeros(6))
+        assert (reward, info["lost"].tolist()) == (0, step[4]["lost"].tolist())
+    observation = env.reset(seed=0)[0]
+    for _ in range(15):
+        waiting, out_of_reach = (env.unwrapped.split(observation)["ues"][:, [0, 3]] > 0).sum(0)
+        observation, _, _, _, info = env.step(-np.ones(6))
+        assert info["scheduled"].sum() == waiting - out_of_reach
+        silenced += out_of_reach
+    assert silenced

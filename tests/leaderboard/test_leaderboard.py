@@ -35,6 +35,11 @@ def small_boards(monkeypatch):
     monkeypatch.setattr(boards, "DECISIONS", (Board("Powers", "power", powers, SMALL, system.settings),))
     monkeypatch.setattr(boards, "OBJECTIVES", (replace(boards.OBJECTIVES[0], sizes=SMALL),))
     monkeypatch.setattr(boards, "OTHERS", ())
+    for name in ("SCHEDULES", "LOADS"):
+        own = [
+            replace(each, sizes=SMALL, rows=each.rows[-2:], one_in=1) for each in getattr(boards, name)[:2]
+        ]
+        monkeypatch.setattr(boards, name, own)
     cancelled = [
         replace(each, sizes=SMALL, rows=each.rows[:2], one_in=1) for each in boards.CANCELLATION[:3:2]
     ]
@@ -73,6 +78,7 @@ def test_page_and_csv_agree_with_benchmarks(fdcf, tmp_path, small_boards, monkey
     assert "ceiling" not in page and (tmp_path / "board/cancellation.png").exists()
     assert f"| estimates | {results('one')['equal']['reward']:.2f} | {equal:.3f} |" in page
     assert ("Powers", "fractional") in table and "fractional" not in page
+    assert f"| `triage` | {100 * float(table['Offered load', 'triage']['lost']):.1f} [" in page
     assert "## MMSE beams" in page and "## Other objectives" in page  # the docs link to these
 
     # Changed boards take over no part that has only their place in common.
@@ -132,4 +138,4 @@ def test_a_verdict_names_the_winner_only_outside_the_interval(lead, words):
         table.figures[name] = table.on_first(name, 40)
     said = verdict(table, "pretrained", best_classical(table, "pretrained"), ("agent", "rule"))
     assert said.startswith(words)
-    assert f"takes {0.5 if lead < 0 else 2:.1f} times as long" in said
+    assert f"takes {0.5 if lead < 0 else 2} times as long" in said
