@@ -17,9 +17,8 @@ from fdcf_gym.agents.mode_net import ModeNet
 from fdcf_gym.agents.pilot_net import PilotNet, choose
 from fdcf_gym.agents.power_net import PowerNet
 from fdcf_gym.agents.rates import Problem, level_to_action
-from fdcf_gym.model.traffic import LEAST_SERVED
+from fdcf_gym.agents.schedule_choice import ScheduleChoice, schedule_layers
 from fdcf_gym.support.errors import UserError
-from fdcf_gym.support.types import Array
 from fdcf_gym.tasks.association import Association, Joint
 from fdcf_gym.tasks.demand import Demand, foretold_problem
 from fdcf_gym.tasks.form import Form
@@ -214,47 +213,14 @@ class LinkHead(EachAloneHead):
         return (self.distribution.logits >= 0).float() if deterministic else super().act(deterministic)
 
 
-def _schedule_layers() -> nn.ModuleList:
-    layers = [nn.Linear(*sizes) for sizes in schedule_net.LAYERS]
-    for weights in layers[-1].parameters():  # so that an untrained agent is `triage`
-        nn.init.zeros_(weights)
-    return nn.ModuleList(layers)
-
-
-class ScheduleChoice:
-    """For each waiting UE, a draw of whether it is served, and one of its weight."""
-
-    def __init__(self, networks: Networks, demand: Demand, on_pilot: Array) -> None:
-        device = next(networks.parameters()).device
-        arrays = schedule_net.inputs_of(demand, on_pilot)
-        given = schedule_net.Inputs(*(torch.from_numpy(each).to(device) for each in arrays))
-        entry, logit, state = schedule_net.forward(list(networks.schedule), given)
-        self._entry, self._serve = (
-            Normal(entry, 0.2, validate_args=False),
-            Bernoulli(logits=logit, validate_args=False),
-        )
-        self._waiting = given.waiting
-        self.ue_values: Tensor = networks.critic(torch.cat([given.features, state.detach()], -1))[..., 0]
-
-    def act(self, deterministic: bool) -> Tensor:
-        entry = self._entry.mean if deterministic else self._entry.sample().clamp_min(LEAST_SERVED)
-        serve = self._serve.logits > 0 if deterministic else self._serve.sample()
-        return torch.where(serve * self._waiting > 0, entry, -1.0)
-
-    def log_prob(self, action: Tensor) -> Tensor:
-        served = (action > -1).float()
-        each: Tensor = self._serve.log_prob(served) + served * self._entry.log_prob(action)
-        return torch.sum(self._waiting * each, -1)
-
-
 class ScheduleHead(Head):
-    weights: ClassVar = {"schedule": _schedule_layers}
+    weights: ClassVar = {"schedule": schedule_layers}
     critic_inputs = schedule_net.FEATURES + schedule_net.WIDTH
 
     def _run(self) -> None:
         fields = {name: each.detach().cpu().numpy() for name, each in self.fields.items()}
         demand = Demand(foretold_problem(self.spaces.scenario, fields), fields)
-        self._choice = ScheduleChoice(self.networks, demand, fields["pilots"])
+        self._choice = ScheduleChoice(self.networks.schedule, self.networks.critic, demand, fields["pilots"])
 
     def act(self, deterministic: bool) -> Tensor:
         return self._choice.act(deterministic)

@@ -20,10 +20,12 @@ from fdcf_gym.training.losses import (
 from fdcf_gym.training.recipe import Recipe
 from fdcf_gym.training.schedule_losses import schedule_losses
 
+Losses = Callable[..., Iterator[Loss]]
+
 _FINE_TUNING = 0.15  # of the learning rate and the entropy bonus, which would undo what --init brings
 
 # One round of each task or view. The first kind of loss gives the reward that is reported.
-_ROUNDS: dict[str, list[Callable[..., Iterator[Loss]]]] = {
+_ROUNDS: dict[str, list[Losses]] = {
     "power": [power_losses],
     "large-scale": [large_scale_losses],
     "association": [power_losses] * 12 + [link_margin_losses],
@@ -60,8 +62,9 @@ def climb(
     """`report(steps, reward)` follows each update, with a reward only where it is on the given network."""
     rng, settings, steps = np.random.default_rng(seed), recipe.settings, recipe.gradient_steps
     chosen = hyperparameters(recipe)
-    rounds = dict(_ROUNDS, schedule=[partial(schedule_losses, discount=recipe.discount)])
-    kinds = rounds.get(settings.task.view) or rounds[settings.task.name]
+    kinds: list[Losses] = [partial(schedule_losses, discount=recipe.discount)]
+    if settings.task.name != "schedule":
+        kinds = _ROUNDS.get(settings.task.view) or _ROUNDS[settings.task.name]
     # Without a mix there are still several batches, so that updates in a row see different drops.
     mix = recipe.mixed_settings() if recipe.mix else [settings] * 4
     turns = {

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from fdcf_gym.agents.heads import Networks, ScheduleChoice
+from fdcf_gym.agents.heads import Networks
+from fdcf_gym.agents.schedule_choice import ScheduleChoice
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.tasks.deadline import Queues
@@ -24,7 +25,7 @@ def schedule_losses(
 
     def choose() -> ScheduleChoice:
         fields = runner.spaces.observed.split(runner.observe())
-        return ScheduleChoice(networks, read(fields), fields["pilots"])
+        return ScheduleChoice(networks.schedule, networks.critic, read(fields), fields["pilots"])
 
     reset_in_tries(runner, rng, _TRIES)
     while True:

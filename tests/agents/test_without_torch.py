@@ -38,6 +38,7 @@ CASES = [
     ("mode", UNEVEN | {"ap_duplex": "half", "watt_price": 0.5}),
     ("mode", {"csi": "perfect", "beamforming": "mmse"}),
     ("pilot", {"num_pilots": 1}),
+    *(("schedule", settings | {"episode_blocks": 50, "packet_mbit": 0.5}) for settings in EVERYWHERE),
 ]
 CASES = [case for case in CASES if case not in [(task, {"num_dl": 0}) for task in ("link", "association")]]
 
@@ -165,6 +166,8 @@ kinds = [dict(task=task) for task in {TASKS}] + [dict(objective="min"), dict(obj
 for kind in [*kinds, dict(view="large-scale"), dict(task="pilot", power_rule="pretrained")]:
     env = gym.make("FDCellFree-v0", **{SMALL}, **kind)
     env.step(fdcf_gym.make_policy("pretrained", env).predict(env.reset(seed=0)[0])[0])
+traffic = gym.make("FDCellFreeSchedule-v0", num_aps=6)
+traffic.step(fdcf_gym.make_policy("pretrained", traffic).predict(traffic.reset(seed=0)[0])[0])
 fdcf_gym.make_policy({str(FIXTURES / "format-1/unfinished-run")!r}, env)
 assert main("benchmark --task pilot {SMALL_FLAGS} --episodes 1 --workers 1 --out out".split()) == 0
 with pytest.raises(ImportError, match="needs the extra 'agents'"):

@@ -1,0 +1,43 @@
+"""The schedule network in torch, with the random choices that it learns from."""
+
+import torch
+from torch import Tensor, nn
+from torch.distributions import Bernoulli, Normal
+
+from fdcf_gym.agents import schedule_net
+from fdcf_gym.model.traffic import LEAST_SERVED
+from fdcf_gym.support.types import Array
+from fdcf_gym.tasks.demand import Demand
+
+
+def schedule_layers() -> nn.ModuleList:
+    layers = [nn.Linear(*sizes) for sizes in schedule_net.LAYERS]
+    for weights in layers[-1].parameters():  # so that an untrained agent is `triage`
+        nn.init.zeros_(weights)
+    return nn.ModuleList(layers)
+
+
+class ScheduleChoice:
+    """For each waiting UE, a draw of whether it is served, and one of its weight."""
+
+    def __init__(self, layers: nn.ModuleList, critic: nn.Module, demand: Demand, on_pilot: Array) -> None:
+        device = next(layers.parameters()).device
+        arrays = schedule_net.inputs_of(demand, on_pilot)
+        given = schedule_net.Inputs(*(torch.from_numpy(each).to(device) for each in arrays))
+        entry, logit, state = schedule_net.forward(list(layers), given)
+        self._entry, self._serve = (
+            Normal(entry, 0.2, validate_args=False),
+            Bernoulli(logits=logit, validate_args=False),
+        )
+        self._waiting = given.waiting
+        self.ue_values: Tensor = critic(torch.cat([given.features, state.detach()], -1))[..., 0]
+
+    def act(self, deterministic: bool) -> Tensor:
+        entry = self._entry.mean if deterministic else self._entry.sample().clamp_min(LEAST_SERVED)
+        serve = self._serve.logits > 0 if deterministic else self._serve.sample()
+        return torch.where(serve * self._waiting > 0, entry, -1.0)
+
+    def log_prob(self, action: Tensor) -> Tensor:
+        served = (action > -1).float()
+        each: Tensor = self._serve.log_prob(served) + served * self._entry.log_prob(action)
+        return torch.sum(self._waiting * each, -1)
