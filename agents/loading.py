@@ -50,6 +50,8 @@ def check_fit(saved: SavedAgent, scenario: Record, spaces: TaskSpaces) -> None:
     """An MLP's weights fit only the sizes that it was trained on."""
     sizes = ("num_aps", "num_dl", "num_ul", *["num_pilots"] * ("pilots" in spaces.acted.places))
     now = {} if spaces.form.fits_any_size else {name: getattr(spaces.scenario, name) for name in sizes}
+    if ":" in scenario["objective"]:  # a user's function, under which it observed as under the default
+        scenario = scenario | {"objective": spaces.task.default_objective}
     if {"fair", "deadline"} & {scenario["objective"], spaces.scenario.objective}:  # the others observe alike
         now["objective"] = spaces.scenario.objective
     if (

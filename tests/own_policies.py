@@ -85,3 +85,7 @@ class Locked:
 
 def per_watt(info):
     return info["sum_se"] / (info["power_w"].sum() / 0.4 + 5)
+
+
+def few_lost(info):
+    return -info["lost"].sum()

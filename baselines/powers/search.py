@@ -19,15 +19,15 @@ from fdcf_gym.support.types import Array, Arrays
 Rewards = Callable[[PowerProblem, Array], Array]  # of one block, for levels (tries, U)
 
 _LOWEST_LOG_LEVEL = -21.0
-_SCALE = 50.0  # of the objective, as the solver sees it: its first step is as long as the slope
+_FIRST_STEP = 3.0  # the solver's is as long as the slope, so the reward is scaled to that, whatever its unit
 _LOG_STEP = 1e-6  # of the forward differences
 _MAX_ITERATIONS = 100
 _ROUNDING = 2e-5  # bounds the error of an observed SNR, which can tip a reward that jumps
 
 
-def _climb(problem: PowerProblem, rewards: Rewards, start: Array, size: float) -> list[Array]:
+def _climb(problem: PowerProblem, rewards: Rewards, start: Array) -> list[Array]:
     """SLSQP on the logarithms of the levels. Returns the ever better points that it met."""
-    rows, scale = problem.limit_rows()[: problem.scenario.num_aps], _SCALE / size
+    rows, scale = problem.limit_rows()[: problem.scenario.num_aps], 1.0
     nudges, found, best = _LOG_STEP * np.eye(start.size + 1, start.size, -1), [], -np.inf
 
     def loss(log_level: Array) -> float:
@@ -44,10 +44,12 @@ def _climb(problem: PowerProblem, rewards: Rewards, start: Array, size: float) -
         each = rewards(problem, np.exp(log_level + nudges))
         return np.asarray(-scale * (each[1:] - each[0]) / _LOG_STEP)
 
+    first = np.log(np.clip(start, np.exp(_LOWEST_LOG_LEVEL), 1))
+    scale = _FIRST_STEP / (float(np.linalg.norm(slope(first))) or 1.0)
     budgets = {"type": "ineq", "fun": lambda x: 1 - rows @ np.exp(x), "jac": lambda x: -rows * np.exp(x)}
     minimize(
         loss,
-        np.log(np.clip(start, np.exp(_LOWEST_LOG_LEVEL), 1)),
+        first,
         jac=slope,
         method="SLSQP",
         bounds=[(_LOWEST_LOG_LEVEL, 0)] * start.size,
@@ -90,11 +92,8 @@ class PowerSearch(PowerPolicy):
             )
             starts = np.array([block.in_proportion(1.0), levels[env], max_min_levels(block)])
             earned = rewards(block, starts)
-            size = max(np.abs(earned).max(), 1e-12)
             found = [
-                each
-                for start in {0, int(earned.argmax())}
-                for each in _climb(block, rewards, starts[start], size)
+                each for start in {0, int(earned.argmax())} for each in _climb(block, rewards, starts[start])
             ]
             # A point of its own must win however the observation and the action were rounded.
             tried = np.concatenate([starts, found])

@@ -83,6 +83,10 @@ def benchmark(
         if sweep
         else {None: make_settings(task, scenario, **given)}
     )
+    if len({case.spaces.scenario.has_traffic for case in cases.values()}) > 1:
+        raise UserError(
+            "Results with and without traffic have other columns. Benchmark objective=deadline apart."
+        )
     names = policies or _default_policies(cases.values(), folder, resume)
     if "" in names or len(set(names)) < len(names):
         raise UserError("--policies has an empty or a repeated name. Give each once, with commas between.")

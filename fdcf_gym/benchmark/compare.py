@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from fdcf_gym.benchmark.methods import Player, Row, named_players, score_methods
+from fdcf_gym.benchmark.methods import Player, Row, follows, named_players, score_methods
 from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.scoring import OTHER_REWARD, score_built
 from fdcf_gym.envs.settings import Settings
@@ -144,12 +144,11 @@ def _players(label: str, entry: object, env: Env, settings: Settings, workers: W
             f"{label!r} must be a policy's name, an object with predict(), (policy, its_env), or a list of "
             f"those as the seeds of one method; not {type(entry).__name__}."
         )
-    if "backlog" in settings.spaces.observed.places and Wrapping(env).is_plain:
-        own = getattr(entry, "policy", entry)
-        source = model_source(label, partial(_as_built, own), getattr(entry, "observation_space", None))
-        if not source.takes_queues:  # it was trained without traffic
-            return named_players(source, settings)
-    return [_object_player(label, entry, env, settings, workers)]
+    own = partial(_as_built, getattr(entry, "policy", entry))
+    source = model_source(label, own, getattr(entry, "observation_space", None))
+    if "backlog" in settings.spaces.observed.places and not source.takes_queues and Wrapping(env).is_plain:
+        return named_players(source, settings)  # it was trained without traffic
+    return [_object_player(label, entry, env, settings, workers)._replace(follows=follows(source, settings))]
 
 
 def _by_label(policies: object) -> dict[str, object]:

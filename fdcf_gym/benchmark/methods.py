@@ -42,15 +42,24 @@ class Row(NamedTuple):
     follows: bool = True
 
 
+def follows(source: PolicySource, settings: Settings) -> bool:
+    """Under the default objective, no policy is marked."""
+    if source.follows is None or settings.scenario.objective == "sum":
+        return True
+    return (
+        settings.record()["objective"] in source.follows
+        or settings.digests().get("objective") in source.follows
+    )
+
+
 def named_players(name: object, settings: Settings) -> list[Player]:
-    players, objective = [], settings.digests().get("objective", settings.scenario.objective)
+    players = []
     for source in find_seeds(name, settings.spaces):
         digests = ("", source.digest) if source.is_own_code else (source.digest, "")
         if digests[0]:  # an agent that is damaged or unfit is refused now, not after the rest
             build_bare(settings, source, 0)
-        follows = objective == "sum" or source.follows is None or objective in source.follows
         about = settings.scenario, source.method, knows_what(settings, source), *digests
-        players.append(Player(partial(score, settings, source), *about, follows=follows))
+        players.append(Player(partial(score, settings, source), *about, follows=follows(source, settings)))
     return players
 
 
@@ -87,9 +96,11 @@ def score_methods(
         rules = dict.fromkeys((name, rule.name, rule.digest) for each in players for name, rule in each.rules)
         own_rules = [dict(zip(("setting", "name", "digest"), rule, strict=True)) for rule in rules]
         method += ", own rules" if rules else ""
-        follows = all(player.follows for player in players)
+        all_follow = all(player.follows for player in players)
         # Stored results of "min" and "fair" keep their methods' names, so there the note alone tells.
-        method += "" if follows or players[0].scenario.objective in ("min", "fair") else ", other objective"
+        method += (
+            "" if all_follow or players[0].scenario.objective in ("min", "fair") else ", other objective"
+        )
         knows, scenario = " / ".join(dict.fromkeys(player.knows for player in players)), players[0].scenario
         summary = summarise_method(scenario, own, whole.get((value, baseline)))
         rows.append(
@@ -103,7 +114,7 @@ def score_methods(
                 pooled(own),
                 summary,
                 own_rules,
-                follows,
+                all_follow,
             )
         )
     return rows, failures

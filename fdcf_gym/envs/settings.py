@@ -99,9 +99,13 @@ def _default_rule(decision: Decision, task: Task, scenario: Scenario) -> str:
     return task.default_rules.get(decision.rule, decision.default_rule(scenario))
 
 
+def _default_blocks(scenario: Scenario) -> int:
+    return _EPISODE_DEADLINES * scenario.deadline_blocks if scenario.has_traffic else _EPISODE_BLOCKS
+
+
 def _saved_settings(task: str, folder: Path, given: Record) -> Record:
     """Of the rules and the view, only what this task can have, and no rule that was a mere default."""
-    saved_task, saved = read_saved_settings(folder, given.keys() - {"ap_duplex"})
+    saved_task, saved = read_saved_settings(folder, given.keys() - {"ap_duplex", "deadline_s", "step_s"})
     for name in saved.keys() - set(SETTING_NAMES):
         raise UserError(f"{folder} has the setting {name}, which this fdcf-gym lacks. Upgrade fdcf-gym.")
     unfit = {each.rule for each in DECISIONS if each not in TASKS[task].ruled}
@@ -111,6 +115,11 @@ def _saved_settings(task: str, folder: Path, given: Record) -> Record:
     )
     unfit |= {each.rule for each in DECISIONS if saved.get(each.rule) == _default_rule(each, *then)}
     unfit |= set() if task == saved_task else {"view"}
+    if task in TRAFFIC_TASKS:  # where the default length depends on the deadline
+        had_traffic = saved.get("objective") == "deadline" or saved_task == SCHEDULE.own_task
+        timing = Scenario(**{name: saved[name] for name in ("deadline_s", "step_s") if name in saved})
+        blocks = _default_blocks(timing.under("deadline" if had_traffic else "sum"))
+        unfit |= {"episode_blocks"} if saved.get("episode_blocks") == blocks else set()
     return {name: value for name, value in saved.items() if name not in unfit}
 
 
@@ -169,8 +178,7 @@ def _checked_blocks(scenario: Scenario, given: Record, keywords: Record) -> int:
             "'schedule', or the task 'power' with objective='deadline'.",
             stacklevel=3,
         )
-    default = _EPISODE_DEADLINES * scenario.deadline_blocks if scenario.has_traffic else _EPISODE_BLOCKS
-    blocks = checked_count("episode_blocks", given.get("episode_blocks", default), 1, 10**9)
+    blocks = checked_count("episode_blocks", given.get("episode_blocks", _default_blocks(scenario)), 1, 10**9)
     if scenario.has_traffic:
         check_episode(scenario, blocks)
     return blocks

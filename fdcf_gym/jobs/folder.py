@@ -37,7 +37,7 @@ def _differences(stored: Record, asked: Record, prefix: str = "") -> list[str]:
             found += _differences(before, now, "the checksum of " if key == "digests" else prefix)
         elif before != now:
             found.append(f"{prefix}{key} was {before!r}, and is now {now!r}")
-    return found
+    return list(dict.fromkeys(found))
 
 
 def is_used(folder: Path) -> bool:

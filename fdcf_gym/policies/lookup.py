@@ -117,7 +117,7 @@ def model_source(
     if not (note := getattr(space, "fdcf", None)):
         return PolicySource(name, build, "user's", digest, view=None, takes_queues=True)
     objective = note["scenario"]["objective"]
-    follows = None if note.get("own_objective") else (objective,)
+    follows = (note.get("own_objective") or objective,)
     return PolicySource(
         name,
         build,

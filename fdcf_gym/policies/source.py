@@ -29,7 +29,7 @@ class PolicySource:
     is_own_code: bool = False  # then it may take only one observation at a time, and may raise anything
     view: str | None = "full"  # the one that it observes; None for whichever its environment has
     knows: str = ""  # where that is less than its view shows
-    follows: tuple[str, ...] | None = None  # objectives by name, functions by checksum; None for any
+    follows: tuple[str, ...] | None = None  # objectives by name or by checksum; None for any
     takes_queues: bool = False  # a power policy that does not is shown the observation without them
 
 

@@ -12,7 +12,7 @@ from fdcf_gym.support.errors import UserError, describe, was_interrupted
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array, Arrays
 
-_PROBES = 24
+_PROBES = 64
 
 
 def info_of(info: Arrays, env: int) -> dict[str, Any]:
@@ -27,16 +27,17 @@ def _made_up_infos(num_ues: int, num_aps: int) -> Arrays:
         count = np.arange(1, 1 + _PROBES * math.prod(shape)).reshape(_PROBES, *shape)
         return np.asarray((count * (count + seed) * 40503 % 65521) / 65521)
 
-    scale = np.geomspace(0.3, 30, _PROBES)[:, None]
-    rate, packets = scale * spread(1, num_ues) ** 2, (3 * spread(8, num_ues) ** 2).astype(int)
+    scale = np.geomspace(0.2, 40, _PROBES)[:, None]
+    least = np.arange(_PROBES)[:, None] % 2  # in every other one all UEs do well, as a function may demand
+    rate, packets = scale * (least + spread(1, num_ues) ** 2), (3 * spread(8, num_ues) ** 2).astype(int)
     info = {"rate": rate, "se": 0.92 * rate, "sum_se": 0.92 * rate.sum(-1), "outage": (rate < 0.5).mean(-1)}
-    info |= {"power_w": spread(2, num_ues) / scale / 3, "ap_power_w": 0.3 * spread(3, num_aps)}
-    info |= {"consumed_w": 1 + 300 * spread(4) ** 2, "pilots": (2 * spread(5, num_ues)).astype(int)}
+    info |= {"power_w": spread(2, num_ues) * 0.01 ** spread(7, 1), "ap_power_w": 0.3 * spread(3, num_aps)}
+    info |= {"consumed_w": 500 ** spread(4), "pilots": (2 * spread(5, num_ues)).astype(int)}
     return info | {
         "modes": (4 * spread(6, num_aps)).astype(int),
         "arrived": np.roll(packets, 1),
         "delivered": packets,
-        "lost": np.roll(packets, 2),
+        "lost": np.roll(packets, 2) * (np.arange(_PROBES)[:, None] % 3 > 0),
         "delay_s": 0.1 * packets * spread(9, num_ues),
         "backlog_bits": 5e6 * spread(10, num_ues),
         "scheduled": spread(11, num_ues) < 0.7,

@@ -8,7 +8,7 @@ from fdcf_gym.support.errors import UserError
 TRAFFIC_FIELDS = ("dl_traffic_mbps", "ul_traffic_mbps", "packet_mbit", "deadline_s")
 _MAX_DEADLINE_BLOCKS = 1000
 _MAX_PACKETS_PER_BLOCK = 1e9
-_BEYOND_ANY_SE = 25.0  # bit/s/Hz: an SINR of 75 dB
+_BEYOND_MOST_SE = 15.0  # bit/s/Hz: an SINR of 45 dB, which few UEs reach
 
 
 def check_traffic(scenario: Scenario) -> None:
@@ -25,13 +25,13 @@ def check_traffic(scenario: Scenario) -> None:
             raise UserError(
                 f"{name}={mbps:g} is over a billion packets a block. Lower it, or raise packet_mbit."
             )
-        if ues and (se := 1e6 * mbps / scenario.bandwidth_hz) > 3 * _BEYOND_ANY_SE:
+        if ues and (se := 1e6 * mbps / scenario.bandwidth_hz) > 3 * _BEYOND_MOST_SE:
             warnings.warn(
                 f"{name}={mbps:g} needs {se:,.0f} bit/s/Hz for each UE at {band}, so nearly all packets "
                 "will be lost. The traffic is in Mbit/s, not kbit/s or bit/s, and the bandwidth is in Hz.",
                 stacklevel=2,
             )
-    if (se := scenario.packet_se / scenario.deadline_blocks) > _BEYOND_ANY_SE:
+    if (se := scenario.packet_se / scenario.deadline_blocks) > _BEYOND_MOST_SE:
         warnings.warn(
             f"A packet of packet_mbit={scenario.packet_mbit:g} needs {se:,.0f} bit/s/Hz to arrive in time at "
             f"{band}, so nearly all will be lost. Its size is in Mbit, not bits or bytes.",

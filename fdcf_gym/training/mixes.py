@@ -76,15 +76,19 @@ def _load(mbps: float) -> Record:
     return {"dl_traffic_mbps": mbps, "ul_traffic_mbps": mbps}
 
 
+def _deadline(blocks: int) -> Record:
+    return {"step_s": 0.01, "deadline_s": blocks / 100, "episode_blocks": min(10 * blocks, 100)}
+
+
 _SCHEDULE_MIX: tuple[Record, ...] = (
     {},
     _TWENTY | _load(20),
-    {"deadline_s": 0.05, "packet_mbit": 1, "episode_blocks": 50, "num_aps": 40, "num_dl": 5, "num_ul": 9},
+    _deadline(5) | {"packet_mbit": 1, "num_aps": 40, "num_dl": 5, "num_ul": 9},
     {},
     _load(45) | {"num_aps": 48, "num_dl": 9, "num_ul": 6, "mode_rule": "strongest"},
     _TWENTY | _load(20),
     {},
-    {"deadline_s": 0.2, "packet_mbit": 3, "episode_blocks": 100, "num_aps": 32, "num_dl": 6, "num_ul": 6},
+    _deadline(20) | {"packet_mbit": 3, "num_aps": 32, "num_dl": 6, "num_ul": 6},
 )
 
 

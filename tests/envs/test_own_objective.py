@@ -139,3 +139,30 @@ def test_the_other_searches_follow_it(task):
 
     own, plain = (play(make(task, objective=each), "search")[-1][4] for each in (starve_the_first, "sum"))
     assert own["se"][0] < plain["se"][0]
+
+
+def test_functions_that_differ_only_when_all_is_well_have_other_checksums():
+    functions = [
+        lambda info: info["sum_se"] * (info["outage"] == 0),
+        lambda info: info["sum_se"] / info["consumed_w"] * (info["outage"] == 0),
+        lambda info: min(info["sum_se"], 100),
+        lambda info: min(info["sum_se"], 120),
+    ]
+    for size in (SMALL, {}):
+        made = (gym.make("FDCellFree-v0", objective=each, **size).unwrapped for each in functions)
+        assert len({env.settings.digests()["objective"] for env in made}) == 4
+
+
+def test_the_power_search_minds_no_offset_or_unit():
+    reached = [
+        per_watt(play(make(objective=each, episode_blocks=1), "search")[0][4])
+        for each in (per_watt, lambda info: 1e4 + per_watt(info), lambda info: 1e-9 * per_watt(info))
+    ]
+    assert reached == pytest.approx([reached[0]] * 3, rel=0.01)
+
+
+def test_a_model_is_marked_unless_it_was_trained_for_the_function():
+    env = make(objective=per_watt, episode_blocks=1)
+    models = {"own": PPO("MlpPolicy", env), "sum": PPO("MlpPolicy", make())}
+    got = fdcf_gym.compare(env, models, episodes=1).policies
+    assert [each["method"] for each in got.values()] == ["user's", "user's, other objective"]

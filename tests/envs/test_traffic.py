@@ -79,7 +79,7 @@ def test_no_action_changes_the_arrivals_or_the_channels():
     ids=str,
 )
 def test_the_served_ues_get_the_rates_of_a_network_that_holds_only_them(engine, settings):
-    env = busy(engine=engine, dl_traffic_mbps=600, ul_traffic_mbps=600, **settings)
+    env = busy(engine=engine, dl_traffic_mbps=400, ul_traffic_mbps=400, **settings)
     env.reset(seed=0)
     info, block = env.step([0.3, -1, 1, -1, 0, 0.5])[4], env.unwrapped.snapshot()
     dl, ul, served = [0, 2], [1, 2], info["scheduled"]
@@ -337,3 +337,14 @@ def test_the_compact_view_is_all_at_zero_and_silences_only_what_is_out_of_reach(
         assert info["scheduled"].sum() == waiting - out_of_reach
         silenced += out_of_reach
     assert silenced
+
+
+def test_a_run_for_a_function_loads_and_its_default_length_follows_a_new_deadline(fdcf):
+    flags = "--task schedule --set num_aps=6 --set num_dl=2 --set num_ul=2 --set deadline_s=0.02"
+    fdcf(f"train {flags} --set objective=own_policies:few_lost --policy mlp --steps 1 --out run")
+    assert len(play(gym.make("FDCellFreeSchedule-v0", scenario="run"), "./run")) == 20
+    assert (
+        gym.make("FDCellFreeSchedule-v0", scenario="run", deadline_s=0.5).unwrapped.settings.episode_blocks
+        == 500
+    )
+    assert "apart" in fdcf("benchmark --sweep objective=sum,deadline --policies equal", status=2)[1]
