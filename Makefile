@@ -4,13 +4,16 @@ INSTALLED := .venv/.installed
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 WORKERS ?= 2
 
-.PHONY: demo test lint types installed-shape install leaderboard figures speed
+.PHONY: demo test test-slow docs lint types installed-shape install leaderboard figures speed
 
 demo: $(INSTALLED)
 	$(BIN)/python examples/demo.py
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n $(WORKERS) --dist worksteal
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m "not slow"
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m slow
 
 # These tools cannot see that agents/ and baselines/ install inside fdcf_gym, so they get a copy in that shape.
 installed-shape:
@@ -25,6 +28,10 @@ lint: $(INSTALLED) installed-shape
 types: $(INSTALLED) installed-shape
 	cd build/shape && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p fdcf_gym
 
+docs: $(INSTALLED)
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
+
 leaderboard: $(INSTALLED)
 	$(BIN)/fdcf leaderboard --workers $(WORKERS) --out runs/leaderboard-$(STAMP)
 	cp $(addprefix runs/leaderboard-$(STAMP)/,*.md *.png *.csv) docs/
@@ -32,6 +39,7 @@ leaderboard: $(INSTALLED)
 figures: $(INSTALLED)
 	$(BIN)/fdcf reproduce --workers $(WORKERS) --out runs/reproduce-$(STAMP)
 	cp runs/reproduce-$(STAMP)/*.png docs/
+	$(BIN)/python docs/draw.py
 
 speed: $(INSTALLED)
 	$(BIN)/fdcf speed --out runs/speed-$(STAMP)

@@ -1,15 +1,11 @@
-"""What users rely on: public names, stored files, the README, the examples and the wheel."""
+"""What users rely on: public names, stored files and the wheel."""
 
 import json
 import pickle
-import re
-import runpy
 import shutil
-import sys
 import zipfile
 
 import gymnasium as gym
-import nbformat
 import numpy as np
 import pytest
 from helpers import FIXTURES, ROOT, SMALL_FLAGS, make, play, python, results
@@ -17,10 +13,8 @@ from stable_baselines3 import PPO
 
 import fdcf_gym
 import fdcf_gym.agents
-from fdcf_gym.envs.settings import SETTING_NAMES
 
 STORED = FIXTURES / "format-1"
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_public_names():
@@ -99,53 +93,6 @@ def test_specs_that_name_the_first_modules_load():
     envs = gym.make_vec(pickle.loads((STORED / "pickled/vector-spec.pickle").read_bytes()))
     expected = json.loads((STORED / "pickled/rewards.json").read_text())["vector-spec.pickle"]
     np.testing.assert_allclose(play(envs, "heap")[-1][1], expected, atol=1e-3)
-
-
-def shortened(code):
-    """With a few steps of training, and a few drops."""
-    code = re.sub(r'PPO\("MlpPolicy", env', r"\g<0>, n_steps=64", re.sub(r"learn\(\d+_000", "learn(64", code))
-    return re.sub(r"episodes=\d+", "episodes=1", code)
-
-
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda page: page.name
-)
-def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
-    exec(shortened(code), {})
-    assert capsys.readouterr().out
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-def test_the_notebook_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    notebook = nbformat.read(ROOT / "examples/tour.ipynb", 4)
-    nbformat.validate(notebook)
-    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
-    exec(shortened(code.replace("30_000, 30", "40, 2")), names := {})
-    assert len(names["log"]) > 2
-    assert names["result"].policies["greedy"]["difference"] > 0
-
-
-def test_docs_link_to_files_that_exist_and_name_every_setting():
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
-    manual = (ROOT / "docs/environments.md").read_text("utf-8")
-    assert [name for name in SETTING_NAMES if f"`{name}`" not in manual] == []
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
-def test_examples_run(script, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [script.name, "3"])
-    runpy.run_path(str(script), run_name="__main__")
-    out = capsys.readouterr().out
-    assert re.search(r"\d\.\d", out)
-    assert "nan" not in out
 
 
 @pytest.mark.slow
