@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from fdcf_gym.envs.settings import Settings
+from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.source import Predictor, asker
 from fdcf_gym.policies.views import build_for
 from fdcf_gym.support.copies import pack, unpack
@@ -66,7 +67,9 @@ class Rule:
         with self._named_in_errors():
             if self._source.is_own_code:
                 pairs = zip(self._askers, observations, strict=True)
-                actions = [ask(observation, deterministic=True)[0] for ask, observation in pairs]
+                actions: Any = [ask(observation, deterministic=True)[0] for ask, observation in pairs]
+            elif isinstance(self._policies[0], Policy):
+                actions = self._policies[0].decide(observations)
             else:
                 actions = self._askers[0](observations, deterministic=True)[0]
             return self._spaces.checked_action(actions, (state.network.batch,))

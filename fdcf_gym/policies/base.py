@@ -56,10 +56,14 @@ class Policy(OwnsArrays, ABC):
         observed = self.spaces.checked_observation(observation)
         if not np.isfinite(observed).all():
             raise UserError("The observation holds NaN or infinity; it did not come from the environment.")
-        self.observations = observed.reshape(-1, observed.shape[-1])
-        check_raw(self.spaces, self.observations, "This policy")
-        actions = self._act(self.observations)
-        return actions.reshape(observed.shape[:-1] + self.spaces.entries.shape), state
+        observations = observed.reshape(-1, observed.shape[-1])
+        check_raw(self.spaces, observations, "This policy")
+        return self.decide(observations).reshape(observed.shape[:-1] + self.spaces.entries.shape), state
+
+    def decide(self, observations: Array) -> Array:
+        """`predict` without its checks, for a batch that the package itself has observed."""
+        self.observations = observations
+        return self._act(observations).reshape(len(observations), *self.spaces.entries.shape)
 
     def _knowledge(self) -> list[Arrays]:
         """One `knowledge()` for each observation that `predict` was given."""

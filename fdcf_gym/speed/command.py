@@ -44,9 +44,7 @@ _TIMED = {
     "pilot episode, 64 environments": _Timed(partial(steps, _PILOT, 3, 64), 1.3),
     "mode episode, 64 environments": _Timed(partial(steps, _MODE, 2, 64), 2.5),
     "link step, 64 environments": _Timed(partial(steps, _LINK, 1, 64), 2.5),
-    "power step, own objective": _Timed(
-        partial(steps, _POWER, 8, objective=lambda info: info["sum_se"]), 1.3
-    ),
+    "power step, own objective": _Timed(partial(steps, _POWER, 8, objective=lambda info: info["sum_se"])),
     "mode step, compact view": _Timed(partial(steps, _MODE, 1, view="compact"), 1),
     "schedule step, one environment": _Timed(partial(steps, _SCHEDULE, 1), 4),
     "schedule step, 64 environments": _Timed(partial(steps, _SCHEDULE, 1, 64, episode_blocks=50), 1.5),
