@@ -18,6 +18,7 @@ from fdcf_gym.engine.kernels import block
 from fdcf_gym.policies.catalogue import baselines_for
 
 IDS = [name for name in gym.registry if name.startswith("FDCellFree")]
+TRAFFIC = {"objective": "deadline", "deadline_s": 0.02, "packet_mbit": 1, "episode_blocks": 10}
 BUSY = {"speed_mps": 3, "objective": "fair", "pilot_rule": "overlap", "power_rule": "newton"}
 
 
@@ -82,7 +83,7 @@ def assert_copies_play_alike(env, copies):
 def test_every_id_survives_copying(env_id, settings, copies):
     task = gym.spec(env_id).kwargs["task"]
     own = {name: value for name, value in settings.items() if name != f"{task.partition('-')[0]}_rule"}
-    own |= {"objective": "deadline", "deadline_s": 0.01, "episode_blocks": 5} if task == "schedule" else {}
+    own |= TRAFFIC if task == "schedule" else {}
     assert_copies_play_alike(gym.make(env_id, **SMALL | own), copies)
 
 

@@ -30,6 +30,7 @@ def busy(task="schedule", **settings):
     return make(task, **BUSY | {"objective": "deadline"} | settings)
 
 
+@pytest.mark.filterwarnings("ignore:A packet of")
 @given(st.integers(0, 99), st.floats(0.01, 2), st.sampled_from([0, 5, 60, 200]), st.integers(1, 4))
 def test_the_queues_follow_a_packet_by_packet_simulation_and_keep_every_packet(seed, mbit, mbps, blocks):
     own = {"packet_mbit": mbit, "ul_traffic_mbps": mbps, "deadline_s": blocks / 100, "episode_blocks": 20}

@@ -78,7 +78,7 @@ def test_page_and_csv_agree_with_benchmarks(fdcf, tmp_path, small_boards, monkey
     assert "ceiling" not in page and (tmp_path / "board/cancellation.png").exists()
     assert f"| estimates | {results('one')['equal']['reward']:.2f} | {equal:.3f} |" in page
     assert ("Powers", "fractional") in table and "fractional" not in page
-    assert f"| `triage` | {100 * float(table['Offered load', 'triage']['lost']):.1f} [" in page
+    assert f"| {100 * float(table['Schedules', 'triage']['lost']):.1f} [" in page.partition("| `triage`")[2]
     assert "## MMSE beams" in page and "## Other objectives" in page  # the docs link to these
 
     # Changed boards take over no part that has only their place in common.
