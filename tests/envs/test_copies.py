@@ -1,6 +1,8 @@
 """Copies of environments and policies, each library's way: they play as the original, and apart from it."""
 
 import copy
+import json
+import lzma
 import pickle
 import uuid
 
@@ -9,7 +11,8 @@ import gymnasium as gym
 import joblib
 import numpy as np
 import pytest
-from helpers import SMALL, TASKS, make, make_batch
+from helpers import FIXTURES, SMALL, TASKS, make, make_batch
+from replays import play_on
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
 import fdcf_gym
@@ -203,3 +206,12 @@ def test_a_pickle_holds_settings_and_state_and_a_later_format_is_refused(monkeyp
         pickled = pickle.dumps(env)
     with pytest.raises(ValueError, match="Upgrade fdcf-gym"):
         pickle.loads(pickled)
+
+
+def test_stored_pickles_of_format_2_play_on():
+    folder = FIXTURES / "pickle-format-2"
+    pickles = pickle.loads(lzma.decompress((folder / "mid-episode.pickle.xz").read_bytes()))
+    for name, expected in json.loads((folder / "expected.json").read_text()).items():
+        np.testing.assert_allclose(
+            play_on(*pickle.loads(pickles[name]), 7)[0], expected, atol=5e-3, err_msg=name
+        )
