@@ -76,10 +76,11 @@ def _wrapped_how(data: Record, spaces: TaskSpaces) -> str:
         return f"on other actions ({data['action_space']}): another size, or a wrapper such as RescaleAction"
     if observed.shape != (spaces.observed.size,):
         return f"on other observations ({observed}): another size, or a wrapper such as a frame stack"
-    if Sb3Metadata(data).is_maskable:
+    metadata = Sb3Metadata(data)
+    if metadata.is_maskable:
         return "with action masks"
     # A wrapper that makes a new space, as NormalizeObservation does, leaves the note behind.
-    if not hasattr(observed, "fdcf") or Sb3Metadata(data).saw_raw(spaces) is False:
+    if not hasattr(observed, "fdcf") or metadata.saw_raw(spaces) is False:
         return "under a wrapper that normalised or changed its observations"
     return ""
 

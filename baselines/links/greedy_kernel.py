@@ -3,7 +3,7 @@
 `problem` is the (snr, inr, ap_share) of a `PowerProblem`. `streams` describes the DL streams with all links
 on, scaled so that a received power is over the noise and a load of 1 is an AP's whole budget:
 
-    amplitude (K, M, 2U)  with which link (k, m) reaches each receiver, as real and imaginary fields in turn;
+    amplitude (K, M, 2U)  with which link (k, m) reaches each receiver, as real and imaginary parts in turn;
                           zeros pad the last axis
     load (K, M)           the power that the link radiates
     error (K, M)          the variance of the error in DL UE k's channel estimate at AP m

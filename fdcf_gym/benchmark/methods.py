@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fdcf_gym.benchmark.scoring import build_bare, knows_what, score
-from fdcf_gym.benchmark.statistics import pooled, summarise_method
+from fdcf_gym.benchmark.statistics import summarise_method
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.shards import Failure, Measure, Run, collect
+from fdcf_gym.jobs.shards import Failure, Measure, Run, collect, joined
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.lookup import find_seeds
 from fdcf_gym.policies.source import PolicySource
@@ -111,7 +111,7 @@ def score_methods(
                 knows,
                 value,
                 scenario,
-                pooled(own),
+                joined(own),
                 summary,
                 own_rules,
                 all_follow,

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import bootstrap
 from scipy.stats import t as student
 
+from fdcf_gym.jobs.shards import joined
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Record
 
@@ -59,7 +60,7 @@ def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> Re
 
 
 def _summarise(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
-    scores = pooled(seeds)
+    scores = joined(seeds)
     summary: Record = {name: float(values.mean()) for name, values in per_block(scenario, scores).items()}
     sum_mbps = summary["sum_se"] * scenario.bandwidth_hz / 1e6
     consumed_w = float(scores["consumed_w"].mean()) if "consumed_w" in scores else None
@@ -85,7 +86,7 @@ def _over_seeds_and_drops(own: Array, other: Array) -> list[float] | None:
 
     A bootstrap of a few seeds is far too narrow, and so is Welch's interval with two. So the drops and each
     side's seeds bring a Student t interval each, and their widths add in squares (Banerjee, 1961). That
-    covers at least 95 %, however the variance is shared among them.
+    covers about 95 % or more, however the variance is shared among them.
     """
     samples = [own.mean(0) - other.mean(0), *(each.mean(1) for each in (own, other) if len(each) > 1)]
     if len(samples[0]) < 2:
@@ -93,12 +94,6 @@ def _over_seeds_and_drops(own: Array, other: Array) -> list[float] | None:
     squares = [student.ppf(0.975, len(each) - 1) ** 2 * each.var(ddof=1) / len(each) for each in samples]
     mean, reach = float(samples[0].mean()), float(np.sqrt(sum(squares)))
     return [mean - reach, mean + reach]
-
-
-def pooled(seeds: list[Arrays]) -> Arrays:
-    """The scores of a method's seeds, one after another."""
-    names = [name for name in seeds[0] if all(name in each for each in seeds)]
-    return {name: np.concatenate([each[name] for each in seeds]) for name in names}
 
 
 def _rewards(seeds: list[Arrays]) -> Array | None:
@@ -132,7 +127,7 @@ def _paired(
 
 def _of_packets(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     """A share of no packets is None."""
-    scores, (ends, difference, difference_ends) = pooled(seeds), _paired(_lost_shares, seeds, baseline)
+    scores, (ends, difference, difference_ends) = joined(seeds), _paired(_lost_shares, seeds, baseline)
     lost, delivered = scores["lost"].sum(1), scores["delivered"].sum(1)  # (drops, U)
     ended = lost + delivered
     return {

@@ -79,8 +79,8 @@ def _read_shard(path: Path) -> Arrays | None:
         return None
 
 
-def _joined(shards: list[Arrays]) -> Arrays:
-    """A figure that the shards of an earlier version lack is left out."""
+def joined(shards: list[Arrays]) -> Arrays:
+    """The figures of shards, or of seeds, one after another. One that some of them lack is left out."""
     names = [name for name in shards[0] if all(name in shard for shard in shards)]
     return {name: np.concatenate([shard[name] for shard in shards]) for name in names}
 
@@ -129,7 +129,7 @@ def collect(
     for key, cuts in shards.items():
         each = [found[name] for name in cuts]
         failure = next((shard for shard in each if isinstance(shard, Failure)), None)
-        results[key] = failure or _joined(each)
+        results[key] = failure or joined(each)
     return results
 
 
