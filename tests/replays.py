@@ -1,4 +1,4 @@
-"""How the figures in fixtures/release-2fca330 were played. The tests play them again in the same way."""
+"""How the figures of the releases in fixtures/ were played. The tests play them again in the same way."""
 
 import numpy as np
 from helpers import make, play
@@ -19,6 +19,27 @@ FIGURES = {
     "large-scale, agent": ("power", "pretrained", {"view": "large-scale"}),
 }
 
+TRAFFIC = {"deadline_s": 0.02, "packet_mbit": 0.5, "episode_blocks": 10}
+SINGLE_ANTENNAS = {"num_aps": 8, "antennas_per_ap": 1, "num_dl": 5, "num_ul": 5, "radius_m": 200}
+MOSTLY_IDLE = TRAFFIC | {"num_aps": 4, "num_dl": 20, "num_ul": 20, "beamforming": "mmse"}
+MOSTLY_IDLE |= {"dl_traffic_mbps": 2, "ul_traffic_mbps": 2}
+THIRD_FIGURES = {
+    "schedule": ("schedule", "random", TRAFFIC),
+    "schedule, usual rule": ("schedule", "m-lwdf", TRAFFIC | {"speed_mps": 3}),
+    "schedule, agent": ("schedule", "pretrained", TRAFFIC),
+    "schedule, agent, mostly idle": ("schedule", "pretrained", MOSTLY_IDLE),
+    "compact schedule": ("schedule", "random", TRAFFIC | {"view": "compact"}),
+    "compact schedule, mostly idle": ("schedule", "random", MOSTLY_IDLE | {"view": "compact"}),
+    "compact modes": ("mode", "random", {"view": "compact"}),
+    "compact modes, priced": ("mode", "random", {"view": "compact", "watt_price": 0.5, "beamforming": "mr"}),
+    "compact modes, MMSE": ("mode", "random", {"view": "compact", "beamforming": "mmse"}),
+    "compact modes, single antennas": ("mode", "random", SINGLE_ANTENNAS | {"view": "compact"}),
+    "mode agent, single antennas": ("mode", "pretrained", SINGLE_ANTENNAS),
+    "objective function": ("power", "newton", {"objective": "own_policies:per_watt"}),
+    "objective function, modes": ("mode", "strongest", {"objective": "own_policies:per_watt"}),
+    "newton, dense": ("power", "newton", {"num_aps": 16, "num_dl": 10, "num_ul": 10, "radius_m": 150}),
+}
+
 
 def digest(observation):
     """A few sums that notice any entry, and its place."""
@@ -27,7 +48,7 @@ def digest(observation):
 
 
 def figures_of(name):
-    task, policy, settings = FIGURES[name]
+    task, policy, settings = (FIGURES | THIRD_FIGURES)[name]
     steps = [step for seed in range(2) for step in play(make(task, **settings), policy, seed)]
     return [[step[1], step[4]["reward"], *digest(step[0])] for step in steps]
 
