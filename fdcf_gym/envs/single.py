@@ -11,7 +11,7 @@ from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.scenario.own_objective import info_of
+from fdcf_gym.support.info import info_of
 from fdcf_gym.support.types import Array, Arrays
 
 

@@ -10,14 +10,10 @@ import numpy as np
 
 from fdcf_gym.support.errors import UserError, describe, was_interrupted
 from fdcf_gym.support.files import digest
+from fdcf_gym.support.info import info_of
 from fdcf_gym.support.types import Array, Arrays
 
 _PROBES = 64
-
-
-def info_of(info: Arrays, env: int) -> dict[str, Any]:
-    """One environment's share of a batch's info."""
-    return {name: values[env] if values.ndim > 1 else values.item(env) for name, values in info.items()}
 
 
 def _made_up_infos(num_ues: int, num_aps: int) -> Arrays:
