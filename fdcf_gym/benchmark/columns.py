@@ -29,11 +29,21 @@ _COLUMNS = {
     "delivered_packets": ("packets delivered", ".2f"),
     "lost_packets": ("packets lost", ".2f"),
 }
+GIVEN_DROPS_NOTE = "The intervals hold for these given drops alone, and say nothing of others."
 
 
 def failure_key(results: Record) -> str:
     """With traffic, lost packets take the place of outage."""
     return "lost" if "lost" in results else "outage"
+
+
+def what_was_played(about: Record) -> str:
+    """The start of a table's caption and of a plot's title."""
+    if "distinct_drops" not in about:
+        return f"Task {about['task']}, {about['episodes']} drop(s)"
+    counts = about["distinct_drops"] if about["sweep"] else [about["distinct_drops"]]
+    met = " or ".join(map(str, dict.fromkeys(counts)))
+    return f"Task {about['task']}, {about['episodes']} episode(s) on {met} distinct given drop(s)"
 
 
 def usual_columns(results: Record) -> list[str]:

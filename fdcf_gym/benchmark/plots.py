@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from fdcf_gym.benchmark.columns import failure_key
+from fdcf_gym.benchmark.columns import GIVEN_DROPS_NOTE, failure_key, what_was_played
 from fdcf_gym.benchmark.drawing import band, label, new_figure, paired_points, style
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.support.types import Record
@@ -15,9 +15,14 @@ def _percent(summary: Record) -> float:
     return float(100 * (summary[failure_key(summary)] or 0))
 
 
+def _title(about: Record) -> str:
+    title = f"{what_was_played(about)} at each value" if about["sweep"] else what_was_played(about)
+    return f"{title}. {GIVEN_DROPS_NOTE}" if "distinct_drops" in about else title
+
+
 def draw_comparison(about: Record, rows: list[Row]) -> Figure:
     figure, (rewards, outages, spread) = new_figure(3, 13, max(4.2, 0.35 * len(rows)))
-    figure.suptitle(f"Task {about['task']}, {about['episodes']} drop(s)")
+    figure.suptitle(_title(about))
     names, colours = (
         [label(row.policy) for row in rows],
         [style(index)["color"] for index in range(len(rows))],
@@ -54,7 +59,7 @@ def draw_comparison(about: Record, rows: list[Row]) -> Figure:
 
 def draw_sweep(about: Record, rows: list[Row]) -> Figure:
     figure, (rewards, sums, outages) = new_figure(3, 13, 4.2)
-    figure.suptitle(f"Task {about['task']}, {about['episodes']} drop(s) at each value")
+    figure.suptitle(_title(about))
     values = about["sweep"]["values"]
     numeric = all(isinstance(value, int | float) for value in values)
     place = {value: value if numeric else index for index, value in enumerate(values)}

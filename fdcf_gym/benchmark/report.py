@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fdcf_gym.benchmark.columns import cell, title_of, usual_columns
+from fdcf_gym.benchmark.columns import GIVEN_DROPS_NOTE, cell, title_of, usual_columns, what_was_played
 from fdcf_gym.benchmark.methods import Row
-from fdcf_gym.benchmark.statistics import per_block
+from fdcf_gym.benchmark.statistics import FEWEST_LOSSY_DROPS, distinct_drops, per_block
 from fdcf_gym.benchmark.tables import (
     html_table,
     latex_table,
@@ -69,6 +69,36 @@ def _notes(about: Record, rows: list[Row]) -> list[str]:
     )
 
 
+def _missing_interval_notes(rows: list[Row]) -> Iterator[str]:
+    causes = {
+        "lost": ("the lost packets", "lost any"),
+        "lost_difference": ("the difference in lost packets", "differ from the baseline's in that"),
+    }
+    for key, (figure, cause) in causes.items():
+        lacking = [
+            printable(row.title)
+            for row in rows
+            if row.summary.get(key) is not None and row.summary[f"{key}_interval"] is None
+        ]
+        if lacking:
+            yield (
+                f"No interval for {figure} of {', '.join(lacking)}: fewer than {FEWEST_LOSSY_DROPS} drops "
+                f"{cause}. Play more episodes."
+            )
+
+
+def _with_caveats(about: Record, rows: list[Row]) -> Record:
+    """Adds `distinct_drops` and `notes`, where the intervals need them."""
+    seeds = range(about["first_seed"], about["first_seed"] + about["episodes"])
+    scenarios = {row.value: row.scenario for row in rows}
+    counts = [distinct_drops(scenario, seeds) for scenario in scenarios.values()]
+    notes = [*about.get("notes", ()), *_missing_interval_notes(rows)]
+    if any(counts):
+        about = about | {"distinct_drops": counts if about["sweep"] else counts[0]}
+        notes.append(GIVEN_DROPS_NOTE)
+    return about | {"notes": notes} if notes else about
+
+
 def flat(summary: Record) -> Record:
     """With each interval as its two ends."""
     cells: Record = {}
@@ -122,6 +152,7 @@ class Comparison:
     """
 
     def __init__(self, about: Record, rows: list[Row], failures: dict[str, Failure]) -> None:
+        about = _with_caveats(about, rows)  # now, so that a result from an older pickle stays as it was
         self._about, self._rows = about, rows
         self.policies: dict[str, Record] = {}
         for row in rows:
@@ -130,9 +161,7 @@ class Comparison:
             self.policies[row.title] |= {"own_rules": row.own_rules} if row.own_rules else {}
         failed = {title: vars(failure) for title, failure in failures.items()}
         self.record = {"format": RESULTS_FORMAT, **about, "policies": self.policies, "failures": failed}
-        self._caption = (
-            f"Task {about['task']}, {about['episodes']} drop(s). Means per block, with SE in bit/s/Hz."
-        )
+        self._caption = f"{what_was_played(about)}. Means per block, with SE in bit/s/Hz."
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -3,13 +3,19 @@
 from collections.abc import Callable
 
 import numpy as np
+from gymnasium.utils import seeding
 from numpy.typing import ArrayLike
 from scipy.stats import bootstrap
 from scipy.stats import t as student
 
 from fdcf_gym.jobs.shards import joined
+from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Record
+
+# Counts of the drops that lose packets, or in which two policies lose different numbers of them.
+FEWEST_LOSSY_DROPS = 5  # under this, the size of a typical loss is unknown, and there is no interval
+_ENOUGH_LOSSY_DROPS = 50  # from here on, the interval that serves the reward covers about 95 %
 
 
 def _bootstrap(statistic: Callable[..., ArrayLike], *per_drop: Array) -> list[float] | None:
@@ -62,19 +68,16 @@ def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> Re
 def _summarise(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     scores = joined(seeds)
     summary: Record = {name: float(values.mean()) for name, values in per_block(scenario, scores).items()}
-    sum_mbps = summary["sum_se"] * scenario.bandwidth_hz / 1e6
+    if "delivered" in scores:  # the SE is what a channel could carry, however little there is to send
+        sum_mbps = summary["delivered_packets"] * scenario.packet_mbit / scenario.step_s
+    else:
+        sum_mbps = summary["sum_se"] * scenario.bandwidth_hz / 1e6
     consumed_w = float(scores["consumed_w"].mean()) if "consumed_w" in scores else None
     return summary | {
         "sum_mbps": sum_mbps,
         "ue_se_p5": float(np.percentile(scores["se"], 5)),
         "infeasible": float(scores["infeasible"].mean()) if "infeasible" in scores else None,
-        **dict(
-            zip(
-                ("reward_interval", "difference", "difference_interval"),
-                _paired(_rewards, seeds, baseline),
-                strict=True,
-            )
-        ),
+        **_of_rewards(seeds, baseline),
         "consumed_w": consumed_w,
         "mbit_per_joule": sum_mbps / consumed_w if consumed_w else None,
         **(_of_packets(seeds, baseline) if "lost" in scores else {}),
@@ -96,38 +99,65 @@ def _over_seeds_and_drops(own: Array, other: Array) -> list[float] | None:
     return [mean - reach, mean + reach]
 
 
-def _rewards(seeds: list[Arrays]) -> Array | None:
-    return np.array([each["reward"].mean(1) for each in seeds])
+def _interval_of_difference(own: Array, other: Array) -> list[float] | None:
+    """Each side is (seeds, the same drops)."""
+    return interval(own[0] - other[0]) if len(own) == len(other) == 1 else _over_seeds_and_drops(own, other)
+
+
+def _of_rewards(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
+    own, other = (np.array([each["reward"].mean(1) for each in side or ()]) for side in (seeds, baseline))
+    alone = {"reward_interval": _interval_of_difference(own, 0 * own[:1])}
+    if not baseline:
+        return alone | {"difference": None, "difference_interval": None}
+    ends = [0.0, 0.0] if baseline is seeds and len(own) > 1 else _interval_of_difference(own, other)
+    return alone | {"difference": _mean_difference(own, other), "difference_interval": ends}
+
+
+def _mean_difference(own: Array, other: Array) -> float:
+    return float((own - other).mean() if len(own) == len(other) == 1 else own.mean() - other.mean())
+
+
+def _packets(seeds: list[Arrays], name: str) -> Array:
+    """How many were "lost" or "delivered", (seeds, drops)."""
+    return np.array([each[name].sum((1, 2)) for each in seeds])
 
 
 def _lost_shares(seeds: list[Arrays]) -> Array | None:
     """For each seed and drop, with the share of all packets as their mean (the delta method for a ratio)."""
-    lost, delivered = (np.array([each[name].sum((1, 2)) for each in seeds]) for name in ("lost", "delivered"))
-    if not (ended := lost + delivered).any():
+    lost = _packets(seeds, "lost")
+    if not (ended := lost + _packets(seeds, "delivered")).any():
         return None
     share = lost.sum() / ended.sum()
     return np.asarray(share + (lost - share * ended) / ended.mean())
 
 
-def _paired(
-    measure: Callable[[list[Arrays]], Array | None], seeds: list[Arrays], baseline: list[Arrays] | None
-) -> tuple[list[float] | None, float | None, list[float] | None]:
-    """The interval of a measure's mean; its difference from the baseline's; and the interval of that."""
-    own, other = measure(seeds), measure(baseline) if baseline else None
-    if own is None:
-        return None, None, None
-    alone = interval(own[0]) if len(own) == 1 else _over_seeds_and_drops(own, 0 * own[:1])
-    if other is None:
-        return alone, None, None
-    if len(own) == len(other) == 1:
-        return alone, float((own - other).mean()), interval(own[0] - other[0])
-    ends = [0.0, 0.0] if baseline is seeds else _over_seeds_and_drops(own, other)
-    return alone, float(own.mean() - other.mean()), ends
+def _interval_of_losses(own: Array, other: Array, lossy_drops: int) -> list[float] | None:
+    """The 95 % interval of a difference of lost shares, each (seeds, the same drops).
+
+    At a light load a few drops hold all the losses. A sample that lacks the worst of them has a low mean and
+    a low variance at once, so the usual intervals are too narrow. Each end of a Student t interval therefore
+    moves out by as much as one more drop, as extreme as any that was seen, would move the mean.
+    """
+    if lossy_drops >= _ENOUGH_LOSSY_DROPS:
+        return _interval_of_difference(own, other)
+    if lossy_drops < FEWEST_LOSSY_DROPS or not (ends := _over_seeds_and_drops(own, other)):
+        return None
+    per_drop = own.mean(0) - other.mean(0)
+    shifts = (per_drop - per_drop.mean()) / len(per_drop)
+    return [ends[0] + float(shifts.min()), ends[1] + float(shifts.max())]
 
 
 def _of_packets(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     """A share of no packets is None."""
-    scores, (ends, difference, difference_ends) = joined(seeds), _paired(_lost_shares, seeds, baseline)
+    own, other = _lost_shares(seeds), _lost_shares(baseline) if baseline else None
+    scores, lost_by_drop = joined(seeds), _packets(seeds, "lost").mean(0)
+    ends = difference = difference_ends = None
+    if own is not None:
+        ends = _interval_of_losses(own, 0 * own[:1], int(np.count_nonzero(lost_by_drop)))
+    if baseline and own is not None and other is not None:
+        unequal = int(np.count_nonzero(lost_by_drop != _packets(baseline, "lost").mean(0)))
+        difference = _mean_difference(own, other)
+        difference_ends = [0.0, 0.0] if baseline is seeds else _interval_of_losses(own, other, unequal)
     lost, delivered = scores["lost"].sum(1), scores["delivered"].sum(1)  # (drops, U)
     ended = lost + delivered
     return {
@@ -143,3 +173,13 @@ def _of_packets(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
 def summarise_method(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     """As `summarise`, where each side may be several training seeds on the same drops."""
     return _summarise(scenario, seeds, baseline) | {"seeds": len(seeds)}
+
+
+def distinct_drops(scenario: Scenario, seeds: range) -> int | None:
+    """How many of the user's own drops the episodes with these seeds play. None if drops are random."""
+    if scenario.gains is None:
+        return None
+    drops = (draw_drop(scenario, seeding.np_random(seed)[0]) for seed in seeds)
+    return len(
+        {hash((each.beta.tobytes(), each.beta_cci.tobytes(), each.beta_ap.tobytes())) for each in drops}
+    )
