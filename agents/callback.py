@@ -11,6 +11,16 @@ from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.support.errors import UserError, checked_count
 
 _OWN = "reward"
+_SHOWN = 30  # Stable-Baselines3 cuts longer keys to this many characters, and raises if two then look alike
+
+
+def _log_keys(names: list[str]) -> dict[str, str]:
+    """Long names that start alike are logged by their place in the list and their end."""
+    starts = [name[:_SHOWN] for name in set(names) if len(name) > _SHOWN]
+    return {
+        name: f"{place}...{name[6 - _SHOWN :]}" if starts.count(name[:_SHOWN]) > 1 else name
+        for place, name in enumerate(names, 1)
+    }
 
 
 class CompareCallback(BaseCallback):
@@ -20,7 +30,8 @@ class CompareCallback(BaseCallback):
     Its drops are fixed, and apart from those of `compare`, since a curve serves to tune.
 
     Args:
-        baselines: names of policies, as for `make_policy`.
+        baselines: names of policies, as for `make_policy`. Long paths that start alike are logged by their
+            place in this list and their end.
         every: the environment steps between two points. There is also one at the end.
         episodes: the drops behind each point.
 
@@ -47,7 +58,7 @@ class CompareCallback(BaseCallback):
         """Unlike `_on_training_start`, this is called however the callback is nested."""
         self._scores({_OWN: self.model.policy}, self._seeds[:1])  # so that a refusal costs no training
         scores = self._scores({name: name for name in self._names}, self._seeds) if self._names else {}
-        self._baselines = {name: figures["reward"] for name, figures in scores.items()}
+        self._baselines = {key: scores[name]["reward"] for name, key in _log_keys(self._names).items()}
         self._logged_at = self.model.num_timesteps
 
     def _log(self) -> None:

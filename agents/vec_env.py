@@ -10,9 +10,9 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from fdcf_gym.envs.vector import FDCellFreeVectorEnv, find_autoreset_mode
-from fdcf_gym.scenario.own_objective import info_of
 from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.info import info_of
 from fdcf_gym.support.types import Array
 
 _EACH_ITS_OWN = ("knowledge", "snapshot", "render")

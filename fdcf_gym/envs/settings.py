@@ -12,11 +12,12 @@ from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
 from fdcf_gym.scenario.saved import read_saved_settings
-from fdcf_gym.scenario.scenario_file import read_scenario_file
+from fdcf_gym.scenario.scenario_file import check_setting_name, read_scenario_file
 from fdcf_gym.scenario.traffic import TRAFFIC_FIELDS, check_episode, check_traffic
-from fdcf_gym.support.errors import UserError, check_choice, checked_choice, checked_count
+from fdcf_gym.support.errors import UserError, checked_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.links import LINKS
 from fdcf_gym.tasks.powers import PLANNED_POWERS, POWERS
 from fdcf_gym.tasks.schedule import SCHEDULE
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -127,7 +128,7 @@ def given_settings(task: str, scenario: object, given: Record) -> Record:
     """Those given by name replace those of `scenario`: a `Scenario`, a TOML file or a saved folder."""
     task = checked_choice("task", task, TASKS)
     for name in given:
-        check_choice("setting", name, SETTING_NAMES)
+        check_setting_name(name, SETTING_NAMES)
     if isinstance(scenario, Scenario):
         held = {name: getattr(scenario, name) for name in FIELD_NAMES}
     elif isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):
@@ -193,7 +194,22 @@ def make_settings(task: str = "power", scenario: object = None, /, **keywords: A
     spaces = _spaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)
     if spaces.task.main_decision.is_moot(spaces.scenario):
         raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")
-    return Settings(spaces.task, checked, _find_rules(spaces, given), blocks)
+    rules = _find_rules(spaces, given)
+    _warn_of_idle_link_rule(spaces, rules, given)
+    return Settings(spaces.task, checked, rules, blocks)
+
+
+def _warn_of_idle_link_rule(spaces: TaskSpaces, rules: dict[str, PolicySource], given: Record) -> None:
+    """Stored records name the default rule, and a `PolicySource` has had its warning when it was found."""
+    named = given.get(LINKS.rule)
+    if named is None or isinstance(named, PolicySource) or not LINKS.is_moot(spaces.scenario):
+        return
+    if rules[LINKS.rule].name != _default_rule(LINKS, spaces.task, spaces.scenario):
+        warnings.warn(
+            f"There is no DL UE here, so {LINKS.rule} can have no effect: it chooses the APs that send to "
+            "each DL UE. Leave it out, or raise num_dl.",
+            stacklevel=3,
+        )
 
 
 def _find_rules(spaces: TaskSpaces, given: Record) -> dict[str, PolicySource]:

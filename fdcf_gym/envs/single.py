@@ -11,7 +11,6 @@ from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.envs.viewer import RENDER_METADATA, Viewer
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.info import info_of
 from fdcf_gym.support.types import Array, Arrays
 
 
@@ -105,7 +104,9 @@ class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
         if self.render_mode == "human":
             self.render()
         observation = self.runner.observe()[0]
-        return observation, step.reward.item(), step.terminated, step.truncated, info_of(step.info, 0)
+        # Numbers stay `np.float64`, which is a float and also has the dtype that TorchRL asks for.
+        info = {name: values[0] for name, values in step.info.items()}
+        return observation, step.reward.item(), step.terminated, step.truncated, info
 
     def knowledge(self) -> Arrays:
         """All that the central processor knows for the coming action; never a UE's true channel.

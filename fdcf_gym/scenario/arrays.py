@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import os
 import zipfile
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -87,6 +88,11 @@ def by_key(place: str, given: Mapping[object, object]) -> dict[str, object]:
 
 def as_numbers(place: str, given: object) -> Array:
     """From nested lists, or from a dense, sparse or masked array. It may share memory with `given`."""
+    if isinstance(given, str | os.PathLike):
+        raise UserError(
+            f"{place} is text or a path, but must be an array. Load the file first, as with "
+            f"numpy.load({os.fspath(given)!r})."
+        )
     if np.ma.is_masked(given):
         raise UserError(f"{place} has masked entries. Fill them, or leave those nodes out.")
     try:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fdcf_gym.scenario.arrays import ArrayFile, as_numbers, by_key, listing
+from fdcf_gym.scenario.arrays import ArrayFile, Entry, as_numbers, by_key, listing
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array, Arrays
@@ -21,6 +21,8 @@ _AXES = {"beta_dl": "KM", "beta_ul": "LM", "beta_cci": "KL", "beta_ap": "MM"}
 _POSITIONS = {"ap_xy": "M", "dl_xy": "K", "ul_xy": "L"}
 _NAMES = (*_AXES, *_POSITIONS)
 _DIRECTIONS = {"beta_dl", "beta_ul"}
+# Every `snapshot()` and `knowledge()` holds these. Their other arrays are meant to be left unused.
+_OWN_EXPORT = {*_AXES, "noise_w", "antenna_ap"}
 _LEAST_GAIN = 1e-40  # under this a link is dead, and its square would leave single precision
 
 
@@ -145,8 +147,27 @@ def _python_for(file: ArrayFile) -> str:
     return f"10 ** ({'-' * ('loss' in entry.key)}{array} / 10)"
 
 
-def _read_file(path: Path) -> tuple[Arrays, list[str]]:
-    """Our arrays, and the names of others that may have been meant for ours."""
+def _warn_of_unused(place: str, entries: list[Entry], is_file: bool) -> None:
+    unused = [entry for entry in entries if entry.key not in _NAMES]
+    if is_file:  # a saved workspace has many single numbers
+        unused = [entry for entry in unused if math.prod(entry.shape) > 1]
+    if unused and not {entry.key for entry in entries} >= _OWN_EXPORT:
+        warnings.warn(
+            f"{place}: these are not used: {listing(unused)}. Only {', '.join(_NAMES)} are read, and the "
+            "fading is drawn at random. Rename the others, or leave them out.",
+            stacklevel=2,
+        )
+
+
+def _entry(name: str, value: object) -> Entry:
+    try:
+        return Entry(name, tuple(np.shape(value)))  # type: ignore[arg-type]
+    except ValueError:  # a list of arrays of unequal shapes
+        return Entry(name, (len(value),))  # type: ignore[arg-type]
+
+
+def _read_file(path: Path) -> tuple[Arrays, list[Entry]]:
+    """The arrays that are used, and a list of all that the file holds."""
     file = ArrayFile(path)
     given = file.read(_NAMES)
     if not given.keys() & _DIRECTIONS:
@@ -155,12 +176,10 @@ def _read_file(path: Path) -> tuple[Arrays, list[str]]:
             "pass them in Python as linear power gains, with a row for each UE. Check the units in:\n"
             f'    gains={{"beta_ul": {_python_for(file)}}}'
         )
-    absent = _DIRECTIONS - given.keys()
-    others = [each for each in file.entries if each.key not in _NAMES]
-    return given, [each.name for each in others if absent & {*get_close_matches(each.key, _NAMES, 1, 0.7)}]
+    return given, file.entries
 
 
-def _read_mapping(mapping: Mapping[object, object]) -> tuple[Arrays, list[str]]:
+def _read_mapping(mapping: Mapping[object, object]) -> tuple[Arrays, list[Entry]]:
     named = by_key("gains", mapping)
     given = {name: as_numbers(f"gains: {name}", named[name]) for name in _NAMES if name in named}
     if not given.keys() & _DIRECTIONS:
@@ -168,13 +187,16 @@ def _read_mapping(mapping: Mapping[object, object]) -> tuple[Arrays, list[str]]:
             f"gains must hold beta_dl or beta_ul, but holds: {', '.join(map(str, mapping)) or 'nothing'}. "
             'Write gains={"beta_ul": array}, with a row for each UE.'
         )
-    return given, [name for name in named if name not in _NAMES and not name.startswith("__")]
+    entries = [_entry(str(name), value) for name, value in mapping.items() if not str(name).startswith("__")]
+    return given, entries
 
 
-def _check_directions(place: str, given: Arrays, strays: list[str]) -> None:
+def _check_directions(place: str, given: Arrays, entries: list[Entry]) -> None:
     """A direction that is left out has no UEs, so a misspelt one must not pass for that."""
-    signs = strays + [name for name in ("beta_cci",) if name in given and given[name].size]
-    for absent in _DIRECTIONS - given.keys() if signs else ():
+    lacking = _DIRECTIONS - given.keys()
+    signs = [each.name for each in entries if lacking & {*get_close_matches(each.key, _NAMES, 1, 0.7)}]
+    signs += [name for name in ("beta_cci",) if name in given and given[name].size]
+    for absent in lacking if signs else ():
         raise UserError(
             f"{place} lacks {absent}, but holds {', '.join(signs[:5])}. Give {absent} by that name; "
             "it may be empty, if the direction has no UEs."
@@ -185,11 +207,11 @@ def _check_directions(place: str, given: Arrays, strays: list[str]) -> None:
 
 def read_gains(source: str | os.PathLike[str] | Mapping[object, object]) -> Gains:
     path = None if isinstance(source, Mapping) else Path(source).expanduser()
-    given, strays = (
+    given, entries = (
         _read_mapping(source) if isinstance(source, Mapping) else _read_file(Path(source).expanduser())
     )
     place = str(path or "gains")
-    _check_directions(place, given, strays)
+    _check_directions(place, given, entries)
     gains = {name: given[name] for name in _AXES if name in given and given[name].size}
     for name, gain in gains.items():
         if gain.ndim not in (2, 3):
@@ -212,5 +234,6 @@ def read_gains(source: str | os.PathLike[str] | Mapping[object, object]) -> Gain
     }
     for name, axis in _POSITIONS.items():
         arrays[name] = _positions(f"{place}: {name}", given.get(name), sizes[axis], sizes["D"])
+    _warn_of_unused(place, entries, path is not None)
     checksum = _digest(gains)
     return Gains(str(path or f"<arrays {checksum[:8]}>"), arrays, missing, checksum)

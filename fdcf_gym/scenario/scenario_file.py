@@ -2,18 +2,32 @@
 
 import re
 import tomllib
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 
 from fdcf_gym.scenario.site_list import KINDS
 from fdcf_gym.scenario.text import read_text
-from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.support.errors import UnexpectedKeywordError, UserError, check_choice
 from fdcf_gym.support.files import check_format
 from fdcf_gym.support.imports import is_import_name
 from fdcf_gym.support.types import Record
 
 SCENARIO_FORMAT = 1
 _PATHS = ("layout", "gains")
+
+
+def check_setting_name(name: str, names: Collection[str]) -> None:
+    """Refuse an unknown name. Other libraries' keywords get their own advice."""
+    if name == "frameskip":  # TorchRL's GymEnv looks for these very words
+        raise UnexpectedKeywordError(
+            "Got an unexpected keyword argument 'frameskip'. Leave it out, and repeat actions in a wrapper."
+        )
+    if name == "max_episode_steps":
+        raise UserError("max_episode_steps is not a setting. Set an episode's length with episode_blocks.")
+    if name == "disable_env_checker":
+        raise UserError("disable_env_checker is for gym.make alone, and no checker runs here. Leave it out.")
+    check_choice("setting", name, names)
 
 
 def _line_of(key: str, text: str) -> str:
@@ -42,20 +56,34 @@ def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[
             f'{path} is not valid TOML: {error}. Write lines such as num_dl = 20 and duplex = "half", '
             "with / in paths."
         ) from None
-    check_format(path, given.pop("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
+    for key in [key for key in given if key.strip().lower() == "format"]:
+        if type(number := given.pop(key)) is not int or number < 1:
+            raise UserError(
+                f"{path}{_line_of(key, text)}: format is {number!r}, but must be a whole number with no "
+                f"quotes. Write format = {SCENARIO_FORMAT}, or leave the line out."
+            )
+        check_format(path, number, SCENARIO_FORMAT)
+    if not given:
+        warnings.warn(
+            f"{path} holds no settings, so the defaults apply. Check that it was saved, and that its lines "
+            "do not all start with #.",
+            stacklevel=2,
+        )
     settings = {}
     for key, value in given.items():
         name = key.strip().lower()
         try:
             if isinstance(value, dict) and name == "layout":
                 _check_kinds(value, names)
+            elif isinstance(value, dict) and name == "gains":
+                raise UserError('gains takes the path of one file with all arrays: gains = "gains.npz".')
             elif isinstance(value, dict):
                 raise UserError(f"settings stand at the top level; remove the table [{key}].")
             if name == "task":
                 raise UserError("the task is not a setting. Give it as --task, or as task= to gym.make.")
             if name in settings:
                 raise UserError(f"{name} is set twice. Remove one.")
-            check_choice("setting", name, names)
+            check_setting_name(name, names)
         except UserError as error:
             raise UserError(f"{path}{_line_of(key, text)}: {error}") from None
         is_run = name.endswith("_rule") and value not in list(reserved) and not is_import_name(str(value))

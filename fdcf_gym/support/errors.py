@@ -22,6 +22,10 @@ class MissingExtraError(UserError, ImportError):
     """An optional part was asked for, and is not installed."""
 
 
+class UnexpectedKeywordError(UserError, TypeError):
+    """For a keyword that a library offers on trial, and withdraws when it gets Python's own error."""
+
+
 def was_interrupted(error: BaseException | None) -> bool:
     """numba turns a Ctrl-C that lands in a kernel into a SystemError."""
     return error is not None and (isinstance(error, KeyboardInterrupt) or was_interrupted(error.__cause__))

@@ -10,14 +10,15 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
-from helpers import FIXTURES, SMALL, make, make_batch, play
+from helpers import FIXTURES, SMALL, TASKS, make, make_batch, play
 from own_policies import street_loss_db
+from stable_baselines3 import PPO
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecMonitor
 
 import fdcf_gym
 from fdcf_gym import Scenario
-from fdcf_gym.agents import FDCellFreeVecEnv
+from fdcf_gym.agents import CompareCallback, FDCellFreeVecEnv
 
 STORED = FIXTURES / "format-1"
 GAINS = {"beta_ul": np.geomspace(1e-11, 1e-8, 24).reshape(2, 3, 4)}
@@ -131,3 +132,36 @@ def test_the_native_vec_env_needs_no_monitor_and_takes_one():
             each.seed(0)
             returns.append(evaluate_policy(policy, each, 2)[0])
     assert returns[0] == pytest.approx(returns[1])
+
+
+def test_frameskip_is_refused_in_the_words_that_torchrl_looks_for():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as refusal:
+        make(frameskip=1)
+    assert isinstance(refusal.value, ValueError)
+
+
+@pytest.mark.parametrize("task", [*TASKS, "schedule"])
+@pytest.mark.parametrize("engine", ["compiled", "reference"])
+def test_every_value_of_info_has_a_dtype_and_its_numbers_are_floats(task, engine):
+    timing = {"deadline_s": 0.01, "packet_mbit": 0.1, "episode_blocks": 5} if task == "schedule" else {}
+    for *_, info in play(make(task, engine=engine, **timing)):
+        assert all(
+            value.dtype != object and (value.ndim or isinstance(value, float)) for value in info.values()
+        )
+
+
+@pytest.mark.parametrize("build", [make_batch, FDCellFreeVecEnv])
+def test_a_batch_names_the_setting_that_replaces_max_episode_steps(build):
+    with pytest.raises(ValueError, match="length with episode_blocks"):
+        build(2, max_episode_steps=2)
+
+
+def test_the_callback_logs_long_paths_that_start_alike(tmp_path, capsys):
+    paths = [tmp_path / folder / ("agent" * 7 + ".zip") for folder in ("first", "second")]
+    model = PPO("MlpPolicy", make(), n_steps=2, batch_size=2, n_epochs=1, verbose=1)
+    for path in paths:
+        path.parent.mkdir()
+        model.save(path)
+    model.learn(2, CompareCallback(list(map(str, paths)), episodes=1))
+    printed = capsys.readouterr().out
+    assert "1...agent" in printed and "2...agent" in printed

@@ -49,7 +49,7 @@ def test_arrays_are_copied_and_told_apart():
         ({"beta_ul": BETA, "BETA_UL": BETA}, "twice"),
         ({"beta_ul": []}, "no UEs"),
         ({"beta_ul": [[1e-9], []]}, "not an array"),
-        ({"beta_ul": "gains.csv"}, "objects or text"),
+        ({"beta_ul": "gains.csv"}, "is text or a path"),
         ({"beta_ul": np.ma.masked_less(BETA, 1e-11)}, "masked"),
         ({"beta_ul": BETA[0]}, "must be a matrix"),
         ({"beta_ul": BETA * 1e12}, "divided by the noise"),
@@ -125,7 +125,8 @@ def test_cells_and_objects_are_named_and_do_not_spoil_the_rest(tmp_path):
     cell[:] = [BETA, BETA[:2]]
     path = mat(tmp_path, beta_ul=BETA, drops=cell)
     path.write_bytes(path.read_bytes() + matlab_string("Title"))
-    np.testing.assert_array_equal(drop(path)["beta_ul"], BETA)
+    with pytest.warns(UserWarning, match="not used: drops"):
+        np.testing.assert_array_equal(drop(path)["beta_ul"], BETA)
 
     path = mat(tmp_path, drops=cell, setup={"M": 7})
     path.write_bytes(path.read_bytes() + matlab_string("Title"))
