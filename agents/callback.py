@@ -11,14 +11,16 @@ from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.support.errors import UserError, checked_count
 
 _OWN = "reward"
-_SHOWN = 30  # Stable-Baselines3 cuts longer keys to this many characters, and raises if two then look alike
+# Stable-Baselines3 prints only the start of a longer name, and raises if two then look alike.
+_LONGEST_NAME, _SHOWN = 33, 30
 
 
 def _log_keys(names: list[str]) -> dict[str, str]:
     """Long names that start alike are logged by their place in the list and their end."""
-    starts = [name[:_SHOWN] for name in set(names) if len(name) > _SHOWN]
+    starts = {name: name[:_SHOWN] for name in names if len(name) > _LONGEST_NAME}
+    alike = {name for name, start in starts.items() if list(starts.values()).count(start) > 1}
     return {
-        name: f"{place}...{name[6 - _SHOWN :]}" if starts.count(name[:_SHOWN]) > 1 else name
+        name: f"{place}...{name[6 - _SHOWN :]}" if name in alike else name
         for place, name in enumerate(names, 1)
     }
 

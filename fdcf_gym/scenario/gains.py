@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -159,11 +160,11 @@ def _warn_of_unused(place: str, entries: list[Entry], is_file: bool) -> None:
         )
 
 
-def _entry(name: str, value: object) -> Entry:
+def _entry(name: str, value: Any) -> Entry:
     try:
-        return Entry(name, tuple(np.shape(value)))  # type: ignore[arg-type]
+        return Entry(name, tuple(np.shape(value)))
     except ValueError:  # a list of arrays of unequal shapes
-        return Entry(name, (len(value),))  # type: ignore[arg-type]
+        return Entry(name, (len(value),))
 
 
 def _read_file(path: Path) -> tuple[Arrays, list[Entry]]:

@@ -48,7 +48,8 @@ def _check_kinds(table: Record, names: Collection[str]) -> None:
 
 def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[str]) -> Record:
     """The settings by name. A rule that is not among the `reserved` policy names may be a path."""
-    text = read_text(path)
+    # Lines pasted from a web page have no-break spaces, which nobody can see. Quoted text keeps its own.
+    text = re.sub(r"(?m)^[^\"'\n]+", lambda start: start[0].replace("\xa0", " "), read_text(path))
     try:
         given = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

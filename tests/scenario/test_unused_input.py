@@ -70,3 +70,9 @@ def test_a_mistake_in_a_scenario_file_names_its_fix(line, message, tmp_path):
     (path := tmp_path / "site.toml").write_text(f"num_aps = 4\n{line}\n")
     with pytest.raises(ValueError, match=message):
         make(scenario=path)
+
+
+def test_no_break_spaces_in_a_scenario_file_are_spaces(tmp_path):
+    (path := tmp_path / "site.toml").write_text('\xa0num_aps\xa0=\xa07\xa0\nduplex\xa0=\xa0"half"\n', "utf-8")
+    scenario = gym.make("FDCellFree-v0", scenario=path).unwrapped.scenario
+    assert (scenario.num_aps, scenario.duplex) == (7, "half")
