@@ -5,7 +5,6 @@ import warnings
 import zipfile
 from typing import Any
 
-import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
@@ -101,11 +100,12 @@ def _is_recurrent(saved: SavedAgent, policy_class: type, env: Env) -> bool:
 
 def load_ue_zip(saved: SavedAgent, env: Env) -> BasePolicy:
     data, weights = _read(saved)
-    observed, acted, seen = data["observation_space"], data["action_space"], data.get("_last_obs")
-    size = ue_observation_size(spaces_of(env))
-    # A raw observation starts with the UE's direction.
-    normalised = isinstance(seen, np.ndarray) and not np.isin(seen[..., 0], (0, 1)).all()
-    if observed.shape != (size,) or acted != _ONE_POWER or normalised:
+    observed, acted, size = (
+        data["observation_space"],
+        data["action_space"],
+        ue_observation_size(spaces_of(env)),
+    )
+    if observed.shape != (size,) or acted != _ONE_POWER or not Sb3Metadata(data).saw_raw_rows():
         raise UserError(
             f"{saved.path} was not trained on one UE's {size} raw figures and its power in [-1, 1]. If it "
             "needs wrappers, load it yourself and give fdcf_gym.compare (model, its_parallel_env)."
@@ -139,7 +139,7 @@ def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
         policy.load_state_dict(weights)
         raise error
     if not fits_any_size:
-        Sb3Metadata(data).warn_if_maybe_normalised(str(saved.path))
+        Sb3Metadata(data).warn_if_maybe_normalised(str(saved.path), spaces)
     agent = (RecurrentAgent if recurrent else Agent)(env, policy_class, keywords)
     try:
         agent.policy.load_state_dict(weights)

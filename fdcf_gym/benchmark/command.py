@@ -11,6 +11,7 @@ from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.tables import printable
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim
+from fdcf_gym.jobs.functions import check_on_workers
 from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, SLOW, baselines_for, reference_policy
@@ -112,7 +113,8 @@ def benchmark(
         "scenario": next(iter(cases.values())).record(),
         "digests": digests,
     }
-    stored = claim(folder, plan, resume, scenario=next(iter(cases.values())).scenario)
+    stored = claim(folder, plan, resume, settings=next(iter(cases.values())))
+    check_on_workers(next(iter(cases.values())), workers)
     rows, failures = score_methods(methods, baseline, sweep.key if sweep else None, seeds, folder, workers)
     outcomes = {(row.policy, row.summary["reward"]) for row in rows}
     if sweep and len(outcomes) == len(names) < len(rows):

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,26 +11,31 @@ from typing import Any, cast
 from fdcf_gym.benchmark.methods import Player, Row, follows, named_players, score_methods
 from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.scoring import OTHER_REWARD, score_built
+from fdcf_gym.envs.base import BaseEnv
 from fdcf_gym.envs.settings import Settings
+from fdcf_gym.jobs.functions import check_on_workers
 from fdcf_gym.jobs.shards import MAX_EPISODES, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.access import from_each, single_space
+from fdcf_gym.policies.access import from_each, layers, library_name, single_space
 from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.catalogue import as_built_in, reference_policy
-from fdcf_gym.policies.lookup import model_source
+from fdcf_gym.policies.lookup import find_policy, find_seeds, model_source
 from fdcf_gym.policies.per_ue import PER_UE_METHOD, ByRows
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.policies.views import build_for
+from fdcf_gym.scenario.functions import checked_against
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.machine import versions
 from fdcf_gym.support.types import Record
-from fdcf_gym.wrappers.copy import WrapperCopy
+from fdcf_gym.wrappers.copy import EnvCopy
 from fdcf_gym.wrappers.driver import AsRows, Masked, has_masks
-from fdcf_gym.wrappers.effects import Wrapping, changes_rewards, plain_layer, warn_of_time_limits
+from fdcf_gym.wrappers.effects import Wrapping, plain_layer, warn_of_time_limits
 from fdcf_gym.wrappers.policy import Unwrapping
 from fdcf_gym.wrappers.sb3_metadata import (
     Sb3Metadata,
     TrainedWrappedError,
     check_as_trained,
+    check_rows_as_trained,
     through_wrappers,
 )
 
@@ -67,26 +72,52 @@ def _is_parallel(env: Env) -> bool:
     return hasattr(env, "possible_agents")
 
 
-def _build_through(
-    wrappers: WrapperCopy, rebind: Callable[[list[Env]], Predictor], seed: int
-) -> tuple[Env, Predictor]:
-    env, *_ = built = wrappers.build()
-    if _is_parallel(env):
-        return AsRows(env), ByRows(rebind(built))
-    return env, Masked(rebind(built), env) if has_masks(env) else rebind(built)
+def _checked(shared: Settings, settings: Settings) -> Settings:
+    """`settings`, whose functions must give at each call what those of the comparison give."""
+    expected = shared.scenario.functions
+    checked = {
+        name: checked_against(name, function, expected[name])
+        for name, function in settings.scenario.functions.items()
+        if function.function != expected[name].function
+    }
+    return settings.changed(**checked) if checked else settings
 
 
-def _object_player(label: str, policy: Any, env: Env, settings: Settings, workers: Workers) -> Player:
+class _Copy:
+    """A policy on a copy of its environment. In one process, the same copy plays every drop, in order."""
+
+    def __init__(self, policy: Predictor, env: Env, shared: Settings) -> None:
+        self._env = EnvCopy(env, partial(_checked, shared))
+        self._rebind, self._built = self._env.rebinder(policy), list[tuple[Env, Predictor]]()
+
+    def __call__(self, seed: int) -> tuple[Env, Predictor]:
+        if not self._built:
+            env, *_ = built = self._env.build()
+            policy = self._rebind(built)
+            if _is_parallel(env):
+                self._built.append((AsRows(env), ByRows(policy)))
+            else:
+                self._built.append((env, Masked(policy, env) if has_masks(env) else policy))
+        return self._built[0]
+
+
+def _object_player(label: str, policy: Any, env: Env, shared: Settings, workers: Workers) -> Player:
     method, network = PER_UE_METHOD if _is_parallel(env) else "user's", getattr(policy, "policy", policy)
+    if hasattr(env, "agent_iter"):
+        raise UserError(
+            f"{label!r} has an environment of turns. Give it pettingzoo.utils.aec_to_parallel(env)."
+        )
     if hasattr(network, "for_space"):  # the equivariant policy, which reads its scenario from its space
         policy = network.for_space(single_space(env, "observation"))
     elif hasattr(policy, "get_parameters") and hasattr(policy, "observation_space"):  # Stable-Baselines3's
-        if not _is_parallel(env):
+        if _is_parallel(env):
+            check_rows_as_trained(env, repr(label), Sb3Metadata(vars(policy)))
+        else:
             check_as_trained(Wrapping(env), repr(label), Sb3Metadata(vars(policy)))
         policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
-    wrappers = WrapperCopy(env, settings)
-    run = partial(score_built, partial(_build_through, wrappers, wrappers.rebinder(policy)))
-    return Player(run, settings.scenario, method, settings.task.form.knows)
+    settings, run = from_each(env, "settings")[0], partial(score_built, _Copy(policy, env, shared))
+    batch = getattr(env, "num_envs", 1)
+    return Player(run, settings.scenario, method, settings.task.form.knows, batch=batch)
 
 
 def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | None) -> Predictor:
@@ -113,7 +144,7 @@ def _paired_players(label: str, pair: tuple[object, Env], shared: Settings, work
     }
     return [
         each._replace(rules=(*rules.items(), *each.rules))
-        for each in _players(label, policy, env, own, workers)
+        for each in _players(label, policy, env, shared, workers)
     ]
 
 
@@ -121,22 +152,28 @@ def _as_built(policy: Any, env: Env, seed: int | None) -> Any:
     return policy.for_space(env.bare_space()) if hasattr(policy, "for_space") else policy
 
 
-def _players(label: str, entry: object, env: Env, settings: Settings, workers: Workers) -> list[Player]:
+def _players(label: str, entry: object, env: Env, shared: Settings, workers: Workers) -> list[Player]:
+    """One for each seed of the entry. `shared` holds the comparison's settings, and `env` the entry's."""
     if isinstance(entry, list) and entry:
-        return [player for seed in entry for player in _players(label, seed, env, settings, workers)]
+        return [player for seed in entry for player in _players(label, seed, env, shared, workers)]
     if isinstance(entry, tuple) and len(entry) == 2:
-        return _paired_players(label, entry, settings, workers)
+        return _paired_players(label, entry, shared, workers)
+    settings = _checked(shared, from_each(env, "settings")[0])
     if isinstance(entry, Masked):  # its masks must come from the copy that it plays in
         entry = entry.policy
     if isinstance(entry, Unwrapping):
         if entry.source.is_own_code:  # it may have learnt since it was made
-            return [_object_player(label, entry.bare_policy, plain_layer(env), settings, workers)]
+            return [_object_player(label, entry.bare_policy, plain_layer(env), shared, workers)]
         entry = entry.bare_policy if isinstance(entry.bare_policy, Policy) else entry.source
     if isinstance(entry, Policy) and entry.source:
         entry = _as_it_stands(entry, entry.source)
     if isinstance(entry, str | os.PathLike | PolicySource):
+        subclassed = [each for each in layers(env) if isinstance(each, BaseEnv) and not library_name(each)]
         try:
-            return named_players(entry, settings)
+            if not (subclassed and find_seeds(entry, settings.spaces)[0].is_users):
+                return named_players(entry, settings)
+            env = subclassed[0]  # a user's own policy may be made for it
+            entry = build_for(find_policy(entry, settings.spaces), env, 0)
         except TrainedWrappedError as error:
             entry = through_wrappers(Wrapping(env), repr(label), error)
     if not callable(getattr(entry, "predict", None)):
@@ -148,7 +185,7 @@ def _players(label: str, entry: object, env: Env, settings: Settings, workers: W
     source = model_source(label, own, getattr(entry, "observation_space", None))
     if "backlog" in settings.spaces.observed.places and not source.takes_queues and Wrapping(env).is_plain:
         return named_players(source, settings)  # it was trained without traffic
-    return [_object_player(label, entry, env, settings, workers)._replace(follows=follows(source, settings))]
+    return [_object_player(label, entry, env, shared, workers)._replace(follows=follows(source, settings))]
 
 
 def _by_label(policies: object) -> dict[str, object]:
@@ -165,16 +202,14 @@ def _by_label(policies: object) -> dict[str, object]:
     return dict(labelled)
 
 
-def _reward_notes(env: Env, settings: Settings, entries: dict[str, object], rows: list[Row]) -> list[str]:
+def _reward_notes(env: Env, entries: dict[str, object], rows: list[Row]) -> list[str]:
+    """Wrappers that a policy has played through were watched meanwhile, and the others are tried now."""
     watched = {row.policy: row.scores[OTHER_REWARD].any() for row in rows if OTHER_REWARD in row.scores}
-    own_envs = {label: _paired_envs(entry) for label, entry in entries.items()}
-    has_played = any(not own_envs[label] for label in watched)
-    found = [changes_rewards(env, settings, has_played), *watched.values()]
-    found += [
-        changes_rewards(own, _settings_of(own), label in watched)
-        for label in entries
-        for own in own_envs[label]
-    ]
+    envs = {label: _paired_envs(entry) for label, entry in entries.items()}
+    unwatched = [each for label in entries if label not in watched for each in envs[label]]
+    if not _is_parallel(env) and all(envs[label] for label in watched):
+        unwatched.append(env)
+    found = [*watched.values(), *(Wrapping(each).alters_rewards for each in unwatched)]
     if not any(found) and None not in found:
         return []
     return [
@@ -214,6 +249,7 @@ def run_comparison(
             next(iter(entries)),
         )
     check_choice("baseline", baseline, entries)
+    check_on_workers(settings, workers)
     with tempfile.TemporaryDirectory() as folder:
         rows, failures = score_methods(
             dict(methods.items()), baseline, None, seeds, Path(folder), workers, quiet
@@ -222,7 +258,7 @@ def run_comparison(
         raise UserError(f"{label!r} failed in the episode with seed {failure.seed}: {failure.message}")
     about = {"task": settings.task.name, "episodes": len(seeds), "seed": seed, "sweep": None}
     about |= {"scenario": settings.record(), "digests": settings.digests(), "versions": versions()}
-    if not quiet and (notes := _reward_notes(env, settings, entries, rows)):
+    if not quiet and (notes := _reward_notes(env, entries, rows)):
         about["notes"] = notes
     return Comparison(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
 
@@ -243,7 +279,7 @@ def compare(
         policies: a list of names, or a dict from labels to entries. An entry is one of these:
 
             - a name, as for `make_policy`, which plays on the bare environment in the view that it needs;
-            - an object with `predict`, which plays through a frozen copy of `env`'s wrappers;
+            - an object with `predict`, which plays through a frozen copy of the whole of `env`;
             - `(policy, its_env)`, where `its_env` may differ in view, wrappers and rules;
             - `(policy, its_parallel_env)`, where `predict` gets a row for each UE, and returns one;
             - a list of those, which are the training seeds of one method, and make one row.

@@ -27,6 +27,7 @@ class Player(NamedTuple):
     revision: str = ""  # of a user's code: after an edit, none of what the old code earned counts
     rules: tuple[tuple[str, PolicySource], ...] = ()  # by their settings, where they are not the comparison's
     follows: bool = True  # the objective that it is scored by
+    batch: int = 1  # the drops that it plays at once
 
 
 class Row(NamedTuple):
@@ -74,7 +75,9 @@ def score_methods(
 ) -> tuple[list[Row], dict[str, Failure]]:
     """`methods` is by swept value and label. Returns the rows, and the failures by their titles."""
     measures = {
-        (key, index): Measure(player.run, seeds, player.revision)
+        (key, index): Measure(
+            player.run, seeds, player.revision, player.batch, tuple(player.scenario.functions)
+        )
         for key, players in methods.items()
         for index, player in enumerate(players)
     }

@@ -44,7 +44,7 @@ class Runner:
 
     def _assemble(self, settings: Settings, batch: int, threads: int, engine: str) -> None:
         _check_memory(settings, batch)
-        self.settings, self.spaces, self.batch, self._engine = settings, settings.spaces, batch, engine
+        self.settings, self.spaces, self.batch, self.engine = settings, settings.spaces, batch, engine
         self.form, task = self.spaces.form, settings.task
         self.network = _ENGINES[engine](self.spaces.scenario, batch, threads)
         self.state = state = State(self.network)
@@ -110,7 +110,7 @@ class Runner:
         return {
             "format": PICKLE_FORMAT,
             "settings": self.settings.keywords(),
-            "batch": (self.batch, self.network.threads, self._engine),
+            "batch": (self.batch, self.network.threads, self.engine),
             "rules": {rule.decision.name: rule.saved() for rule in self.rules},
             "episode": episode,
         }

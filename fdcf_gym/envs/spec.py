@@ -1,6 +1,5 @@
 """An environment's spec that goes to JSON, as Minari stores it, whatever form its settings were given in."""
 
-import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -12,12 +11,13 @@ from gymnasium.envs.registration import EnvSpec
 
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
+from fdcf_gym.scenario.functions import named_function
 from fdcf_gym.scenario.gains import Gains
 from fdcf_gym.scenario.layout import Layout
 from fdcf_gym.scenario.path_loss import PathLoss
 from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError
-from fdcf_gym.support.imports import import_callable, is_import_name, named_function
+from fdcf_gym.support.imports import import_callable, is_import_name
 
 
 class Spec(EnvSpec):
@@ -28,7 +28,7 @@ class Spec(EnvSpec):
         return EnvSpec.to_json(replace(self, kwargs=_plain(given)))
 
     def __getstate__(self) -> dict[str, object]:
-        carried = {name: ByValue(each) for name, each in self.kwargs.items() if inspect.isfunction(each)}
+        carried = {name: ByValue(each) for name, each in self.kwargs.items() if callable(each)}
         return vars(self) | {"kwargs": self.kwargs | carried}
 
     def __eq__(self, other: object) -> bool:
@@ -58,8 +58,9 @@ def _plain(value: Any) -> Any:
 
 
 def _function_name(setting: str, given: object) -> str:
+    named = named_function(setting, given)
     name, function = (
-        (given.name, given.function) if isinstance(given, PathLoss) else named_function(setting, given)
+        (given.name, given.function) if isinstance(given, PathLoss) else (str(named), named.function)
     )
     if not is_import_name(name) or import_callable(name) != function:
         raise UserError(

@@ -4,8 +4,8 @@ import json
 import time
 from pathlib import Path
 
-from fdcf_gym.envs.settings import make_settings
-from fdcf_gym.scenario import Scenario
+from fdcf_gym.envs.settings import Settings, make_settings
+from fdcf_gym.jobs.functions import changed_function, is_same_sample, sample_rewards
 from fdcf_gym.scenario.saved import keep_arrays
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import PARTIAL_SUFFIX, json_bytes, read_record, write_atomically
@@ -54,21 +54,28 @@ def claim(
     file: str = PLAN_FILE,
     newest_format: int = PLAN_FORMAT,
     *,
-    scenario: Scenario | None = None,
+    settings: Settings | None = None,
 ) -> Record:
     """Start `folder` for this plan, or check that it was started for it. Returns the stored record.
 
-    The folder keeps a copy of the `scenario`'s layout or gains.
+    The folder keeps a copy of the layout or gains of `settings`, and what their functions give on a sample.
     """
-    record = _claim_record(folder, plan, resume, file, newest_format)
-    if scenario:
-        keep_arrays(scenario, folder)
+    functions = settings.scenario.functions if settings else {}
+    sample = {"sample_rewards": sample_rewards(settings)} if settings and functions else {}
+    record = _claim_record(folder, plan, sample, resume, file, newest_format)
+    for name, now in sample.items():
+        if settings and not is_same_sample(now, record.get(name, now)) and now == sample_rewards(settings):
+            raise changed_function(folder, functions)
+    if settings:
+        keep_arrays(settings.scenario, folder)
     return record
 
 
-def _claim_record(folder: Path, plan: Record, resume: bool, file: str, newest_format: int) -> Record:
+def _claim_record(
+    folder: Path, plan: Record, sample: Record, resume: bool, file: str, newest_format: int
+) -> Record:
     if not is_used(folder):
-        record = {"format": newest_format, **plan, "versions": versions()}
+        record = {"format": newest_format, **plan, **sample, "versions": versions()}
         write_atomically(folder / file, json_bytes(record))
         return record
     if not resume:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from tqdm import tqdm
 
+from fdcf_gym.jobs.functions import are_close, changed_function
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.support.errors import UserError, checked_count
 from fdcf_gym.support.files import Save
@@ -39,6 +40,8 @@ class Measure(NamedTuple):
     run: Run
     seeds: range
     revision: str = ""  # shards that another revision saved are not used
+    batch: int = 1  # the seeds that `run` plays at once
+    functions: tuple[str, ...] = ()  # the settings that hold a user's function, which may have been edited
 
 
 def evaluation_seeds(seed: int, episodes: int) -> range:
@@ -53,9 +56,10 @@ def validation_seeds(episodes: int) -> range:
     )
 
 
-def _cut(seeds: range) -> list[range]:
-    """The cuts depend on the episode count alone, so no result depends on the workers."""
+def _cut(seeds: range, batch: int = 1) -> list[range]:
+    """The cuts depend on the episode count and the batch alone, so no result depends on the workers."""
     size = min(math.ceil(len(seeds) / _SHARDS_WANTED), _MAX_EPISODES_PER_SHARD)
+    size = batch * math.ceil(size / batch)
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
@@ -79,6 +83,31 @@ def _read_shard(path: Path) -> Arrays | None:
         return None
 
 
+def _plays_as_stored(measure: Measure, stored: dict[range, Arrays], folder: Path) -> bool:
+    """Play the shards with the least and the most reward again. Raises if a user's function has changed.
+
+    False means that the policy acts otherwise now, as a random or a mended one does, so nothing can be told.
+    """
+    least = min(stored, key=lambda cut: stored[cut]["reward"].min())
+    most = max(stored, key=lambda cut: stored[cut]["reward"].max())
+    for cut in dict.fromkeys((least, most)):
+        if isinstance(now := measure.run(cut), Failure):
+            return False
+        if are_close(now["se"], stored[cut]["se"]):
+            has_changed = not are_close(now["reward"], stored[cut]["reward"])
+        elif (
+            measure.functions == ("objective",)
+            or isinstance(again := measure.run(cut), Failure)
+            or not are_close(again["se"], now["se"])
+        ):  # which changes no SE by itself
+            return False
+        else:
+            has_changed = True
+        if has_changed:
+            raise changed_function(folder, measure.functions)
+    return True
+
+
 def joined(shards: list[Arrays]) -> Arrays:
     """The figures of shards, or of seeds, one after another. One that some of them lack is left out."""
     names = [name for name in shards[0] if all(name in shard for shard in shards)]
@@ -98,11 +127,16 @@ def collect(
     A shard is known by its measure's place in the order, unless the revisions alone tell the measures apart.
     """
     shards = {}
-    for index, (key, (_, seeds, revision)) in enumerate(measures.items()):
+    for index, (key, (_, seeds, revision, batch, _)) in enumerate(measures.items()):
         stem = f"parts/{group}-{0 if by_revision else index}{revision and f'.{revision}'}"
-        shards[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds)}
+        shards[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds, batch)}
     seeds_of = {name: cut for cuts in shards.values() for name, cut in cuts.items()}
     found: dict[str, Any] = {name: _read_shard(folder / name) for name in seeds_of}
+    for key, cuts in shards.items():
+        stored = {cut: found[name] for name, cut in cuts.items() if found[name] is not None}
+        if stored and measures[key].functions and not _plays_as_stored(measures[key], stored, folder):
+            print(f"A policy does not play as {folder} has stored, so it is scored anew.", file=sys.stderr)
+            found |= dict.fromkeys(cuts)
     jobs = {
         name: partial(_measure_and_save, measures[key].run, cut, name)
         for key, cuts in shards.items()

@@ -5,6 +5,7 @@ from typing import Any
 
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.jobs.folder import claim
+from fdcf_gym.jobs.functions import check_on_workers
 from fdcf_gym.jobs.shards import Measure, collect, evaluation_seeds, without_failures
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.paper import nmse, se, service_map
@@ -57,7 +58,8 @@ def reproduce(
         "seed": seed,
     }
     plan |= {"scenario": context.base.record(), "digests": context.base.digests()}
-    claim(folder, plan, resume, scenario=context.base.scenario)
+    claim(folder, plan, resume, settings=context.base)
+    check_on_workers(context.base, workers)
 
     summary = "\n\n".join(
         _FIGURES[name].finish(context, without_failures(collect(measures[name], folder, workers, name)))

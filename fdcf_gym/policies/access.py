@@ -1,6 +1,7 @@
 """Reaching the bare environments inside whatever a user holds: wrappers, vectors, other processes."""
 
 import pickle
+import re
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,8 +11,8 @@ from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.spaces import Described, TaskSpaces
 
-# A Gymnasium wrapper's, a VecEnv wrapper's, the native VecEnv's and the parallel environment's.
-_LINKS = ("env", "venv", "batch", "_env")
+# Where a layer keeps the next: most wrappers, a VecEnv's, PettingZoo's converters, and our two adapters.
+_LINKS = ("env", "venv", "aec_env", "batch", "_env")
 
 
 def inner_layers(env: Env) -> list[Env]:
@@ -42,6 +43,19 @@ def from_each(env: Env, name: str) -> list[Any]:
         elif is_remote(layer):
             found += map(pickle.loads, call_remote(layer, "packed_value_of", name))
     return found
+
+
+def library_name(layer: Env) -> str:
+    """The name of the layer's class if it comes from a library that we know, and else nothing."""
+    is_known = type(layer).__module__.startswith(("gymnasium.", "stable_baselines3.", "fdcf_gym."))
+    is_patched = not {"step", "reset"}.isdisjoint(getattr(layer, "__dict__", {}))
+    return type(layer).__name__ if is_known and not is_patched else ""
+
+
+def remote_wrappers(layer: Env) -> set[str]:
+    """The names of the wrappers in other processes, which tell no more of themselves than their `str`."""
+    pairs = zip(call_remote(layer, "__str__"), from_each(layer, "__str__"), strict=True)
+    return {name for whole, inner in pairs for name in re.split("[<>]", whole.replace(inner, "")) if name}
 
 
 def bare(env: Env) -> Env:

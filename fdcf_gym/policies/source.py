@@ -32,6 +32,11 @@ class PolicySource:
     follows: tuple[str, ...] | None = None  # objectives by name or by checksum; None for any
     takes_queues: bool = False  # a power policy that does not is shown the observation without them
 
+    @property
+    def is_users(self) -> bool:
+        """Whether it is a user's own code or model, and not a baseline or a run of `fdcf train`."""
+        return self.method.startswith("user's")
+
 
 def build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:
     takes_seed = "seed" in inspect.signature(factory).parameters

@@ -67,7 +67,7 @@ class OwnObjective(NamedTuple):
         return np.array([self._reward(info_of(given, env)) for env in range(len(info["se"]))])
 
     def digest(self, num_ues: int, num_aps: int, has_traffic: bool) -> str:
-        """Of its values, so that a changed function is noticed."""
+        """A checksum of its values on made-up blocks. Equal ones do not show that two functions agree."""
         infos, values = _made_up_infos(num_ues, num_aps), []
         infos = infos if has_traffic else dict(list(infos.items())[:9])
         for probe in range(_PROBES):

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fdcf_gym.scenario.functions import named_function
+from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest
-from fdcf_gym.support.imports import named_function
 from fdcf_gym.support.types import Array
 
 _NEAREST_M = 1.0  # so that a logarithm is finite for nodes at one place
@@ -21,9 +22,12 @@ class PathLoss:
     name: str
     function: Callable[[Array], object] = field(repr=False)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return PathLoss, (self.name, ByValue(self.function))
+
     @property
     def digest(self) -> str:
-        """Of its values, so that a changed function is noticed."""
+        """A checksum of its values at some distances. Equal ones do not show that two functions agree."""
         return digest(self(np.geomspace(_NEAREST_M, 2000, 50)).round(6).tobytes())
 
     def __call__(self, distance_m: Array) -> Array:
@@ -32,6 +36,8 @@ class PathLoss:
         distance_m = np.maximum(distance_m, _NEAREST_M)
         try:
             loss_db = np.broadcast_to(np.asarray(self.function(distance_m.copy()), float), distance_m.shape)
+        except UserError:
+            raise
         except Exception as error:
             raise UserError(
                 f"path_loss {self.name} failed ({type(error).__name__}: {error}). It must take a NumPy array "
@@ -50,7 +56,8 @@ class PathLoss:
 def find_path_loss(given: object) -> PathLoss:
     if isinstance(given, PathLoss):
         return given
-    found = PathLoss(*named_function("path_loss", given))
+    named = named_function("path_loss", given)
+    found = PathLoss(str(named), named.function)
     near_db, far_db = found(np.array([10.0, 1000.0]))
     if 0 < max(near_db, far_db) < 1:
         raise UserError(f"path_loss {found.name} looks like a linear gain. Return a loss: -10 * log10(gain).")

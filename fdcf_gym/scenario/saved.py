@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fdcf_gym.scenario.functions import named_function
 from fdcf_gym.scenario.gains import Gains, read_gains
 from fdcf_gym.scenario.layout import Layout, read_layout
 from fdcf_gym.scenario.own_objective import OwnObjective
@@ -16,7 +17,7 @@ from fdcf_gym.scenario.scenario import Scenario
 from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import read_record, write_atomically
-from fdcf_gym.support.imports import is_import_name, named_function
+from fdcf_gym.support.imports import is_import_name
 from fdcf_gym.support.types import Record
 
 _RECORDS = ("run.json", "results.json", "plan.json")
@@ -51,7 +52,7 @@ def _restored(folder: Path, setting: str, name: str) -> Layout | Gains | PathLos
 def _check_objective(folder: Path, record: Record) -> None:
     saved, again = record["scenario"], "Give it again, as objective=."
     try:
-        found = OwnObjective(*named_function("objective", saved["objective"]))
+        found = OwnObjective(saved["objective"], named_function("objective", saved["objective"]).function)
     except UserError:
         raise UserError(
             f"{folder} names the function {saved['objective']}, which cannot be imported. {again}"

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from fdcf_gym.scenario.functions import NamedFunction, is_function, named_function
 from fdcf_gym.scenario.gains import Gains, read_gains
 from fdcf_gym.scenario.input_warnings import warn_if_off_centre, warn_if_over_noise, warn_if_transposed
 from fdcf_gym.scenario.layout import Layout, read_layout
@@ -18,7 +19,6 @@ from fdcf_gym.scenario.path_loss import find_path_loss
 from fdcf_gym.scenario.site_list import KINDS
 from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError, check_choice, checked_choice, checked_count, checked_number
-from fdcf_gym.support.imports import is_import_name, named_function
 from fdcf_gym.support.types import Array
 
 MAX_ANTENNAS = 4096
@@ -181,12 +181,14 @@ class Scenario:
         object.__setattr__(self, name, value)
 
     def __getstate__(self) -> dict[str, object]:
-        if not callable(self.objective):
-            return vars(self)
-        kept = {name: value for name, value in vars(self).items() if name != "own_objective"}
-        return kept | {"objective": ByValue(self.objective)}
+        kept = {
+            name: value for name, value in vars(self).items() if name not in ("own_objective", "functions")
+        }
+        return kept | {name: ByValue(value) for name, value in kept.items() if callable(value)}
 
     def _check_objective(self) -> None:
+        if isinstance(self.objective, str) and is_function(self.objective):
+            self._set("objective", named_function("objective", self.objective))
         if not self.own_objective:
             try:
                 self._set("objective", checked_choice("objective", self.objective, OBJECTIVE_NAMES))
@@ -303,11 +305,19 @@ class Scenario:
     # Derived quantities, for the package's own use.
 
     @cached_property
+    def functions(self) -> dict[str, NamedFunction]:
+        """The user's functions, by their settings."""
+        found = {"objective": named_function("objective", self.objective)} if self.own_objective else {}
+        if self.path_loss:
+            found["path_loss"] = NamedFunction(self.path_loss.name, self.path_loss.function)
+        return found
+
+    @cached_property
     def own_objective(self) -> OwnObjective | None:
-        is_own = callable(self.objective) or (
-            isinstance(self.objective, str) and is_import_name(self.objective)
-        )
-        return OwnObjective(*named_function("objective", self.objective)) if is_own else None
+        if not is_function(self.objective):
+            return None
+        named = named_function("objective", self.objective)
+        return OwnObjective(str(named), named.function)
 
     def under(self, objective: str) -> Self:
         """With this built-in objective, and without repeating any check or warning."""

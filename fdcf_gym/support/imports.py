@@ -53,15 +53,6 @@ def import_callable(name: str) -> Callable[..., object]:
     return found
 
 
-def named_function(setting: str, given: object) -> tuple[str, Callable[..., object]]:
-    """The name and the function, from either."""
-    if isinstance(given, str) and is_import_name(given):
-        return given, import_callable(given)
-    if not callable(given):
-        raise UserError(f"{setting} must be a function, or its name as 'module:function', not {given!r}.")
-    return f"{getattr(given, '__module__', '')}:{getattr(given, '__qualname__', type(given).__name__)}", given
-
-
 def source_digest(name: str) -> str:
     """Of the module that `name` was imported from, so that an edit is noticed."""
     file = Path(getattr(sys.modules[name.partition(":")[0]], "__file__", None) or "")

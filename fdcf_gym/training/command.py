@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from fdcf_gym.jobs.folder import claim
+from fdcf_gym.jobs.functions import check_on_workers
 from fdcf_gym.jobs.job import Job
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.runs import (
@@ -48,10 +49,10 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
     if len(set(seeds)) < len(seeds):
         raise UserError("--seeds lists a seed twice. Give each once.")
     check_init(recipes[0])
-    scenario = recipes[0].settings.scenario
+    settings = recipes[0].settings
     runs = {f"seed-{recipe.seed}" if len(seeds) > 1 else ".": recipe for recipe in recipes}
     if len(seeds) > 1:
-        claim(folder, {"command": "train", **recipes[0].record(), "seed": seeds}, resume, scenario=scenario)
+        claim(folder, {"command": "train", **recipes[0].record(), "seed": seeds}, resume, settings=settings)
     threads = usable_cores() if workers == Workers() else 1
 
     def job_from_disk(subfolder: str) -> Job[None]:
@@ -63,10 +64,11 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
             _train_into, subfolder, runs[subfolder], record, checkpoint, threads, row % workers.count
         )
 
+    check_on_workers(settings, workers)
     jobs: dict[str, Job[None]] = {}
     for subfolder, recipe in runs.items():
         plan = recipe.record() | {"hyperparameters": hyperparameters(recipe)}
-        if "trained" in claim(folder / subfolder, plan, resume, RECORD_FILE, RUN_FORMAT, scenario=scenario):
+        if "trained" in claim(folder / subfolder, plan, resume, RECORD_FILE, RUN_FORMAT, settings=settings):
             print(f"{folder / subfolder} is finished already.", file=sys.stderr)
         else:
             jobs[subfolder] = job_from_disk(subfolder)

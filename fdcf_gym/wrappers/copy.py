@@ -1,9 +1,8 @@
-"""A copy of a user's wrappers around new environments, so that playing it disturbs nothing of theirs."""
+"""A copy of a user's whole environment, so that playing it disturbs nothing of theirs."""
 
 import contextlib
 import copy
 import pickle
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,134 +10,113 @@ from typing import Any
 import gymnasium as gym
 
 from fdcf_gym.envs.base import BaseEnv
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.envs.single import FDCellFreeEnv
-from fdcf_gym.envs.vector import FDCellFreeVectorEnv
-from fdcf_gym.policies.access import call_remote, from_each, inner_layers, is_remote, layers
+from fdcf_gym.envs.viewer import Viewer
+from fdcf_gym.policies.access import from_each, inner_layers, is_remote, layers, library_name, remote_wrappers
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.copies import pack, reached, unpack
 from fdcf_gym.support.errors import UserError
 
-# The libraries' wrappers that change no observation, action or reward. Some write files, so none is copied.
-PASSIVE = frozenset(
-    {"OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "VecCheckNan", "DictInfoToList"}
-    | {"Monitor", "VecMonitor", "RecordEpisodeStatistics"}
+# The libraries' wrappers that only check or film; and `TimeLimit`, since all must play the same blocks.
+LEFT_OUT = frozenset(
+    {"OrderEnforcing", "PassiveEnvChecker", "VecCheckNan", "TimeLimit"}
     | {"RecordVideo", "VecVideoRecorder", "HumanRendering", "RenderCollection"}
 )
-OF_REWARDS = frozenset({"NormalizeReward", "TransformReward", "ClipReward"})  # these change nothing else
-# A user's subclass of a recorder may do more than record, so it is copied, but with its output turned off.
+# The libraries' wrappers that change no observation and no action.
+OF_REWARDS = frozenset({"NormalizeReward", "TransformReward", "ClipReward"})
+PASSIVE = LEFT_OUT | {"Autoreset", "DictInfoToList", "Monitor", "VecMonitor", "RecordEpisodeStatistics"}
+# Other wrappers may read what a monitor adds to `info`, and a subclass of a recorder may do more than record.
+# So those are copied, with their output turned off.
+_NO_VIDEO = {"recording": False, "recorded_frames": []}
 _MUTED: dict[str, dict[str, object]] = {
-    "Monitor": {"results_writer": None},
+    "Monitor": {"results_writer": None, "allow_early_resets": True},
     "VecMonitor": {"results_writer": None},
-    "RecordVideo": {"episode_trigger": None, "step_trigger": None, "recording": False, "recorded_frames": []},
-    "VecVideoRecorder": {
-        "record_video_trigger": lambda step: False,
-        "recording": False,
-        "recorded_frames": [],
-    },
+    "RecordVideo": {"episode_trigger": None, "step_trigger": None, **_NO_VIDEO},
+    "VecVideoRecorder": {"record_video_trigger": lambda step: False, **_NO_VIDEO},
 }
 _NOT_COPIED = ("class_attributes", "env_fns", "_cached_spec", "_saved_kwargs")
 
 
-def library_name(layer: Env) -> str:
-    """Of its class, unless that is a user's own."""
-    kind = type(layer)
-    return (
-        kind.__name__ if kind.__module__.startswith(("gymnasium.", "stable_baselines3.", "fdcf_gym.")) else ""
-    )
-
-
-def remote_wrappers(layer: Env) -> set[str]:
-    """The names of the wrappers in other processes, which tell no more of themselves than their `str`."""
-    pairs = zip(call_remote(layer, "__str__"), from_each(layer, "__str__"), strict=True)
-    return {name for whole, bare in pairs for name in re.split("[<>]", whole.replace(bare, "")) if name}
-
-
-def wrapper_names(env: Env) -> set[str]:
-    """Of the libraries' layers here, and of all wrappers in other processes."""
-    found = layers(env)
-    return {library_name(each) for each in found}.union(*map(remote_wrappers, filter(is_remote, found)))
-
-
-def _new_env(count: int | None, settings: Settings) -> Env:
-    if count is None:
-        return FDCellFreeEnv(**settings.keywords())
-    return FDCellFreeVectorEnv(count, num_threads=1, **settings.keywords())
-
-
-def _in_this_process(is_vec_env: bool, count: int, settings: Settings) -> Env:
-    makers = [partial(_new_env, None, settings)] * count
-    if not is_vec_env:
-        return gym.vector.SyncVectorEnv(makers)
+def _in_this_process(remote: Env, outermost: Env) -> Env:
+    """A vector of the bare environments that `remote` holds. Their wrappers cannot be fetched."""
+    are_rewards_unread = all(map(library_name, layers(outermost)))
+    if lost := remote_wrappers(remote) - PASSIVE - (OF_REWARDS if are_rewards_unread else set()):
+        raise UserError(
+            f"{', '.join(sorted(lost))} in other processes cannot be copied. Give the same wrappers in a "
+            "DummyVecEnv, or on one env."
+        )
+    makers: list[Any] = [partial(copy.copy, each) for each in from_each(remote, "unwrapped")]
+    if not hasattr(remote, "env_method"):
+        return gym.vector.SyncVectorEnv(makers, autoreset_mode=remote.autoreset_mode)
     from stable_baselines3.common.vec_env import DummyVecEnv
 
-    return DummyVecEnv(list(makers))
+    return DummyVecEnv(makers)
 
 
 def _state_for_copy(layer: Env) -> dict[str, Any]:
-    """Running statistics stay as training left them, and recorders write nothing."""
+    """Running statistics stay as training left them, and nothing is recorded or shown."""
     state = {name: value for name, value in vars(layer).items() if name not in _NOT_COPIED}
-    if "obs_rms" in state or "ret_rms" in state:
+    if state.keys() & {"obs_rms", "ret_rms", "return_rms"}:
         state |= dict.fromkeys(state.keys() & {"training", "_update_running_mean"}, False)
-    for kind in type(layer).__mro__[1:]:
+    for kind in type(layer).__mro__:
         state |= _MUTED.get(kind.__name__, {})
+    if isinstance(layer, BaseEnv):
+        state |= dict.fromkeys(("runner", "settings", "_spaces", "spec"))
+        if state["render_mode"] == "human":
+            state |= {"render_mode": None, "_viewer": Viewer(None)}
     return state
 
 
-class WrapperCopy:
-    """Can be built many times, and in other processes."""
+class EnvCopy:
+    """Every layer of an environment, with its class and attributes. It can be built in other processes too.
 
-    def __init__(self, env: Env, settings: Settings, left_out: frozenset[str] = PASSIVE | OF_REWARDS) -> None:
-        found = layers(env)
-        self.places = {id(layer): place for place, layer in enumerate(found)}
-        self._makers: dict[int, Callable[[], Env]] = {}
-        self._passed_on: dict[int, int] = {}
-        states = {}
-        for place, layer in enumerate(found):
+    Only the simulator within is new. It has the original's settings, after `change`.
+    """
+
+    def __init__(
+        self, env: Env, change: Callable[[Settings], Settings], left_out: frozenset[str] = LEFT_OUT
+    ) -> None:
+        self.places: dict[int, int] = {}  # of each layer's copy, by the layer's id
+        self._simulators: dict[int, tuple[Callable[[], Runner], object]] = {}  # with the spec, by place
+        copied: list[Env] = []
+
+        def visit(layer: Env) -> None:
+            self.places[id(layer)] = len(copied)
+            if is_remote(layer):
+                return visit(_in_this_process(layer, env))
             if isinstance(layer, BaseEnv):
-                self._makers[place] = partial(_new_env, getattr(layer, "num_envs", None), settings)
-            elif is_remote(layer) and not (names := remote_wrappers(layer) - left_out):
-                self._makers[place] = partial(
-                    _in_this_process, hasattr(layer, "env_method"), layer.num_envs, settings
-                )
+                new = partial(Runner, change(layer.settings), layer.runner.batch, 1, layer.runner.engine)
+                self._simulators[len(copied)] = new, layer.spec
             elif not inner_layers(layer):
-                what = (
-                    ", ".join(sorted(names)) + " in other processes"
-                    if is_remote(layer)
-                    else type(layer).__name__
-                )
-                raise UserError(
-                    f"{what} cannot be copied. Give the same wrappers in a DummyVecEnv, or on one env."
-                )
-            elif library_name(layer) in left_out:
-                self._passed_on[place] = place + 1
-            else:
-                states[place] = type(layer), _state_for_copy(layer)
-        self._kinds = {place: kind for place, (kind, _) in states.items()}
-        self._states = self._pack({place: state for place, (_, state) in states.items()})
+                raise UserError(f"{type(layer).__name__} is not an fdcf-gym environment. Leave it out.")
+            if library_name(layer) not in left_out:
+                copied.append(layer)
+            for inner in inner_layers(layer):
+                visit(inner)
 
-    def _pack(self, states: object) -> bytes:
-        """A reference to a layer, wherever it stands, is packed as that layer's place."""
-        try:
-            return pack(states, self.places)
+        visit(env)
+        try:  # a reference to a layer, wherever it stands, is packed as that layer's place
+            self._states = pack([_state_for_copy(layer) for layer in copied], self.places)
         except (TypeError, pickle.PicklingError) as error:
             raise UserError(
-                f"A wrapper cannot be copied ({error}). Give the policy with an environment that has only "
-                "the wrappers that it needs: (policy, its_env)."
+                f"A wrapper or a subclass cannot be copied ({error}). Give the policy with an environment "
+                "that has only what it needs: (policy, its_env)."
             ) from error
+        self._originals = copied  # so that their ids stay theirs
+        self._kinds = [type(layer) for layer in copied]
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_originals": []}
 
     def build(self) -> list[Env]:
         """The copy of each layer, by its place; the outermost is first."""
-        built: dict[int, Env] = {place: make() for place, make in self._makers.items()}
-        built |= {place: object.__new__(kind) for place, kind in self._kinds.items()}
-        for place in sorted(self._passed_on, reverse=True):
-            built[place] = built[self._passed_on[place]]
-
-        for place, state in unpack(self._states, built).items():
-            built[place].__dict__.update(
-                state, class_attributes=dict.fromkeys(dir(self._kinds[place])), _cached_spec=None
-            )
-        return [built[place] for place in sorted(built)]
+        built = [object.__new__(kind) for kind in self._kinds]
+        for layer, state in zip(built, unpack(self._states, dict(enumerate(built))), strict=True):
+            vars(layer).update(state, class_attributes=dict.fromkeys(dir(type(layer))), _cached_spec=None)
+        for place, (new_runner, spec) in self._simulators.items():
+            BaseEnv.__setstate__(built[place], {"runner": new_runner(), "spec": spec})
+        return built
 
     def rebinder(self, policy: object) -> Callable[[list[Env]], Any]:
         """What makes `policy` read a copy's layers, wherever it holds the user's own."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from fdcf_gym.envs.base import BaseEnv
 from fdcf_gym.envs.runner import Runner
-from fdcf_gym.policies.access import layers
+from fdcf_gym.policies.access import layers, library_name
 from fdcf_gym.policies.source import Env, Predictor, asker
 from fdcf_gym.support.types import Array
 
@@ -21,12 +21,15 @@ class Driver:
         self.runners: list[Runner] = [layer.runner for layer in layers(env) if isinstance(layer, BaseEnv)]
         self.batch = sum(runner.batch for runner in self.runners)
         self.is_single = not (self._is_vec_env or isinstance(env, gym.vector.VectorEnv))
-        self.is_bare = isinstance(env, BaseEnv)
+        self.is_bare = isinstance(env, BaseEnv) and bool(library_name(env))
+
+    def start_logs(self) -> None:
+        for runner in self.runners:
+            runner.log = []
 
     def reset(self, seed: int | None = None) -> Any:
         """Environment i gets seed + i. The simulators log from here on."""
-        for runner in self.runners:
-            runner.log = []
+        self.start_logs()
         if not self._is_vec_env:
             return self._env.reset(seed=seed)[0]
         if seed is not None:

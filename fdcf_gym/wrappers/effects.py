@@ -9,83 +9,84 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
+from gymnasium.wrappers.utils import rescale_box
 
+from fdcf_gym.envs.base import BaseEnv
 from fdcf_gym.envs.settings import Settings, make_settings
-from fdcf_gym.policies.access import (
-    bare,
-    from_each,
-    inner_layers,
-    is_current,
-    is_remote,
-    layers,
-    same,
-    single_space,
-    spaces_of,
-)
+from fdcf_gym.policies import access
+from fdcf_gym.policies.access import is_current, is_remote, layers, library_name, remote_wrappers, same
 from fdcf_gym.policies.base import USE_COMPARE
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array
-from fdcf_gym.wrappers.copy import (
-    OF_REWARDS,
-    PASSIVE,
-    WrapperCopy,
-    library_name,
-    remote_wrappers,
-    wrapper_names,
-)
+from fdcf_gym.wrappers.copy import LEFT_OUT, OF_REWARDS, PASSIVE, EnvCopy
 from fdcf_gym.wrappers.driver import Driver
 
-_UNDONE = frozenset({"VecNormalize", "RescaleAction"})
-_CONTAINERS = frozenset({"DummyVecEnv", "SyncVectorEnv", "FDCellFreeVecEnv"})
+_UNDONE = {"VecNormalize", "RescaleAction"}
+_CONTAINERS = {"DummyVecEnv", "SyncVectorEnv", "FDCellFreeVecEnv"}
 _PROBE_STEPS = 24
 
 
 class Wrapping:
-    """What the wrappers around an environment do to its observations and actions."""
+    """What the wrappers around an environment, and its subclass if `with_subclass`, do to what passes."""
 
-    def __init__(self, env: Env) -> None:
-        self.env, self.spaces, found = env, spaces_of(env), layers(env)
+    def __init__(self, env: Env, with_subclass: bool = True) -> None:
+        self.env, self.spaces, found = env, access.spaces_of(env), layers(env)
         self.normalisers = [each for each in found if library_name(each) == "VecNormalize" and each.norm_obs]
-        outer = single_space(env, "action")
-        rescalers = [single_space(each, "action") for each in found if library_name(each) == "RescaleAction"]
-        remote = {name for each in found if is_remote(each) for name in remote_wrappers(each)}
-        self.box: Box | None = rescalers[0] if rescalers else outer if "RescaleAction" in remote else None
-        known = PASSIVE | OF_REWARDS | _UNDONE | _CONTAINERS
-        others = {
-            type(each).__name__ for each in found if inner_layers(each) and library_name(each) not in known
-        }
-        self.others = ", ".join(sorted(others | remote - known))
+        outer, remote = access.single_space(env, "action"), map(remote_wrappers, filter(is_remote, found))
+        self.names = {type(each).__name__ for each in found if access.inner_layers(each)}.union(*remote)
+        boxes = (
+            access.single_space(each, "action") for each in found if library_name(each) == "RescaleAction"
+        )
+        self.box: Box | None = next(boxes, outer if "RescaleAction" in self.names else None)
+        unknown = self.names - PASSIVE - OF_REWARDS - _UNDONE - _CONTAINERS
+        for each in found:
+            if not library_name(each) and (
+                with_subclass if isinstance(each, BaseEnv) else access.inner_layers(each)
+            ):
+                unknown.add(type(each).__name__)
+        self.others = ", ".join(sorted(unknown))
         # Of those others: True or False, or None where they could not be tried.
-        self.alters_observations, self.alters_actions = self._probe() if self.others else (False, False)
-        if outer.shape != self.spaces.entries.shape or (
-            self.others and self.alters_actions is None and outer != (self.box or self.spaces.action_space())
+        self.alters_observations, self.alters_actions, self.alters_rewards = (
+            self._probe(outer) if unknown else (False, False, False)
+        )
+        if self.names & OF_REWARDS or any(vars(each).get("norm_reward") for each in found):
+            self.alters_rewards = True
+        if getattr(outer, "shape", None) != self.spaces.entries.shape or (
+            self.alters_actions is None and outer != (self.box or self.spaces.action_space())
         ):
             self.alters_actions = True
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"env": bare(self.env)}
+        return vars(self) | {"env": access.bare(self.env)}
 
-    def _probe(self) -> tuple[bool | None, bool | None]:
-        """Play a copy for a few steps, and compare what goes in and out with what the bare one sees."""
-        spaces, rng = self.spaces, np.random.default_rng(0)
-        observations = actions = False
+    def _probe(self, outer: Any) -> tuple[bool | None, ...]:
+        """Play a copy for a few steps, and compare what goes in and out with what the simulator has."""
+        spaces, altered = self.spaces, np.zeros(3, bool)
         with contextlib.suppress(Exception):  # a user's wrapper can raise anything
-            own = {"episode_blocks": spaces.episode_blocks, "view": spaces.task.view, "power_rule": "equal"}
-            settings = make_settings(spaces.task.name, spaces.scenario, **own)
-            env = WrapperCopy(self.env, settings, PASSIVE | OF_REWARDS | _UNDONE).build()[0]
-            driver = Driver(env)
+            quick = {"episode_blocks": spaces.episode_blocks, "view": spaces.task.view, "power_rule": "equal"}
+            settings = make_settings(spaces.task.name, spaces.scenario, **quick)
+            env = EnvCopy(self.env, lambda _: settings, LEFT_OUT | {"VecNormalize"}).build()[0]
+            driver, bare = Driver(env), spaces.action_space()
+            space = copy.deepcopy(bare if (type(outer), outer.shape) == (type(bare), bare.shape) else outer)
+            space.seed(0)
             observation = driver.reset(0)
             for _ in range(_PROBE_STEPS):
-                observations |= not (isinstance(observation, np.ndarray) and is_current(env, observation))
-                action = spaces.entries.sample(rng, () if driver.is_single else (driver.batch,))
-                driver.runners[0].log = []
-                observation, _, ended = driver.step(action)
-                actions |= not same(np.asarray(action), np.concatenate(from_each(env, "last_actions")))
-                actions |= sum(each.action is not None for each in driver.runners[0].log) > 1  # repeated
+                altered[0] |= not (isinstance(observation, np.ndarray) and is_current(env, observation))
+                actions = np.array([space.sample() for _ in range(driver.batch)])
+                driver.start_logs()
+                observation, reward, ended = driver.step(
+                    self.outward(actions[0] if driver.is_single else actions)
+                )
+                logs = [runner.log or [] for runner in driver.runners]
+                altered[1] |= sum(event.action is not None for event in logs[0]) != 1
+                altered[1] = altered[1] or not same(
+                    actions, np.concatenate(access.from_each(env, "last_actions"))
+                )
+                altered[2] |= not is_same_reward(reward, [sum(event.reward for event in log) for log in logs])
                 observation = driver.reset() if ended and not driver.has_reset_itself() else observation
-            return observations, actions
-        return observations or None, actions or None
+            return tuple(altered.tolist())
+        return tuple(each or None for each in altered.tolist())
 
     @property
     def changes_observations(self) -> bool | None:
@@ -117,14 +118,17 @@ class Wrapping:
     def outward(self, action: Array) -> Array:
         if self.box is None:
             return action
-        return np.asarray(
-            self.box.low + (np.asarray(action) + 1) / 2 * (self.box.high - self.box.low), np.float32
-        )
+        low, high = self.box.low, self.box.high
+        outer = np.asarray(low + (np.asarray(action) + 1) / 2 * (high - low), np.float32)
+        if self.spaces.scenario.has_traffic:  # only -1 silences a UE, and the wrapper may round it upwards
+            inward = rescale_box(Box(-1.0, 1.0, low.shape), low, high)[2]
+            outer -= ((action <= -1) & (inward(outer) > -1)) * 4 * np.spacing(np.abs(low) + np.abs(high))
+        return outer
 
 
 def plain_layer(env: Env) -> Env:
     """The outermost one whose observations and actions are the bare environment's."""
-    return next((each for each in layers(env) if Wrapping(each).is_plain), env.unwrapped)
+    return next((each for each in layers(env) if Wrapping(each, False).is_plain), env.unwrapped)
 
 
 def is_same_reward(outer: Any, paid: list[Array | float]) -> bool:
@@ -134,33 +138,6 @@ def is_same_reward(outer: Any, paid: list[Array | float]) -> bool:
     given = np.ravel(outer).tolist()
     own = [each for batch in paid for each in np.ravel(batch).tolist()]
     return len(given) == len(own) and all(map(partial(math.isclose, rel_tol=1e-5, abs_tol=1e-6), given, own))
-
-
-def changes_rewards(env: Env, settings: Settings, has_played: bool) -> bool | None:
-    """None if that cannot be told. Wrappers that a policy `has_played` through were watched meanwhile."""
-    if wrapper_names(env) & OF_REWARDS:
-        return True
-    found = [each for each in layers(env) if inner_layers(each) or is_remote(each)]
-    if has_played or all(library_name(each) in PASSIVE | _CONTAINERS for each in found):
-        return False
-    with contextlib.suppress(Exception):  # a user's wrapper can raise anything
-        driver = Driver(copied := WrapperCopy(env, settings.changed(power_rule="equal")).build()[0])
-        (space := copy.deepcopy(copied.action_space)).seed(0)
-        driver.reset(0)
-        for _ in range(_PROBE_STEPS):
-            for runner in driver.runners:
-                runner.log = []
-            is_vec_env = hasattr(copied, "env_method")
-            action = np.array([space.sample() for _ in range(driver.batch)]) if is_vec_env else space.sample()
-            _, reward, ended = driver.step(action)
-            if not is_same_reward(
-                reward, [sum(each.reward for each in runner.log or ()) for runner in driver.runners]
-            ):
-                return True
-            if ended and not driver.has_reset_itself():
-                driver.reset()
-        return False
-    return None
 
 
 def warn_of_time_limits(env: Env, settings: Settings) -> None:

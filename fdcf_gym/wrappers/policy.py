@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym.policies.access import (
-    from_each,
-    same,
-)
+from fdcf_gym.policies.access import from_each, same, spaces_of
 from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker
@@ -72,8 +69,8 @@ def make_policy(name: str | os.PathLike[str], env: Env, seed: int | None = None)
     Example:
         >>> action, _ = fdcf_gym.make_policy("newton", env).predict(observation)
     """
-    wrapping = Wrapping(env)
-    source = find_policy(name, wrapping.spaces)
+    source = find_policy(name, spaces_of(env))
+    wrapping = Wrapping(env, with_subclass=not source.is_users)  # a user's policy may be made for it
     given = env
     if source.is_own_code and not wrapping.is_plain:  # it reads the spaces itself, so it gets the bare ones
         given = plain_layer(env)

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym.policies.access import layers, single_space
-from fdcf_gym.policies.source import Predictor
+from fdcf_gym.policies.access import layers, library_name, single_space
+from fdcf_gym.policies.source import Env, Predictor
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.wrappers.copy import library_name
 from fdcf_gym.wrappers.driver import has_masks
 from fdcf_gym.wrappers.effects import Wrapping
+
+_FIX = "Give compare the environment that it was trained on: (model, its_env)."
 
 
 class Sb3Metadata:
@@ -21,10 +22,12 @@ class Sb3Metadata:
         self.observation_space = attributes.get("observation_space")
         self.action_space = attributes.get("action_space")
         self.is_trained = bool(attributes.get("num_timesteps"))
-        self._seen = attributes.get("_last_obs")  # `load(env=...)` clears it
+        self._seen: Any = attributes.get("_last_obs")  # `load(env=...)` clears it
+        self.has_observation = self._seen is not None
+        self._original: Any = attributes.get("_last_original_obs")  # from before VecNormalize
         # An on-policy algorithm keeps the original only under VecNormalize; the others always do.
         tells = self.is_trained and "gae_lambda" in attributes
-        self.had_vec_normalize = attributes.get("_last_original_obs") is not None if tells else None
+        self.had_vec_normalize = self._original is not None if tells else None
         self.is_maskable = any(
             "Maskable" in kind.__name__ for kind in attributes.get("policy_class", object).__mro__
         )
@@ -34,19 +37,37 @@ class Sb3Metadata:
         )
 
     def saw_raw(self, spaces: TaskSpaces) -> bool | None:
-        """None where it cannot be told."""
-        if isinstance(self._seen, np.ndarray) and self._seen.shape[-1:] == (spaces.observed.size,):
-            return spaces.looks_raw(self._seen)
-        return None
+        """Whether it was trained on the environment's own observations; None where that cannot be told."""
+        if np.shape(self._seen)[-1:] != (spaces.observed.size,):
+            return None
+        if not spaces.looks_raw(seen := np.asarray(self._seen)):
+            return False
+        if _is_telling(spaces, seen):
+            return True
+        is_zeroed = np.shape(self._original) == seen.shape and _is_telling(spaces, self._original)
+        return False if is_zeroed else None
 
-    def warn_if_maybe_normalised(self, name: str) -> None:
+    def saw_raw_rows(self) -> bool:
+        """The same for a model that acts for one UE, whose observation starts with a 0 or a 1."""
+        return not isinstance(self._seen, np.ndarray) or bool(np.isin(self._seen[..., 0], (0, 1)).all())
+
+    def warn_if_maybe_normalised(self, name: str, spaces: TaskSpaces) -> None:
         """For a model that will get raw observations."""
-        if self._seen is None and self.had_vec_normalize:
+        if self.saw_raw(spaces) is not None:
+            return
+        if self.had_vec_normalize:
             warnings.warn(
                 f"{name} was trained under VecNormalize, and gets raw observations here. Unless that had "
                 "norm_obs=False, its score is wrong: give fdcf_gym.compare (model, its_vec_normalize).",
                 stacklevel=2,
             )
+        elif np.shape(self._seen)[-1:] == (spaces.observed.size,):
+            warnings.warn(f"{name} may have been trained on normalised observations. {_FIX}", stacklevel=2)
+
+
+def _is_telling(spaces: TaskSpaces, observation: Any) -> bool:
+    """Normalising turns what never changes, such as given gains, into zeros, and those can pass for raw."""
+    return not (spaces.looks_raw(0 * observation) and spaces.looks_raw(-observation.round(2)))
 
 
 class TrainedWrappedError(UserError):
@@ -58,7 +79,7 @@ class TrainedWrappedError(UserError):
 
 def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> None:
     """Whether a Stable-Baselines3 model fits these wrappers, as far as its metadata tells."""
-    env, fix = wrapping.env, "Give compare the environment that it was trained on: (model, its_env)."
+    env, fix = wrapping.env, _FIX
     observed, acted = single_space(env, "observation"), single_space(env, "action")
     if getattr(metadata.observation_space, "shape", None) != observed.shape or metadata.action_space != acted:
         raise UserError(
@@ -68,14 +89,14 @@ def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> No
     # The shapes can agree, though no entry does.
     if note and note["scenario"]["num_dl"] != num_dl and not wrapping.spaces.form.fits_any_size:
         raise UserError(f"{name} was trained with num_dl={note['scenario']['num_dl']}, not {num_dl}. {fix}")
-    saw_raw, names = metadata.saw_raw(wrapping.spaces), {library_name(each) for each in layers(env)}
+    saw_raw, names = metadata.saw_raw(wrapping.spaces), wrapping.names
     if wrapping.changes_observations is False:
         if saw_raw is False:
             raise UserError(
                 f"{name} was trained on normalised or changed observations, but would get raw ones. {fix}"
             )
         if "VecNormalize" not in names:
-            metadata.warn_if_maybe_normalised(name)
+            metadata.warn_if_maybe_normalised(name, wrapping.spaces)
     if saw_raw and (wrapping.normalisers or "NormalizeObservation" in names):
         raise UserError(f"{name} was trained on raw observations, but would get normalised ones. {fix}")
     if wrapping.normalisers and saw_raw is None and metadata.had_vec_normalize is False:
@@ -94,6 +115,17 @@ def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> No
         if metadata.had_masks:
             raise UserError(doubt)
         warnings.warn(f"{doubt} Unless it was trained without masks, its score is wrong.", stacklevel=2)
+
+
+def check_rows_as_trained(env: Env, name: str, metadata: Sb3Metadata) -> None:
+    """The same for a model that acts for one UE of a parallel environment."""
+    fix = "Give compare an object whose predict normalises each row as in training, and then asks the model."
+    if not metadata.saw_raw_rows() and library_name(env):
+        raise UserError(f"{name} was trained on normalised observations, but would get raw ones. {fix}")
+    if metadata.had_vec_normalize and not (metadata.saw_raw_rows() and metadata.has_observation):
+        warnings.warn(
+            f"{name} was trained under VecNormalize, which may have normalised. {fix}", stacklevel=2
+        )
 
 
 def through_wrappers(wrapping: Wrapping, name: str, refusal: TrainedWrappedError) -> Predictor:

@@ -1,0 +1,66 @@
+"""Whether a user's functions are still the same after a pause or on a worker, as real blocks show it."""
+
+import warnings
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdcf_gym.envs.runner import Runner
+from fdcf_gym.envs.settings import Settings, make_settings
+from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.files import Save
+
+_SAMPLE_SEED = 4 * 10**11  # apart from the drops of training, validation and evaluation
+_SAMPLE_BLOCKS = 4
+_SAMPLE_DEADLINES = 3  # with traffic, so that the queues fill
+
+
+def are_close(now: ArrayLike, stored: ArrayLike) -> bool:
+    """Equal but for what another processor's rounding does to a solver."""
+    first, second = np.asarray(now), np.asarray(stored)
+    return first.shape == second.shape and bool(np.abs(first - second).max() <= 3e-4 * np.abs(second).max())
+
+
+def changed_function(folder: Path, settings: Iterable[str]) -> UserError:
+    return UserError(
+        f"Cannot resume {folder}: blocks that were played before give other figures now, so "
+        f"{' or '.join(settings)} has changed. Restore the function, or give another --out."
+    )
+
+
+def sample_rewards(settings: Settings, save: Save | None = None) -> list[float]:
+    """The rewards of some fixed blocks under fixed random actions. Nothing, if a function refuses one."""
+    scenario, has_traffic = settings.scenario, settings.spaces.scenario.has_traffic
+    with warnings.catch_warnings(action="ignore"):  # the user has had them
+        quick = make_settings("schedule" if has_traffic else "power", scenario, power_rule="equal")
+    runner, rng = Runner(quick), np.random.default_rng(_SAMPLE_SEED)
+    try:
+        runner.reset([rng])
+        blocks = _SAMPLE_DEADLINES * scenario.deadline_blocks if has_traffic else _SAMPLE_BLOCKS
+        return [runner.step(quick.spaces.entries.sample(rng, (1,))).reward.item() for _ in range(blocks)]
+    except UserError:  # the policies' own blocks may still suit it
+        return []
+
+
+def is_same_sample(now: list[float], before: list[float]) -> bool:
+    return now == before or are_close(now, before)
+
+
+def check_on_workers(settings: Settings, workers: Workers) -> None:
+    """A function goes to a worker with its module's values, unless that is installed or cannot be pickled."""
+    if not settings.scenario.functions or workers == Workers():
+        return
+    here = sample_rewards(settings)
+    jobs = {f"sample-{index}": partial(sample_rewards, settings) for index in range(workers.count)}
+    samples = dict(workers.run(jobs, Path()))
+    differs = not all(is_same_sample(there, here) for there in samples.values())
+    if differs and is_same_sample(sample_rewards(settings), here):  # else it is random, and tells nothing
+        raise UserError(
+            f"{' or '.join(settings.scenario.functions)} gives other figures on a worker than here. Most "
+            "likely it reads a value that was changed after its module was imported. Pass that value with "
+            "functools.partial, or use one worker."
+        )

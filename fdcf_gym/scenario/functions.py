@@ -1,0 +1,77 @@
+"""What the settings that take a user's function share: naming it, copying it, and comparing two."""
+
+import copy
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from fdcf_gym.support.copies import ByValue
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.imports import import_callable, is_import_name
+
+
+class NamedFunction(str):
+    """A function's name, "module:function", which carries the function.
+
+    So a copy or a worker does not import the name again, and find another version of the module.
+    """
+
+    function: Callable[..., Any]
+
+    def __new__(cls, name: str, function: Callable[..., Any]) -> Self:
+        named = super().__new__(cls, name)
+        named.function = function
+        return named
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NamedFunction, (str(self), ByValue(self.function))
+
+
+def is_function(given: object) -> bool:
+    return callable(given) or (isinstance(given, str) and is_import_name(given))
+
+
+def named_function(setting: str, given: object) -> NamedFunction:
+    """From a function or from its name."""
+    if isinstance(given, NamedFunction):
+        return given
+    if isinstance(given, str) and is_import_name(given):
+        return NamedFunction(given, import_callable(given))
+    if not callable(given):
+        raise UserError(f"{setting} must be a function, or its name as 'module:function', not {given!r}.")
+    name = f"{getattr(given, '__module__', '')}:{getattr(given, '__qualname__', type(given).__name__)}"
+    return NamedFunction(name, given)
+
+
+def _are_alike(first: Any, second: Any) -> bool:
+    if isinstance(first, Mapping):
+        return first.keys() == second.keys() and all(_are_alike(first[key], second[key]) for key in first)
+    if isinstance(first, tuple):
+        return len(first) == len(second) and all(map(_are_alike, first, second))
+    if np.ndim(first) == np.ndim(second) == 0:  # far quicker for a reward
+        return bool(first == second or abs(first - second) <= 1e-6 * abs(second))
+    return bool(np.allclose(first, second, rtol=1e-6, atol=0))
+
+
+def _call_both(setting: str, played: NamedFunction, expected: NamedFunction, *arguments: object) -> Any:
+    # Either may change its arguments, or draw from a generator among them.
+    wanted = expected.function(*map(_copied, arguments))
+    if not _are_alike(result := played.function(*arguments), wanted):
+        raise UserError(
+            f"This environment's {setting} differs from the comparison's, {expected}, on a block that was "
+            f"played, so the scores could not be compared. Give all environments the same {setting}."
+        )
+    return result
+
+
+def _copied(argument: Any) -> Any:
+    if isinstance(argument, dict):  # far quicker than a deep copy
+        return {name: copy.copy(value) for name, value in argument.items()}
+    return copy.deepcopy(argument) if isinstance(argument, np.ndarray | np.random.Generator) else argument
+
+
+def checked_against(setting: str, played: NamedFunction, expected: NamedFunction) -> NamedFunction:
+    """`played`, made to raise at any call whose result is not that of `expected`."""
+    return NamedFunction(played, partial(_call_both, setting, played, expected))

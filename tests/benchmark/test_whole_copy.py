@@ -1,0 +1,203 @@
+"""Under any stack of wrappers and subclasses, `compare` gives what a loop by hand gives, or refuses."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from helpers import SMALL, make, make_batch, play
+from hypothesis import event, given, settings
+from hypothesis import strategies as st
+from pettingzoo.utils import BaseParallelWrapper, aec_to_parallel, parallel_to_aec
+from replays import TRAFFIC
+from stable_baselines3 import PPO
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+import fdcf_gym
+from fdcf_gym.jobs.shards import evaluation_seeds
+
+SEEDS = evaluation_seeds(0, 3)
+Plain = type(make().unwrapped)
+
+
+class Sensitive:
+    """Its action depends on every entry that it is shown."""
+
+    def predict(self, observation, deterministic=True):
+        flat = np.ravel(observation).astype(float)
+        return 0.8 * np.sin(flat @ np.cos(np.arange(flat.size)) + np.arange(6)), None
+
+
+class HalvedActions(Plain):
+    def step(self, action):
+        return super().step(np.asarray(action) / 2)
+
+
+class WithOffset(Plain):
+    def __init__(self, **given):
+        super().__init__(**given)
+        self.offset = 0.0
+
+    def step(self, action):
+        observation, reward, *rest = super().step(action)
+        return observation + np.float32(self.offset), 2 * reward, *rest
+
+
+def with_offset():
+    (env := WithOffset(**SMALL)).offset = 0.25
+    return env
+
+
+def patched():
+    step = (env := Plain(**SMALL)).step
+    env.step = lambda action: step(-np.asarray(action))
+    return env
+
+
+class Shows(gym.Wrapper):
+    """Adds to the observation something that the layers within have made."""
+
+    def __init__(self, env, read):
+        super().__init__(env)
+        self.read, self.episodes = read, 0
+
+    def reset(self, **options):
+        self.episodes += 1
+        return self.env.reset(**options)
+
+    def step(self, action):
+        observation, reward, *ends, info = self.env.step(action)
+        return observation + np.float32(self.read(self, reward, info)), reward, *ends, info
+
+
+class Repeats(gym.Wrapper):
+    def step(self, action):
+        result = self.env.step(action)
+        return result if result[3] else self.env.step(action)
+
+
+class LosesSeed(gym.Wrapper):
+    def reset(self, *, seed=None, options=None):
+        return self.env.reset(seed=seed + 1)
+
+
+BASES = {"made": make, "halved": lambda: HalvedActions(**SMALL), "offset": with_offset, "patched": patched}
+WRAPPERS = {
+    "scaled reward": lambda env: wrappers.TransformReward(env, lambda reward: reward / 7),
+    "clipped reward": lambda env: wrappers.ClipReward(env, -1, 1),
+    "shows reward": lambda env: Shows(env, lambda self, reward, info: reward / 10),
+    "shows episodes": lambda env: Shows(env, lambda self, reward, info: self.episodes),
+    "shows info": lambda env: Shows(env, lambda self, reward, info: len(info)),
+    "monitor": Monitor,
+    "clipped action": wrappers.ClipAction,
+    "scaled action": lambda env: wrappers.TransformAction(env, lambda action: 0.7 * action, None),
+    "sticky action": lambda env: wrappers.StickyAction(env, 0.5),
+    "stacked": lambda env: wrappers.FrameStackObservation(env, 2),
+    "delayed": lambda env: wrappers.DelayObservation(env, 1),
+    "time limit": lambda env: wrappers.TimeLimit(env, 50),
+    "repeats": Repeats,
+    "loses seed": LosesSeed,
+}
+
+
+def by_hand(env):
+    """The mean reward of the blocks that the simulator played."""
+    env.unwrapped.runner.log = log = []
+    for seed in SEEDS:
+        play(env, Sensitive(), seed)
+    return np.mean([each.info["reward"] for each in log if each.info])
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=120)
+@given(st.sampled_from(list(BASES)), st.lists(st.sampled_from(list(WRAPPERS)), max_size=5))
+def test_compare_equals_a_loop_by_hand_or_refuses(base, names):
+    env = BASES[base]()
+    for name in names:
+        env = WRAPPERS[name](env)
+    if "loses seed" in names:
+        event("refused")
+        with pytest.raises(ValueError, match="seed"):
+            fdcf_gym.compare(env, {"mine": Sensitive()}, episodes=len(SEEDS))
+        return
+    result = fdcf_gym.compare(env, {"mine": Sensitive()}, episodes=len(SEEDS))
+    assert result.policies["mine"]["reward"] == pytest.approx(by_hand(env))
+
+
+def test_a_baseline_is_refused_where_a_subclass_changes_its_actions():
+    with pytest.raises(ValueError, match="HalvedActions"):
+        fdcf_gym.make_policy("newton", HalvedActions(**SMALL))
+
+
+def sensitive(env):
+    return Sensitive()
+
+
+def test_a_users_named_policy_plays_on_their_subclass():
+    result = fdcf_gym.compare(HalvedActions(**SMALL), [f"{__name__}:sensitive"], episodes=len(SEEDS))
+    assert next(iter(result.policies.values()))["reward"] == pytest.approx(by_hand(HalvedActions(**SMALL)))
+
+
+def test_the_copy_draws_frames_but_opens_no_window(monkeypatch):
+    class Looks(Sensitive):
+        def predict(self, frame, deterministic=True):
+            assert frame.shape[-1] == 3
+            return super().predict(frame.mean((0, 1)))
+
+    filmed = wrappers.AddRenderObservation(make(render_mode="rgb_array", episode_blocks=1))
+    assert np.isfinite(fdcf_gym.compare(filmed, {"it": Looks()}, episodes=1).policies["it"]["reward"])
+    monkeypatch.setattr("fdcf_gym.envs.viewer.Viewer.render", lambda *_: pytest.fail("drawn"))
+    fdcf_gym.compare(make(render_mode="human"), {"it": Sensitive()}, episodes=1)
+
+
+def test_a_wide_batch_is_played_once():
+    shown = []
+
+    class Counts:
+        def predict(self, observations):
+            shown.append(len(observations))
+            return np.zeros((len(observations), 6)), None
+
+    fdcf_gym.compare(make_batch(16, episode_blocks=1), {"it": Counts()}, episodes=20)
+    assert shown == [16, 16]
+
+
+class Negated(BaseParallelWrapper):
+    def step(self, actions):
+        return self.env.step({agent: -action for agent, action in actions.items()})
+
+
+def test_pettingzoos_wrappers_and_converters_are_played_through():
+    def reward(value, env):
+        policy = type("Rows", (), {"predict": lambda self, rows: (np.full((len(rows), 1), value), None)})()
+        return fdcf_gym.compare(env, {"it": policy}, episodes=2).policies["it"]["reward"]
+
+    converted = aec_to_parallel(parallel_to_aec(Negated(fdcf_gym.parallel_env(**SMALL))))
+    assert reward(0.5, converted) == reward(-0.5, fdcf_gym.parallel_env(**SMALL))
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.05, 1), (0, 1), (100, 100.7), (-3, 0.3)])
+def test_a_rescaled_scheduler_silences_the_same_ues(low, high):
+    def scheduled(env):
+        return [step[4]["scheduled"] for step in play(env, "triage")]
+
+    def busy():
+        return make("schedule", **TRAFFIC, dl_traffic_mbps=60)
+
+    rescaled = wrappers.RescaleAction(busy(), np.float32(low), np.float32(high))
+    np.testing.assert_array_equal(scheduled(rescaled)[:2], scheduled(busy())[:2])
+    assert (rescaled.func(fdcf_gym.make_policy("all", rescaled)._wrapping.outward(-np.ones(6))) <= -1).all()
+
+
+def test_normalised_constant_gains_do_not_pass_for_raw():
+    gains = {"beta_ul": np.random.default_rng(0).uniform(1e-11, 1e-10, (3, 4))}
+
+    def fixed():
+        return gym.make("FDCellFreePilot-v0", gains=gains, duplex="simplex", num_pilots=2)
+
+    model = PPO("MlpPolicy", normalised := VecNormalize(DummyVecEnv([fixed])), n_steps=64, n_epochs=1).learn(
+        64
+    )
+    fdcf_gym.compare(normalised, {"it": model}, episodes=1)
+    with pytest.raises(ValueError, match="normalised"):
+        fdcf_gym.compare(fixed(), {"it": model}, episodes=1)
