@@ -25,9 +25,13 @@ class Dcc(Baseline):
     rule = "dcc"
 
     def choose(self, fields: Arrays) -> Array:
-        each = self._knowledge()
         return np.array(
-            [clustered_links(self.rule, own["beta_dl"], own["pilots"], own["modes"]) for own in each]
+            [
+                clustered_links(
+                    self.rule, known["beta_dl"], known["pilots"], known["modes"], known.get("scheduled")
+                )
+                for known in self._knowledge()
+            ]
         )
 
 

@@ -57,7 +57,14 @@ def largest_links(beta_dl: Array) -> Array:
     return links
 
 
-def clustered_links(rule: str, beta_dl: Array, pilots: Array, modes: Array) -> Array:
-    """By one of `CLUSTER_RULES`, among the APs that send."""
-    heard = beta_dl * sends(modes)[..., None, :]
-    return dcc_links(heard, pilots[..., : beta_dl.shape[-2]]) if rule == "dcc" else largest_links(heard)
+def clustered_links(
+    rule: str, beta_dl: Array, pilots: Array, modes: Array, served: Array | None = None
+) -> Array:
+    """The links (..., K, M) of one of `CLUSTER_RULES`, between the APs that send and the UEs that are served.
+
+    `served` (..., U) is None if all are. A silent UE sends no pilot, so it takes no AP from another.
+    """
+    dl = slice(beta_dl.shape[-2])
+    active = True if served is None else served[..., dl, None]
+    heard = beta_dl * sends(modes)[..., None, :] * active
+    return active & (dcc_links(heard, pilots[..., dl]) if rule == "dcc" else largest_links(heard))

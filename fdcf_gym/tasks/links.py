@@ -38,7 +38,7 @@ class Links(Decision):
     def direct_choice(self, rule: str, network: Network) -> Array:
         if rule in CLUSTER_RULES:
             beta_dl = network.beta[:, : network.scenario.num_dl]
-            return clustered_links(rule, beta_dl, network.pilots, network.modes)
+            return clustered_links(rule, beta_dl, network.pilots, network.modes, network.served)
         return links_on(margins_of(network)) if rule == "ratio" else super().direct_choice(rule, network)
 
     def entries(self, scenario: Scenario) -> Entries:
