@@ -4,20 +4,29 @@ from functools import partial
 
 import numpy as np
 
+from fdcf_gym.baselines.search import own_keys
+from fdcf_gym.baselines.tuning import is_roomy
+from fdcf_gym.envs.runner import Runner
+from fdcf_gym.envs.settings import make_settings
+from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.model.modes import BOTH, strongest_modes
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.encoding import expand, gain_scale
 from fdcf_gym.tasks.mode_worth import ModeWorth
 
 SWEEPS = 4
 LEAST_GAIN = 1e-3  # bit/s/Hz: the model is not trusted with less
+_DRAWS = 16
+_DENSE_SNR = 0.5  # of the median link, at the UL budget. The default network's is about 0.08
 
 
 class Greedy(Baseline):
     """One AP after another takes the mode that the approximate model values most. It knows only the gains.
 
-    It climbs from `strongest`, and from `both` where that is allowed, and keeps the better result.
+    It climbs from `strongest`, and from `both` where that is allowed, and keeps the better result. The model
+    misjudges small, crowded and dense networks, so there a simulation picks from the results and starts.
     """
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
@@ -28,8 +37,29 @@ class Greedy(Baseline):
         worth = ModeWorth(self.scenario)
         gains, reliance, order = worth.read(fields)
         climb = partial(worth.climb, gains, order, sweeps=SWEEPS, least_gain=LEAST_GAIN, threads=self.threads)
-        modes, reached = climb(strongest_modes(self.scenario, reliance))
-        if self.scenario.num_modes <= BOTH:
-            return modes
-        from_both, also_reached = climb(np.full(modes.shape, BOTH))
-        return np.where((also_reached >= reached)[:, None], from_both, modes)
+        starts = [strongest_modes(self.scenario, reliance)]
+        if self.scenario.num_modes > BOTH:
+            starts.insert(0, np.full(order.shape, BOTH))
+        ends, worths = zip(*map(climb, starts), strict=True)
+        candidates = np.stack([*ends, *starts], 1)
+        best = np.argmax(worths, 0)
+        for env in np.flatnonzero(self._doubts_model(fields)).tolist():
+            best[env] = np.argmax(self._simulated(candidates[env], fields, env))
+        return np.asarray(candidates[np.arange(len(best)), best])
+
+    def _doubts_model(self, fields: Arrays) -> Array:
+        is_dense = expand(np.median(fields["gain"], (1, 2))) > _DENSE_SNR
+        return np.asarray(is_dense | (not is_roomy(self.scenario)))
+
+    def _simulated(self, candidates: Array, fields: Arrays, env: int) -> list[float]:
+        """The mean reward of each row of modes, on random fading over the observed gains of network `env`."""
+        scenario = self.scenario
+        beta, beta_cci, beta_ap = (
+            expand(fields[name][env]) / gain_scale(scenario) for name in ("gain", "gain_cci", "gain_ap")
+        )
+        beta_dl, beta_ul = np.split(beta, [scenario.num_dl])
+        gains = {"beta_dl": beta_dl, "beta_ul": beta_ul, "beta_cci": beta_cci, "beta_ap": beta_ap}
+        runner = Runner(make_settings("mode", scenario), _DRAWS)
+        runner.simulator.place(Drops.of([drop_of_gains(key, gains) for key in own_keys(0, _DRAWS)]))
+        runner.network.set_pilots(np.tile(fields["pilots"][env].argmax(-1), (_DRAWS, 1)))
+        return [runner.try_choice(np.tile(modes, (_DRAWS, 1)))["reward"].mean() for modes in candidates]

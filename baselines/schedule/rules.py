@@ -21,11 +21,14 @@ class Scheduler(Baseline):
     @abstractmethod
     def _weights(self, demand: Demand) -> Array: ...
 
+    def _demand(self, fields: Arrays) -> Demand:
+        return self._read(fields)
+
     def _served(self, demand: Demand) -> Array:
         return np.asarray(demand.waiting)
 
     def choose(self, fields: Arrays) -> Array:
-        demand = self._read(fields)
+        demand = self._demand(fields)
         return weights_to_action(self._weights(demand), self._served(demand))
 
 

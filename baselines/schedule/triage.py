@@ -6,8 +6,12 @@ Its constants were tuned on validation drops, at the defaults and at K = L = 20 
 import numpy as np
 
 from fdcf_gym.baselines.schedule.rules import Scheduler
-from fdcf_gym.support.types import Array
+from fdcf_gym.baselines.tuning import is_roomy
+from fdcf_gym.model.approximate import approximate_problem
+from fdcf_gym.model.traffic import silenced
+from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.demand import Demand
+from fdcf_gym.tasks.large_scale import observed_network
 
 
 def log_weight(demand: Demand) -> Array:
@@ -21,6 +25,14 @@ def log_margin(demand: Demand) -> Array:
 
 
 class Triage(Scheduler):
+    def _demand(self, fields: Arrays) -> Demand:
+        if is_roomy(self.scenario):
+            return super()._demand(fields)
+        # Idle UEs send no pilot and get no beam. Counting them here would put easy packets out of reach.
+        beta, beta_cci, *rest = observed_network(self.scenario, fields)
+        gains = silenced(self.scenario, beta, beta_cci, fields["queue"].sum(-1) > 0)
+        return Demand(approximate_problem(self.scenario, *gains, *rest), fields)
+
     def _weights(self, demand: Demand) -> Array:
         return np.asarray(np.exp(log_weight(demand)))
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import make, make_batch, mean_reward, play
 
 import fdcf_gym
-from fdcf_gym.baselines.modes.greedy import LEAST_GAIN, SWEEPS
+from fdcf_gym.baselines.modes.greedy import LEAST_GAIN, SWEEPS, Greedy
 from fdcf_gym.model import approximate
 from fdcf_gym.model.consumption import consumed_w, upkeep
 from fdcf_gym.model.modes import strongest_modes
@@ -54,6 +54,7 @@ def plain_greedy(scenario, known):
 @pytest.mark.parametrize("settings", SETTINGS, ids=str)
 def test_the_kernel_values_and_chooses_as_the_plain_form_does(settings, monkeypatch):
     monkeypatch.setattr(approximate, "_LEAK_PAST_MMSE", mode_worth.MMSE_LEAK)
+    monkeypatch.setattr(Greedy, "_doubts_model", lambda self, fields: False)
     envs, rng = make_batch(3, "mode", **settings), np.random.default_rng(0)
     observations, _ = envs.reset(seed=1)
     scenario, each = envs.unwrapped.scenario, envs.unwrapped.knowledge()
