@@ -25,6 +25,10 @@ class Newton(PowerPolicy):
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
 
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
+        return self.solve(problem, fields)
+
+    def solve(self, problem: PowerProblem, fields: Arrays) -> Array:
+        """The levels (batch, U) for any batch of problems. `fields` gives the objective's own state."""
         scenario, objective = self.scenario, self.spaces.objective
         if scenario.objective == "min":  # the least rate has an exact solution
             return np.array([max_min_levels(problem.at(env)) for env in range(len(problem.snr))])

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from fdcf_gym.baselines.powers.base import PowerPolicy
 from fdcf_gym.baselines.powers.max_min import max_min_levels
 from fdcf_gym.baselines.powers.newton import Newton
+from fdcf_gym.baselines.powers.wmmse import wmmse_levels
 from fdcf_gym.model.block import transmitted
 from fdcf_gym.model.consumption import upkeep
 from fdcf_gym.model.rates import PowerProblem
@@ -20,15 +21,37 @@ Rewards = Callable[[PowerProblem, Array], Array]  # of one block, for levels (tr
 
 _LOWEST_LOG_LEVEL = -21.0
 _FIRST_STEP = 3.0  # the solver's is as long as the slope, so the reward is scaled to that, whatever its unit
-_LOG_STEP = 1e-6  # of the forward differences
+_LOG_STEPS = 1e-6, 1e-3, 1e-2, 1e-1  # of the forward differences
+_SLOPE_TOLERANCE = 0.02
+_QUIET_DOWNLINK = 1e-3  # of equal power: a start near the optimum that favours the uplink
+_START_SNRS = 1, 10, 1000  # from low powers, a climb keeps floors that it would not reach from high ones
+_MAX_SWITCHES = 8  # each costs one solve for every UE
 _MAX_ITERATIONS = 100
 _ROUNDING = 2e-5  # bounds the error of an observed SNR, which can tip a reward that jumps
 
 
-def _climb(problem: PowerProblem, rewards: Rewards, start: Array) -> list[Array]:
+def _slope(problem: PowerProblem, rewards: Rewards, log_level: Array, step: float) -> Array:
+    nudged = rewards(problem, np.exp(log_level + step * np.eye(log_level.size + 1, log_level.size, -1)))
+    return np.asarray((nudged[1:] - nudged[0]) / step)
+
+
+def _finest_step(problem: PowerProblem, rewards: Rewards) -> float:
+    """The smallest finite-difference step that the reward's rounding, such as float32's, does not swamp.
+
+    Such a step finds a slope at equal power, and about the same one as a step three times as long.
+    """
+    log_level = np.log(np.maximum(problem.in_proportion(1.0), np.exp(_LOWEST_LOG_LEVEL)))
+    for step in _LOG_STEPS:
+        fine, coarse = (_slope(problem, rewards, log_level, size) for size in (step, 3 * step))
+        if np.linalg.norm(fine - coarse) < _SLOPE_TOLERANCE * np.linalg.norm(coarse):
+            return step
+    return _LOG_STEPS[-1]
+
+
+def _climb(problem: PowerProblem, rewards: Rewards, start: Array, step: float) -> list[Array]:
     """SLSQP on the logarithms of the levels. Returns the ever better points that it met."""
     rows, scale = problem.limit_rows()[: problem.scenario.num_aps], 1.0
-    nudges, found, best = _LOG_STEP * np.eye(start.size + 1, start.size, -1), [], -np.inf
+    found, best = [], -np.inf
 
     def loss(log_level: Array) -> float:
         nonlocal best
@@ -41,8 +64,7 @@ def _climb(problem: PowerProblem, rewards: Rewards, start: Array) -> list[Array]
         return float(-scale * reward)
 
     def slope(log_level: Array) -> Array:
-        each = rewards(problem, np.exp(log_level + nudges))
-        return np.asarray(-scale * (each[1:] - each[0]) / _LOG_STEP)
+        return -scale * _slope(problem, rewards, log_level, step)
 
     first = np.log(np.clip(start, np.exp(_LOWEST_LOG_LEVEL), 1))
     scale = _FIRST_STEP / (float(np.linalg.norm(slope(first))) or 1.0)
@@ -59,8 +81,15 @@ def _climb(problem: PowerProblem, rewards: Rewards, start: Array) -> list[Array]
     return found
 
 
+def _spread_starts(problem: PowerProblem, is_dl: Array) -> list[Array]:
+    """Levels that lead to different local optima: equal power, that with a quiet downlink, and equal SNRs."""
+    equal = problem.in_proportion(1.0)
+    equal_snrs = [problem.within_limits(snr / np.maximum(problem.snr, snr)) for snr in _START_SNRS]
+    return [equal, equal * np.where(is_dl, _QUIET_DOWNLINK, 1), *equal_snrs]
+
+
 class PowerSearch(PowerPolicy):
-    """It climbs from `equal`, and from the best of `equal`, `newton` and `max-min`. It trails none."""
+    """A local search that never ends under `equal`, `newton`, `max-min` or `wmmse`: it tries them all."""
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
@@ -83,18 +112,42 @@ class PowerSearch(PowerPolicy):
 
         return rewards
 
+    def _giving_up(self, problem: PowerProblem, fields: Arrays, rewards: Rewards, served: Array) -> Array:
+        """`newton`'s levels for the best set of served UEs near `served` (U,), with the others silent.
+
+        It can pay to give up a UE's rate floor, but no slope leads there, so UEs are switched one at a time.
+        """
+        switches = np.eye(served.size + 1, served.size, -1, dtype=bool)  # the first row changes nothing
+        inr, ap_share = (np.tile(array, (len(switches), 1, 1)) for array in (problem.inr, problem.ap_share))
+        copies = {name: np.repeat(field[None], len(switches), 0) for name, field in fields.items()}
+        for _ in range(_MAX_SWITCHES):
+            tries = served ^ switches
+            thinned = replace(problem, snr=problem.snr * tries, inr=inr * tries[:, None], ap_share=ap_share)
+            levels = tries * self._newton.solve(thinned, copies)
+            best = rewards(problem, levels).argmax()
+            if not best:
+                break
+            served = tries[best]
+        return np.asarray(levels[best])
+
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         levels = problem.from_action(self._newton.choose(fields))
+        without_floors = wmmse_levels(self.spaces, problem, fields)
+        is_dl = np.arange(self.scenario.num_ues) < self.scenario.num_dl
         for env, known in enumerate(self._knowledge()):
-            block, rewards = (
-                problem.at(env),
-                self._rewards(known, {n: each[env] for n, each in fields.items()}),
-            )
-            starts = np.array([block.in_proportion(1.0), levels[env], max_min_levels(block)])
-            earned = rewards(block, starts)
-            found = [
-                each for start in {0, int(earned.argmax())} for each in _climb(block, rewards, starts[start])
-            ]
+            block, block_fields = problem.at(env), {name: field[env] for name, field in fields.items()}
+            rewards = self._rewards(known, block_fields)
+            points = [*_spread_starts(block, is_dl), without_floors[env]]
+            solved = np.array([levels[env], max_min_levels(block)])
+            points.append(solved[rewards(block, solved).argmax()])
+            always_climbed = range(len(points))
+            if self.scenario.objective != "min":  # which is 0 once a UE is given up
+                over_floor = block.rates(without_floors[env]) >= self.scenario.min_rate
+                served_sets = np.unique([np.ones_like(is_dl), over_floor, is_dl, ~is_dl], axis=0)
+                points += [self._giving_up(block, block_fields, rewards, served) for served in served_sets]
+            starts, step = np.array(points), _finest_step(block, rewards)
+            climbed = {*always_climbed, int(rewards(block, starts).argmax())}
+            found = [point for start in climbed for point in _climb(block, rewards, starts[start], step)]
             # A point of its own must win however the observation and the action were rounded.
             tried = np.concatenate([starts, found])
             played = block.from_action(block.to_action(tried))

@@ -9,6 +9,7 @@ from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.spaces import TaskSpaces
 
 _MAX_ROUNDS = 2000  # at high SINR each round moves little
 _ENOUGH_NATS = 1e-6  # a round that gains less is the last
@@ -79,14 +80,19 @@ def improve(snr: Array, inr: Array, ap_share: Array, weights: Array, level: Arra
             level[j] = min((top[j] / bottom[j]) ** 2, 1.0)
 
 
+def wmmse_levels(spaces: TaskSpaces, problem: PowerProblem, fields: Arrays) -> Array:
+    """The levels (batch, U) that the algorithm reaches from equal power."""
+    levels = problem.in_proportion(1.0)
+    weights = np.ones(levels.shape) if spaces.scenario.watt_price else spaces.objective.rate_weights(fields)
+    for block in zip(problem.snr, problem.inr, problem.ap_share, weights, levels, strict=True):
+        improve(*block, _MAX_ROUNDS)
+    return levels
+
+
 class Wmmse(PowerPolicy):
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
 
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
-        objective, levels = self.spaces.objective, problem.in_proportion(1.0)
-        weights = np.ones(levels.shape) if self.scenario.watt_price else objective.rate_weights(fields)
-        for block in zip(problem.snr, problem.inr, problem.ap_share, weights, levels, strict=True):
-            improve(*block, _MAX_ROUNDS)
-        return levels
+        return wmmse_levels(self.spaces, problem, fields)
