@@ -1,5 +1,7 @@
 """Which comparisons the leaderboard makes. A row that has a role is on the page; all are in the CSV file."""
 
+from collections.abc import Iterable, Iterator
+
 from fdcf_gym.leaderboard.rows import Board, Row, Way
 from fdcf_gym.support.types import Record
 
@@ -130,6 +132,34 @@ SCHEDULES = (
 LOADS = tuple(
     Board("Offered load", "schedule", (_SCHEDULERS[0], *_SCHEDULERS[3:]), _TEN, _traffic(mbps), one_in=6)
     for mbps in range(10, 61, 10)
+)
+
+# For each task: its plain rule, the rule that is best on the default network, and that rule's rivals.
+_FAR_RULES = {
+    "power": ("equal", "newton", "wmmse", "search"),
+    "pilot": ("heap", "overlap", "dcc", "greedy"),
+    "mode": ("both", "greedy", "strongest"),
+    "link": ("all", "greedy", "ratio", "dcc", "largest"),
+    "schedule": ("all", "triage", "m-lwdf"),
+}
+
+
+def _far(
+    name: str, size: tuple[int, int, int], mbps: int, tasks: Iterable[str] = _FAR_RULES, **settings: object
+) -> Iterator[Board]:
+    """One network's boards. Only the schedule task has traffic, of `mbps` for each UE."""
+    for task in tasks:
+        rows = (*map(Row, _FAR_RULES[task]), _AGENT)
+        traffic, one_in = (_traffic(mbps) | {"episode_blocks": 50}, 15) if task == "schedule" else ({}, 5)
+        yield Board(f"Far from the default, {name}", task, rows, (size,), settings | traffic, one_in)
+
+
+FAR = (
+    *_far("small", (4, 2, 2), 30, radius_m=100),
+    *_far("dense", (16, 10, 10), 15, radius_m=150),
+    *_far("single-antenna", (16, 10, 10), 15, antennas_per_ap=1, radius_m=200),
+    *_far("one AP", (1, 10, 10), 10, antennas_per_ap=32, radius_m=200),
+    *_far("mostly idle", (8, 60, 60), 2, ["schedule"], beamforming="mmse", radius_m=300),
 )
 
 _POWERS = (Row("newton"), Row("pretrained"), Row("equal"))

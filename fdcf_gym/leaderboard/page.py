@@ -2,7 +2,7 @@
 
 import itertools
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from fdcf_gym.benchmark.tables import markdown_table, milliseconds, with_interval
 from fdcf_gym.leaderboard.measuring import Table
@@ -195,6 +195,11 @@ def leaderboard_page(
         f"on sizes that they never trained on. `fdcf leaderboard --episodes {episodes}` wrote it and this "
         f"page, on {machine()}; `make leaderboard` also puts them in `docs/`.",
     ]
+    return as_markdown(blocks)
+
+
+def as_markdown(blocks: Iterable[str]) -> str:
+    """Join headings, paragraphs, tables and lists, with the paragraphs wrapped."""
     wrapped = (
         block if block.startswith(("|", "- ")) else textwrap.fill(block, 110, break_on_hyphens=False)
         for block in blocks

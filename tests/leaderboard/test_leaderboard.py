@@ -13,6 +13,7 @@ from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.leaderboard import boards, measuring
 from fdcf_gym.leaderboard.chain import score_chain
+from fdcf_gym.leaderboard.far import far_section
 from fdcf_gym.leaderboard.rows import Board, Row, Way
 from fdcf_gym.leaderboard.verdicts import best_classical, verdict
 from fdcf_gym.scenario import Scenario
@@ -35,6 +36,7 @@ def small_boards(monkeypatch):
     monkeypatch.setattr(boards, "DECISIONS", (Board("Powers", "power", powers, SMALL, system.settings),))
     monkeypatch.setattr(boards, "OBJECTIVES", (replace(boards.OBJECTIVES[0], sizes=SMALL),))
     monkeypatch.setattr(boards, "OTHERS", ())
+    monkeypatch.setattr(boards, "FAR", boards.FAR[2:5])
     for name in ("SCHEDULES", "LOADS"):
         own = [
             replace(each, sizes=SMALL, rows=each.rows[-2:], one_in=1) for each in getattr(boards, name)[:2]
@@ -78,7 +80,8 @@ def test_page_and_csv_agree_with_benchmarks(fdcf, tmp_path, small_boards, monkey
     assert "ceiling" not in page and (tmp_path / "board/cancellation.png").exists()
     assert f"| estimates | {results('one')['equal']['reward']:.2f} | {equal:.3f} |" in page
     assert ("Powers", "fractional") in table and "fractional" not in page
-    assert f"| {100 * float(table['Schedules', 'triage']['lost']):.1f} [" in page.partition("| `triage`")[2]
+    assert f"| {100 * float(table['Schedules', 'triage']['lost']):.1f} " in page.partition("| `triage`")[2]
+    assert "| small | mode |" in page and ("Far from the default, small", "triage") in table
     assert "## MMSE beams" in page and "## Other objectives" in page  # the docs link to these
 
     # Changed boards take over no part that has only their place in common.
@@ -139,3 +142,24 @@ def test_a_verdict_names_the_winner_only_outside_the_interval(lead, words):
     said = verdict(table, "pretrained", best_classical(table, "pretrained"), ("agent", "rule"))
     assert said.startswith(words)
     assert f"takes {0.5 if lead < 0 else 2} times as long" in said
+
+
+@pytest.mark.parametrize(
+    ("lead", "words"),
+    [
+        (-1.0, "Worse than the plain rule: the mode agent."),
+        (0.0, "No clear gain over the plain rule: the mode agent."),
+        (1.0, "). Short of the best rule: the mode agent behind `greedy`."),
+        (2.0, "All of them help."),
+    ],
+)
+def test_the_far_section_says_where_an_agent_stops_helping(lead, words):
+    (table,) = measuring.plan_tables([replace(boards.FAR[2], one_in=1)], 40)
+    ones, noise = np.ones((40, 1)), np.tile([[-0.5], [0.5]], (20, 1))
+    for name, gain in {"both": 0, "greedy": 2, "strongest": -3, "pretrained": lead + noise}.items():
+        table.scores[name] = {"reward": 10 * ones + gain, "se": np.ones((40, 1, 4)), "outage": 0 * ones}
+        table.scores[name] |= {"decision_ms": ones, "rules_ms": ones}
+        table.figures[name] = table.on_first(name, 40)
+    *_, markdown, _, findings = far_section([table])
+    assert "| `both` 10.0 | `greedy` 12.0, +2.0 [" in markdown
+    assert words in findings
