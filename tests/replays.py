@@ -19,7 +19,8 @@ FIGURES = {
     "large-scale, agent": ("power", "pretrained", {"view": "large-scale"}),
 }
 
-TRAFFIC = {"deadline_s": 0.02, "packet_mbit": 0.5, "episode_blocks": 10}
+# Rate beyond a backlog earns nothing, so rounding can move `newton`'s powers far under traffic.
+TRAFFIC = {"deadline_s": 0.02, "packet_mbit": 0.5, "episode_blocks": 10, "power_rule": "equal"}
 SINGLE_ANTENNAS = {"num_aps": 8, "antennas_per_ap": 1, "num_dl": 5, "num_ul": 5, "radius_m": 200}
 MOSTLY_IDLE = TRAFFIC | {"num_aps": 4, "num_dl": 20, "num_ul": 20, "beamforming": "mmse"}
 MOSTLY_IDLE |= {"dl_traffic_mbps": 2, "ul_traffic_mbps": 2}

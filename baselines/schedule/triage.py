@@ -6,7 +6,7 @@ Its constants were tuned on validation drops, at the defaults and at K = L = 20 
 import numpy as np
 
 from fdcf_gym.baselines.schedule.rules import Scheduler
-from fdcf_gym.baselines.tuning import is_roomy
+from fdcf_gym.baselines.tuning import has_few_ues, is_roomy
 from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.traffic import silenced
 from fdcf_gym.support.types import Array, Arrays
@@ -26,7 +26,7 @@ def log_margin(demand: Demand) -> Array:
 
 class Triage(Scheduler):
     def _demand(self, fields: Arrays) -> Demand:
-        if is_roomy(self.scenario):
+        if is_roomy(self.scenario) or has_few_ues(self.scenario):
             return super()._demand(fields)
         # Idle UEs send no pilot and get no beam. Counting them here would put easy packets out of reach.
         beta, beta_cci, *rest = observed_network(self.scenario, fields)

@@ -112,7 +112,7 @@ def test_the_served_ues_get_the_rates_of_a_network_that_holds_only_them(engine, 
     [
         {"speed_mps": 3, "pilot_rule": "overlap", "mode_rule": "greedy", "link_rule": "greedy"},
         {"mode_rule": "pretrained", "link_rule": "pretrained", "ap_duplex": "half"},
-        {"link_rule": "search", "pilot_rule": "search", "num_aps": 3},
+        {"link_rule": "search", "pilot_rule": "search", "num_aps": 3, "power_rule": "equal"},
         {"link_rule": "ratio", "csi": "perfect", "power_rule": "wmmse"},
         {"num_dl": 0, "duplex": "simplex"},
         {"dl_traffic_mbps": 0},
