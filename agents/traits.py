@@ -16,8 +16,8 @@ def mode_traits(scenario: Scenario) -> list[float]:
         math.log1p(8 * price * direction_w / scenario.time_share),
         float(scenario.num_modes < 4),
         float(scenario.duplex == "half"),
-        float(scenario.beamforming == "mmse"),
-        float(scenario.beamforming == "mr"),
+        float(scenario.beamformer.suppresses_downlink),
+        float(not scenario.beamformer.nulls),
         4 * min(scenario.num_dl / antennas, 1),
         4 * min(scenario.num_ul / antennas, 1),
         math.log(antennas / scenario.num_aps / 2),
@@ -27,6 +27,6 @@ def mode_traits(scenario: Scenario) -> list[float]:
 def link_traits(scenario: Scenario) -> list[float]:
     return [
         math.log1p(1000 * scenario.watt_price * w_per_carried_se(scenario)),
-        float(scenario.beamforming == "mmse"),
-        float(scenario.beamforming == "mr"),
+        float(scenario.beamformer.suppresses_downlink),
+        float(not scenario.beamformer.nulls),
     ]

@@ -14,7 +14,7 @@ _root = _Path(__file__).resolve().parent.parent
 if (_root / "pyproject.toml").is_file() and (_root / "baselines" / "powers" / "zf_ia.py").is_file():
     __path__.append(str(_root))
 
-from fdcf_gym.model.block import power_problem  # noqa: E402
+from fdcf_gym.model.block import beams, power_problem  # noqa: E402
 from fdcf_gym.model.pilots import heap_pilots  # noqa: E402
 from fdcf_gym.model.rates import PowerProblem  # noqa: E402
 from fdcf_gym.old_names import register_old_names as _register_old_names  # noqa: E402
@@ -28,6 +28,7 @@ __version__ = _VERSION
 __all__ = [
     "PowerProblem",
     "Scenario",
+    "beams",
     "compare",
     "heap_pilots",
     "make_policy",

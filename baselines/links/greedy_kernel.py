@@ -6,7 +6,6 @@ on, scaled so that a received power is over the noise and a load of 1 is an AP's
     amplitude (K, M, 2U)  with which link (k, m) reaches each receiver, as real and imaginary parts in turn;
                           zeros pad the last axis
     load (K, M)           the power that the link radiates
-    error (K, M)          the variance of the error in DL UE k's channel estimate at AP m
 """
 
 import math
@@ -96,23 +95,27 @@ def _add_row(total: Array, sign: float, rows: Array, m: int) -> None:
 
 @compiled
 def flip_links(
-    streams: Triple, order: Array, price: Array, ap_price: Array, fees: Array, tolerances: Array, links: Array
+    streams: tuple[Array, Array],
+    order: Array,
+    price: Array,
+    link_costs: Array,
+    fees: Array,
+    tolerances: Array,
+    links: Array,
 ) -> None:
     """Flip `links` (K, M) in place, to raise each stream's log(signal / cost) - fee · (links that are on).
 
     There is a sweep for each entry of `tolerances`, which is the loss that a flip may cause in that sweep.
-    The cost is the stream's interference and its use of the APs, at their prices. Like the signal, it grows
-    in proportion to the stream's power, so their ratio holds at whatever power is chosen afterwards.
+    The cost is the stream's known interference at each receiver's `price`, plus the `link_costs` (K, M) of
+    its links that are on. Like the signal, it grows in proportion to the stream's power, so their ratio holds
+    at whatever power is chosen afterwards.
     """
-    amplitude, load, error = streams
+    amplitude, load = streams
     num_dl, num_aps, width = amplitude.shape
     total, weight, priced = np.empty(width), np.empty(width), np.empty((num_aps, width))
-    radiated, alone, load_price = np.empty(num_aps), np.empty(num_aps), ap_price.copy()
+    alone = np.empty(num_aps)
     for k in range(num_dl):
-        for m in range(num_aps):
-            load_price[m] += price[k] * error[k, m]
-    for k in range(num_dl):
-        rows, on, fee = amplitude[k], links[k], math.exp(fees[k])
+        rows, on, fee, radiated = amplitude[k], links[k], math.exp(fees[k]), link_costs[k]
         for i in range(width):
             total[i], weight[i] = 0.0, price[i // 2] if i // 2 != k and i // 2 < price.size else 0.0
         cost = whole = 0.0
@@ -121,7 +124,7 @@ def flip_links(
             for i in range(width):
                 priced[m, i] = weight[i] * rows[m, i]
                 own += priced[m, i] * rows[m, i]
-            alone[m], radiated[m] = own, load_price[m] * load[k, m]
+            alone[m] = own
             whole += rows[m, 2 * k]
             if on[m]:
                 _add_row(total, 1.0, rows, m)
@@ -146,28 +149,3 @@ def flip_links(
                 if is_better and new_signal > LEAST_SIGNAL * whole * whole:
                     _add_row(total, sign, rows, m)
                     on[m], signal, cost = not on[m], new_signal, new_cost
-
-
-@compiled
-def mask_problem(streams: Triple, links: Array, problem: Triple) -> None:
-    """Write the DL streams' columns of `problem` for these links."""
-    (amplitude, load, error), (snr, inr, ap_share) = streams, problem
-    num_dl, num_aps, width = amplitude.shape
-    total = np.empty(width)
-    for k in range(num_dl):
-        total[:], peak, rows = 0.0, 0.0, amplitude[k]
-        for m in range(num_aps):
-            if links[k, m]:
-                _add_row(total, 1.0, rows, m)
-                peak = max(peak, load[k, m])
-        scale = 1 / peak if peak > 0 else 0.0
-        for m in range(num_aps):
-            ap_share[k, m] = scale * load[k, m] * links[k, m]
-        for i in range(snr.size):
-            inr[i, k] = scale * (total[2 * i] ** 2 + total[2 * i + 1] ** 2)
-        snr[k], inr[k, k] = inr[k, k], 0.0
-        for i in range(num_dl):
-            leaked = 0.0
-            for m in range(num_aps):
-                leaked += error[i, m] * ap_share[k, m]
-            inr[i, k] += leaked

@@ -67,10 +67,16 @@ class Sampled(Baseline):
         self._network, self._keys = CompiledNetwork(self.scenario, _DRAWS), own_keys(seed, _DRAWS)
         self._held: dict[bytes, Array] = {}
 
-    def _solve(self, fields: Arrays) -> Array:
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        self._network = CompiledNetwork(self.scenario, _DRAWS)  # an earlier release's would lack attributes
+
+    def _solve(self, fields: Arrays, env: int) -> Array:
         scenario, network, objective = self.scenario, self._network, self.spaces.objective
         beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, fields)
         gains = by_direction(scenario, "beta_{}", beta[0]) | {"beta_cci": beta_cci[0], "beta_ap": beta_ap[0]}
+        if scenario.has_covariances:  # which are large-scale too, but are not observed
+            gains |= {name: self._knowledge()[env][name] for name in ("cov_dl", "cov_ul")}
         network.reset(Drops.of([drop_of_gains(key, gains) for key in self._keys]))
         network.set_pilots(pilots.repeat(_DRAWS, 0))
         network.set_modes(modes.repeat(_DRAWS, 0))
@@ -83,7 +89,7 @@ class Sampled(Baseline):
         self._held = {
             key: self._held[key]
             if key in self._held
-            else self._solve({n: p[env : env + 1] for n, p in fields.items()})
+            else self._solve({n: p[env : env + 1] for n, p in fields.items()}, env)
             for env, key in enumerate(keys)
         }
         return np.array([self._held[key] for key in keys])

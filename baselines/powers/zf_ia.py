@@ -5,8 +5,9 @@ import numpy as np
 from fdcf_gym.baselines.powers.base import PowerPolicy
 from fdcf_gym.baselines.powers.inner_approximation import InnerApproximation
 from fdcf_gym.model.association import links_on
-from fdcf_gym.model.block import power_problem, steer
-from fdcf_gym.model.coupling import couple
+from fdcf_gym.model.beams import make_beams
+from fdcf_gym.model.block import power_problem
+from fdcf_gym.model.coupling import problem_of_beams
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
@@ -49,8 +50,8 @@ class NonRobustZfIa(ZfIa):
     """Takes the estimates for the true channels. Its `infeasible` is as it believes."""
 
     def _believed(self, known: Arrays, links: Array) -> PowerProblem:
-        no_errors = {name: np.zeros_like(known[name]) for name in ("err_dl", "err_ul", "err_cci")}
-        return couple(self.scenario, known | no_errors, *steer(self.scenario, known, links))
+        no_errors = {name: np.zeros_like(known[name]) for name in known if name.startswith("err_")}
+        return problem_of_beams(self.scenario, known | no_errors, *make_beams(self.scenario, known, links))
 
     def _problems(self, problem: PowerProblem, fields: Arrays) -> list[PowerProblem]:
         return self._from_knowledge(fields)

@@ -1,37 +1,66 @@
 """The default engine: the readable `Network`, with its work done by the kernels."""
 
 from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from fdcf_gym.engine.drops import draw_drops, has_default_gains, move_drops
-from fdcf_gym.engine.kernels import block, drops, elementary, links, rates
-from fdcf_gym.engine.kernels.beams import BEAMFORMERS
+from fdcf_gym.engine.kernels import beams, block, correlated, drops, elementary, links, rates
 from fdcf_gym.engine.kernels.fading import draw_ap_channels
 from fdcf_gym.engine.network import Network
+from fdcf_gym.model.ap_channel import estimate_weights, self_interference, with_self_interference
+from fdcf_gym.model.beams import MAXIMUM_RATIO, MMSE, ZERO_FORCING, make_beams
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.drop import Drops
-from fdcf_gym.model.fading import FIRST_BLOCK_STREAM, self_interference
+from fdcf_gym.model.fading import AP_ERROR_STREAM, AP_STREAM, FIRST_BLOCK_STREAM
+from fdcf_gym.model.fading_models import Tuned
 from fdcf_gym.model.link_effects import EFFECTS
 from fdcf_gym.model.objective import OUTAGE_TOLERANCE
 from fdcf_gym.model.pilots import ue_weights
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.model.training import Estimator
+from fdcf_gym.model.training import Estimator, correlated_estimator, mmse_estimator
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array, Arrays
 
 _THREADED_ENTRIES = 2**16  # fewer take less time than waking a thread does
+# The beamformers that bring a kernel. Any other is called in Python, between the kernels.
+BEAM_KERNELS = {ZERO_FORCING: beams.ZF, MAXIMUM_RATIO: beams.MR, MMSE: beams.MMSE}
+
+
+def _mmse_estimator(scenario: Scenario, beta: Array, slots: Array) -> Estimator:
+    if scenario.csi == "perfect":
+        return mmse_estimator(scenario, beta, slots)
+    out = np.empty((3, *beta.shape))
+    drops.fill_estimator(beta, slots, scenario.noise_w, scenario.pilot_energy, out)
+    return Estimator(slots, out[0], out[1], out[2])
+
+
+def _correlated_estimator(scenario: Scenario, cov: Array, slots: Array) -> Estimator:
+    if scenario.csi == "perfect":
+        return correlated_estimator(scenario, cov, slots)
+    (root, weight, error_cov), error = (
+        (np.empty(cov.shape, complex) for _ in range(3)),
+        np.empty(cov.shape[:3]),
+    )
+    pilot = scenario.noise_w, scenario.pilot_energy
+    correlated.fill_estimator(cov, slots, *pilot, root, weight, error, error_cov)
+    return Estimator(slots, root, weight, error, error_cov)
 
 
 class CompiledNetwork(Network):
     # Single precision halves the time and memory of the largest product.
     _G_AP_DTYPE = np.complex64
+    _TUNED: ClassVar[Tuned] = {mmse_estimator: _mmse_estimator, correlated_estimator: _correlated_estimator}
 
     def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
         super().__init__(scenario, batch, threads)
+        self._beam_kernel = BEAM_KERNELS.get(scenario.beamformer, beams.NO_KERNEL)
+        self._errors_of: Estimator | None = None  # the one from which `_errors` was worked out
+        self._no_ap_error = np.zeros((batch, 0, 0))
         self._constants: block.Constants = (
-            BEAMFORMERS[scenario.beamforming],
+            self._beam_kernel,
             scenario.full_duplex,
             scenario.csi == "perfect",
             scenario.noise_w,
@@ -66,22 +95,15 @@ class CompiledNetwork(Network):
         run_split(elementary.flat_problem, self.batch, threads, arrays, outer, out, work=0)
         return out
 
-    def draw_drops(self, rngs: Sequence[np.random.Generator]) -> Drops:
+    def _new_drops(self, rngs: Sequence[np.random.Generator]) -> Drops:
         if not has_default_gains(self.scenario):
-            return super().draw_drops(rngs)
+            return super()._new_drops(rngs)
         return draw_drops(self.scenario, rngs, self._split)
 
     def _moved_drops(self) -> Drops:
         if not has_default_gains(self.scenario):
             return super()._moved_drops()
         return move_drops(self.scenario, self.drops, self.block, self._split)
-
-    def _estimator(self, scenario: Scenario, beta: Array, slots: Array) -> Estimator:
-        if scenario.csi == "perfect":
-            return super()._estimator(scenario, beta, slots)
-        out = np.empty((3, *beta.shape))
-        drops.fill_estimator(beta, slots, scenario.noise_w, scenario.pilot_energy, out)
-        return Estimator(slots, out[0], out[1], out[2])
 
     def heap_pilots(self) -> Array:
         scenario, weights = self.scenario, ue_weights(self.scenario, self.beta)
@@ -92,50 +114,103 @@ class CompiledNetwork(Network):
     def _state(self) -> tuple[Array, ...]:
         return self.g_ap, self.estimates, self.cci_estimates, self.beams, self.in_use
 
-    def _draw_ap_channels(self) -> None:
-        gains = (self.beta_ap, self.scenario.antenna_ap, *self_interference(self.scenario))
-        self._split(draw_ap_channels, self._keys, *gains, self.g_ap.view(np.float32))
+    def _kernel_errors(self) -> tuple[Array, Array, Array]:
+        """The errors of the estimates at the APs, at the DL UEs and between APs, as the kernels take them."""
+        if self._errors_of is not self.at_aps:
+            scenario, error, between_aps = self.scenario, self.at_aps.error, self._no_ap_error
+            if self.at_aps.error_cov is not None:
+                error = correlated.packed(self.at_aps.error_cov)
+            if scenario.ap_unknown_share and scenario.full_duplex:
+                between_aps = scenario.ap_unknown_share * with_self_interference(scenario, self.beta_ap)
+            self._errors_of, self._errors = self.at_aps, (error, self.at_ues.error, between_aps)
+        return self._errors
 
-    def _sound(self) -> None:
-        problem = self._all_on
+    def _draw_ap_channels(self) -> None:
+        scenario = self.scenario
+        if not self.fading.is_drawn:
+            return super()._draw_ap_channels()
+        gains = self._keys, self.beta_ap, scenario.antenna_ap
         self._split(
-            block.sound,
+            draw_ap_channels, *gains, AP_STREAM, *self_interference(scenario), self.g_ap.view(np.float32)
+        )
+        if scenario.ap_unknown_share:
+            (kept, blur), other = estimate_weights(scenario), np.empty_like(self.g_ap)
+            own = 0.0, scenario.own_ap_gain**0.5
+            self._split(draw_ap_channels, *gains, AP_ERROR_STREAM, *own, other.view(np.float32))
+            self.g_ap[:] = kept * self.g_ap + blur * other
+
+    def _run_stages(self, stages: int) -> None:
+        """Some stages of the block with all links on. Only its errors are read of a correlated estimator."""
+        problem, at_aps = self._all_on, self.at_aps
+        self._split(
+            block.run_stages,
+            stages,
             self._constants,
             self.scenario.antenna_ap,
             self._keys,
             FIRST_BLOCK_STREAM + self.block,
-            self.scenario.speed_mps > 0,
+            self.scenario.speed_mps > 0 or stages != block.ALL_STAGES,
             self._memory,
             self._previous_draws,
             self.draws,
-            tuple(self.at_aps),
-            tuple(self.at_ues),
+            at_aps[:3] if at_aps.error_cov is None else (at_aps.slots, at_aps.error, at_aps.error),
+            self.at_ues[:3],
+            self._kernel_errors(),
             self._state,
             (problem.snr, problem.inr, problem.ap_share),
             self._failed,
         )
-        for env in self._failed.nonzero()[0].tolist():
-            self._steer_readably(env, None, problem)
+        if stages & block.BEAMS:
+            self._mend_failed(None, problem)
 
-    def _masked_problem(self, association: Array) -> PowerProblem:
-        problem = self._empty_problem()
+    def _mend_failed(self, association: Array | None, out: PowerProblem) -> None:
+        """Where estimates are too near parallel for the kernel, the readable model makes the beams."""
+        for env in self._failed.nonzero()[0].tolist():
+            self._fill_readably(env, association, out)
+
+    def _estimate_block(self) -> None:
+        scenario, at_aps = self.scenario, self.at_aps
+        if at_aps.error_cov is None:
+            if self._beam_kernel != beams.NO_KERNEL:
+                return self._run_stages(block.ALL_STAGES)
+            self._run_stages(block.ALL_STAGES - block.BEAMS)
+        else:
+            self._run_stages(block.DRAW)
+            for env in range(0 if self.fading.is_drawn else self.batch):
+                self.fading.replace_draws(scenario, self.drops[env], self.block, self.draws[env])
+            first_noise = self.estimates[0].size + self.cci_estimates[0].size
+            given = self._constants[2:5], at_aps[:3], self.draws, first_noise
+            self._split(correlated.estimate, *given, self.estimates)
+            self._run_stages(block.ESTIMATE_AT_UES)
+        self._fill_problem(None, self._all_on)
+
+    def _fill_problem(self, association: Array | None, out: PowerProblem) -> None:
+        state = self._state
+        if self._beam_kernel == beams.NO_KERNEL:
+            made = self.beams if association is None else np.empty_like(self.beams)
+            for env in range(self.batch):
+                known, links_on = self._known(env), self.links(env, association)
+                np.concatenate(make_beams(self.scenario, known, links_on), out=made[env])
+            state = (*state[:3], made, self.in_use)
+        elif association is None:
+            return self._run_stages(block.BEAMS)
         self._split(
             block.associate,
             self._constants,
             self.scenario.antenna_ap,
-            np.ascontiguousarray(association),
-            self._state,
-            (self.at_aps.error, self.at_ues.error),
-            (problem.snr, problem.inr, problem.ap_share),
+            np.ones(out.ap_share.shape, bool) if association is None else np.ascontiguousarray(association),
+            state,
+            self._kernel_errors(),
+            (out.snr, out.inr, out.ap_share),
             self._failed,
         )
-        for env in self._failed.nonzero()[0].tolist():
-            self._steer_readably(env, association[env], problem)
-        return problem
+        self._mend_failed(association, out)
 
     def link_effects(self, weights: Array) -> Array:
         self.problem()
         scenario = self.scenario
+        if self.at_aps.error_cov is not None or scenario.ap_unknown_share:
+            return super().link_effects(weights)
         effects = np.zeros((self.batch, len(EFFECTS), scenario.num_dl, scenario.num_aps))
         given = scenario.full_duplex, scenario.antennas, self._state, self.at_aps.error, weights
         self._split(links.link_effects, *given, effects)

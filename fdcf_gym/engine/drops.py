@@ -15,7 +15,10 @@ Split = Callable[..., None]  # `run_split`, with its batch and threads
 
 
 def has_default_gains(scenario: Scenario) -> bool:
-    return not (scenario.gains or scenario.path_loss) and scenario.shadowing == "lognormal"
+    return (
+        not (scenario.own_drops or scenario.path_loss or scenario.ap_height_m)
+        and scenario.shadowing == "lognormal"
+    )
 
 
 def _fill_normals(start: int, stop: int, rngs: Sequence[np.random.Generator], normals: Array) -> None:

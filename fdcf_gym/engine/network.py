@@ -1,22 +1,26 @@
 """A batch of networks that go from block to block together. It knows nothing of tasks or rewards."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
+from fdcf_gym.model.ap_channel import estimate_ap_channel, with_self_interference
 from fdcf_gym.model.association import link_ratios
-from fdcf_gym.model.block import by_direction, steer, train, transmitted
+from fdcf_gym.model.beams import ap_channel, make_beams
+from fdcf_gym.model.block import by_direction, estimate_channels, named_errors, transmitted
 from fdcf_gym.model.consumption import Upkeep, upkeep
-from fdcf_gym.model.coupling import couple
+from fdcf_gym.model.coupling import problem_of_beams
 from fdcf_gym.model.drop import Drop, Drops, draw_drop
-from fdcf_gym.model.fading import draw_ap_channel, draw_block, draws_per_block
+from fdcf_gym.model.fading import draw_block, draws_per_block
+from fdcf_gym.model.fading_models import Tuned, fading_of
 from fdcf_gym.model.link_effects import link_effects
 from fdcf_gym.model.mobility import fading_memory, move
 from fdcf_gym.model.modes import BOTH, antennas_in_use
 from fdcf_gym.model.pilots import heap_assignment
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.model.traffic import silenced
-from fdcf_gym.model.training import Estimator, ap_estimator, cci_estimator, mmse_estimator
+from fdcf_gym.model.scattering import with_covariances
+from fdcf_gym.model.training import Estimator
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.types import Array, Arrays, Record
@@ -29,18 +33,20 @@ class Network(OwnsArrays):
 
     The order of calls is `reset`, `set_pilots` and `set_modes`, then for each block `set_served`,
     `set_links`, `transmit` and `advance`. Modes and links are all on until they are set, and a drop that sets
-    who is served does so in every block. A block is sounded when something first needs its channels.
+    who is served does so in every block. A block is estimated when something first needs its channels.
     """
 
     _G_AP_DTYPE: type[np.generic] = np.complex128
     served: Array | None = None  # (batch, U); None for all UEs
+    _TUNED: ClassVar[Tuned] = {}
+    _adopted: Arrays | None = None  # the `knowledge()` that stands for this block, if one does
 
     def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
         self.scenario, self.batch, self.threads = scenario, batch, min(threads, batch)
         ues, antennas = scenario.num_ues, scenario.num_antennas
         self.drops = Drops([], {})
-        self.block = 0
-        self.g_ap = np.zeros((batch, antennas, antennas), self._G_AP_DTYPE)
+        self.block, self._keys = 0, np.zeros(batch, np.uint64)
+        self.g_ap = np.zeros((batch, antennas, antennas), self._G_AP_DTYPE)  # as the processor knows it
         self.draws = np.zeros((batch, draws_per_block(scenario)), complex)
         self._previous_draws = np.zeros(self.draws.shape, complex)
         self._memory = 0.0
@@ -70,6 +76,9 @@ class Network(OwnsArrays):
         return PowerProblem(scenario, *(np.empty((self.batch, *shape)) for shape in shapes))
 
     def draw_drops(self, rngs: Sequence[np.random.Generator]) -> Drops:
+        return with_covariances(self.scenario, self._new_drops(rngs))
+
+    def _new_drops(self, rngs: Sequence[np.random.Generator]) -> Drops:
         return Drops.of([draw_drop(self.scenario, rng) for rng in rngs])
 
     def _moved_drops(self) -> Drops:
@@ -77,6 +86,7 @@ class Network(OwnsArrays):
 
     def reset(self, drops: Drops) -> None:
         self._set_drops(drops)
+        self.fading, self._adopted = fading_of(drops.arrays), None
         self.pilots = np.full((self.batch, self.scenario.num_ues), NO_PILOT)
         if self.modes is not self._all_both:
             self.set_modes(self._all_both)
@@ -90,22 +100,18 @@ class Network(OwnsArrays):
 
     def _draw_ap_channels(self) -> None:
         for env, drop in enumerate(self.drops):
-            self.g_ap[env] = draw_ap_channel(self.scenario, drop.key, drop.beta_ap)
+            self.g_ap[env] = estimate_ap_channel(self.scenario, drop)
 
     def set_pilots(self, pilots: Array) -> None:
         self.pilots, self.association, self._problem = pilots, None, None
-        gains = self.beta, self.beta_cci
-        beta, beta_cci = gains if self.served is None else silenced(self.scenario, *gains, self.served)
-        self.at_aps = ap_estimator(self.scenario, beta, pilots, self._estimator)
-        self.at_ues = cci_estimator(self.scenario, beta_cci, pilots, self._estimator)
+        self.at_aps, self.at_ues = self.fading.estimators(
+            self.scenario, self.drops.arrays, pilots, self.served, self._TUNED
+        )
 
     def set_served(self, served: Array) -> None:
         """The other UEs send no pilot, and get no beam and no power."""
         self.served = served
         self.set_pilots(self.pilots)
-
-    def _estimator(self, scenario: Scenario, beta: Array, slots: Array) -> Estimator:
-        return mmse_estimator(scenario, beta, slots)
 
     def heap_pilots(self) -> Array:
         return np.array([heap_assignment(self.scenario, beta) for beta in self.beta])
@@ -120,21 +126,35 @@ class Network(OwnsArrays):
         )
 
     def adopt(self, known: Arrays) -> None:
-        """Take the block that a `knowledge()` holds for this one, in a batch of one with its gains."""
+        """Take the block that a `knowledge()` holds for this one, in a batch of one, with all links on."""
+
+        def joined(pattern: str) -> Array:
+            return np.concatenate([known[pattern.format("dl")], known[pattern.format("ul")]])[None]
+
+        self._adopted, self.pilots = known, known["pilots"][None]
         self.served = known["scheduled"][None] if "scheduled" in known else None
-        self.set_pilots(known["pilots"][None])
-        self.set_modes(known["modes"][None])
-        self.g_ap[0], self.cci_estimates[0] = known["g_ap"], known["g_cci_est"].T
-        self.estimates[0] = np.concatenate([known["h_dl_est"], known["h_ul_est"]])
-        self._steer_readably(0, None, self._all_on)
-        self._problem = self._all_on
+        self.beta_ap, error, cci_error = (
+            known["beta_ap"][None],
+            joined("err_{}"),
+            known["err_cci"].T[None].copy(),
+        )
+        # Nothing is estimated here, so only the errors are read.
+        error_cov = joined("err_cov_{}") if "err_cov_dl" in known else None
+        self.at_aps = Estimator(self.pilots, error, error, error, error_cov)
+        self.at_ues = Estimator(self.pilots, cci_error, cci_error, cci_error)
+        if not np.array_equal(known["modes"], self.modes[0]):
+            self.set_modes(known["modes"][None])
+        self.g_ap[0], self.cci_estimates[0] = ap_channel(known), known["g_cci_est"].T
+        self.estimates[:] = joined("h_{}_est")
+        self._fill_problem(None, self._all_on)
+        self.association, self._problem = None, self._all_on
 
     def advance(self, pilots: Array | None = None) -> None:
         """Go to the next block, with new pilots if given."""
         self.block, self.association, self._problem = self.block + 1, None, None
         if self.scenario.speed_mps:
             self.draws, self._previous_draws = self._previous_draws, self.draws
-            self._set_drops(self._moved_drops())
+            self._set_drops(with_covariances(self.scenario, self._moved_drops()))
             self._memory = self._memory or fading_memory(self.scenario)
             pilots = self.pilots if pilots is None else pilots
         if pilots is not None:
@@ -159,7 +179,7 @@ class Network(OwnsArrays):
             self.set_links(saved["association"])
 
     def past_draws(self, env: int, block: int) -> Array:
-        """Those of this block or the last. Only moving UEs' are kept; the others follow from the key."""
+        """The random draws of this block or the previous one. Only moving UEs' are kept."""
         if self.scenario.speed_mps:
             kept: Array = (self.draws if block == self.block else self._previous_draws)[env]
             return kept
@@ -168,36 +188,37 @@ class Network(OwnsArrays):
     def problem(self) -> PowerProblem:
         """This block's power problem, as the decisions so far have left it."""
         if self._problem is None:
-            self._sound()
+            self._estimate_block()
             self._problem = self._all_on
         return self._problem
 
     def set_links(self, association: Array) -> None:
         self.problem()
-        self.association, self._problem = association, self._masked_problem(association)
+        self._fill_problem(association, problem := self._empty_problem())
+        self.association, self._problem = association, problem
 
-    def _sound(self) -> None:
-        """Draw this block's channels, estimate them, and work out the beams with all links on."""
+    def _estimate_block(self) -> None:
+        """Draw this block's channels, estimate them, and work out the problem with all links on."""
         for env, drop in enumerate(self.drops):
-            self.draws[env] = draw_block(
+            draws = self.draws[env]
+            draws[:] = draw_block(
                 self.scenario, drop.key, self.block, self._previous_draws[env], self._memory
             )
-            served = None if self.served is None else self.served[env]
-            trained = train(self.scenario, drop, self.pilots[env], self.draws[env], served)
-            self.estimates[env] = np.concatenate([trained["h_dl_est"], trained["h_ul_est"]])
-            self.cci_estimates[env] = trained["g_cci_est"].T
-            self._steer_readably(env, None, self._all_on)
+            self.fading.replace_draws(self.scenario, drop, self.block, draws)
+            channels = estimate_channels(self.scenario, self.at_aps.at(env), self.at_ues.at(env), draws)
+            self.estimates[env] = np.concatenate([channels["h_dl_est"], channels["h_ul_est"]])
+            self.cci_estimates[env] = channels["g_cci_est"].T
+        self._fill_problem(None, self._all_on)
 
-    def _masked_problem(self, association: Array) -> PowerProblem:
-        problem = self._empty_problem()
+    def _fill_problem(self, association: Array | None, out: PowerProblem) -> None:
+        """Make the beams for these links, and their problem. With all links on, the beams are kept."""
         for env in range(self.batch):
-            self._steer_readably(env, association[env], problem)
-        return problem
+            self._fill_readably(env, association, out)
 
-    def _steer_readably(self, env: int, association: Array | None, out: PowerProblem) -> None:
-        known = self._estimated(env) | {"g_ap": self.g_ap[env]}
-        beams = steer(self.scenario, known, association)
-        problem = couple(self.scenario, known, *beams)
+    def _fill_readably(self, env: int, association: Array | None, out: PowerProblem) -> None:
+        known = self._known(env)
+        beams = make_beams(self.scenario, known, self.links(env, association))
+        problem = problem_of_beams(self.scenario, known, *beams)
         out.snr[env], out.inr[env], out.ap_share[env] = problem.snr, problem.inr, problem.ap_share
         if association is None:
             self.beams[env] = np.concatenate(beams)
@@ -224,11 +245,11 @@ class Network(OwnsArrays):
 
     def link_effects(self, weights: Array) -> Array:
         """(batch, 5, K, M), on the beams with all links on."""
+        self.problem()
         effects = []
         for env, beams in enumerate(self.beams):
-            known = self.estimated(env) | {"g_ap": self.g_ap[env]}
             precoders, combiners = np.split(beams, [self.scenario.num_dl])
-            effects.append(link_effects(self.scenario, known, precoders, combiners, weights[env]))
+            effects.append(link_effects(self.scenario, self._known(env), precoders, combiners, weights[env]))
         return np.array(effects)
 
     def links(self, env: int, association: Array | None) -> Array:
@@ -237,27 +258,36 @@ class Network(OwnsArrays):
         return np.ones(shape, bool) if association is None else association[env]
 
     def large_scale(self, env: int, drop: Drop) -> Arrays:
-        """What is known of one network before training."""
-        return {
-            **by_direction(self.scenario, "beta_{}", drop.beta),
+        """What is known of one network before any pilot is sent."""
+        scenario, g_ap = self.scenario, self.g_ap[env].astype(complex)
+        known = by_direction(scenario, "beta_{}", drop.beta) | {
             "beta_cci": drop.beta_cci,
             "beta_ap": drop.beta_ap,
-            "g_ap": self.g_ap[env].astype(complex),
-            "noise_w": np.array(self.scenario.noise_w),
-            "antenna_ap": self.scenario.antenna_ap,
         }
+        if drop.cov is not None:
+            known |= by_direction(scenario, "cov_{}", drop.cov)
+        if scenario.ap_csi_error_db is None:
+            known["g_ap"] = g_ap
+        else:
+            error = scenario.ap_unknown_share * with_self_interference(scenario, drop.beta_ap)
+            known |= {"g_ap_est": g_ap, "err_ap": error}
+        return known | {"noise_w": np.array(scenario.noise_w), "antenna_ap": scenario.antenna_ap}
 
     def estimated(self, env: int) -> Arrays:
-        """What training adds to that."""
+        """What this block's pilots add to that."""
         self.problem()
-        return self._estimated(env) | ({} if self.served is None else {"scheduled": self.served[env]})
+        return self._estimated(env)
 
     def _estimated(self, env: int) -> Arrays:
+        at_aps = self.at_aps.at(env)
         return {
             **by_direction(self.scenario, "h_{}_est", self.estimates[env]),
-            **by_direction(self.scenario, "err_{}", self.at_aps.error[env]),
+            **named_errors(self.scenario, at_aps.error, at_aps.error_cov, self.at_ues.error[env]),
             "g_cci_est": self.cci_estimates[env].T,
-            "err_cci": self.at_ues.error[env].T,
             "pilots": self.pilots[env],
             "modes": self.modes[env],
+            **({} if self.served is None else {"scheduled": self.served[env]}),
         }
+
+    def _known(self, env: int) -> Arrays:
+        return self._adopted or self.large_scale(env, self.drops[env]) | self._estimated(env)

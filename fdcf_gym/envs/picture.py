@@ -12,7 +12,7 @@ from matplotlib.patches import Circle, Patch
 from numpy.typing import ArrayLike
 
 from fdcf_gym.model.association import link_ratios
-from fdcf_gym.model.block import steer
+from fdcf_gym.model.beams import make_beams
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.modes import sends
 from fdcf_gym.model.objective import OUTAGE_TOLERANCE
@@ -79,7 +79,7 @@ def draw_ues(axes: Axes, scenario: Scenario, drop: Drop, colours: ArrayLike) -> 
     if len(ues) <= _MAX_LABELLED_UES:
         for name, place in zip(_ue_names(scenario), coordinates(ues), strict=True):
             axes.annotate(name, place, (5, 4), textcoords="offset points", fontsize=7)
-    if scenario.gains or (
+    if scenario.own_drops or (
         scenario.layout and sum(scenario.layout.counts.values()) == len(ues) + scenario.num_aps
     ):
         axes.set_aspect("equal", "datalim")  # nothing was dropped in the disc, so the nodes set the view
@@ -112,7 +112,7 @@ def _draw_links_off(axes: Axes, scenario: Scenario, block: Arrays) -> list[Line2
     ue, ap = np.nonzero(~block["association"] & sends(block["modes"]))
     if not len(ue):
         return []
-    ratios = link_ratios(scenario, block["h_dl_est"], steer(scenario, block)[0])[ue, ap]
+    ratios = link_ratios(scenario, block["h_dl_est"], make_beams(scenario, block)[0])[ue, ap]
     boldness = np.clip(1 + np.log10(np.maximum(ratios, 1e-12) / _STRONG_RATIO) / 3, 0, 1) ** 2
     faintest = min(0.2, 15 / len(ue))  # so that hundreds of them do not hide the map
     lines = LineCollection(
@@ -130,7 +130,7 @@ def _draw_links_off(axes: Axes, scenario: Scenario, block: Arrays) -> list[Line2
 def _draw_map(axes: Axes, state: State, env: int, drop: Drop, colours: Array) -> None:
     scenario, aps, ues = state.network.scenario, drop.ap_position, drop.ue_position
     if not np.isfinite(np.concatenate([aps, ues])).all():
-        axes.text(0.5, 0.5, "The gains file holds no positions", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, "Your own drops hold no positions", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
     links_off = []

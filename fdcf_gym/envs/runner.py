@@ -138,8 +138,16 @@ def _check_memory(settings: Settings, batch: int) -> None:
     # Held arrays and a reset's temporaries, in bytes, rounded up.
     each = 16 * antennas**2 + 24 * aps**2 + 32 * draws_per_block(scenario) + 64 * ues * antennas
     each += 96 * ues * aps + 64 * ues**2 + 32 * observed + 8192
+    if (
+        scenario.has_covariances
+    ):  # with their roots, the estimator's weights and the errors; twice while they change
+        each += 160 * ues * antennas**2 // aps
+    if scenario.ap_unknown_share:
+        each += 24 * antennas**2
     if batch * each > MAX_BATCH_BYTES:
+        most = MAX_BATCH_BYTES // each
+        fix = f"Use num_envs={most} or fewer." if most else "Use fewer UEs, or fewer antennas at each AP."
         raise UserError(
             f"{batch:,} environments of this size need about {batch * each / 2**30:,.1f} GiB of memory, over "
-            f"the limit of {MAX_BATCH_BYTES // 2**30} GiB. Use num_envs={MAX_BATCH_BYTES // each} or fewer."
+            f"the limit of {MAX_BATCH_BYTES // 2**30} GiB. {fix}"
         )

@@ -70,8 +70,8 @@ class Settings:
 
     def record(self) -> Record:
         """Every setting by its name, ready for JSON."""
-        own = {"objective": self.scenario.own_objective.name} if self.scenario.own_objective else {}
-        return {name: _plain(value) for name, value in self._values().items()} | own
+        functions = {name: str(function) for name, function in self.scenario.functions.items()}
+        return {name: _plain(value) for name, value in self._values().items()} | functions
 
     def digests(self) -> dict[str, str]:
         """A checksum for each setting that stands for a file, for arrays or for a function."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fdcf_gym.model.ap_channel import with_self_interference
 from fdcf_gym.model.modes import listens, sends
 from fdcf_gym.model.rates import PowerProblem, problem_of_gains
 from fdcf_gym.model.training import ap_estimator
@@ -20,7 +21,7 @@ def _beams(scenario: Scenario, known: Array) -> tuple[Array, Array]:
     """
     held = known * scenario.antennas
     signal, load = held.sum(-1, keepdims=True), held
-    for _ in range(0 if scenario.beamforming == "mr" else NULLING_ROUNDS):
+    for _ in range(NULLING_ROUNDS if scenario.beamformer.nulls else 0):
         reliance = known / (signal + _TINY)
         free = 1 / (1 + np.maximum(reliance.sum(1, keepdims=True) - reliance, 0))
         signal, load = (held * free).sum(-1, keepdims=True), held * free * free
@@ -29,8 +30,9 @@ def _beams(scenario: Scenario, known: Array) -> tuple[Array, Array]:
 
 def between_aps(scenario: Scenario, beta_ap: Array, past_mmse: float) -> Array:
     """The gains (..., M, M) with which the downlink reaches the UL combiners, an AP's own included."""
-    passing = scenario.full_duplex * (past_mmse if scenario.beamforming == "mmse" else 1.0)
-    return np.asarray(passing * (beta_ap + scenario.own_ap_gain * np.eye(scenario.num_aps)))
+    unknown = scenario.ap_unknown_share
+    passing = unknown + (1 - unknown) * past_mmse if scenario.beamformer.suppresses_downlink else 1.0
+    return np.asarray(scenario.full_duplex * passing * with_self_interference(scenario, beta_ap))
 
 
 def approximate_problem(
@@ -42,10 +44,10 @@ def approximate_problem(
     known = np.maximum(beta - error, 0)
     dl_signal, load = _beams(scenario, known[:, dl] * sends(modes)[:, None])
     ul_signal, listening = _beams(scenario, known[:, ul] * listens(modes)[:, None])
-    heard = beta if scenario.beamforming == "mr" else error
+    heard = error if scenario.beamformer.nulls else beta
     gain = np.zeros((len(beta), scenario.num_ues, scenario.num_ues))
     gain[:, dl, dl], gain[:, ul, ul] = heard[:, dl] @ load.mT, listening @ heard[:, ul].mT
-    if scenario.beamforming == "mr":  # of its own stream, a UE is disturbed only by the error
+    if not scenario.beamformer.nulls:  # of its own stream, a UE is disturbed only by the error
         ues = np.arange(scenario.num_ues)
         gain[:, ues, ues] = (error * np.concatenate([load, listening], 1)).sum(-1)
     if scenario.full_duplex:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdcf_gym.model.beams import per_ap, unit_rows
+from fdcf_gym.model.antennas import per_ap
 from fdcf_gym.model.modes import sends
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
@@ -32,10 +32,6 @@ def links_on(margins: Array, action: Array | float = 0.0) -> Array:
     """+1 forces a link on, -1 forces it off, and 0 follows the paper's rule."""
     on: Array = action + np.clip(margins, -0.99, 0.99) > 0
     return on
-
-
-def mask_precoders(scenario: Scenario, precoders: Array, association: Array) -> Array:
-    return unit_rows(precoders * association[:, scenario.antenna_ap])
 
 
 def dcc_links(beta_dl: Array, dl_pilots: Array) -> Array:

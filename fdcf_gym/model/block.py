@@ -1,22 +1,22 @@
 """The stages joined for one block: the reference that the compiled step is tested against."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fdcf_gym.model.association import mask_precoders
-from fdcf_gym.model.beams import downlink_leaks, make_combiners, make_precoders
+from fdcf_gym.model.antennas import filtered
+from fdcf_gym.model.beams import make_beams
 from fdcf_gym.model.consumption import Upkeep, consumed_w
-from fdcf_gym.model.coupling import couple
+from fdcf_gym.model.coupling import problem_of_beams
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.fading import split_draws
-from fdcf_gym.model.modes import BOTH, antennas_in_use
+from fdcf_gym.model.fading_models import fading_of
 from fdcf_gym.model.objective import outage
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.model.traffic import silenced
-from fdcf_gym.model.training import ap_estimator, cci_estimator, estimate
+from fdcf_gym.model.training import Estimator, estimate
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.errors import UserError
+from fdcf_gym.scenario.beamformer import BUILT_IN_BEAMFORMERS, find_beamformer
+from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Array, Arrays
 
 
@@ -25,39 +25,37 @@ def by_direction(scenario: Scenario, pattern: str, per_ue: Array) -> Arrays:
     return {pattern.format("dl"): per_ue[: scenario.num_dl], pattern.format("ul"): per_ue[scenario.num_dl :]}
 
 
-def train(scenario: Scenario, drop: Drop, pilots: Array, draws: Array, served: Array | None = None) -> Arrays:
-    """A block's true channels, estimates and error variances, under the names of `snapshot()`."""
-    if served is not None:  # the others send no pilot, and nobody estimates their channels
-        beta, beta_cci = silenced(scenario, drop.beta, drop.beta_cci, served)
-        true = train(scenario, drop, pilots, draws)
-        known = train(scenario, replace(drop, beta=beta, beta_cci=beta_cci), pilots, draws)
-        return known | {name: true[name] for name in ("h_dl", "h_ul", "g_cci")}
-    fading = split_draws(scenario, draws)
-    at_aps = ap_estimator(scenario, drop.beta, pilots)
-    at_ues = cci_estimator(scenario, drop.beta_cci, pilots)
-    h, h_est = estimate(scenario, at_aps, scenario.antenna_ap, fading.links, fading.ap_noise)
-    g, g_est = estimate(scenario, at_ues, np.arange(scenario.num_dl), fading.cci, fading.ue_noise)
+def named_errors(scenario: Scenario, error: Array, error_cov: Array | None, cci_error: Array) -> Arrays:
+    """One network's errors of estimation, under the names of `knowledge()`."""
+    errors = by_direction(scenario, "err_{}", error) | {"err_cci": cci_error.T}
+    return errors if error_cov is None else errors | by_direction(scenario, "err_cov_{}", error_cov)
+
+
+def estimate_channels(scenario: Scenario, at_aps: Estimator, at_ues: Estimator, draws: Array) -> Arrays:
+    """A block's true channels, estimates and errors, under the names of `snapshot()`."""
+    parts = split_draws(scenario, draws)
+    h, h_est = estimate(scenario, at_aps, partial(filtered, scenario), parts.links, parts.ap_noise)
+    g, g_est = estimate(scenario, at_ues, np.multiply, parts.cci, parts.ue_noise)
     return {
         **by_direction(scenario, "h_{}", h),
         **by_direction(scenario, "h_{}_est", h_est),
-        **by_direction(scenario, "err_{}", at_aps.error),
+        **named_errors(scenario, at_aps.error, at_aps.error_cov, at_ues.error),
         "g_cci": g.T,
         "g_cci_est": g_est.T,
-        "err_cci": at_ues.error.T,
     }
 
 
-def steer(scenario: Scenario, known: Arrays, association: Array | None = None) -> tuple[Array, Array]:
-    """The precoders (K, N) and combiners (L, N), as rows, each made for the APs that serve its direction."""
-    sending, listening = antennas_in_use(scenario, known.get("modes", np.full(scenario.num_aps, BOTH)))
-    # The second mask clears what rounding leaves on the other APs.
-    precoders = make_precoders(scenario, known["h_dl_est"] * sending, known["err_dl"]) * sending
-    if association is not None:
-        precoders = mask_precoders(scenario, precoders, association)
-    leaks = downlink_leaks(scenario, known["g_ap"], precoders) * listening
-    return precoders, make_combiners(
-        scenario, known["h_ul_est"] * listening, known["err_ul"], leaks
-    ) * listening
+def block_channels(
+    scenario: Scenario, drop: Drop, block: int, pilots: Array, draws: Array, served: Array | None
+) -> Arrays:
+    """`estimate_channels`, from a drop. Silent UEs have true channels too, but no estimates."""
+    fading, draws = fading_of(vars(drop)), draws.copy()
+    fading.replace_draws(scenario, drop, block, draws)
+    channels = estimate_channels(scenario, *fading.estimators(scenario, vars(drop), pilots, None, {}), draws)
+    if served is None:
+        return channels
+    heard = estimate_channels(scenario, *fading.estimators(scenario, vars(drop), pilots, served, {}), draws)
+    return heard | {name: channels[name] for name in ("h_dl", "h_ul", "g_cci")}
 
 
 def transmitted(problem: PowerProblem, standing: Upkeep, level: Array) -> Arrays:
@@ -74,6 +72,33 @@ def transmitted(problem: PowerProblem, standing: Upkeep, level: Array) -> Arrays
         "ap_power_w": problem.ap_use(level) * scenario.ap_budget_w,
         "consumed_w": consumed_w(scenario, standing, power_w, se),
     }
+
+
+def _check_estimates(known: Arrays) -> None:
+    if "h_dl_est" not in known:
+        raise UserError("This knowledge has no estimates: it is that of a choice from large-scale gains.")
+
+
+def beams(scenario: Scenario, known: Arrays, name: str) -> tuple[Array, Array]:
+    """Work out a built-in beamformer's beams, for your own `beamforming` function to start from.
+
+    Args:
+        scenario: the environment's.
+        known: what your function is given, or the result of `knowledge()`.
+        name: "zf", "mr" or "mmse".
+
+    Returns:
+        The precoders (N, K) and the combiners (L, N), at the scale of their formula. They are made for the
+        APs that serve each direction, and are not yet zeroed on links that are off.
+
+    Raises:
+        ValueError: for another name, or if `known` holds no channel estimates.
+
+    Example:
+        >>> precoders, combiners = fdcf_gym.beams(env.unwrapped.scenario, env.unwrapped.knowledge(), "mmse")
+    """
+    _check_estimates(known)
+    return find_beamformer(checked_choice("beamformer", name, BUILT_IN_BEAMFORMERS)).function(scenario, known)
 
 
 def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | None = None) -> PowerProblem:
@@ -97,8 +122,7 @@ def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | No
         >>> links = known["beta_dl"] > 0.01 * known["beta_dl"].max(axis=1, keepdims=True)
         >>> problem = fdcf_gym.power_problem(env.unwrapped.scenario, known, links)
     """
-    if "h_dl_est" not in knowledge:
-        raise UserError("This knowledge has no estimates: it is that of a choice from large-scale gains.")
+    _check_estimates(knowledge)
     # Where one action sets both, and in a snapshot from before there were modes, all links were on.
     if association is None and "modes" in knowledge and "links_with_powers" not in knowledge:
         association = knowledge.get("association")
@@ -106,4 +130,4 @@ def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | No
         association, shape = np.asarray(association), (scenario.num_dl, scenario.num_aps)
         if association.shape != shape or not np.isin(association, (0, 1)).all():
             raise UserError(f"association must hold 0 or 1 in shape {shape}; got shape {association.shape}.")
-    return couple(scenario, knowledge, *steer(scenario, knowledge, association))
+    return problem_of_beams(scenario, knowledge, *make_beams(scenario, knowledge, association))

@@ -2,27 +2,36 @@
 
 import numpy as np
 
-from fdcf_gym.model.beams import downlink_leaks, per_ap
+from fdcf_gym.model.antennas import beam_loads, through_error
+from fdcf_gym.model.beams import downlink_leaks, estimate_error, unknown_leaks
 from fdcf_gym.model.rates import PowerProblem, problem_of_gains
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
 
-def couple(scenario: Scenario, known: Arrays, precoders: Array, combiners: Array) -> PowerProblem:
-    """The power problem of one block. `known` holds the estimates, the error variances and `g_ap`."""
-    dl, ul = slice(0, scenario.num_dl), slice(scenario.num_dl, None)
-    load = per_ap(scenario, np.abs(precoders) ** 2)  # (K, M)
-    listening = per_ap(scenario, np.abs(combiners) ** 2)  # (L, M)
+def interference_gains(
+    scenario: Scenario, known: Arrays, precoders: Array, combiners: Array
+) -> tuple[Array, Array]:
+    """What one watt of each stream gives, on average over the errors of the estimates in `known`.
 
-    gain = np.zeros((scenario.num_ues, scenario.num_ues))  # listener × sender, per watt
-    gain[dl, dl] = np.abs(known["h_dl_est"] @ precoders.T) ** 2
-    gain[ul, ul] = np.abs(combiners @ known["h_ul_est"].T) ** 2
-    signal = gain.diagonal().copy()
+    Returns the known amplitude (U,) at its own receiver, and the rest of the power (U, U) that the column's
+    stream causes at the row's receiver.
+    """
+    dl, ul = slice(0, scenario.num_dl), slice(scenario.num_dl, None)
+    amplitude = np.zeros((scenario.num_ues, scenario.num_ues), complex)
+    amplitude[dl, dl], amplitude[ul, ul] = known["h_dl_est"] @ precoders.T, combiners @ known["h_ul_est"].T
+    gain = np.abs(amplitude) ** 2
     np.fill_diagonal(gain, 0)
-    gain[dl, dl] += known["err_dl"] @ load.T
-    gain[ul, ul] += listening @ known["err_ul"].T
+    gain[dl, dl] += through_error(scenario, estimate_error(known, "dl"), precoders)
+    gain[ul, ul] += through_error(scenario, estimate_error(known, "ul"), combiners).T
     if scenario.full_duplex:
         gain[dl, ul] = np.abs(known["g_cci_est"]) ** 2 + known["err_cci"]
-        gain[ul, dl] = np.abs(combiners @ downlink_leaks(scenario, known["g_ap"], precoders).T) ** 2
+        gain[ul, dl] = np.abs(combiners @ downlink_leaks(scenario, known, precoders).T) ** 2
+        gain[ul, dl] += beam_loads(scenario, combiners) @ unknown_leaks(scenario, known, precoders).T
+    return amplitude.diagonal(), gain
 
-    return problem_of_gains(scenario, signal, gain, load)
+
+def problem_of_beams(scenario: Scenario, known: Arrays, precoders: Array, combiners: Array) -> PowerProblem:
+    """The power problem of one block, whose beams are rows of unit norm."""
+    amplitude, gain = interference_gains(scenario, known, precoders, combiners)
+    return problem_of_gains(scenario, np.abs(amplitude) ** 2, gain, beam_loads(scenario, precoders))

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
+from fdcf_gym.model.geometry import geometry_of
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
@@ -28,6 +29,8 @@ class Drop:
     beta: Array  # (U, M)
     beta_cci: Array  # (K, L)
     beta_ap: Array  # (M, M), zero on the diagonal; what is left after cancellation
+    cov: Array | None = None  # (U, M, n, n), where fading is correlated over an AP's antennas
+    channels: Arrays | None = None  # the user's own blocks `h` and `g_cci`, their `start`, and `g_ap`
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Drops:
 
     @classmethod
     def of(cls, drops: list[Drop]) -> "Drops":
-        names = [name for name in vars(drops[0]) if name != "key"]
+        names = [name for name, value in vars(drops[0]).items() if name != "key" and value is not None]
         arrays = {name: np.array([getattr(drop, name) for drop in drops]) for name in names}
         return cls([drop.key for drop in drops], arrays)
 
@@ -77,10 +80,10 @@ def ue_gains(
     scenario: Scenario, ap_position: Array, ue_position: Array, shadow: Array, shadow_cci: Array
 ) -> tuple[Array, Array]:
     """The UE-to-AP gains (U, M) and the UL-to-DL gains (K, L)."""
-    dl, ul = ue_position[: scenario.num_dl], ue_position[scenario.num_dl :]
-    return (
-        link_gain(scenario, np.abs(ue_position[:, None] - ap_position), shadow),
-        link_gain(scenario, np.abs(dl[:, None] - ul), shadow_cci),
+    dl, ul, way = ue_position[: scenario.num_dl], ue_position[scenario.num_dl :], geometry_of(scenario).way
+    to_aps_m = np.hypot(np.abs(way(ap_position, ue_position[:, None])), scenario.ap_height_m)
+    return link_gain(scenario, to_aps_m, shadow), link_gain(
+        scenario, np.abs(way(ul, dl[:, None])), shadow_cci
     )
 
 
@@ -95,16 +98,14 @@ def _ap_pairs(num_aps: int) -> tuple[Array, Array, Array]:
 
 def _ap_gains(scenario: Scenario, position: Array, rng: np.random.Generator) -> Array:
     first, second, number = _ap_pairs(scenario.num_aps)
-    distance_m = np.abs(position[first] - position[second])
+    distance_m = np.abs(geometry_of(scenario).way(position[second], position[first]))
     gains = link_gain(scenario, distance_m, rng.standard_normal(first.size))
     return np.asarray(np.concatenate([[0], scenario.ap_leak * gains])[number])
 
 
-def place(scenario: Scenario, reach: Array, turn: Array) -> Array:
+def place(scenario: Scenario, first_uniform: Array, second_uniform: Array) -> Array:
     """The positions (..., M + U) of the APs, DL UEs and UL UEs, from two uniform numbers each."""
-    if scenario.placement == "area":
-        reach = np.sqrt(reach)
-    position: Array = scenario.radius_m * reach * np.exp(2j * np.pi * turn)
+    position = geometry_of(scenario).place(first_uniform, second_uniform)
     if scenario.layout:
         first = {"ap": 0, "dl": scenario.num_aps, "ul": scenario.num_aps + scenario.num_dl}
         for kind, listed in scenario.layout.positions.items():
@@ -117,7 +118,8 @@ def drop_of_gains(key: int, given: Arrays) -> Drop:
     unused = np.zeros(0)
     ues = np.concatenate([given.get("dl_xy", unused), given.get("ul_xy", unused)])
     gains = np.concatenate([given["beta_dl"], given["beta_ul"]]), given["beta_cci"], given["beta_ap"]
-    return Drop(key, given.get("ap_xy", unused), ues, unused, unused, unused, *gains)
+    cov = np.concatenate([given["cov_dl"], given["cov_ul"]]) if "cov_dl" in given else None
+    return Drop(key, given.get("ap_xy", unused), ues, unused, unused, unused, *gains, cov)
 
 
 def draw_key(rng: np.random.Generator) -> int:
@@ -127,9 +129,15 @@ def draw_key(rng: np.random.Generator) -> int:
 
 def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
     key = draw_key(rng)
-    if scenario.gains:
-        given = scenario.gains.drop(rng.integers(scenario.gains.num_drops))
-        return drop_of_gains(key, given | {"beta_ap": scenario.ap_leak * given["beta_ap"]})
+    if scenario.own_drops:
+        given = scenario.own_drops.draw(rng)
+        drop = drop_of_gains(key, given | {"beta_ap": scenario.ap_leak * given["beta_ap"]})
+        if "h" not in given:
+            return drop
+        start = np.array(rng.integers(len(given["h"])))
+        return replace(
+            drop, channels={name: given[name] for name in ("h", "g_cci", "g_ap")} | {"start": start}
+        )
     position = place(scenario, *rng.random((2, scenario.num_aps + scenario.num_ues)))
     aps, ues = position[: scenario.num_aps], position[scenario.num_aps :]
     heading = np.exp(2j * np.pi * rng.random(ues.size))

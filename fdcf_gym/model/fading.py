@@ -1,4 +1,4 @@
-"""Small-scale fading and pilot noise.
+"""The random draws behind small-scale fading and pilot noise.
 
 Each number is a function of the drop's key, the block and its place in the block. So no action, thread
 count or order of evaluation can change a channel, and a compiled loop can draw many at once.
@@ -16,11 +16,11 @@ STRIDE = np.uint64(0x9E3779B97F4A7C15)
 MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 MIX_2 = np.uint64(0x94D049BB133111EB)
 
-AP_STREAM = 0
+AP_STREAM, AP_ERROR_STREAM = 0, 2**61
 FIRST_BLOCK_STREAM = 1
 
 
-class Fading(NamedTuple):
+class Draws(NamedTuple):
     """One block's unit-power complex normals."""
 
     links: Array  # (U, N)
@@ -67,13 +67,13 @@ def draws_per_block(scenario: Scenario) -> int:
     return sum(rows * columns for rows, columns in _shapes(scenario))
 
 
-def split_draws(scenario: Scenario, draws: Array) -> Fading:
+def split_draws(scenario: Scenario, draws: Array) -> Draws:
     """Views of a block's flat draws."""
     parts, start = [], 0
     for rows, columns in _shapes(scenario):
         parts.append(draws[start : start + rows * columns].reshape(rows, columns))
         start += rows * columns
-    return Fading(*parts)
+    return Draws(*parts)
 
 
 def draw_block(scenario: Scenario, key: int, block: int, previous: Array, memory: float) -> Array:
@@ -84,17 +84,3 @@ def draw_block(scenario: Scenario, key: int, block: int, previous: Array, memory
         for fresh, past, correlation in ((new.links, old.links, memory), (new.cci, old.cci, memory**2)):
             fresh[:] = correlation * past + np.sqrt(1 - correlation**2) * fresh
     return draws
-
-
-def self_interference(scenario: Scenario) -> tuple[float, float]:
-    """The line-of-sight and the scattered amplitude of an entry in an AP's own Rician block."""
-    power, k_factor = scenario.own_ap_gain, 10 ** (scenario.rician_k_db / 10)
-    return (power * k_factor / (k_factor + 1)) ** 0.5, (power / (k_factor + 1)) ** 0.5
-
-
-def draw_ap_channel(scenario: Scenario, key: int, beta_ap: Array) -> Array:
-    """`g_ap` (N, N), rows receiving."""
-    ap = scenario.antenna_ap
-    scatter = complex_normals(key, AP_STREAM, ap.size**2).reshape(ap.size, ap.size)
-    direct, scattered = self_interference(scenario)
-    return np.where(ap[:, None] == ap, direct + scattered * scatter, np.sqrt(beta_ap)[ap][:, ap] * scatter)

@@ -2,11 +2,33 @@
 
 import numpy as np
 
-from fdcf_gym.model.beams import per_ap
+from fdcf_gym.model.antennas import beam_loads, per_ap, through_error
+from fdcf_gym.model.beams import ap_channel, estimate_error
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
 EFFECTS = ("signal", "dl_leak", "dl_error", "ul_leak", "ul_leak_alone")
+
+
+def paths_to_receivers(scenario: Scenario, known: Arrays, combiners: Array) -> Array:
+    """The known channel (U, N) from each sending antenna to each DL UE, and to each combiner's output."""
+    at_aps = combiners @ ap_channel(known) if scenario.full_duplex else np.zeros_like(combiners)
+    return np.concatenate([known["h_dl_est"], at_aps])
+
+
+def unknown_link_leaks(
+    scenario: Scenario, known: Arrays, precoders: Array, combiners: Array, weights: Array
+) -> tuple[Array, Array]:
+    """The power (K, M) that each link causes through the estimates' errors: at DL UEs, and at combiners.
+
+    Each is a sum over those receivers, with their `weights` (U,).
+    """
+    dl, ul = weights[: scenario.num_dl], weights[scenario.num_dl :]
+    error = np.einsum("k,k...->...", dl, estimate_error(known, "dl"))[None]
+    at_ues = through_error(scenario, error, precoders, per_link=True)[0]
+    if not (scenario.full_duplex and "err_ap" in known):
+        return at_ues, np.zeros(at_ues.shape)
+    return at_ues, ul @ beam_loads(scenario, combiners) @ known["err_ap"] * beam_loads(scenario, precoders)
 
 
 def link_effects(
@@ -19,9 +41,8 @@ def link_effects(
     in what all DL UEs hear through the errors; the change in what the UL combiners hear; and what they
     would hear of this link alone.
     """
-    num_dl = scenario.num_dl
-    heard_at_aps = combiners @ known["g_ap"] if scenario.full_duplex else np.zeros_like(combiners)
-    paths = np.concatenate([known["h_dl_est"], heard_at_aps])  # from each antenna to each listener
+    num_dl, paths = scenario.num_dl, paths_to_receivers(scenario, known, combiners)
+    at_ues, at_combiners = unknown_link_leaks(scenario, known, precoders, combiners, weights)
     effects = np.zeros((len(EFFECTS), num_dl, scenario.num_aps))
     for k, precoder in enumerate(precoders):
         parts = per_ap(scenario, paths * precoder)
@@ -32,8 +53,8 @@ def link_effects(
         effects[:, k] = (
             change[k] / (np.abs(total[k, 0]) ** 2 or 1),
             others @ change[:num_dl],
-            -(weights[:num_dl] @ known["err_dl"]) * per_ap(scenario, np.abs(precoder) ** 2),
-            weights[num_dl:] @ change[num_dl:],
-            weights[num_dl:] @ alone[num_dl:],
+            -at_ues[k],
+            weights[num_dl:] @ change[num_dl:] - at_combiners[k],
+            weights[num_dl:] @ alone[num_dl:] + at_combiners[k],
         )
     return effects

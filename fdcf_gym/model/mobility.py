@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdcf_gym.model.drop import Drop, ue_gains
+from fdcf_gym.model.geometry import geometry_of
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
@@ -21,22 +22,6 @@ def fading_memory(scenario: Scenario) -> float:
     return float(j0(2 * np.pi * doppler_hz * scenario.step_s))
 
 
-def travel(position: Array, heading: Array, distance_m: float, radius_m: float) -> tuple[Array, Array]:
-    """New positions and headings, along straight lines that are reflected at the disc's edge."""
-    if radius_m == 0:
-        return position, heading
-    straight = position + distance_m * heading
-    if np.abs(straight).max(initial=0) < radius_m:  # as in nearly every step
-        return straight, heading
-    ahead = (position * heading.conj()).real
-    half_chord = np.sqrt(np.maximum(ahead**2 + radius_m**2 - np.abs(position) ** 2, (1e-9 * radius_m) ** 2))
-    # In a disc, each reflection gives the same chord again, turned about the centre by one angle.
-    entry = position - (ahead + half_chord) * heading
-    reflections, along = np.divmod(ahead + half_chord + distance_m, 2 * half_chord)
-    turn = np.exp(1j * reflections * np.angle((entry + 2 * half_chord * heading) * entry.conj()))
-    return (entry + along * heading) * turn, heading * turn
-
-
 def shadow_rng(key: int, block: int) -> np.random.Generator:
     """For what is new in a block's shadowing: first between UEs and APs, then between UEs."""
     # As `default_rng([key, stream, block])`, which is slow to split its numbers into these words.
@@ -46,7 +31,7 @@ def shadow_rng(key: int, block: int) -> np.random.Generator:
 
 def walk(scenario: Scenario, position: Array, heading: Array) -> Arrays:
     """The UEs one step later, of a drop or a batch of them."""
-    later = travel(position, heading, scenario.speed_mps * scenario.step_s, scenario.radius_m)
+    later = geometry_of(scenario).travel(position, heading, scenario.speed_mps * scenario.step_s)
     return {"ue_position": later[0], "heading": later[1]}
 
 

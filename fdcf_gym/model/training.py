@@ -5,17 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdcf_gym.model.antennas import mean_variance
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
+# Of a link's gain. Added to the diagonal of a covariance, it gives a singular one a Cholesky factor too.
+DIAGONAL_LOAD = 1e-11
+
 
 class Estimator(NamedTuple):
-    """What follows from the gains and the pilots alone. Axes are (..., sender, receiver)."""
+    """What follows from the channels' statistics and the pilots alone. Axes are (..., sender, receiver).
+
+    Under correlated fading, `amplitude` and `weight` hold a matrix (n, n) for each link.
+    """
 
     slots: Array  # (..., senders): UEs on one slot contaminate each other
-    amplitude: Array  # sqrt(β)
+    amplitude: Array  # channel = amplitude · the block's draw
     weight: Array  # estimate = weight · the slot's received signal
-    error: Array  # variance ε
+    error: Array  # the variance ε, as a mean over the receiver's antennas
+    error_cov: Array | None = None  # under correlated fading
+
+    def at(self, env: int) -> "Estimator":
+        """That of one network of a batch."""
+        return self._make(None if array is None else array[env] for array in self)
 
 
 def error_variance(scenario: Scenario, beta: Array, others: Array) -> Array:
@@ -26,21 +38,43 @@ def error_variance(scenario: Scenario, beta: Array, others: Array) -> Array:
     return error
 
 
+def _rivals(slots: Array) -> Array:
+    """(..., senders, senders): 1 where two senders share a slot."""
+    return np.asarray((slots[..., None] == slots[..., None, :]) & ~np.eye(slots.shape[-1], dtype=bool), float)
+
+
 def mmse_estimator(scenario: Scenario, beta: Array, slots: Array) -> Estimator:
+    """For uncorrelated fading, with the gains `beta` (..., senders, receivers)."""
     if scenario.csi == "perfect":
         return Estimator(slots, np.sqrt(beta), np.zeros_like(beta), np.zeros_like(beta))
-    shares_slot = (slots[..., None] == slots[..., None, :]) & ~np.eye(slots.shape[-1], dtype=bool)
-    others = shares_slot.astype(float) @ beta
+    others = _rivals(slots) @ beta
     energy = scenario.pilot_energy
     weight = np.sqrt(energy) * beta / (energy * (beta + others) + scenario.noise_w)
     return Estimator(slots, np.sqrt(beta), weight, error_variance(scenario, beta, others))
 
 
-Make = Callable[[Scenario, Array, Array], Estimator]  # `mmse_estimator`, or an engine's copy of it
+def correlated_estimator(scenario: Scenario, cov: Array, slots: Array) -> Estimator:
+    """For correlated fading, with the covariances `cov` (..., U, M, n, n)."""
+    beta, identity = mean_variance(cov)[..., None, None], np.eye(cov.shape[-1])
+    root = np.sqrt(beta) * np.linalg.cholesky(cov / np.where(beta > 0, beta, 1) + DIAGONAL_LOAD * identity)
+    weight = error = np.zeros_like(cov)
+    if scenario.csi != "perfect":
+        others = (_rivals(slots) @ cov.reshape(*slots.shape, -1)).reshape(cov.shape)
+        disturbance = others + scenario.noise_w / scenario.pilot_energy * identity
+        share = np.linalg.solve(cov + disturbance, cov).conj().mT  # e R Ψ⁻¹
+        weight, error = (
+            share / np.sqrt(scenario.pilot_energy),
+            share @ disturbance,
+        )  # R - B, without cancelling
+        error = (error + error.conj().mT) / 2
+    return Estimator(slots, root, weight, mean_variance(error), error)
+
+
+Make = Callable[[Scenario, Array, Array], Estimator]  # one of the two above, or an engine's copy of it
 
 
 def ap_estimator(scenario: Scenario, beta: Array, pilots: Array, make: Make = mmse_estimator) -> Estimator:
-    """For the APs, which hear every UE; `beta` is (..., U, M)."""
+    """For the APs, which hear every UE; `beta` is (..., U, M), or the covariances."""
     return make(scenario, beta, pilots + scenario.num_pilots * scenario.training_phase)
 
 
@@ -57,15 +91,19 @@ def cci_estimator(
 
 
 def estimate(
-    scenario: Scenario, estimator: Estimator, receiver: Array, fading: Array, noise: Array
+    scenario: Scenario,
+    estimator: Estimator,
+    times: Callable[[Array, Array], Array],
+    draws: Array,
+    noise: Array,
 ) -> tuple[Array, Array]:
-    """One block's true channels and their estimates. `receiver` maps each antenna to its node."""
-    channel = estimator.amplitude[:, receiver] * fading
+    """One block's true channels and their estimates. `times` applies an amplitude or a weight to signals."""
+    channel = times(estimator.amplitude, draws)
     if scenario.csi == "perfect":
         return channel, channel
     received = np.sqrt(scenario.noise_w) * noise
     np.add.at(received, estimator.slots, np.sqrt(scenario.pilot_energy) * channel)
-    return channel, estimator.weight[:, receiver] * received[estimator.slots]
+    return channel, times(estimator.weight, received[estimator.slots])
 
 
 def nmse(beta: Array, error: Array) -> float:

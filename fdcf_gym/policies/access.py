@@ -73,7 +73,8 @@ def single_space(env: Env, kind: str) -> Any:
 
 def spaces_of(env: Env) -> TaskSpaces:
     """Those of the bare environment."""
-    return TaskSpaces.of(next(iter(from_each(env, "bare_space")), None) or single_space(env, "observation"))
+    found: list[TaskSpaces] = from_each(env, "task_spaces")
+    return found[0] if found else TaskSpaces.of(single_space(env, "observation"))
 
 
 def threads_of(env: Env) -> int:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from fdcf_gym.support.copies import ByValue
-from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.imports import import_callable, is_import_name
 
 
@@ -45,10 +45,20 @@ def named_function(setting: str, given: object) -> NamedFunction:
     return NamedFunction(name, given)
 
 
+def checked_name_or_function(setting: str, given: object, names: tuple[str, ...]) -> object:
+    """One of the built-in `names`, a function as it was given, or a function's name with that function."""
+    if is_function(given):
+        return given if callable(given) else named_function(setting, given)
+    try:
+        return checked_choice(setting, given, names)
+    except UserError as error:
+        raise UserError(f"{error} A function, or its name as 'module:function', works too.") from None
+
+
 def _are_alike(first: Any, second: Any) -> bool:
     if isinstance(first, Mapping):
         return first.keys() == second.keys() and all(_are_alike(first[key], second[key]) for key in first)
-    if isinstance(first, tuple):
+    if isinstance(first, tuple | list):
         return len(first) == len(second) and all(map(_are_alike, first, second))
     if np.ndim(first) == np.ndim(second) == 0:  # far quicker for a reward
         return bool(first == second or abs(first - second) <= 1e-6 * abs(second))

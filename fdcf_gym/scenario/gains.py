@@ -43,7 +43,9 @@ class Gains:
     def num_drops(self) -> int:
         return max(map(len, self.arrays.values()))
 
-    def drop(self, index: int) -> Arrays:
+    def draw(self, rng: np.random.Generator) -> Arrays:
+        """One of the drops, at random."""
+        index = rng.integers(self.num_drops)
         return {name: stack[index % len(stack)] for name, stack in self.arrays.items()}
 
     def given(self) -> Arrays:

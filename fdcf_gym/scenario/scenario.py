@@ -10,7 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from fdcf_gym.scenario.functions import NamedFunction, is_function, named_function
+from fdcf_gym.scenario.beamformer import BUILT_IN_BEAMFORMERS, Beamformer, find_beamformer
+from fdcf_gym.scenario.functions import NamedFunction, checked_name_or_function, is_function, named_function
 from fdcf_gym.scenario.gains import Gains, read_gains
 from fdcf_gym.scenario.input_warnings import warn_if_off_centre, warn_if_over_noise, warn_if_transposed
 from fdcf_gym.scenario.layout import Layout, read_layout
@@ -32,6 +33,10 @@ def _count(default: int, low: int, high: int) -> int:
 
 def _number(default: float, low: float, high: float) -> float:
     return field(default=default, metadata={"number": (low, high)})
+
+
+def _optional_number(low: float, high: float) -> float | None:
+    return field(default=None, metadata={"number": (low, high)})
 
 
 def _choice(*choices: str) -> str:
@@ -73,7 +78,8 @@ class Scenario:
         duplex: `"full"` serves both directions at once, `"half"` each for half of the time, and `"simplex"`
             is for a network with one direction.
         csi: Whether the channels are `"estimated"` from pilots, or known without error: `"perfect"`.
-        beamforming: `"zf"` (zero-forcing), `"mr"` (maximum ratio) or `"mmse"` (minimum mean-square error).
+        beamforming: `"zf"` (zero-forcing), `"mr"` (maximum ratio) or `"mmse"` (minimum mean-square error);
+            or your own function from the scenario and `knowledge()` to beams, or its name.
         objective: What a block's reward is: `"sum"`, `"min"`, `"fair"`, `"deadline"`, a function of the
             block's `info`, or a function's name as `"module:function"`.
         speed_mps: How fast the UEs move, in m/s.
@@ -90,9 +96,17 @@ class Scenario:
         ul_traffic_mbps: The same for each UL UE.
         packet_mbit: With traffic, the size of a packet, in Mbit.
         deadline_s: With traffic, how long a packet may take, in seconds: from 1 to 1,000 times `step_s`.
+        ap_csi_error_db: The share of the channel between APs that is unknown, in dB: at 0 only its gains are
+            known. With `None` it is known exactly.
+        angular_spread_deg: It makes the fading correlated over an AP's antennas: the standard deviation of
+            the angles at which a UE's paths arrive, in degrees. With `None` the fading is uncorrelated.
+        ap_height_m: How far the APs stand over the UEs, in metres.
         layout: Your own positions: a file's path, or a mapping from `"ap"`, `"dl"` and `"ul"` to paths or to
             arrays (n, 2) in metres.
-        gains: Your own large-scale gains: the path of an `.npz` or `.mat` file, or a mapping of arrays.
+        gains: Your own large-scale gains or covariances: the path of an `.npz` or `.mat` file, or a mapping
+            of arrays.
+        channels: Your own channels, block by block: a file's path, a mapping of arrays, or a function from a
+            NumPy generator to one drop's mapping. It needs `antennas_per_ap`.
         path_loss: Your own function from an array of metres to losses in dB, or its name.
 
     Raises:
@@ -125,8 +139,8 @@ class Scenario:
     qos_penalty: float = _number(10.0, 0, 10**6)
     duplex: str = _choice("full", "half", "simplex")
     csi: str = _choice("estimated", "perfect")
-    beamforming: str = _choice("zf", "mr", "mmse")
-    objective: Any = "sum"  # one of OBJECTIVE_NAMES, a function, or "module:function"
+    beamforming: Any = field(default="zf", metadata={"names": tuple(BUILT_IN_BEAMFORMERS)})
+    objective: Any = field(default="sum", metadata={"names": OBJECTIVE_NAMES})
     speed_mps: float = _number(0.0, 0, 1000)
     step_s: float = _number(0.01, 0, 3600)
     carrier_hz: float = _number(1.9e9, 1, 10**13)
@@ -141,9 +155,13 @@ class Scenario:
     ul_traffic_mbps: float = _number(30.0, 0, 10**12)
     packet_mbit: float = _number(2.0, 1e-6, 10**12)
     deadline_s: float = _number(0.1, 0, 10**7)
-    # Each of these three is replaced by an object that holds what was read.
+    ap_csi_error_db: float | None = _optional_number(-300, 0)
+    angular_spread_deg: float | None = _optional_number(0, 180)
+    ap_height_m: float = _number(0.0, 0, 100_000)
+    # Each of these is replaced by an object that holds what was read.
     layout: Any = None  # a file's path, or a mapping from kinds to paths or arrays
     gains: Any = None  # an .npz or .mat file's path, or a mapping of arrays
+    channels: Any = None  # the same, or a function
     path_loss: Any = None  # a function, or "module:function"
 
     def __new__(cls, **settings: object) -> Self:
@@ -158,7 +176,11 @@ class Scenario:
         self._read_files()
         for entry in fields(self):
             value = getattr(self, entry.name)
-            if "count" in entry.metadata:
+            if value is None and entry.default is None:
+                continue
+            if "names" in entry.metadata:
+                self._set(entry.name, checked_name_or_function(entry.name, value, entry.metadata["names"]))
+            elif "count" in entry.metadata:
                 self._set(entry.name, checked_count(entry.name, value, *entry.metadata["count"]))
             elif "number" in entry.metadata:
                 self._set(entry.name, checked_number(entry.name, value, *entry.metadata["number"]))
@@ -168,6 +190,7 @@ class Scenario:
         self._check_sizes()
         self._check_duplex()
         self._check_objective()
+        self._check_fading()
         if self.gains is not None:
             self._check_gains()
             if new_gains:
@@ -182,18 +205,13 @@ class Scenario:
 
     def __getstate__(self) -> dict[str, object]:
         kept = {
-            name: value for name, value in vars(self).items() if name not in ("own_objective", "functions")
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("own_objective", "functions", "beamformer")
         }
         return kept | {name: ByValue(value) for name, value in kept.items() if callable(value)}
 
     def _check_objective(self) -> None:
-        if isinstance(self.objective, str) and is_function(self.objective):
-            self._set("objective", named_function("objective", self.objective))
-        if not self.own_objective:
-            try:
-                self._set("objective", checked_choice("objective", self.objective, OBJECTIVE_NAMES))
-            except UserError as error:
-                raise UserError(f"{error} A function, or its name as 'module:function', works too.") from None
         if self.watt_price and self.objective != "sum":
             name = self.own_objective.name if self.own_objective else self.objective
             raise UserError(
@@ -234,6 +252,25 @@ class Scenario:
             raise UserError(
                 f"{self.gains.name} lacks {' and '.join(self.gains.missing)}, which full duplex needs. "
                 "Add the gains (zeros mean no interference), or set duplex to 'half'."
+            )
+
+    def _check_fading(self) -> None:
+        if self.has_covariances and np.ptp(self.antennas):
+            raise UserError(
+                "Correlated fading and given channels need the same number of antennas at every AP. Give "
+                "antennas_per_ap as one number."
+            )
+        if self.angular_spread_deg is None or not self.own_drops:
+            return
+        if self.channels or "cov_dl" in self.gains.arrays:
+            raise UserError(
+                f"{self.own_drops.name} fixes the fading's correlation, so angular_spread_deg could have no "
+                "effect. Leave one out."
+            )
+        if not all(np.isfinite(self.gains.arrays[f"{kind}_xy"]).all() for kind in KINDS):
+            raise UserError(
+                f"angular_spread_deg needs the angles between nodes, but {self.gains.name} lacks positions. "
+                "Add ap_xy, dl_xy and ul_xy to it, or give covariances as cov_dl and cov_ul."
             )
 
     def _check_duplex(self) -> None:
@@ -295,7 +332,7 @@ class Scenario:
                 f"block's {self.coherence_symbols} for data. Lower num_pilots or raise coherence_symbols."
             )
         for name in ("num_dl", "num_ul"):
-            if self.beamforming == "zf" and getattr(self, name) > self.num_antennas:
+            if self.beamformer.needs_antenna_per_ue and getattr(self, name) > self.num_antennas:
                 raise UserError(
                     f"ZF needs an antenna for each UE of a direction, but {name} is {getattr(self, name)} "
                     f"and there are {self.num_antennas} antennas. Raise num_aps or antennas_per_ap, "
@@ -307,7 +344,8 @@ class Scenario:
     @cached_property
     def functions(self) -> dict[str, NamedFunction]:
         """The user's functions, by their settings."""
-        found = {"objective": named_function("objective", self.objective)} if self.own_objective else {}
+        values = {"objective": self.objective, "beamforming": self.beamforming}
+        found = {name: named_function(name, value) for name, value in values.items() if is_function(value)}
         if self.path_loss:
             found["path_loss"] = NamedFunction(self.path_loss.name, self.path_loss.function)
         return found
@@ -318,6 +356,25 @@ class Scenario:
             return None
         named = named_function("objective", self.objective)
         return OwnObjective(str(named), named.function)
+
+    @cached_property
+    def beamformer(self) -> Beamformer:
+        return find_beamformer(self.beamforming)
+
+    @property
+    def own_drops(self) -> Any:
+        """The user's `Gains` or `Channels`, whose `draw` gives a drop; None if drops are random."""
+        return self.gains or self.channels
+
+    @cached_property
+    def has_covariances(self) -> bool:
+        is_given = bool(self.channels or (self.gains and "cov_dl" in self.gains.arrays))
+        return is_given or self.angular_spread_deg is not None
+
+    @cached_property
+    def ap_unknown_share(self) -> float:
+        """The share of the power between APs that the processor's estimate misses: κ."""
+        return 0.0 if self.ap_csi_error_db is None else float(10 ** (self.ap_csi_error_db / 10))
 
     def under(self, objective: str) -> Self:
         """With this built-in objective, and without repeating any check or warning."""

@@ -50,7 +50,7 @@ class LargeScaleForm(ModeForm):
 
     def knowledge(self, state: State, env: int) -> Arrays:
         known = super().knowledge(state, env) | {"modes": state.network.modes[env]}
-        return {name: array for name, array in known.items() if name != "g_ap"}  # which is fading too
+        return {name: array for name, array in known.items() if "g_ap" not in name}  # which is fading too
 
 
 class LargeScalePowers(LargeScaleForm, View):

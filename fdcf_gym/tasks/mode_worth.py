@@ -27,7 +27,7 @@ MMSE_LEAK = 1e-4  # an MMSE combiner cancels nearly all of the APs' own downlink
 def _constants(scenario: Scenario) -> kernels.Constants:
     price, share = scenario.watt_price, scenario.time_share
     return (
-        0 if scenario.beamforming == "mr" else NULLING_ROUNDS,
+        NULLING_ROUNDS if scenario.beamformer.nulls else 0,
         DL_POWER_SHARE * scenario.ap_budget_w,
         scenario.ul_budget_w,
         share / math.log(2),
@@ -57,7 +57,7 @@ class ModeWorth:
         error = ap_estimator(scenario, beta, fields["pilots"].argmax(-1)).error
         gains = (
             np.maximum(beta - error, 0),
-            beta if scenario.beamforming == "mr" else error,
+            error if scenario.beamformer.nulls else beta,
             scenario.full_duplex * beta_cci,
             between_aps(scenario, beta_ap, MMSE_LEAK),
         )

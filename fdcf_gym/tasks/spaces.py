@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
+from fdcf_gym.scenario.beamformer import STAND_IN_FUNCTION
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.encoding import Entries, FlatFields, expand, gain_scale
@@ -79,6 +80,8 @@ class TaskSpaces:
         plain = {
             name: value for name, value in values.items() if isinstance(value, int | float | str | tuple)
         }
+        if "beamforming" in self.scenario.functions:
+            plain["beamforming"] = STAND_IN_FUNCTION
         vars(space)["fdcf"] = {
             "task": self.task.name,
             "view": self.task.view,
@@ -154,6 +157,9 @@ class Described:
     def packed_value_of(self, name: str) -> bytes:
         """For another process. A pipe could not pickle a user's function."""
         return bytes(cloudpickle.dumps(self.value_of(name)))
+
+    def task_spaces(self) -> TaskSpaces:
+        return self._spaces
 
     def bare_space(self) -> spaces.Box:
         return self._spaces.observation_space()

@@ -7,7 +7,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from fdcf_gym.engine.network import Network
-from fdcf_gym.model.block import by_direction, steer, train
+from fdcf_gym.model.ap_channel import draw_ap_channel
+from fdcf_gym.model.beams import make_beams
+from fdcf_gym.model.block import block_channels, by_direction
 from fdcf_gym.model.drop import Drops
 from fdcf_gym.support.types import Array, Arrays
 
@@ -47,14 +49,16 @@ def snapshot(state: State, env: int) -> Arrays:
         )
     network, scenario, played = state.network, state.network.scenario, state.played
     drop, pilots, association = played.drops[env], played.pilots[env], network.links(env, played.association)
-    block = network.large_scale(env, drop) | {"modes": played.modes[env]}
+    block = network.large_scale(env, drop) | {"pilots": pilots, "modes": played.modes[env]}
     block |= {"scheduled": played.info["scheduled"][env]} if "scheduled" in played.info else {}
-    block |= train(scenario, drop, pilots, network.past_draws(env, played.block), block.get("scheduled"))
-    precoders, combiners = steer(scenario, block, association)
+    draws = network.past_draws(env, played.block)
+    block |= block_channels(scenario, drop, played.block, pilots, draws, block.get("scheduled"))
+    precoders, combiners = make_beams(scenario, block, association)
+    if "g_ap" not in block:
+        block["g_ap"] = draw_ap_channel(scenario, drop)
     block |= {
         "ap_xy": coordinates(drop.ap_position),
         **by_direction(scenario, "{}_xy", coordinates(drop.ue_position)),
-        "pilots": pilots,
         "association": association,
         "precoders": precoders.T,
         "combiners": combiners,

@@ -8,8 +8,8 @@ from fdcf_gym import make_policy, power_problem
 from fdcf_gym.baselines.links import greedy_kernel as kernel
 from fdcf_gym.baselines.links.greedy import TOLERANCES
 from fdcf_gym.baselines.powers.interior_point import solve_batch
-from fdcf_gym.model.beams import per_ap
-from fdcf_gym.model.block import steer
+from fdcf_gym.model.antennas import per_ap
+from fdcf_gym.model.beams import make_beams
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.modes import sends
 
@@ -48,7 +48,7 @@ def plain_prices(problem, level, weights, costs, floor_nats, penalty):
 
 def plain_greedy(scenario, known, weights):
     """Works out every signal and cost afresh, and takes each power problem from the model."""
-    dl, (precoders, combiners) = slice(scenario.num_dl), steer(scenario, known)
+    dl, (precoders, combiners) = slice(scenario.num_dl), make_beams(scenario, known)
     paths = np.concatenate([known["h_dl_est"], scenario.full_duplex * combiners @ known["g_ap"]])
     load, scale = per_ap(scenario, np.abs(precoders) ** 2), scenario.ap_budget_w / scenario.noise_w
     floor_nats = scenario.min_rate / scenario.time_share * np.log(2)

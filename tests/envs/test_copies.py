@@ -72,13 +72,13 @@ def go_on(env, steps=7):
 def assert_copies_play_alike(env, copies):
     unused = copies(env)
     expected = start(env), go_on(env, 2)
-    used, signatures = copies(env), len(block.sound.signatures)
+    used, signatures = copies(env), len(block.run_stages.signatures)
     for each in unused:
         np.testing.assert_equal((start(each), go_on(each, 2)), expected)
     played = [go_on(each) for each in used]  # before the original, which they must leave as it was
     np.testing.assert_equal(played, [go_on(env)] * len(used))
     np.testing.assert_equal(played[0], go_on(unused[0]))
-    assert len(block.sound.signatures) == signatures  # a read-only array would cost a compile
+    assert len(block.run_stages.signatures) == signatures  # a read-only array would cost a compile
 
 
 @pytest.mark.parametrize("settings", [{}, BUSY, {"engine": "reference"}], ids=["plain", "busy", "reference"])

@@ -8,7 +8,8 @@ from scipy import special, stats
 from fdcf_gym import Scenario
 from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.model.fading import complex_normals
-from fdcf_gym.model.mobility import move, travel
+from fdcf_gym.model.geometry import Disc
+from fdcf_gym.model.mobility import move
 
 
 def normals(rng, *shape):
@@ -209,10 +210,10 @@ def test_travel_matches_small_steps_with_mirror_reflections():
         normal = position / np.abs(position)
         outward = (heading * normal.conj()).real
         heading = np.where((np.abs(position) > 100) & (outward > 0), heading - 2 * outward * normal, heading)
-    end, last_heading = travel(start, first_heading, 400, 100)
+    end, last_heading = Disc(100).travel(start, first_heading, 400)
     np.testing.assert_allclose(end, position, atol=0.5)
     np.testing.assert_allclose(last_heading, heading, atol=0.01)
-    assert np.abs(travel(start, first_heading, 1e6, 100)[0]).max() <= 100 + 1e-6
+    assert np.abs(Disc(100).travel(start, first_heading, 1e6)[0]).max() <= 100 + 1e-6
 
 
 def test_moving_ues_change_the_gains_and_keep_their_speed():

@@ -9,8 +9,7 @@ from fdcf_gym.support.blas import multiply
 from fdcf_gym.support.jit import compiled, inlined
 from fdcf_gym.support.types import Array
 
-ZF, MR, MMSE = range(3)
-BEAMFORMERS = {"zf": ZF, "mr": MR, "mmse": MMSE}
+ZF, MR, MMSE, NO_KERNEL = range(4)
 
 # A Gram matrix squares the condition number. Past this, the readable model's SVD takes the block.
 _MAX_CONDITION = 1e8
@@ -77,19 +76,51 @@ def _inverse(gram: Array) -> bool:
 
 
 @compiled
-def steer(
+def _whiten_correlated(
+    error: Array, power_w: float, noise_w: Array, in_use: Array, rows: Array, out: Array
+) -> bool:
+    """out = conj(F⁻¹ rows), where an AP's F is its noise plus `power_w` times the summed errors."""
+    num_aps, total = noise_w.size, np.zeros(error.shape[1])
+    size = in_use.size // num_aps
+    for j in range(len(error)):
+        for i in range(total.size):
+            total[i] += error[j, i]
+    floor = np.empty((size, size), np.complex128)
+    for m in range(num_aps):
+        for a in range(size):
+            for b in range(size):
+                upper, lower = total[(m * size + a) * size + b], total[(m * size + b) * size + a]
+                floor[a, b] = times(power_w / 2, complex(upper + lower, upper - lower))
+            floor[a, a] += noise_w[m]
+        if not _inverse(floor):
+            return False
+        first = np.uint64(m * size)
+        for j in range(len(rows)):
+            for a in range(np.uint64(size)):
+                entry = 0j
+                for b in range(np.uint64(size)):
+                    entry += floor[a, b] * rows[j, first + b]
+                out[j, first + a] = times(in_use[first], entry.conjugate())
+    return True
+
+
+@compiled
+def fill_beams(
     kind: int,
     estimates: Array,
     error: Array,
     power_w: float,
     leaks: Array,
     leak_power_w: float,
-    noise_w: float,
+    noise_w: Array,
     antenna_ap: Array,
     in_use: Array,
     beams: Array,
 ) -> bool:
-    """Fill `beams` for one direction. False means that the estimates are too near parallel."""
+    """Fill `beams` for one direction. False means that the estimates are too near parallel.
+
+    Only MMSE reads `error`, which holds variances or packed covariances, the `leaks`, and `noise_w` (M,).
+    """
     count, size = estimates.shape
     if count == 0:
         return True
@@ -98,9 +129,10 @@ def steer(
     if kind == MMSE:
         # By Woodbury's identity, the N × N inverse becomes ZF on weighted rows, with a ridge.
         rows = np.empty_like(conjugate)
-        weight = np.empty(size)
-        for n in range(size):
-            floor = noise_w
+        weight = np.zeros(size)
+        is_correlated = error.shape[1] > noise_w.size
+        for n in range(0 if is_correlated else size):
+            floor = noise_w[antenna_ap[n]]
             for j in range(count):
                 floor += power_w * error[j, antenna_ap[n]]
             weight[n] = in_use[n] / floor
@@ -110,6 +142,8 @@ def steer(
             for n in range(size):
                 rows[j, n] = times(amplitude, source[n])
                 conjugate[j, n] = times(amplitude * weight[n], source[n].conjugate())
+        if is_correlated and not _whiten_correlated(error, power_w, noise_w, in_use, rows, conjugate):
+            return False
     else:
         for j in range(count):
             for n in range(size):

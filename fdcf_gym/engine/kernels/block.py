@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdcf_gym.engine.kernels.beams import MMSE, ZF, normalise, power, steer, times
+from fdcf_gym.engine.kernels.beams import MMSE, ZF, fill_beams, normalise, power, times
 from fdcf_gym.engine.kernels.fading import correlate, fill_normals
 from fdcf_gym.engine.kernels.products import times_transposed
 from fdcf_gym.support.blas import multiply_transposed
@@ -14,6 +14,7 @@ from fdcf_gym.support.types import Array
 # Plain tuples, which numba unpacks far faster than named ones.
 Constants = tuple[int, bool, bool, float, float, float, float]  # see CompiledNetwork
 Tuple = tuple[Array, ...]
+DRAW, ESTIMATE_AT_APS, ESTIMATE_AT_UES, BEAMS, ALL_STAGES = 1, 2, 4, 8, 15
 
 
 @compiled
@@ -71,7 +72,43 @@ def _fill_powers(left: Array, right: Array, out: Array, row: int, column: int) -
 
 
 @compiled
-def _couple(
+def _loads(antenna_ap: Array, beams: Array, num_aps: int) -> Array:
+    load = np.zeros((len(beams), num_aps))
+    for j in range(len(beams)):
+        row, beam = load[j], beams[j]
+        for n in range(antenna_ap.size):
+            row[np.uint64(antenna_ap[n])] += power(beam[n])
+    return load
+
+
+@compiled
+def _packed_products(beams: Array, num_aps: int) -> Array:
+    """Each beam's outer product at each AP, packed as `correlated.packed` packs a covariance."""
+    size = np.uint64(beams.shape[1] // num_aps)
+    products = np.empty((len(beams), beams.shape[1] * np.int64(size)))
+    for j in range(len(beams)):
+        beam, row, at = beams[j], products[j], np.uint64(0)
+        for m in range(np.uint64(num_aps)):
+            for a in range(m * size, m * size + size):
+                plus, minus = beam[a].real + beam[a].imag, beam[a].real - beam[a].imag
+                for b in range(m * size, m * size + size):
+                    row[at] = minus * beam[b].real + plus * beam[b].imag
+                    at += np.uint64(1)
+    return products
+
+
+@compiled
+def _add_products(left: Array, right: Array, out: Array, row: int, column: int) -> None:
+    if left.size and right.size:
+        product = np.empty((len(left), len(right)))
+        multiply_transposed(left, right, product)
+        for i in range(len(left)):
+            for j in range(len(right)):
+                out[row + i, column + j] += max(product[i, j], 0.0)
+
+
+@compiled
+def _fill_interference(
     constants: Constants,
     antenna_ap: Array,
     estimates: Array,
@@ -80,6 +117,7 @@ def _couple(
     cci_error: Array,
     beams: Array,
     leaks: Array,
+    unknown_leaks: Array,
     nulled: bool,
     snr: Array,
     inr: Array,
@@ -88,14 +126,10 @@ def _couple(
     _, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w = constants
     num_dl, num_aps = ap_share.shape
     num_ues = snr.size
-    load = np.zeros((num_ues, num_aps))
+    load = _loads(antenna_ap, beams, num_aps)
     for j in range(num_ues):
         for i in range(num_ues):
             inr[j, i] = 0.0
-        row, beam = load[j], beams[j]
-        for n in range(antenna_ap.size):
-            row[np.uint64(antenna_ap[n])] += power(beam[n])
-
     zero = num_dl - num_dl  # an int64: a literal 0 would compile the callee again
     if nulled:  # each beam misses the other estimates of its direction, so only its own is worked out
         for j in range(num_ues):
@@ -109,14 +143,15 @@ def _couple(
     _fill_powers(beams[num_dl:], leaks, inr, num_dl, zero)
     for i in range(num_ues):
         snr[i], inr[i, i] = inr[i, i], 0.0
-    for first, last in ((zero, num_dl), (num_dl, num_ues)):
-        if last > first:
-            mine, theirs = (error, load) if last <= num_dl else (load, error)
-            spread = np.empty((last - first, last - first))
-            multiply_transposed(mine[first:last], theirs[first:last], spread)
-            for i in range(last - first):
-                for j in range(last - first):
-                    inr[first + i, first + j] += spread[i, j]
+    products = _packed_products(beams, num_aps) if error.shape[1] > num_aps else load
+    for part in range(3):  # a loop, so that the product is compiled once
+        if part == 0:
+            left, right, row, column = error[:num_dl], products[:num_dl], zero, zero
+        elif part == 1:
+            left, right, row, column = products[num_dl:], error[num_dl:], num_dl, num_dl
+        else:
+            left, right, row, column = load[num_dl:], unknown_leaks, num_dl, zero
+        _add_products(left, right, inr, row, column)
     if full_duplex:
         for k in range(num_dl):
             for j in range(num_ues - num_dl):
@@ -150,26 +185,33 @@ def _finish(
 ) -> bool:
     """All that follows from the precoders in `beams`."""
     kind, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w = constants
-    g_ap, estimates, cci_estimates, error = state[0][env], state[1][env], state[2][env], errors[0][env]
+    g_ap, estimates, cci_estimates, in_use = state[0][env], state[1][env], state[2][env], state[4][env]
+    error, ap_error = errors[0][env], errors[2][env]
     snr, inr, ap_share = problem[0][env], problem[1][env], problem[2][env]
-    k = ap_share.shape[0]
+    k, num_aps = ap_share.shape
     leaks = _leaks(beams[:k], g_ap, full_duplex and k < snr.size)
-    if new_combiners and not steer(
+    unknown_leaks, floor_w = np.empty((k if ap_error.size else 0, num_aps)), np.full(num_aps, noise_w)
+    if unknown_leaks.size:
+        multiply_transposed(_loads(antenna_ap, beams[:k], num_aps), ap_error, unknown_leaks)
+        for j in range(k):
+            for m in range(num_aps):
+                floor_w[m] += ap_budget_w * unknown_leaks[j, m]
+    if new_combiners and not fill_beams(
         kind,
         estimates[k:],
         error[k:],
         ul_budget_w,
         leaks,
         ap_budget_w,
-        noise_w,
+        floor_w,
         antenna_ap,
-        state[4][env, 1],
+        in_use[1],
         beams[k:],
     ):
         return False
     # ZF works out new combiners only for a new block, whose precoders are not masked.
     cci_error, nulled = errors[1][env], kind == ZF and new_combiners
-    _couple(
+    _fill_interference(
         constants,
         antenna_ap,
         estimates,
@@ -178,6 +220,7 @@ def _finish(
         cci_error,
         beams,
         leaks,
+        unknown_leaks,
         nulled,
         snr,
         inr,
@@ -187,24 +230,26 @@ def _finish(
 
 
 @compiled
-def sound(
+def run_stages(
     start: int,
     stop: int,
+    stages: int,
     constants: Constants,
     antenna_ap: Array,
     keys: Array,
     stream: int,
-    moving: bool,
+    keeps_draws: bool,
     memory: float,
     previous: Array,
     draws: Array,
     at_aps: Tuple,
     at_ues: Tuple,
+    errors: Tuple,
     state: Tuple,
     problem: Tuple,
     failed: Array,
 ) -> None:
-    """Draw a block, estimate its channels, steer the beams with all links on, and fill `problem`."""
+    """Some of the `stages`: draw a block, estimate it, and make its beams and `problem` with all links on."""
     kind, _, _, noise_w, _, ap_budget_w, _ = constants
     _, estimates, cci_estimates, beams, in_use = state
     _, num_ues, size = estimates.shape
@@ -212,27 +257,32 @@ def sound(
     links_end = num_ues * size
     cci_end = links_end + k * (num_ues - k)
     noise_end = cci_end + (draws.shape[1] - cci_end) // (2 * size + k) * 2 * size
-    dl_ues, errors = np.empty(k, antenna_ap.dtype), (at_aps[3], at_ues[3])
+    dl_ues, floor_w = np.empty(k, antenna_ap.dtype), np.full(problem[2].shape[2], noise_w)
     for ue in range(k):
         dl_ues[ue] = ue
     for env in range(start, stop):
         # Draws that no later block needs share one row, which then stays in the cache.
-        new, rows = draws[env if moving else start], estimates[env]
-        fill_normals(keys[env], stream, new)
-        if memory != 0:
-            correlate(new[:links_end], previous[env, :links_end], memory)
-            correlate(new[links_end:cci_end], previous[env, links_end:cci_end], memory * memory)
-        _estimate(constants, at_aps, env, antenna_ap, new, new[cci_end:noise_end], rows)
-        _estimate(constants, at_ues, env, dl_ues, new[links_end:], new[noise_end:], cci_estimates[env])
+        new, rows = draws[env if keeps_draws else start], estimates[env]
+        if stages & DRAW:
+            fill_normals(keys[env], stream, new)
+            if memory != 0:
+                correlate(new[:links_end], previous[env, :links_end], memory)
+                correlate(new[links_end:cci_end], previous[env, links_end:cci_end], memory * memory)
+        if stages & ESTIMATE_AT_APS:
+            _estimate(constants, at_aps, env, antenna_ap, new, new[cci_end:noise_end], rows)
+        if stages & ESTIMATE_AT_UES:
+            _estimate(constants, at_ues, env, dl_ues, new[links_end:], new[noise_end:], cci_estimates[env])
+        if not stages & BEAMS:
+            continue
         error, own = errors[0][env], beams[env]
-        steered = steer(
+        steered = fill_beams(
             kind,
             rows[:k],
             error[:k],
             ap_budget_w,
             rows[:0],
             0.0,
-            noise_w,
+            floor_w,
             antenna_ap,
             in_use[env, 0],
             own[:k],

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fdcf_gym.engine.kernels.elementary import COS, SIN, as_float, cos_and_sin, log
-from fdcf_gym.model.fading import AP_STREAM, MIX_1, MIX_2, STRIDE
+from fdcf_gym.model.fading import MIX_1, MIX_2, STRIDE
 from fdcf_gym.support.jit import compiled, inlined
 from fdcf_gym.support.types import Array
 
@@ -79,6 +79,7 @@ def draw_ap_channels(
     keys: Array,
     beta_ap: Array,
     antenna_ap: Array,
+    stream: int,
     direct: float,
     scattered: float,
     g_ap: Array,
@@ -89,7 +90,7 @@ def draw_ap_channels(
     roots = np.empty(beta_ap.shape[1], _F)
     first = last = 0  # of the antennas of the receiving AP
     for env in range(start, stop):
-        seed = _splitmix(keys[env], AP_STREAM)
+        seed = _splitmix(keys[env], stream)
         for n in range(size):
             own, out = antenna_ap[n], g_ap[env, n]
             if n == 0 or own != antenna_ap[n - 1]:

@@ -1,0 +1,90 @@
+"""The fading models: how a block's draws become its channels, and which estimator suits them."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fdcf_gym.model.drop import Drop
+from fdcf_gym.model.fading import split_draws
+from fdcf_gym.model.traffic import silenced
+from fdcf_gym.model.training import (
+    Estimator,
+    Make,
+    ap_estimator,
+    cci_estimator,
+    correlated_estimator,
+    mmse_estimator,
+)
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
+
+Tuned = Mapping[Make, Make]  # an engine's own copies of the estimators' functions
+
+
+class Uncorrelated:
+    """Rayleigh fading that is independent from antenna to antenna."""
+
+    is_drawn: ClassVar[bool] = True  # whether the random draws alone make its channels
+
+    def estimators(
+        self, scenario: Scenario, drop: Mapping[str, Any], pilots: Array, served: Array | None, tuned: Tuned
+    ) -> tuple[Estimator, Estimator]:
+        """Those of the APs and of the DL UEs, for the arrays of one drop or of a batch.
+
+        UEs that are not `served` send no pilot, and nobody estimates their channels.
+        """
+        gains = drop["beta"], drop["beta_cci"]
+        beta, beta_cci = gains if served is None else silenced(scenario, *gains, served)
+        at_ues = cci_estimator(scenario, beta_cci, pilots, tuned.get(mmse_estimator, mmse_estimator))
+        statistics, make = self._ap_statistics(drop, beta, served)
+        return ap_estimator(scenario, statistics, pilots, tuned.get(make, make)), at_ues
+
+    def _ap_statistics(
+        self, drop: Mapping[str, Any], beta: Array, served: Array | None
+    ) -> tuple[Array, Make]:
+        """What the APs know of the served UEs' channels, and the function that makes an estimator of it."""
+        return beta, mmse_estimator
+
+    def replace_draws(self, scenario: Scenario, drop: Drop, block: int, draws: Array) -> None:
+        """Write into a block's flat draws whatever is not random."""
+
+
+class Correlated(Uncorrelated):
+    """Rayleigh fading with a covariance over the antennas of each AP."""
+
+    def _ap_statistics(
+        self, drop: Mapping[str, Any], beta: Array, served: Array | None
+    ) -> tuple[Array, Make]:
+        cov = drop["cov"] if served is None else drop["cov"] * served[..., None, None, None]
+        return cov, correlated_estimator
+
+
+class Given(Correlated):
+    """The user's own blocks, in their order and round again. They are estimated as correlated fading."""
+
+    is_drawn = False
+
+    def estimators(
+        self, scenario: Scenario, drop: Mapping[str, Any], pilots: Array, served: Array | None, tuned: Tuned
+    ) -> tuple[Estimator, Estimator]:
+        """The draws are the channels themselves, so each amplitude is 1, or 0 for a silent UE."""
+        at_aps, at_ues = super().estimators(scenario, drop, pilots, served, tuned)
+        is_heard = at_aps.amplitude[..., :1, :1] != 0
+        identity = is_heard * np.eye(at_aps.amplitude.shape[-1], dtype=complex)
+        return at_aps._replace(amplitude=identity), at_ues._replace(amplitude=np.sign(at_ues.amplitude))
+
+    def replace_draws(self, scenario: Scenario, drop: Drop, block: int, draws: Array) -> None:
+        assert drop.channels is not None
+        parts, index = (
+            split_draws(scenario, draws),
+            (drop.channels["start"] + block) % len(drop.channels["h"]),
+        )
+        parts.links[:], parts.cci[:] = drop.channels["h"][index], drop.channels["g_cci"][index].T
+
+
+def fading_of(drop: Mapping[str, Any]) -> Uncorrelated:
+    """By what the arrays of a drop, or of a batch, hold. So a search can draw from given statistics."""
+    if drop.get("channels") is not None:
+        return Given()
+    return Uncorrelated() if drop.get("cov") is None else Correlated()

@@ -1,0 +1,46 @@
+"""The area in which nodes are placed and move. Positions are complex numbers, x + jy, in metres."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
+
+
+class Disc(NamedTuple):
+    """Centred on the origin. UEs that reach its edge are reflected."""
+
+    radius_m: float
+    is_even_by_area: bool = True  # or else by radius
+
+    def place(self, reach: Array, turn: Array) -> Array:
+        """Positions, from two uniform numbers each."""
+        reach = np.sqrt(reach) if self.is_even_by_area else reach
+        return np.asarray(self.radius_m * reach * np.exp(2j * np.pi * turn))
+
+    def way(self, start: Array, end: Array) -> Array:
+        """The shortest way from one position to another."""
+        return np.asarray(end - start)
+
+    def travel(self, position: Array, heading: Array, distance_m: float) -> tuple[Array, Array]:
+        """New positions and headings, after going straight on for this distance."""
+        radius_m = self.radius_m
+        if radius_m == 0:
+            return position, heading
+        straight = position + distance_m * heading
+        if np.abs(straight).max(initial=0) < radius_m:  # as in nearly every step
+            return straight, heading
+        ahead = (position * heading.conj()).real
+        half_chord = np.sqrt(
+            np.maximum(ahead**2 + radius_m**2 - np.abs(position) ** 2, (1e-9 * radius_m) ** 2)
+        )
+        # In a disc, each reflection gives the same chord again, turned about the centre by one angle.
+        entry = position - (ahead + half_chord) * heading
+        reflections, along = np.divmod(ahead + half_chord + distance_m, 2 * half_chord)
+        turn = np.exp(1j * reflections * np.angle((entry + 2 * half_chord * heading) * entry.conj()))
+        return (entry + along * heading) * turn, heading * turn
+
+
+def geometry_of(scenario: Scenario) -> Disc:
+    return Disc(scenario.radius_m, scenario.placement == "area")

@@ -1,0 +1,83 @@
+"""`beamforming=`: what a beamformer is, and how a name or a user's function becomes one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from fdcf_gym.scenario.functions import NamedFunction, is_function, named_function
+from fdcf_gym.support.errors import UserError, describe, was_interrupted
+from fdcf_gym.support.types import Array, Arrays
+
+# Each is imported when it is first asked for, as a user's "module:function" is.
+BUILT_IN_BEAMFORMERS = {
+    "zf": "fdcf_gym.model.beams:ZERO_FORCING",
+    "mr": "fdcf_gym.model.beams:MAXIMUM_RATIO",
+    "mmse": "fdcf_gym.model.beams:MMSE",
+}
+# It stands for a user's function in plain data, since policies treat a function as they treat ZF.
+STAND_IN_FUNCTION = "fdcf_gym.model.beams:zero_forcing"
+# What a snapshot holds, and the processor does not know when it makes its beams.
+_UNKNOWN = {"h_dl", "h_ul", "g_cci", "ap_xy", "dl_xy", "ul_xy", "precoders", "combiners", "power_w"}
+
+
+@dataclass(frozen=True, eq=False)
+class Beamformer:
+    """A way to make beams, and what other code may assume of them. The defaults are a user's function's.
+
+    Attributes:
+        function: from the scenario and one network's `knowledge()` to precoders (N, K) and combiners (L, N).
+        nulls: whether a beam avoids the other UEs of its direction.
+        suppresses_downlink: whether a combiner also avoids the APs' own downlink.
+        depends_on_links: whether the beams must be made anew when links go off, and not only masked.
+        needs_antenna_per_ue: whether each direction needs at least as many antennas as UEs.
+        is_modelled: whether the approximate model was made for it.
+    """
+
+    function: Callable[[Any, Arrays], tuple[Array, Array]]
+    nulls: bool = True
+    suppresses_downlink: bool = False
+    depends_on_links: bool = True
+    needs_antenna_per_ue: bool = False
+    is_modelled: bool = False
+
+
+def _checked_call(function: NamedFunction, scenario: Any, known: Arrays) -> tuple[Array, Array]:
+    """A user's beams. The function gets copies, so it can change nothing, and never a true channel."""
+    hidden = _UNKNOWN | {"g_ap"} if "g_ap_est" in known else _UNKNOWN
+    shown = {name: np.array(array) for name, array in known.items() if name not in hidden}
+    shapes = (scenario.num_antennas, scenario.num_dl), (scenario.num_ul, scenario.num_antennas)
+
+    def refusal(fault: str) -> UserError:
+        return UserError(
+            f"beamforming {function} {fault} It is called as f(scenario, known), and must return finite "
+            f"precoders of shape (N, K) = {shapes[0]} and combiners of shape (L, N) = {shapes[1]}."
+        )
+
+    try:
+        returned = function.function(scenario, shown)
+    except Exception as error:
+        if was_interrupted(error):
+            raise
+        raise refusal(f"failed: {describe(error)} `known` has the keys {', '.join(shown)}.") from error
+    try:
+        precoders, combiners = (np.asarray(beams, complex) for beams in returned)
+    except (TypeError, ValueError, RuntimeError):
+        raise refusal(f"returned a {type(returned).__name__} that is not two arrays of numbers.") from None
+    if (precoders.shape, combiners.shape) != shapes:
+        raise refusal(f"returned the shapes {precoders.shape} and {combiners.shape}.")
+    if not (np.isfinite(precoders).all() and np.isfinite(combiners).all()):
+        raise refusal(
+            "returned NaN or infinity. A silent or blocked UE's estimate is 0, so do not divide by it."
+        )
+    return precoders, combiners
+
+
+def find_beamformer(given: Any) -> Beamformer:
+    if is_function(given):
+        return Beamformer(partial(_checked_call, named_function("beamforming", given)))
+    built_in: Beamformer = resolve_name(BUILT_IN_BEAMFORMERS[given])
+    return built_in
