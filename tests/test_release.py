@@ -21,6 +21,7 @@ def test_public_names():
     assert fdcf_gym.__all__ == [
         "PowerProblem",
         "Scenario",
+        "beams",
         "compare",
         "heap_pilots",
         "make_policy",
