@@ -23,6 +23,7 @@ def own_keys(seed: int | None, count: int) -> list[int]:
 class Search(Baseline):
     """Scores its tries with the environment's powers, and with the defaults of other later decisions."""
 
+    follows, is_slow = None, True
     task: str
     draws: int  # blocks of fading behind each score
 

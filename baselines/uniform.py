@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from fdcf_gym.policies.base import Policy
+from fdcf_gym.policies.base import ClassicalPolicy
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array
+from fdcf_gym.tasks.form import NOTHING
 
 
-class Uniform(Policy):
+class Uniform(ClassicalPolicy):
+    view, knows = None, NOTHING
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env)
         # A stream apart from that of an environment with the same seed, whose draws place the nodes.

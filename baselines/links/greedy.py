@@ -36,6 +36,8 @@ class Greedy(Baseline):
     `objective="min"` or `beamforming="mmse"` it leaves all links on.
     """
 
+    follows = "sum", "fair"
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._applies = self.scenario.objective != "min" and not self.scenario.beamformer.suppresses_downlink

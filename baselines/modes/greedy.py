@@ -29,6 +29,8 @@ class Greedy(Baseline):
     misjudges small, crowded and dense networks, so there a simulation picks from the results and starts.
     """
 
+    uses_approximate_model = True
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling

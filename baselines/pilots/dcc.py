@@ -4,6 +4,7 @@ import numpy as np
 
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.form import GAINS_ONLY
 
 
 def dcc_pilots(beta: Array, num_pilots: int) -> Array:
@@ -17,6 +18,8 @@ def dcc_pilots(beta: Array, num_pilots: int) -> Array:
 
 
 class Dcc(Baseline):
+    knows = GAINS_ONLY
+
     def choose(self, fields: Arrays) -> Array:
         beta, phase = self.spaces.beta(fields), self.scenario.training_phase
         pilots = np.empty(beta.shape[:2], np.int64)

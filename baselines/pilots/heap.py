@@ -8,5 +8,7 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class Heap(Baseline):
+    on_learning_curve = True
+
     def choose(self, fields: Arrays) -> Array:
         return np.array([heap_assignment(self.scenario, beta) for beta in self.spaces.beta(fields)])

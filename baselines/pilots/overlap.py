@@ -33,6 +33,8 @@ def overlap_assignment(scenario: Scenario, beta: Array, threads: int = 1) -> Arr
 
 
 class Overlap(Baseline):
+    on_learning_curve = True
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         if "next_ue" not in self.spaces.observed.places:  # so that no decision pays for compiling

@@ -6,5 +6,7 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class Equal(PowerPolicy):
+    on_learning_curve = True
+
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         return problem.in_proportion(1.0)

@@ -35,5 +35,7 @@ def max_min_levels(problem: PowerProblem) -> Array:
 
 
 class MaxMin(PowerPolicy):
+    follows = ("min",)
+
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         return np.array([max_min_levels(problem.at(env)) for env in range(len(problem.snr))])

@@ -20,6 +20,9 @@ _OVER_BACKLOG_NATS = 0.03  # the corner is rounded, and a packet that lacks one 
 
 
 class Newton(PowerPolicy):
+    follows = "sum", "min", "fair", "deadline"
+    on_learning_curve = True
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling

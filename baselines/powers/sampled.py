@@ -17,6 +17,7 @@ from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.large_scale import observed_network
 from fdcf_gym.tasks.objective_table import objective_of
+from fdcf_gym.tasks.table import LARGE_SCALE
 
 _DRAWS = 32
 _LOWEST_LOG_LEVEL = -20.0
@@ -61,6 +62,10 @@ def best_levels(problem: PowerProblem, weights: Array) -> Array:
 
 class Sampled(Baseline):
     """It solves again only when an observation changes: once a drop, unless UEs move."""
+
+    view = LARGE_SCALE
+    follows = "sum", "min", "fair"
+    needs_full_buffers = True
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)

@@ -91,6 +91,9 @@ def _spread_starts(problem: PowerProblem, is_dl: Array) -> list[Array]:
 class PowerSearch(PowerPolicy):
     """A local search that never ends under `equal`, `newton`, `max-min` or `wmmse`: it tries them all."""
 
+    follows, is_slow = None, True
+    needs_full_buffers = True
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._newton = Newton(env)

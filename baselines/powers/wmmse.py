@@ -90,6 +90,8 @@ def wmmse_levels(spaces: TaskSpaces, problem: PowerProblem, fields: Arrays) -> A
 
 
 class Wmmse(PowerPolicy):
+    follows = "sum", "fair"
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fdcf_gym.baselines.powers.base import PowerPolicy
-from fdcf_gym.baselines.powers.inner_approximation import InnerApproximation
 from fdcf_gym.model.association import links_on
 from fdcf_gym.model.beams import make_beams
 from fdcf_gym.model.block import power_problem
@@ -20,7 +19,12 @@ class ZfIa(PowerPolicy):
     powers, so the first solve would change nothing, and is left out.
     """
 
+    needs_full_buffers = True
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
+        # cvxpy is slow to import, and reading what this class needs must not pay for that.
+        from fdcf_gym.baselines.powers.inner_approximation import InnerApproximation
+
         super().__init__(env, seed)
         self._solver = InnerApproximation(self.scenario)
         self.infeasible = np.zeros(0, bool)
@@ -48,6 +52,8 @@ class ZfIa(PowerPolicy):
 
 class NonRobustZfIa(ZfIa):
     """Takes the estimates for the true channels. Its `infeasible` is as it believes."""
+
+    is_benchmarked = False  # it only shows what ignoring the errors costs
 
     def _believed(self, known: Arrays, links: Array) -> PowerProblem:
         no_errors = {name: np.zeros_like(known[name]) for name in known if name.startswith("err_")}

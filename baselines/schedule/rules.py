@@ -9,6 +9,7 @@ from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.demand import Demand, DemandReader
+from fdcf_gym.tasks.form import NOTHING
 
 _LEAST_MEAN_SE = 0.01
 
@@ -33,6 +34,8 @@ class Scheduler(Baseline):
 
 
 class All(Scheduler):
+    knows = NOTHING
+
     def _weights(self, demand: Demand) -> Array:
         return np.ones(demand.waiting.shape)
 
@@ -62,6 +65,8 @@ class MLwdf(Scheduler):
 
 class EarliestDeadline(Scheduler):
     """The nearest deadline counts most, after Liu and Layland (1973)."""
+
+    on_learning_curve = True
 
     def _weights(self, demand: Demand) -> Array:
         return np.asarray(1 / demand.left)

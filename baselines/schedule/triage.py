@@ -25,6 +25,9 @@ def log_margin(demand: Demand) -> Array:
 
 
 class Triage(Scheduler):
+    uses_approximate_model = True
+    on_learning_curve = True
+
     def _demand(self, fields: Arrays) -> Demand:
         if is_roomy(self.scenario) or has_few_ues(self.scenario):
             return super()._demand(fields)

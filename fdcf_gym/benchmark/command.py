@@ -14,7 +14,13 @@ from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim
 from fdcf_gym.jobs.functions import check_on_workers
 from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, SLOW, baselines_for, reference_policy
+from fdcf_gym.policies.catalogue import (
+    BUILT_IN_NAMES,
+    PRETRAINED,
+    baselines_for,
+    reference_policy,
+    why_unsupported,
+)
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import read_record
 from fdcf_gym.support.types import Record
@@ -37,11 +43,10 @@ def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -
         if isinstance(stored, list) and all(name in BUILT_IN_NAMES for name in stored):
             return stored
     scenarios, task = [case.scenario for case in cases], next(iter(cases)).task
-    names = [name for name in (*baselines_for(task.name), "pretrained") if name != "zf-ia-nonrobust"]
-    names = [
-        name for name in names if not any(task.main_decision.objection(name, each) for each in scenarios)
-    ]
-    if slow := [name for name in names if name in SLOW]:
+    baselines = baselines_for(task.name)
+    names = [*(name for name, baseline in baselines.items() if baseline.is_benchmarked), PRETRAINED]
+    names = [name for name in names if not any(why_unsupported(task.name, name, each) for each in scenarios)]
+    if slow := [name for name in names if name in baselines and baselines[name].is_slow]:
         names = [name for name in names if name not in slow]
         asking = ",".join(names + slow)
         print(f"Left out as slow: {', '.join(slow)}. To ask for it: --policies {asking}", file=sys.stderr)
@@ -58,7 +63,7 @@ def _swept(
         raise UserError(f"--sweep {sweep.key} has an empty or a repeated value. Give each once.")
     for value in sweep.values:
         settings = make_settings(task, scenario, **given, **dict.fromkeys(keys, value))
-        for own in filter(None, (settings.scenario.layout, settings.scenario.gains)):
+        for own in filter(None, (settings.scenario.layout, settings.scenario.own_drops)):
             if fixed := set(keys) & set(own.counts):
                 raise UserError(f"{own.name} fixes {fixed.pop()}, so it cannot be swept.")
         yield value, settings

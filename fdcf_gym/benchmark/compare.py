@@ -55,6 +55,10 @@ def _settings_of(env: Env) -> Settings:
 def _check_same_network(label: str, own: Settings, shared: Settings) -> None:
     def network(settings: Settings) -> dict[str, object]:
         values = {"task": settings.task.name} | settings.record() | settings.digests()
+        if (
+            "beamforming" in settings.scenario.functions
+        ):  # whatever its name, `_checked` tries it on real blocks
+            values["beamforming"] = "a function"
         return {
             name: value for name, value in values.items() if name != "view" and name not in settings.rules
         }
@@ -117,7 +121,8 @@ def _object_player(label: str, policy: Any, env: Env, shared: Settings, workers:
         policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
     settings, run = from_each(env, "settings")[0], partial(score_built, _Copy(policy, env, shared))
     batch = getattr(env, "num_envs", 1)
-    return Player(run, settings.scenario, method, settings.task.form.knows, batch=batch)
+    about = settings.scenario, method, settings.task.form.knows
+    return Player(run, *about, batch=batch, uses_approximate_model=settings.task.form.shows_approximate_model)
 
 
 def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | None) -> Predictor:

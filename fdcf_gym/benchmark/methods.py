@@ -14,6 +14,8 @@ from fdcf_gym.policies.lookup import find_seeds
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Arrays, Record
+from fdcf_gym.tasks.form import NOTHING
+from fdcf_gym.tasks.table import TASKS
 
 
 class Player(NamedTuple):
@@ -28,6 +30,7 @@ class Player(NamedTuple):
     rules: tuple[tuple[str, PolicySource], ...] = ()  # by their settings, where they are not the comparison's
     follows: bool = True  # the objective that it is scored by
     batch: int = 1  # the drops that it plays at once
+    uses_approximate_model: bool = False  # in the policy or in its observation
 
 
 class Row(NamedTuple):
@@ -41,6 +44,7 @@ class Row(NamedTuple):
     summary: Record
     own_rules: list[Record]  # the setting, name and checksum of each that is not the comparison's
     follows: bool = True
+    assumes_zf: bool = False  # the beams are a user's, and the approximate model takes them for ZF
 
 
 def follows(source: PolicySource, settings: Settings) -> bool:
@@ -53,6 +57,16 @@ def follows(source: PolicySource, settings: Settings) -> bool:
     )
 
 
+def uses_approximate_model(source: PolicySource, settings: Settings) -> bool:
+    form = TASKS[settings.task.name].in_view(source.view or settings.task.view).form
+    return source.uses_approximate_model or (form.shows_approximate_model and source.knows != NOTHING)
+
+
+def _assumes_zf(player: Player) -> bool:
+    in_rules = any(rule.uses_approximate_model for _, rule in player.rules)
+    return (player.uses_approximate_model or in_rules) and not player.scenario.beamformer.is_modelled
+
+
 def named_players(name: object, settings: Settings) -> list[Player]:
     players = []
     for source in find_seeds(name, settings.spaces):
@@ -60,7 +74,14 @@ def named_players(name: object, settings: Settings) -> list[Player]:
         if digests[0]:  # an agent that is damaged or unfit is refused now, not after the rest
             build_bare(settings, source, 0)
         about = settings.scenario, source.method, knows_what(settings, source), *digests
-        players.append(Player(partial(score, settings, source), *about, follows=follows(source, settings)))
+        players.append(
+            Player(
+                partial(score, settings, source),
+                *about,
+                follows=follows(source, settings),
+                uses_approximate_model=uses_approximate_model(source, settings),
+            )
+        )
     return players
 
 
@@ -104,6 +125,8 @@ def score_methods(
         method += (
             "" if all_follow or players[0].scenario.objective in ("min", "fair") else ", other objective"
         )
+        if assumes_zf := any(map(_assumes_zf, players)):
+            method += ", assumes ZF"
         knows, scenario = " / ".join(dict.fromkeys(player.knows for player in players)), players[0].scenario
         summary = summarise_method(scenario, own, whole.get((value, baseline)))
         rows.append(
@@ -118,6 +141,7 @@ def score_methods(
                 summary,
                 own_rules,
                 all_follow,
+                assumes_zf,
             )
         )
     return rows, failures

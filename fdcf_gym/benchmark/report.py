@@ -53,9 +53,12 @@ def _results(row: Row) -> Record:
 
 def _notes(about: Record, rows: list[Row]) -> list[str]:
     others = ", ".join(dict.fromkeys(printable(row.policy) for row in rows if not row.follows))
+    assume_zf = ", ".join(dict.fromkeys(printable(row.policy) for row in rows if row.assumes_zf))
     return (
         list(about.get("notes", ()))
         + [f"Scored by this objective, but not made for it: {others}."] * bool(others)
+        + [f"Scored with your beams, but guided by an approximate model of ZF beams: {assume_zf}."]
+        * bool(assume_zf)
         + [
             f"{printable(row.title)} found that no powers meet all floors in {100 * share:.1f} % of blocks."
             for row in rows

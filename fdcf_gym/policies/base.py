@@ -1,20 +1,24 @@
 """Stable-Baselines3's `predict`, for every built-in policy."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdcf_gym.policies.access import bare, is_current, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.source import Env, PolicySource
+from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.tasks.table import FULL_VIEW
 
 USE_COMPARE = (
     "fdcf_gym.compare(env, policies) plays each policy as it needs, whatever the wrappers and the view."
 )
+NEEDS_FULL_BUFFERS = "was made for UEs that always have data, and cannot leave silent ones out. Use 'newton'."
 
 
 def check_raw(spaces: TaskSpaces, observations: Array, who: str) -> None:
@@ -87,7 +91,37 @@ def is_stand_in(env: Env) -> bool:
     return getattr(env, "stands_in", False) is True
 
 
-class Baseline(Policy):
+class ClassicalPolicy(Policy):
+    """A policy that the catalogue lists by name. Its class says what it knows, follows and needs.
+
+    Attributes:
+        view: the view that it observes, or None if any will do.
+        knows: what it decides from, where that is less than its view shows.
+        follows: the objectives that it aims at. Empty means its task's default one, and None means any.
+        needs_full_buffers: whether every UE must always have data, which rules out traffic.
+        uses_approximate_model: whether it predicts rates from the large-scale gains, with the formulas for
+            a built-in beamformer. Results mark it under a user's own beams.
+        is_slow: whether one decision may take seconds, so that a benchmark plays it only on request.
+        is_benchmarked: whether a benchmark that names no policies considers it at all.
+        on_learning_curve: whether an agent's learning curve is drawn beside it.
+    """
+
+    view: ClassVar[str | None] = FULL_VIEW
+    knows: ClassVar[str] = ""
+    follows: ClassVar[tuple[str, ...] | None] = ()
+    needs_full_buffers: ClassVar[bool] = False
+    uses_approximate_model: ClassVar[bool] = False
+    is_slow: ClassVar[bool] = False
+    is_benchmarked: ClassVar[bool] = True
+    on_learning_curve: ClassVar[bool] = False
+
+    @classmethod
+    def why_unsupported(cls, scenario: Scenario) -> str:
+        """Why it cannot act in this scenario, as the words after its name in an error. Empty if it can."""
+        return NEEDS_FULL_BUFFERS if cls.needs_full_buffers and scenario.has_traffic else ""
+
+
+class Baseline(ClassicalPolicy):
     """Takes one decision. Where its task asks for more, its `partners` take those."""
 
     def __init__(self, env: Env, seed: int | None = None) -> None:

@@ -5,13 +5,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import resolve_name
 
-from fdcf_gym.policies.base import Baseline
-from fdcf_gym.tasks.form import GAINS_ONLY, NOTHING
+from fdcf_gym.policies.base import NEEDS_FULL_BUFFERS, ClassicalPolicy
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.tasks.powers import POWERS
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import LARGE_SCALE, TASKS, has_view
 
 PRETRAINED = "pretrained"
 PRETRAINED_LARGE_SCALE = f"{PRETRAINED}-{LARGE_SCALE}"
+SHIPPED_AGENTS = PRETRAINED, PRETRAINED_LARGE_SCALE
 
 # For each decision, the name of each baseline and its place under baselines/.
 BASELINES = {
@@ -61,27 +63,7 @@ BASELINES = {
         "search": "links.search:LinkSearch",
     },
 }
-BASELINE_VIEWS: dict[str, str | None] = {"random": None, "sampled": LARGE_SCALE}  # if not the full one
-# Where a baseline uses less than its task shows.
-KNOWS = dict.fromkeys(("random", "both", "all"), NOTHING) | dict.fromkeys(("dcc", "largest"), GAINS_ONLY)
-# The objectives that a baseline aims at, by decision and name, where that is not the task's default alone.
-FOLLOWS: dict[tuple[str, str], tuple[str, ...] | None] = {
-    ("powers", "max-min"): ("min",),
-    ("powers", "newton"): ("sum", "min", "fair", "deadline"),
-    ("powers", "sampled"): ("sum", "min", "fair"),
-    ("powers", "wmmse"): ("sum", "fair"),
-    ("links", "greedy"): ("sum", "fair"),
-    **{(decision, "search"): None for decision in BASELINES},
-}
-QUICK = {  # what a learning curve is drawn beside
-    "powers": ("equal", "newton"),
-    "pilots": ("heap", "overlap"),
-    "modes": ("both", "strongest"),
-    "schedule": ("earliest-deadline", "triage"),
-    "links": ("all", "ratio"),
-}
-SLOW = ("search",)  # up to seconds for one decision
-BUILT_IN_NAMES = {PRETRAINED, PRETRAINED_LARGE_SCALE, *(name for own in BASELINES.values() for name in own)}
+BUILT_IN_NAMES = {*SHIPPED_AGENTS, *(name for own in BASELINES.values() for name in own)}
 # The first release's. A later name may be that of a user's older run, which then wins.
 FIRST_NAMES = {PRETRAINED, "random", "equal", "fractional", "max-min", "zf-ia-nonrobust", "zf-ia", "newton"}
 FIRST_NAMES |= {"heap", "overlap"}
@@ -93,25 +75,38 @@ def as_built_in(name: str) -> str:
     return name.lower() if known and not os.path.isdir(name) else name
 
 
-def baselines_for(task: str) -> list[str]:
-    return [
-        name for name in BASELINES[TASKS[task].main_decision.name] if has_view(task, BASELINE_VIEWS.get(name))
-    ]
+def baseline_class(decision: str, name: str) -> type[ClassicalPolicy]:
+    found: type[ClassicalPolicy] = resolve_name(f"fdcf_gym.baselines.{BASELINES[decision][name]}")
+    return found
+
+
+def task_baseline(task: str, name: str) -> type[ClassicalPolicy] | None:
+    """The task's baseline of this name, if it has one. No other baseline is imported."""
+    decision = TASKS[task].main_decision.name
+    baseline = baseline_class(decision, name) if name in BASELINES[decision] else None
+    return baseline if baseline and has_view(task, baseline.view) else None
+
+
+def baselines_for(task: str) -> dict[str, type[ClassicalPolicy]]:
+    """All of the task's baselines, by name. Importing them is slow, so making an environment avoids this."""
+    names = BASELINES[TASKS[task].main_decision.name]
+    return {name: baseline for name in names if (baseline := task_baseline(task, name))}
+
+
+def why_unsupported(task: str, name: str, scenario: Scenario) -> str:
+    """Why one of the task's baselines or shipped agents cannot act in this scenario. Empty if it can."""
+    if baseline := task_baseline(task, name):
+        return baseline.why_unsupported(scenario)
+    is_power_agent = name in SHIPPED_AGENTS and TASKS[task].main_decision is POWERS
+    return NEEDS_FULL_BUFFERS if is_power_agent and scenario.has_traffic else ""
 
 
 def reference_policy(spaces: TaskSpaces) -> str:
     """What others are paired with: the paper's policy, where the scenario allows it."""
     decision, scenario = spaces.task.main_decision, spaces.scenario
-    return (
-        decision.default_rule(scenario)
-        if decision.objection(decision.paper_policy, scenario)
-        else decision.paper_policy
-    )
-
-
-def baseline_class(decision: str, name: str) -> type[Baseline]:
-    found: type[Baseline] = resolve_name(f"fdcf_gym.baselines.{BASELINES[decision][name]}")
-    return found
+    if why_unsupported(spaces.task.name, decision.paper_policy, scenario):
+        return decision.default_rule(scenario)
+    return decision.paper_policy
 
 
 def shipped_run(spaces: TaskSpaces) -> Path:

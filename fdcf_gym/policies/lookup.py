@@ -6,19 +6,19 @@ from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 
+from fdcf_gym.policies.base import Baseline, ClassicalPolicy
 from fdcf_gym.policies.catalogue import (
-    BASELINE_VIEWS,
     BASELINES,
     BUILT_IN_NAMES,
     FIRST_NAMES,
-    FOLLOWS,
-    KNOWS,
     PRETRAINED,
     PRETRAINED_LARGE_SCALE,
     as_built_in,
     baseline_class,
     baselines_for,
     shipped_run,
+    task_baseline,
+    why_unsupported,
 )
 from fdcf_gym.policies.per_ue import PER_UE, find_per_ue
 from fdcf_gym.policies.runs import RECORD_FILE, SavedAgent, read_run, read_zip, seed_runs
@@ -26,7 +26,7 @@ from fdcf_gym.policies.source import Env, PolicySource, Predictor, build_own
 from fdcf_gym.support.errors import UserError, check_choice, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import FULL_VIEW, LARGE_SCALE, TASKS
+from fdcf_gym.tasks.table import FULL_VIEW, LARGE_SCALE, TASKS, Task
 
 
 def _build_baseline(decision: str, name: str, env: Env, seed: int | None) -> Predictor:
@@ -34,8 +34,9 @@ def _build_baseline(decision: str, name: str, env: Env, seed: int | None) -> Pre
 
 
 def _build_pair(pilots: str, powers: str, env: Env, seed: int | None) -> Predictor:
-    policy = baseline_class("powers", powers)(env, seed)
-    policy.partners["pilots"] = baseline_class("pilots", pilots)(env, seed)
+    policy, partner = baseline_class("powers", powers)(env, seed), baseline_class("pilots", pilots)(env, seed)
+    assert isinstance(policy, Baseline) and isinstance(partner, Baseline)
+    policy.partners["pilots"] = partner
     return policy
 
 
@@ -56,7 +57,8 @@ def read_run_for(name: str, folder: Path, task: str) -> SavedAgent:
 
 def _find_run(name: str, folder: Path, task: str) -> PolicySource:
     run = read_run_for(name, folder, task)
-    if run.record["policy"] == "equivariant":
+    is_equivariant = run.record["policy"] == "equivariant"
+    if is_equivariant:
         build = partial(_build_agent, "compiled.agent:CompiledAgent", run)
     else:
         require_extra("agents", f"The policy {name!r}")
@@ -68,45 +70,46 @@ def _find_run(name: str, folder: Path, task: str) -> PolicySource:
         run.digest,
         view=run.view,
         follows=(run.objective,),
-        takes_queues=run.objective == "deadline",
+        uses_approximate_model=is_equivariant
+        and TASKS[task].in_view(run.view).form.agent_uses_approximate_model,
+    )
+
+
+def _baseline_source(
+    name: str, build: Callable[[Env, int | None], Predictor], baseline: type[ClassicalPolicy], task: Task
+) -> PolicySource:
+    return PolicySource(
+        name,
+        build,
+        view=baseline.view,
+        knows=baseline.knows,
+        follows=(task.default_objective,) if baseline.follows == () else baseline.follows,
+        uses_approximate_model=baseline.uses_approximate_model,
     )
 
 
 def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | None:
-    task, fitting = spaces.task, baselines_for(spaces.task.name)
-    pilots, _, powers = name.partition("+")
-    is_offered = name in fitting or name in (PRETRAINED, PRETRAINED_LARGE_SCALE)
-    if is_offered and (objection := task.main_decision.objection(name, spaces.scenario)):
-        raise UserError(f"{role} {name!r} {objection}")
+    task = spaces.task
+    if cause := why_unsupported(task.name, name, spaces.scenario):
+        raise UserError(f"{role} {name!r} {cause}")
     if name == PRETRAINED_LARGE_SCALE:
         return _find_run(name, shipped_run(spaces.for_task(task.name, LARGE_SCALE)), task.name)
     if name == PRETRAINED:
         return _find_run(name, shipped_run(spaces), task.name)
-    if name in fitting:
-        build, view = (
-            partial(_build_baseline, task.main_decision.name, name),
-            BASELINE_VIEWS.get(name, FULL_VIEW),
-        )
-        follows = FOLLOWS.get((task.main_decision.name, name), (task.default_objective,))
-        return PolicySource(
-            name,
-            build,
-            view=view,
-            knows=KNOWS.get(name, ""),
-            follows=follows,
-            takes_queues="deadline" in (follows or ()),
-        )
-    if task.looks_ahead and pilots in list(BASELINES["pilots"])[1:] and powers in fitting[1:]:  # not random
-        return PolicySource(
-            name, partial(_build_pair, pilots, powers), follows=FOLLOWS.get(("powers", powers), ("sum",))
-        )
+    if baseline := task_baseline(task.name, name):
+        return _baseline_source(name, partial(_build_baseline, task.main_decision.name, name), baseline, task)
+    pilots, _, powers = name.partition("+")
+    # `random` draws a whole action, so it cannot take one decision of a pair.
+    is_pair = task.looks_ahead and pilots in BASELINES["pilots"] and "random" not in (pilots, powers)
+    if is_pair and (baseline := task_baseline(task.name, powers)):
+        return _baseline_source(name, partial(_build_pair, pilots, powers), baseline, task)
     if name not in BUILT_IN_NAMES:
         return None
     others = ", ".join(other for other in TASKS if name in baselines_for(other))
     hint = f", or a pair such as '{name}+newton'" if task.looks_ahead and name in BASELINES["pilots"] else ""
     raise UserError(
         f"{role} {name!r} is for the tasks {others}, and cannot act in {task.name!r}. "
-        f"Choose from: {', '.join([*fitting, PRETRAINED])}{hint}."
+        f"Choose from: {', '.join([*baselines_for(task.name), PRETRAINED])}{hint}."
     )
 
 
@@ -115,18 +118,10 @@ def model_source(
 ) -> PolicySource:
     """Of a Stable-Baselines3 model, as far as its observation space tells what it was trained on."""
     if not (note := getattr(space, "fdcf", None)):
-        return PolicySource(name, build, "user's", digest, view=None, takes_queues=True)
+        return PolicySource(name, build, "user's", digest, view=None)
     objective = note["scenario"]["objective"]
     follows = (note.get("own_objective") or objective,)
-    return PolicySource(
-        name,
-        build,
-        "user's",
-        digest,
-        view=note.get("view", FULL_VIEW),
-        follows=follows,
-        takes_queues=objective == "deadline",
-    )
+    return PolicySource(name, build, "user's", digest, view=note.get("view", FULL_VIEW), follows=follows)
 
 
 def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> PolicySource:
@@ -150,9 +145,7 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
         return model_source(name, partial(_build_agent, "zips:load_zip", saved), space, saved.digest)
     if is_import_name(name):
         build = partial(build_own, name, import_callable(name))
-        return PolicySource(
-            name, build, "user's", source_digest(name), is_own_code=True, view=None, takes_queues=True
-        )
+        return PolicySource(name, build, "user's", source_digest(name), is_own_code=True, view=None)
     if name.endswith(".zip"):
         raise UserError(f"{role} {name!r}: there is no such file. Give the path that model.save wrote.")
     if os.sep in name or "/" in name:

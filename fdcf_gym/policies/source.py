@@ -30,7 +30,15 @@ class PolicySource:
     view: str | None = "full"  # the one that it observes; None for whichever its environment has
     knows: str = ""  # where that is less than its view shows
     follows: tuple[str, ...] | None = None  # objectives by name or by checksum; None for any
-    takes_queues: bool = False  # a power policy that does not is shown the observation without them
+    uses_approximate_model: bool = False  # in itself, apart from what its view shows
+
+    @property
+    def takes_queues(self) -> bool:
+        """Whether it can read an observation with queues. If not, it is shown the observation without them.
+
+        A policy that names no objectives can, if it takes whichever view its environment has.
+        """
+        return self.view is None if self.follows is None else "deadline" in self.follows
 
     @property
     def is_users(self) -> bool:

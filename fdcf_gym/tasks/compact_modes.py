@@ -39,6 +39,7 @@ class CompactModes(ModeForm, View):
     """
 
     Own, least_discount, fits_any_size = ApTurns, 0.5, True
+    shows_approximate_model = True
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
         super().__init__(scenario, episode_blocks)

@@ -67,6 +67,7 @@ class CompactSchedule(ScheduleForm, View):
     """A step is rewarded with the `_cost` of equal weights on the same channels, minus its own."""
 
     Own = Ranked
+    shows_approximate_model = True
 
     @classmethod
     def objection(cls, scenario: Scenario) -> str:

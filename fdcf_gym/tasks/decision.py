@@ -33,10 +33,6 @@ class Decision(ABC):
         """Whether this network leaves nothing to choose."""
         return False
 
-    def objection(self, policy: str, scenario: Scenario) -> str:
-        """Why a baseline cannot take this decision in this scenario, if it cannot."""
-        return ""
-
     def direct_choice(self, rule: str, network: Network) -> Array:
         # Drawn from each drop's key, so that it follows the seed and disturbs no channel.
         entries, keys = self.entries(network.scenario), network.drops.keys

@@ -40,6 +40,8 @@ class Form(ABC):
     Own: ClassVar[type[Any]] = Nothing
     fits_any_size: ClassVar[bool] = False  # its observation and action do not depend on the network's size
     least_discount: ClassVar[float] = 0.0  # that suits a learner, where the form itself delays a reward
+    shows_approximate_model: ClassVar[bool] = False  # its observation holds that model's predictions
+    agent_uses_approximate_model: ClassVar[bool] = False  # the equivariant policy works them out for itself
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
         self.scenario, self.objective, self._blocks = scenario, objective_of(scenario), episode_blocks

@@ -29,12 +29,7 @@ class Modes(Decision):
     random_stream = 4
 
     def default_rule(self, scenario: Scenario) -> str:
-        return "strongest" if self.objection(self.plain_policy, scenario) else self.plain_policy
-
-    def objection(self, policy: str, scenario: Scenario) -> str:
-        if policy == self.idle_rule and scenario.num_modes <= BOTH:
-            return "has every AP send and listen at once, which ap_duplex='half' forbids. Use 'strongest'."
-        return ""
+        return self.plain_policy if scenario.num_modes > BOTH else "strongest"
 
     def entries(self, scenario: Scenario) -> Entries:
         noun = "mode" if scenario.num_modes > BOTH else "half-duplex AP's mode"
@@ -63,6 +58,7 @@ class ModeForm(Form):
     """It shows the large-scale gains and the pilots."""
 
     decisions: tuple[Decision, ...] = (MODES,)
+    agent_uses_approximate_model = True
 
     def observed(self) -> Shapes:
         return large_scale_shapes(self.scenario)

@@ -25,11 +25,6 @@ class Powers(Decision):
     direct_rules = "random", "equal"
     random_stream = 2
 
-    def objection(self, policy: str, scenario: Scenario) -> str:
-        if scenario.has_traffic and policy.startswith(("zf-ia", "search", "sampled", "pretrained")):
-            return "was made for UEs that always have data, and cannot leave silent ones out. Use 'newton'."
-        return ""
-
     def direct_choice(self, rule: str, network: Network) -> Array:
         return network.equal_powers() if rule == "equal" else super().direct_choice(rule, network)
 

@@ -6,7 +6,7 @@ from fdcf_gym.benchmark.scoring import score_built
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.vector import FDCellFreeVectorEnv
 from fdcf_gym.jobs.shards import validation_seeds, without_failures
-from fdcf_gym.policies.catalogue import QUICK
+from fdcf_gym.policies.catalogue import baselines_for
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.policies.views import build_for
@@ -31,11 +31,13 @@ class Validation:
         blocks = min(settings.episode_blocks, most) if whole else 1
         self._settings = settings.changed(episode_blocks=blocks)
         self._agent = PolicySource(
-            "the agent", lambda env, seed: agent, view=settings.task.view, takes_queues=True
+            "the agent", lambda env, seed: agent, view=settings.task.view, follows=(scenario.objective,)
         )
-        decision = settings.task.main_decision
-        names = [name for name in QUICK[decision.name] if not decision.objection(name, settings.scenario)]
-        self.baselines = {name: self._score(find_policy(name, settings.spaces))[0] for name in names}
+        self.baselines = {
+            name: self._score(find_policy(name, settings.spaces))[0]
+            for name, baseline in baselines_for(settings.task.name).items()
+            if baseline.on_learning_curve and not baseline.why_unsupported(settings.scenario)
+        }
 
     def _score(self, source: PolicySource) -> tuple[float, float]:
         build = partial(_build, self._settings.changed(view=source.view), source)

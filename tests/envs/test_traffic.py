@@ -279,7 +279,9 @@ def test_a_sweep_from_no_traffic_gives_null_shares_and_resumes(fdcf):
     assert [each["lost"] is None for each in first.values()] == [True] * 8 + [False] * 8
 
 
-@pytest.mark.parametrize("name", [name for name in baselines_for("schedule")[1:] if name != "triage"])
+@pytest.mark.parametrize(
+    "name", [name for name in baselines_for("schedule") if name not in ("random", "triage")]
+)
 def test_each_usual_scheduler_weighs_as_its_formula_says(name):
     env = busy()
     policy, observation = fdcf_gym.make_policy(name, env), env.reset(seed=1)[0]
