@@ -114,6 +114,16 @@ CANCELLATION = tuple(
     for db in range(0, 41, 10)
 )
 
+_BEAMS_AND_MODES = tuple(
+    Row("newton", settings=beams | modes, label=beams_label + modes_label)
+    for beams_label, beams in (("ZF", {}), ("MMSE", _MMSE))
+    for modes_label, modes in (("", {}), (", greedy modes", {"mode_rule": "greedy"}))
+)
+AP_CSI = tuple(
+    Board("An unknown channel between APs", "power", _BEAMS_AND_MODES, _TEN, {"ap_csi_error_db": db})
+    for db in (None, -30, -20, -10, -5, 0)
+)
+
 _SCHEDULERS = (
     *(Row(name, _CLASSICAL) for name in ("all", "max-weight", "proportional-fair", "m-lwdf")),
     *(Row(name, _CLASSICAL) for name in ("earliest-deadline", "triage")),

@@ -37,14 +37,20 @@ def cancellation_section(tables: list[Table]) -> Iterator[str]:
 
 
 def draw_cancellation(tables: list[Table], path: Path) -> None:
+    ticks = {_db(table): f"{_db(table):g}" for table in tables}
+    draw_along_setting(tables, ticks, "Cancellation between APs (dB)", path)
+
+
+def draw_along_setting(tables: list[Table], ticks: dict[float, str], setting: str, path: Path) -> None:
+    """Each row's reward and its gain over the first row. `ticks` has each table's place and label."""
     figure, panels = new_figure(2, 10, 4)
-    x = [_db(table) for table in tables]
+    x, gain_title = list(ticks), f"Gain over {tables[0].reference}, 95 % interval"
     for index, name in enumerate(tables[0].figures):
         got = [table.figures[name] for table in tables]
         panels[0].plot(x, [each["reward"] for each in got], label=name, **style(index))
         gains = [(each["difference"], *(each["difference_interval"] or (None, None))) for each in got]
         band(panels[1], x, gains, name, **style(index))
-    for axes, title in zip(panels, ("Reward", "Gain over everything on, 95 % interval"), strict=True):
-        axes.set(xlabel="Cancellation between APs (dB)", ylabel="bit/s/Hz", title=title, xticks=x)
+    for axes, title in zip(panels, ("Reward", gain_title), strict=True):
+        axes.set(xlabel=setting, ylabel="bit/s/Hz", title=title, xticks=x, xticklabels=list(ticks.values()))
     panels[0].legend()
     save_figure(figure, path)

@@ -6,6 +6,7 @@ from fdcf_gym.jobs.folder import claim
 from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.leaderboard import boards
+from fdcf_gym.leaderboard.ap_csi import ap_csi_section, draw_ap_csi
 from fdcf_gym.leaderboard.cancellation import cancellation_section, draw_cancellation
 from fdcf_gym.leaderboard.far import far_section
 from fdcf_gym.leaderboard.measuring import measure_tables, plan_tables
@@ -21,10 +22,11 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     system, mmse = plan_tables((boards.SYSTEM, boards.MMSE_SYSTEM), episodes)
     groups = boards.DECISIONS, boards.CANCELLATION, boards.OBJECTIVES, boards.OTHERS
     decisions, cancellation, objectives, others = (plan_tables(group, episodes) for group in groups)
-    schedules, loads, far = (
-        plan_tables(group, episodes) for group in (boards.SCHEDULES, boards.LOADS, boards.FAR)
+    schedules, loads, ap_csi, far = (
+        plan_tables(group, episodes) for group in (boards.SCHEDULES, boards.LOADS, boards.AP_CSI, boards.FAR)
     )
-    tables = [system, *decisions, *schedules, *loads, *cancellation, mmse, *objectives, *others, *far]
+    tables = [system, *decisions, *schedules, *loads, *cancellation, *ap_csi]
+    tables += [mmse, *objectives, *others, *far]
     # The plan holds no checksums: they are in the parts' names, so a changed agent is measured again.
     claim(folder, {"command": "leaderboard", "episodes": episodes}, resume)
     measure_tables(tables, seeds, folder, workers)
@@ -33,8 +35,10 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     write_atomically(folder / "leaderboard.csv", csv_file(tables))
     draw_system(system, folder / "leaderboard.png")
     draw_cancellation(cancellation, folder / "cancellation.png")
+    draw_ap_csi(ap_csi, folder / "ap-csi.png")
     draw_loads(loads, folder / "load.png")
-    sections = [*traffic_section(schedules, loads), *cancellation_section(cancellation), *far_section(far)]
+    sections = [*traffic_section(schedules, loads), *cancellation_section(cancellation)]
+    sections += [*ap_csi_section(ap_csi), *far_section(far)]
     page = leaderboard_page(system, mmse, decisions, sections, objectives, episodes)
     write_atomically(folder / "leaderboard.md", page.encode())
     return f"Saved leaderboard.md, its pictures, leaderboard.csv and leaderboard.json in {folder}"

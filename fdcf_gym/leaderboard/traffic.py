@@ -24,7 +24,12 @@ def _verdict(table: Table) -> str:
     )
     got, ruled = table.on_first(_AGENT, table.figures[_AGENT]["drops"], rule), table.figures[rule]
     ends, time = got["lost_difference_interval"], f"takes {got['ms'] / ruled['ms']:.2g} times as long"
-    if not ends or ends[0] <= 0 <= ends[1]:
+    if not ends:
+        return (
+            f"Too few drops differ to tell whether `{_AGENT}` loses fewer packets than the best rule, "
+            f"`{rule}`. It {time}."
+        )
+    if ends[0] <= 0 <= ends[1]:
         return f"`{_AGENT}` ties with the best rule, `{rule}`, and {time}."
     low, high = sorted(abs(100 * end / ruled["lost"]) for end in ends)
     return (

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from fdcf_gym.baselines.modes.search import ModeSearch
 from fdcf_gym.baselines.pilots.search import PilotSearch
 from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.jobs.shards import evaluation_seeds
-from fdcf_gym.leaderboard import boards, measuring
+from fdcf_gym.leaderboard import boards, measuring, traffic
 from fdcf_gym.leaderboard.chain import score_chain
 from fdcf_gym.leaderboard.far import far_section
 from fdcf_gym.leaderboard.rows import Board, Row, Way
@@ -46,6 +47,8 @@ def small_boards(monkeypatch):
         replace(each, sizes=SMALL, rows=each.rows[:2], one_in=1) for each in boards.CANCELLATION[:3:2]
     ]
     monkeypatch.setattr(boards, "CANCELLATION", cancelled)
+    unknown = [replace(each, sizes=SMALL, one_in=1) for each in boards.AP_CSI[::5]]
+    monkeypatch.setattr(boards, "AP_CSI", unknown)
 
 
 @pytest.mark.slow
@@ -78,6 +81,9 @@ def test_page_and_csv_agree_with_benchmarks(fdcf, tmp_path, small_boards, monkey
     fewer = page.partition("| policy, on 1 drops")[2].partition("##")[0]
     assert page.count("`equal`") == fewer.count("`equal`") == fewer.count("`newton`") == 1
     assert "ceiling" not in page and (tmp_path / "board/cancellation.png").exists()
+    mmse_gain = float(table["An unknown channel between APs", "MMSE"]["ratio"])
+    assert f"{mmse_gain:.2f} times at 0 dB" in " ".join(page.split())
+    assert (tmp_path / "board/ap-csi.png").exists()
     assert f"| estimates | {results('one')['equal']['reward']:.2f} | {equal:.3f} |" in page
     assert ("Powers", "fractional") in table and "fractional" not in page
     assert f"| {100 * float(table['Schedules', 'triage']['lost']):.1f} " in page.partition("| `triage`")[2]
@@ -163,3 +169,10 @@ def test_the_far_section_says_where_an_agent_stops_helping(lead, words):
     *_, markdown, _, findings = far_section([table])
     assert "| `both` 10.0 | `greedy` 12.0, +2.0 [" in markdown
     assert words in findings
+
+
+@pytest.mark.parametrize(("interval", "words"), [(None, "Too few drops differ to tell"), ([-1, 1], "ties")])
+def test_a_traffic_verdict_without_an_interval_is_no_tie(interval, words):
+    agent = {"drops": 2, "ms": 1.0, "lost_difference_interval": interval}
+    figures = {"triage": {"lost": 0.1, "ms": 1.0}, "pretrained": agent}
+    assert words in traffic._verdict(SimpleNamespace(figures=figures, on_first=lambda *_: agent))
