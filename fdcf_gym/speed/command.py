@@ -16,11 +16,11 @@ from fdcf_gym.jobs.shards import evaluation_seeds, without_failures
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.speed.processes import first_step_s, peaks_mb
 from fdcf_gym.speed.sizes import AGENTS, decision_ms, draw_decision_times, scaled
-from fdcf_gym.speed.timing import Subject, decisions, in_yardsticks, seconds_each, steps
+from fdcf_gym.speed.timing import Subject, decisions, in_yardsticks, resets_and_steps, seconds_each, steps
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import write_atomically
 from fdcf_gym.support.machine import machine
-from fdcf_gym.support.types import Record
+from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.table import LARGE_SCALE, TASKS
 
 Line = tuple[str, str, str]  # what, measured, target
@@ -28,6 +28,13 @@ Line = tuple[str, str, str]  # what, measured, target
 _POWER, _PILOT, _MODE, _LINK = (TASKS[name].env_id for name in ("power", "pilot", "mode", "link"))
 _SCHEDULE = TASKS["schedule"].env_id
 _LARGE = scaled(100)
+_CORRELATED: Record = {"num_aps": 100, "antennas_per_ap": 4, "num_dl": 0, "num_ul": 40, "duplex": "simplex"}
+_CORRELATED |= {"beamforming": "mmse", "angular_spread_deg": 15}
+
+
+def _conjugates(scenario: object, known: Arrays) -> tuple[Array, Array]:
+    """A beam function that takes next to no time itself."""
+    return known["h_dl_est"].conj().T, known["h_ul_est"].conj()
 
 
 class _Timed(NamedTuple):
@@ -45,6 +52,11 @@ _TIMED = {
     "mode episode, 64 environments": _Timed(partial(steps, _MODE, 2, 64), 2.5),
     "link step, 64 environments": _Timed(partial(steps, _LINK, 1, 64), 2.5),
     "power step, own objective": _Timed(partial(steps, _POWER, 8, objective=lambda info: info["sum_se"])),
+    "power step, own beams": _Timed(partial(steps, _POWER, 4, beamforming=_conjugates), 4),
+    "correlated step: 400 antennas, 40 UEs, MMSE": _Timed(
+        partial(resets_and_steps, _POWER, 0, 10, **_CORRELATED), 10
+    ),
+    "correlated reset": _Timed(partial(resets_and_steps, _POWER, 3, 0, **_CORRELATED), 120),
     "mode step, compact view": _Timed(partial(steps, _MODE, 1, view="compact"), 1),
     "schedule step, one environment": _Timed(partial(steps, _SCHEDULE, 1), 4),
     "schedule step, 64 environments": _Timed(partial(steps, _SCHEDULE, 1, 64, episode_blocks=50), 1.5),

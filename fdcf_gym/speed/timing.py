@@ -49,6 +49,24 @@ def steps(env_id: str, episodes: int, batch: int | None = None, **settings: Any)
     return run
 
 
+def resets_and_steps(env_id: str, resets: int, steps_each: int, **settings: Any) -> Subject:
+    """On one thread. With no resets, it counts the steps of one drop; otherwise it counts the resets."""
+    env, blas = gym.make(env_id, **settings), ThreadpoolController()
+    action = np.ones(env.action_space.shape or ())
+    env.reset(seed=0)
+
+    def run() -> int:
+        with blas.limit(limits=1):
+            for _ in range(resets or 1):
+                if resets:
+                    env.reset()
+                for _ in range(steps_each):
+                    env.step(action)
+        return resets or steps_each
+
+    return run
+
+
 def decisions(name: str, env_id: str, drops: int, times: int = 1, **settings: Any) -> Subject:
     """`predict` on one observation at a time, each of another drop, `times` over."""
     env = gym.make(env_id, **settings)
