@@ -177,9 +177,10 @@ def summarise_method(scenario: Scenario, seeds: list[Arrays], baseline: list[Arr
 
 def distinct_drops(scenario: Scenario, seeds: range) -> int | None:
     """How many of the user's own drops the episodes with these seeds play. None if drops are random."""
-    if scenario.gains is None:
+    if scenario.own_drops is None or "channels" in scenario.functions:
         return None
     drops = (draw_drop(scenario, seeding.np_random(seed)[0]) for seed in seeds)
-    return len(
-        {hash((each.beta.tobytes(), each.beta_cci.tobytes(), each.beta_ap.tobytes())) for each in drops}
+    statistics = (
+        (each.beta if each.cov is None else each.cov, each.beta_cci, each.beta_ap) for each in drops
     )
+    return len({hash(tuple(array.tobytes() for array in arrays)) for arrays in statistics})

@@ -138,10 +138,11 @@ def _check_memory(settings: Settings, batch: int) -> None:
     # Held arrays and a reset's temporaries, in bytes, rounded up.
     each = 16 * antennas**2 + 24 * aps**2 + 32 * draws_per_block(scenario) + 64 * ues * antennas
     each += 96 * ues * aps + 64 * ues**2 + 32 * observed + 8192
-    if (
-        scenario.has_covariances
-    ):  # with their roots, the estimator's weights and the errors; twice while they change
+    if scenario.has_covariances:
+        # With their roots, the estimator's weights and the errors; twice while they change.
         each += 160 * ues * antennas**2 // aps
+    if "channels" in scenario.functions:  # a stack is shared, but a function gives each its own blocks
+        each += 2 * sum(array.nbytes for array in scenario.channels.arrays.values())
     if scenario.ap_unknown_share:
         each += 24 * antennas**2
     if batch * each > MAX_BATCH_BYTES:

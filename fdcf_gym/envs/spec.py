@@ -11,6 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
+from fdcf_gym.scenario.channels import ChannelFunction
 from fdcf_gym.scenario.functions import named_function
 from fdcf_gym.scenario.gains import Gains
 from fdcf_gym.scenario.layout import Layout
@@ -36,10 +37,17 @@ class Spec(EnvSpec):
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, ChannelFunction):
+        return _function_name("channels", value.function)
     if isinstance(value, Gains | Layout):
         if os.path.isfile(value.name):
             return value.name
-        return _plain(value.positions if isinstance(value, Layout) else value.as_arrays())
+        if isinstance(value, Layout):
+            return _plain(value.positions)
+        return {
+            name: _plain({"real": array.real, "imag": array.imag} if np.iscomplexobj(array) else array)
+            for name, array in value.as_arrays().items()
+        }
     if isinstance(value, PolicySource):
         return value.name
     if isinstance(value, Mapping):
@@ -83,7 +91,7 @@ class KeepsSpec:
         names = (each.name for each in fields(EnvSpec) if each.init)
         vars(self)["spec"] = own = spec and Spec(**{name: getattr(spec, name) for name in names})
         if own:  # a mapping that was given may be an open file, or hold what is no array
-            read = {"gains": vars(self)["settings"].scenario.gains}
+            read = {name: getattr(vars(self)["settings"].scenario, name) for name in ("gains", "channels")}
             mappings = {name: given for name, given in own.kwargs.items() if isinstance(given, Mapping)}
             own.kwargs = own.kwargs | {
                 name: read.get(name) or dict(given) for name, given in mappings.items()

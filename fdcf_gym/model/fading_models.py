@@ -70,7 +70,7 @@ class Given(Correlated):
     ) -> tuple[Estimator, Estimator]:
         """The draws are the channels themselves, so each amplitude is 1, or 0 for a silent UE."""
         at_aps, at_ues = super().estimators(scenario, drop, pilots, served, tuned)
-        is_heard = at_aps.amplitude[..., :1, :1] != 0
+        is_heard = at_aps.amplitude.any((-2, -1), keepdims=True)
         identity = is_heard * np.eye(at_aps.amplitude.shape[-1], dtype=complex)
         return at_aps._replace(amplitude=identity), at_ues._replace(amplitude=np.sign(at_ues.amplitude))
 

@@ -20,7 +20,7 @@ _FIGURES: dict[str, PaperFigure[Any]] = {"service-map": service_map, "nmse": nms
 def _check_free(name: str, context: Context) -> None:
     """A figure would silently replace a setting that it varies."""
     asked, default, scenario = context.base.record(), make_settings().record(), context.base.scenario
-    fixed = {key for own in (scenario.layout, scenario.gains) if own for key in own.counts}
+    fixed = {key for own in (scenario.layout, scenario.own_drops) if own for key in own.counts}
     for key in _FIGURES[name].VARIED:
         if key in fixed or asked[key] != default[key]:
             raise UserError(

@@ -26,7 +26,9 @@ def plan(context: Context) -> dict[str, Run]:
     settings = context.settings("association")
     drop = draw_drop(settings.scenario, np.random.default_rng(0))
     if not settings.scenario.num_dl or not np.isfinite([*drop.ap_position, *drop.ue_position]).all():
-        raise UserError("The service map needs a DL UE, and with gains also ap_xy, dl_xy and ul_xy.")
+        raise UserError(
+            "The service map needs a DL UE, and with gains or channels also ap_xy, dl_xy and ul_xy."
+        )
     return {"map": partial(_measure, settings)}
 
 

@@ -88,6 +88,8 @@ def by_key(place: str, given: Mapping[object, object]) -> dict[str, object]:
 
 def as_numbers(place: str, given: object) -> Array:
     """From nested lists, or from a dense, sparse or masked array. It may share memory with `given`."""
+    if isinstance(given, Mapping) and given.keys() == {"real", "imag"}:  # as a spec's JSON holds it
+        return np.asarray(as_numbers(place, given["real"]) + 1j * as_numbers(place, given["imag"]))
     if isinstance(given, str | os.PathLike):
         raise UserError(
             f"{place} is text or a path, but must be an array. Load the file first, as with "

@@ -30,7 +30,8 @@ class NamedFunction(str):
 
 
 def is_function(given: object) -> bool:
-    return callable(given) or (isinstance(given, str) and is_import_name(given))
+    is_named = isinstance(given, NamedFunction) or (isinstance(given, str) and is_import_name(given))
+    return is_named or callable(given)
 
 
 def named_function(setting: str, given: object) -> NamedFunction:
@@ -62,7 +63,7 @@ def _are_alike(first: Any, second: Any) -> bool:
         return len(first) == len(second) and all(map(_are_alike, first, second))
     if np.ndim(first) == np.ndim(second) == 0:  # far quicker for a reward
         return bool(first == second or abs(first - second) <= 1e-6 * abs(second))
-    return bool(np.allclose(first, second, rtol=1e-6, atol=0))
+    return bool(np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True))
 
 
 def _call_both(setting: str, played: NamedFunction, expected: NamedFunction, *arguments: object) -> Any:

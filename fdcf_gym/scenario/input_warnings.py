@@ -24,10 +24,14 @@ def warn_if_over_noise(gains: Gains, noise_dbm: float) -> None:
 
 
 def warn_if_transposed(gains: Gains) -> None:
-    num_aps, *ues = gains.counts.values()
+    num_aps, *ues = (gains.counts[name] for name in ("num_aps", "num_dl", "num_ul"))
     # Unequal directions would not have agreed in shape, and nor would the gains between UEs or APs.
     alike = len(set(ues) - {0}) == 1
-    if max(ues) > num_aps and alike and not gains.given().keys() & {"beta_cci", "beta_ap"}:
+    if (
+        max(ues) > num_aps
+        and alike
+        and not gains.given().keys() & {"beta_cci", "beta_ap", "cov_dl", "cov_ul"}
+    ):
         warnings.warn(
             f"{gains.name} is read as {max(ues)} UEs a direction and only {num_aps} APs. If it has a row for "
             f"each AP, transpose it. If it is right, set num_aps={num_aps} to say so.",

@@ -1,4 +1,4 @@
-"""A scenario in the folder of a run or of a benchmark, which keeps its own copy of a layout or gains."""
+"""A scenario in the folder of a run or of a benchmark, which keeps its own copy of a user's arrays."""
 
 import io
 import os
@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fdcf_gym.scenario.functions import named_function
+from fdcf_gym.scenario.arrays import is_array_file
+from fdcf_gym.scenario.channels import read_channels
+from fdcf_gym.scenario.functions import NamedFunction, named_function
 from fdcf_gym.scenario.gains import Gains, read_gains
 from fdcf_gym.scenario.layout import Layout, read_layout
 from fdcf_gym.scenario.own_objective import OwnObjective
@@ -24,24 +26,38 @@ _RECORDS = ("run.json", "results.json", "plan.json")
 
 
 def keep_arrays(scenario: Scenario, folder: Path) -> None:
-    for name in ("layout", "gains"):
+    for name in ("layout", "gains", "channels"):
         path = folder / f"{name}.npz"
-        if (own := getattr(scenario, name)) and not path.exists():
+        if (own := getattr(scenario, name)) and name not in scenario.functions and not path.exists():
             np.savez(content := io.BytesIO(), **own.as_arrays())
             write_atomically(path, content.getvalue())
 
 
-def _restored(folder: Path, setting: str, name: str) -> Layout | Gains | PathLoss:
+def _imported(folder: Path, setting: str, name: str) -> NamedFunction:
+    try:
+        return named_function(setting, name)
+    except UserError:
+        raise UserError(
+            f"{folder} names the function {name}, which cannot be imported. Give it again, as {setting}=."
+        ) from None
+
+
+def _restored(folder: Path, setting: str, saved: Record) -> Layout | Gains | PathLoss:
+    name = str(saved[setting])
     if setting == "path_loss":
         if not is_import_name(name):
             raise UserError(f"{folder} cannot keep the function {name}. Give it again, as path_loss=.")
         return find_path_loss(name)
     copy = folder / f"{setting}.npz"
+    if setting == "channels" and ":" in name and not copy.exists() and not is_array_file(Path(name)):
+        return read_channels(_imported(folder, setting, name), saved.get("antennas_per_ap"))
     source = copy if copy.exists() else Path(name)  # older folders keep only the file's name
     if not os.path.isfile(source):
         raise UserError(
             f"{folder} has no {copy.name}, and {name} is not there. Give it again, as {setting}=."
         )
+    if setting == "channels":
+        return replace(read_channels(source, saved.get("antennas_per_ap")), name=name)
     return (
         replace(read_layout(source), name=name)
         if setting == "layout"
@@ -51,12 +67,7 @@ def _restored(folder: Path, setting: str, name: str) -> Layout | Gains | PathLos
 
 def _check_objective(folder: Path, record: Record) -> None:
     saved, again = record["scenario"], "Give it again, as objective=."
-    try:
-        found = OwnObjective(saved["objective"], named_function("objective", saved["objective"]).function)
-    except UserError:
-        raise UserError(
-            f"{folder} names the function {saved['objective']}, which cannot be imported. {again}"
-        ) from None
+    found = OwnObjective(saved["objective"], _imported(folder, "objective", saved["objective"]).function)
     sizes = saved["num_dl"] + saved["num_ul"], saved["num_aps"], record.get("task") == "schedule"
     if found.digest(*sizes) != record.get("digests", {}).get("objective"):
         raise UserError(f"The objective {found.name} has changed since {folder} was saved. {again}")
@@ -71,13 +82,15 @@ def read_saved_settings(folder: Path, replaced: Collection[str]) -> tuple[str, R
             f"{folder} holds no settings. Give a TOML file, or the folder of a run or a benchmark."
         )
     settings = {name: value for name, value in record["scenario"].items() if name not in replaced}
-    for setting in ("layout", "gains", "path_loss"):
-        if name := settings.get(setting):
-            settings[setting] = found = _restored(folder, setting, str(name))
+    for setting in ("layout", "gains", "channels", "path_loss"):
+        if settings.get(setting):
+            settings[setting] = found = _restored(folder, setting, record["scenario"])
             if found.digest != record.get("digests", {}).get(setting, found.digest):
                 raise UserError(
                     f"{setting} has changed since {folder} was saved. Restore it, or give {setting}= too."
                 )
     if ":" in str(settings.get("objective")):
         _check_objective(folder, record)
+    if ":" in str(settings.get("beamforming")):
+        settings["beamforming"] = _imported(folder, "beamforming", settings["beamforming"])
     return str(record.get("task", "power")), settings

@@ -1,6 +1,5 @@
 """The physical settings of a network, checked once."""
 
-import copy
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from fdcf_gym.scenario.beamformer import BUILT_IN_BEAMFORMERS, Beamformer, find_beamformer
+from fdcf_gym.scenario.channels import ChannelFunction, Channels, read_channels
 from fdcf_gym.scenario.functions import NamedFunction, checked_name_or_function, is_function, named_function
 from fdcf_gym.scenario.gains import Gains, read_gains
 from fdcf_gym.scenario.input_warnings import warn_if_off_centre, warn_if_over_noise, warn_if_transposed
@@ -104,9 +104,10 @@ class Scenario:
         layout: Your own positions: a file's path, or a mapping from `"ap"`, `"dl"` and `"ul"` to paths or to
             arrays (n, 2) in metres.
         gains: Your own large-scale gains or covariances: the path of an `.npz` or `.mat` file, or a mapping
-            of arrays.
+            of arrays. It sets the counts.
         channels: Your own channels, block by block: a file's path, a mapping of arrays, or a function from a
-            NumPy generator to one drop's mapping. It needs `antennas_per_ap`.
+            NumPy generator to one drop's mapping, or its name. It sets the counts, and needs
+            `antennas_per_ap`.
         path_loss: Your own function from an array of metres to losses in dB, or its name.
 
     Raises:
@@ -168,11 +169,17 @@ class Scenario:
         # The generated __init__ would refuse a typo too, but suggest nothing.
         for name in settings:
             check_choice("setting", name, FIELD_NAMES)
+        if settings.get("channels") is not None and "antennas_per_ap" not in settings:
+            raise UserError(
+                "channels needs antennas_per_ap, to tell how the antennas on its last axis are split among "
+                "the APs. Give it too."
+            )
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
         # What was read before has had its warnings.
-        new_layout, new_gains = not isinstance(self.layout, Layout), not isinstance(self.gains, Gains)
+        new_layout = not isinstance(self.layout, Layout)
+        new_gains = not (isinstance(self.gains, Gains) or isinstance(self.channels, Channels))
         self._read_files()
         for entry in fields(self):
             value = getattr(self, entry.name)
@@ -191,10 +198,10 @@ class Scenario:
         self._check_duplex()
         self._check_objective()
         self._check_fading()
-        if self.gains is not None:
-            self._check_gains()
+        if self.own_drops:
+            self._check_own_drops()
             if new_gains:
-                warn_if_over_noise(self.gains, self.noise_dbm)
+                warn_if_over_noise(self.own_drops, self.noise_dbm)
         if self.layout is not None:
             self._check_layout()
             if new_layout and self._drops_some_nodes():
@@ -220,6 +227,8 @@ class Scenario:
             )
 
     def _read_files(self) -> None:
+        if self.channels is not None and self.gains is not None:
+            raise UserError("channels fixes every link's gain, so gains could have no effect. Leave one out.")
         if self.path_loss is not None:
             self._set("path_loss", find_path_loss(self.path_loss))
         for name, kind, read in (("layout", Layout, read_layout), ("gains", Gains, read_gains)):
@@ -236,33 +245,41 @@ class Scenario:
                     f"{name} must be a file's path or a mapping such as {example}, "
                     f"not {type(given).__name__}."
                 )
-            for setting, count in given.counts.items():
-                asked = getattr(self, setting)
-                if asked not in (count, getattr(Scenario, setting)):
-                    warnings.warn(f"{given.name} sets {setting} to {count}, not {asked}.", stacklevel=2)
-                self._set(setting, checked_count(f"{given.name}: {setting}", count, 0, MAX_ANTENNAS))
+            self._take_counts(given)
+        if self.channels is not None:
+            if not isinstance(self.channels, Channels):
+                self._set("channels", read_channels(self.channels, self.antennas_per_ap))
+            self._take_counts(self.channels)
 
-    def _check_gains(self) -> None:
+    def _take_counts(self, given: Layout | Gains) -> None:
+        for setting, count in given.counts.items():
+            asked = getattr(self, setting)  # antennas_per_ap may list the APs
+            if any(each not in (count, getattr(Scenario, setting)) for each in np.ravel(asked).tolist()):
+                warnings.warn(f"{given.name} sets {setting} to {count}, not {asked}.", stacklevel=2)
+            self._set(setting, checked_count(f"{given.name}: {setting}", count, 0, MAX_ANTENNAS))
+
+    def _check_own_drops(self) -> None:
+        setting = "channels" if self.channels else "gains"
         for name in ("layout", "path_loss", "speed_mps"):
             if getattr(self, name):
                 raise UserError(
-                    f"gains fixes every link's gain, so {name} could have no effect. Leave one out."
+                    f"{setting} fixes every link's gain, so {name} could have no effect. Leave one out."
                 )
-        if self.full_duplex and self.gains.missing:
+        if self.full_duplex and self.own_drops.missing:
             raise UserError(
-                f"{self.gains.name} lacks {' and '.join(self.gains.missing)}, which full duplex needs. "
-                "Add the gains (zeros mean no interference), or set duplex to 'half'."
+                f"{self.own_drops.name} lacks {' and '.join(self.own_drops.missing)}, which full duplex "
+                f"needs. Add the {setting} (zeros mean no interference), or set duplex to 'half'."
             )
 
     def _check_fading(self) -> None:
         if self.has_covariances and np.ptp(self.antennas):
             raise UserError(
-                "Correlated fading and given channels need the same number of antennas at every AP. Give "
-                "antennas_per_ap as one number."
+                "Correlated fading needs the same number of antennas at every AP. Give antennas_per_ap as "
+                "one number."
             )
         if self.angular_spread_deg is None or not self.own_drops:
             return
-        if self.channels or "cov_dl" in self.gains.arrays:
+        if "cov_dl" in self.own_drops.arrays:
             raise UserError(
                 f"{self.own_drops.name} fixes the fading's correlation, so angular_spread_deg could have no "
                 "effect. Leave one out."
@@ -348,6 +365,8 @@ class Scenario:
         found = {name: named_function(name, value) for name, value in values.items() if is_function(value)}
         if self.path_loss:
             found["path_loss"] = NamedFunction(self.path_loss.name, self.path_loss.function)
+        if isinstance(self.channels, ChannelFunction):
+            found["channels"] = self.channels.function
         return found
 
     @cached_property
@@ -368,7 +387,7 @@ class Scenario:
 
     @cached_property
     def has_covariances(self) -> bool:
-        is_given = bool(self.channels or (self.gains and "cov_dl" in self.gains.arrays))
+        is_given = bool(self.own_drops and "cov_dl" in self.own_drops.arrays)
         return is_given or self.angular_spread_deg is not None
 
     @cached_property
@@ -380,7 +399,8 @@ class Scenario:
         """With this built-in objective, and without repeating any check or warning."""
         if objective == self.objective:
             return self
-        vars(other := copy.copy(self)).update(objective=objective, own_objective=None)
+        settings = {name: getattr(self, name) for name in FIELD_NAMES} | {"objective": objective}
+        vars(other := object.__new__(type(self))).update(settings)
         return other
 
     @cached_property

@@ -14,7 +14,7 @@ from fdcf_gym.support.imports import is_import_name
 from fdcf_gym.support.types import Record
 
 SCENARIO_FORMAT = 1
-_PATHS = ("layout", "gains")
+_PATHS = ("layout", "gains", "channels")
 
 
 def check_setting_name(name: str, names: Collection[str]) -> None:
@@ -76,8 +76,8 @@ def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[
         try:
             if isinstance(value, dict) and name == "layout":
                 _check_kinds(value, names)
-            elif isinstance(value, dict) and name == "gains":
-                raise UserError('gains takes the path of one file with all arrays: gains = "gains.npz".')
+            elif isinstance(value, dict) and name in _PATHS:
+                raise UserError(f'{name} takes the path of one file with all arrays: {name} = "{name}.npz".')
             elif isinstance(value, dict):
                 raise UserError(f"settings stand at the top level; remove the table [{key}].")
             if name == "task":
@@ -90,7 +90,8 @@ def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[
         is_run = name.endswith("_rule") and value not in list(reserved) and not is_import_name(str(value))
         if isinstance(value, str):
             beside = _beside(path, value)
-            value = str(beside) if name in _PATHS or (is_run and beside.exists()) else value
+            is_path = name in _PATHS and not (name == "channels" and is_import_name(value))
+            value = str(beside) if is_path or (is_run and beside.exists()) else value
         elif isinstance(value, dict):
             value = {
                 kind: str(_beside(path, part)) if isinstance(part, str) else part

@@ -74,9 +74,11 @@ class Recipe:
             raise UserError("The gradient method trains only --policy equivariant.")
         if self.mix and not self.gradient_steps:
             raise UserError("--mix is for the gradient method: add --algo gradient or --warm-start.")
-        if self.mix and (scenario.layout or scenario.gains or isinstance(scenario.antennas_per_ap, tuple)):
+        if self.mix and (
+            scenario.layout or scenario.own_drops or isinstance(scenario.antennas_per_ap, tuple)
+        ):
             raise UserError(
-                "--mix varies the sizes, which layout, gains or a list of antennas fix. Leave it out."
+                "--mix varies the sizes, which layout, gains, channels or listed antennas fix. Leave it out."
             )
         if self.mix:
             self.mixed_settings()

@@ -1,0 +1,63 @@
+"""The checks of a user's covariances, one matrix (n, n) for each link between a UE and an AP."""
+
+import numpy as np
+
+from fdcf_gym.scenario.source import LEAST_GAIN, refuse_first
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Array
+
+# As shares of the sum of a matrix's diagonal.
+_SINGLE_ROUNDING = 1e-5
+_DOUBLE_ROUNDING = 1e-13
+
+
+def mean_gains(covariances: Array) -> Array:
+    """Each link's gain: the mean of its matrix's diagonal."""
+    return np.asarray(np.trace(covariances.real, axis1=-2, axis2=-1) / covariances.shape[-1])
+
+
+def _hermitian_part(matrices: Array) -> Array:
+    # Adding 0 turns -0.0 into 0.0, which would give another checksum.
+    return np.asarray((matrices + matrices.conj().mT) / 2 + 0j)
+
+
+def _textbook_advice(shape: tuple[int, ...]) -> str:
+    if len(shape) not in (4, 5) or shape[0] != shape[1]:
+        return ""
+    order = (*range(len(shape) - 1, 1, -1), 0, 1)
+    return (
+        f" If its axes are in the textbook's order (n, n, M, K), use R.transpose{order}, or in MATLAB "
+        f"permute(R, [{' '.join(str(axis + 1) for axis in order)}])."
+    )
+
+
+def checked_covariances(place: str, given: Array) -> Array:
+    """A stack (drops, UEs, M, n, n), cleared of rounding. Checking the result again leaves it as it is."""
+    advice = _textbook_advice(given.shape)
+    if given.ndim not in (4, 5) or given.shape[-1] != given.shape[-2]:
+        raise UserError(
+            f"{place} has shape {given.shape}, but must be (UEs, M, n, n) for M APs of n antennas, or a "
+            f"stack of those with the drops first.{advice}"
+        )
+    refuse_first(place, ~np.isfinite(given), given, "Covariances must be finite; give 0 for a blocked link.")
+    matrices = np.array(given, complex, order="C")
+    scale = np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)).sum(-1)
+    hermitian = _hermitian_part(matrices)
+    least = np.linalg.eigvalsh(hermitian)[..., 0]
+    for excess, fault in (
+        (
+            np.abs(matrices - hermitian).max((-2, -1)),
+            "does not equal its conjugate transpose (is not Hermitian)",
+        ),
+        (-least, "has a negative eigenvalue (is not positive semidefinite)"),
+    ):
+        if len(wrong := np.argwhere(excess > _SINGLE_ROUNDING * scale + LEAST_GAIN)):
+            raise UserError(
+                f"{place}{wrong[0].tolist()} {fault}. A covariance is the mean of "
+                f"np.outer(h, h.conj()), in linear units and not in dB.{advice}"
+            )
+    is_rounded = least < -_DOUBLE_ROUNDING * scale
+    values, vectors = np.linalg.eigh(hermitian[is_rounded])
+    hermitian[is_rounded] = _hermitian_part((vectors * np.maximum(values, 0)[:, None]) @ vectors.conj().mT)
+    hermitian[mean_gains(hermitian) < LEAST_GAIN] = 0
+    return hermitian.reshape(-1, *given.shape[-4:])
