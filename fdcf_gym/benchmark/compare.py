@@ -55,10 +55,8 @@ def _settings_of(env: Env) -> Settings:
 def _check_same_network(label: str, own: Settings, shared: Settings) -> None:
     def network(settings: Settings) -> dict[str, object]:
         values = {"task": settings.task.name} | settings.record() | settings.digests()
-        if (
-            "beamforming" in settings.scenario.functions
-        ):  # whatever its name, `_checked` tries it on real blocks
-            values["beamforming"] = "a function"
+        if "beamforming" in settings.scenario.functions:
+            values["beamforming"] = "a function"  # whatever its name, `_checked` tries it on real blocks
         return {
             name: value for name, value in values.items() if name != "view" and name not in settings.rules
         }
