@@ -58,6 +58,6 @@ def through_error(scenario: Scenario, error: Array, beams: Array, per_link: bool
     power = (
         np.einsum("jmx,imx->jim", error, products)
         if per_link
-        else np.tensordot(error, products, [(1, 2)] * 2)
+        else np.tensordot(error, products, ((1, 2), (1, 2)))
     )
     return np.asarray(np.maximum(power.real, 0))

@@ -27,7 +27,8 @@ class Estimator(NamedTuple):
 
     def at(self, env: int) -> "Estimator":
         """That of one network of a batch."""
-        return self._make(None if array is None else array[env] for array in self)
+        error_cov = None if self.error_cov is None else self.error_cov[env]
+        return Estimator(self.slots[env], self.amplitude[env], self.weight[env], self.error[env], error_cov)
 
 
 def error_variance(scenario: Scenario, beta: Array, others: Array) -> Array:
