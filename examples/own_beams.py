@@ -14,8 +14,11 @@ import fdcf_gym
 
 def clusters(beta, pilots):
     """(UEs, M): each AP serves the strongest UE on each pilot, and each UE keeps its strongest AP."""
-    rivals = np.where((pilots[:, None] == pilots)[..., None], beta, 0)
-    return (beta >= rivals.max(1, initial=0)) | (beta == beta.max(1, keepdims=True))
+    on_its_pilot = np.where((pilots[:, None] == pilots)[..., None], beta, -1)  # (UEs, UEs, M)
+    links = np.arange(beta.shape[1]) == beta.argmax(1)[:, None]
+    for ue, gains in enumerate(on_its_pilot):
+        links[ue] |= gains.argmax(0) == ue
+    return links
 
 
 def one_direction(known, direction, pilots, power_w):
