@@ -32,6 +32,7 @@ class Search(Baseline):
         given = from_each(env, "settings")[0]
         scenario = self.scenario if given.spaces.scenario.has_traffic else given.scenario  # with any function
         rules = {"power_rule": given.rule_for(PLANNED_POWERS), "episode_blocks": given.episode_blocks}
+        self.draws = self.draws if scenario.has_blocks else 1  # the bound is a mean over the fading already
         self._runner = Runner(make_settings(self.task, scenario, **rules), self.draws)
         self._keys = own_keys(seed, self.draws)
 

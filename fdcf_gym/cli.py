@@ -155,7 +155,12 @@ def _add_settings(parser: argparse.ArgumentParser, with_task: bool = True) -> No
         parser.add_argument(
             "--task", default="power", type=str.lower, help=f"{', '.join(TASKS)} (default: power)"
         )
-    parser.add_argument("--scenario", type=Path, metavar="FILE", help="settings in TOML, or a saved folder's")
+    parser.add_argument(
+        "--scenario",
+        type=Path,
+        metavar="FILE",
+        help="a TOML file, a saved folder, or a name such as ngo-uplink",
+    )
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="one setting; repeatable"
     )

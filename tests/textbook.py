@@ -25,7 +25,7 @@ class Pilots:
 def make_book(direction, **settings):
     network = {"gains": {f"cov_{direction}": BETA[..., None, None] * CORRELATION}, "duplex": "simplex"}
     network |= {
-        "total_ap_power_dbm": 10 * np.log10(9e3 * BOOK["ap_power_w"]),
+        "ap_power_dbm": 10 * np.log10(1e3 * BOOK["ap_power_w"]),
         "pilot_rule": "textbook:Pilots",
     }
     return gym.make("FDCellFree-v0", **BOOK["settings"] | network | settings)

@@ -61,7 +61,8 @@ class Greedy(Baseline):
         )
         beta_dl, beta_ul = np.split(beta, [scenario.num_dl])
         gains = {"beta_dl": beta_dl, "beta_ul": beta_ul, "beta_cci": beta_cci, "beta_ap": beta_ap}
-        runner = Runner(make_settings("mode", scenario), _DRAWS)
-        runner.simulator.place(Drops.of([drop_of_gains(key, gains) for key in own_keys(0, _DRAWS)]))
-        runner.network.set_pilots(np.tile(fields["pilots"][env].argmax(-1), (_DRAWS, 1)))
-        return [runner.try_choice(np.tile(modes, (_DRAWS, 1)))["reward"].mean() for modes in candidates]
+        draws = _DRAWS if scenario.has_blocks else 1  # the bound is a mean over the fading already
+        runner = Runner(make_settings("mode", scenario), draws)
+        runner.simulator.place(Drops.of([drop_of_gains(key, gains) for key in own_keys(0, draws)]))
+        runner.network.set_pilots(np.tile(fields["pilots"][env].argmax(-1), (draws, 1)))
+        return [runner.try_choice(np.tile(modes, (draws, 1)))["reward"].mean() for modes in candidates]

@@ -67,6 +67,8 @@ class Sampled(Baseline):
     follows = "sum", "min", "fair"
     needs_full_buffers = True
 
+    needs_blocks = True
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._network, self._keys = CompiledNetwork(self.scenario, _DRAWS), own_keys(seed, _DRAWS)

@@ -55,6 +55,8 @@ class NonRobustZfIa(ZfIa):
 
     is_benchmarked = False  # it only shows what ignoring the errors costs
 
+    needs_blocks = True
+
     def _believed(self, known: Arrays, links: Array) -> PowerProblem:
         no_errors = {name: np.zeros_like(known[name]) for name in known if name.startswith("err_")}
         return problem_of_beams(self.scenario, known | no_errors, *make_beams(self.scenario, known, links))

@@ -27,6 +27,7 @@ from fdcf_gym.scenario.functions import checked_against
 from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.machine import versions
 from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.form import GAINS_ONLY
 from fdcf_gym.wrappers.copy import EnvCopy
 from fdcf_gym.wrappers.driver import AsRows, Masked, has_masks
 from fdcf_gym.wrappers.effects import Wrapping, plain_layer, warn_of_time_limits
@@ -119,7 +120,11 @@ def _object_player(label: str, policy: Any, env: Env, shared: Settings, workers:
         policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
     settings, run = from_each(env, "settings")[0], partial(score_built, _Copy(policy, env, shared))
     batch = getattr(env, "num_envs", 1)
-    about = settings.scenario, method, settings.task.form.knows
+    about = (
+        settings.scenario,
+        method,
+        settings.task.form.knows if settings.scenario.has_blocks else GAINS_ONLY,
+    )
     return Player(run, *about, batch=batch, uses_approximate_model=settings.task.form.shows_approximate_model)
 
 

@@ -19,6 +19,7 @@ from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker
 from fdcf_gym.policies.views import build_for
 from fdcf_gym.support.errors import describe, was_interrupted
 from fdcf_gym.support.types import Arrays
+from fdcf_gym.tasks.form import GAINS_ONLY
 from fdcf_gym.tasks.table import FULL_VIEW, lacks_view
 from fdcf_gym.wrappers.audit import Audit
 from fdcf_gym.wrappers.driver import Driver
@@ -109,6 +110,8 @@ def in_own_view(settings: Settings, source: PolicySource) -> Settings:
 
 
 def knows_what(settings: Settings, source: PolicySource) -> str:
+    if not settings.scenario.has_blocks:
+        return GAINS_ONLY
     return source.knows or in_own_view(settings, source).task.form.knows
 
 

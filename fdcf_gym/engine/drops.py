@@ -39,7 +39,8 @@ def _gains(scenario: Scenario, position: Array, normals: Array, aps_paired: int,
         np.empty((batch, scenario.num_dl, scenario.num_ul)),
         np.empty((batch, aps_paired, aps_paired)),
     )
-    split(fill_gains, position, normals, scenario.shadowing_db * math.log(10) / 10, gains)
+    law = scenario.shadowing_db * math.log(10) / 10, scenario.side_m if scenario.wrap_around else math.inf
+    split(fill_gains, position, normals, law, gains)
     return dict(zip(("beta", "beta_cci", "beta_ap"), gains[: 3 if aps_paired else 2], strict=False))
 
 

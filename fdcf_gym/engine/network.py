@@ -259,19 +259,24 @@ class Network(OwnsArrays):
 
     def large_scale(self, env: int, drop: Drop) -> Arrays:
         """What is known of one network before any pilot is sent."""
-        scenario, g_ap = self.scenario, self.g_ap[env].astype(complex)
+        scenario = self.scenario
         known = by_direction(scenario, "beta_{}", drop.beta) | {
             "beta_cci": drop.beta_cci,
             "beta_ap": drop.beta_ap,
         }
         if drop.cov is not None:
             known |= by_direction(scenario, "cov_{}", drop.cov)
-        if scenario.ap_csi_error_db is None:
-            known["g_ap"] = g_ap
-        else:
-            error = scenario.ap_unknown_share * with_self_interference(scenario, drop.beta_ap)
-            known |= {"g_ap_est": g_ap, "err_ap": error}
+        known |= self._ap_channel_known(env, drop)
         return known | {"noise_w": np.array(scenario.noise_w), "antenna_ap": scenario.antenna_ap}
+
+    def _ap_channel_known(self, env: int, drop: Drop) -> Arrays:
+        scenario, g_ap = self.scenario, self.g_ap[env].astype(complex)
+        if scenario.ap_csi_error_db is None:
+            return {"g_ap": g_ap}
+        return {
+            "g_ap_est": g_ap,
+            "err_ap": scenario.ap_unknown_share * with_self_interference(scenario, drop.beta_ap),
+        }
 
     def estimated(self, env: int) -> Arrays:
         """What this block's pilots add to that."""

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, Patch
+from matplotlib.patches import Circle, Patch, Rectangle
 from numpy.typing import ArrayLike
 
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.beams import make_beams
 from fdcf_gym.model.drop import Drop
-from fdcf_gym.model.modes import sends
+from fdcf_gym.model.geometry import geometry_of
+from fdcf_gym.model.modes import listens, reliance, sends
 from fdcf_gym.model.objective import OUTAGE_TOLERANCE
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
@@ -51,22 +52,56 @@ def link_width(ratio: ArrayLike) -> Array:
     return np.asarray(0.3 + 3.5 * np.sqrt(np.minimum(ratio, 1)))
 
 
+def _segments(scenario: Scenario, ues: Array, aps: Array) -> list[Array]:
+    """A line for each link. One that wraps round the square has two parts, with a gap between them."""
+    way = geometry_of(scenario).way(ues, aps)
+    lines = []
+    for ue, ap, step in zip(ues, aps, way, strict=True):
+        wraps = abs(ue + step - ap) > 1e-6
+        points = [ue, ue + step, complex(np.nan, np.nan), ap - step, ap] if wraps else [ue, ap]
+        lines.append(coordinates(np.array(points)))
+    return lines
+
+
+def _signal_shares(scenario: Scenario, block: Arrays, all_on: bool = False) -> tuple[Array, Array]:
+    """Each AP's part in each DL and each UL UE's signal. Without blocks, its part in the UE's gain."""
+    if not scenario.has_blocks:
+        links = sends(block["modes"]) & (all_on | block["association"])
+        return reliance(block["beta_dl"] * links) ** 2, reliance(
+            block["beta_ul"] * listens(block["modes"])
+        ) ** 2
+    precoders = make_beams(scenario, block)[0] if all_on else block["precoders"].T
+    dl = link_ratios(scenario, block["h_dl_est"], precoders)
+    return dl, link_ratios(scenario, block["h_ul_est"], block["combiners"])
+
+
+def _add_lines(axes: Axes, scenario: Scenario, lines: LineCollection) -> None:
+    axes.add_collection(lines, autolim=not scenario.wrap_around)
+    if scenario.wrap_around:
+        corner = -scenario.side_m / 2, -scenario.side_m / 2
+        lines.set_clip_path(Rectangle(corner, scenario.side_m, scenario.side_m, transform=axes.transData))
+
+
 def draw_links(
-    axes: Axes, aps: Array, ues: Array, ratios: Array, colours: ArrayLike, style: Literal["-", ":"] = "-"
+    axes: Axes,
+    scenario: Scenario,
+    aps: Array,
+    ues: Array,
+    ratios: Array,
+    colours: ArrayLike,
+    style: Literal["-", ":"] = "-",
 ) -> None:
     """The strong links, as wide as their share of the UE's signal. `colours` has one for each UE."""
     ue, ap = np.nonzero(ratios > _STRONG_RATIO)
-    segments = np.stack([coordinates(ues[ue]), coordinates(aps[ap])], 1)
+    segments = _segments(scenario, ues[ue], aps[ap])
     widths = link_width(ratios[ue, ap])
-    lines = LineCollection(
-        list(segments), colors=np.asarray(colours)[ue], linewidths=widths, alpha=0.6, zorder=1
-    )
+    lines = LineCollection(segments, colors=np.asarray(colours)[ue], linewidths=widths, alpha=0.6, zorder=1)
     lines.set_linestyle(style)
-    axes.add_collection(lines)
+    _add_lines(axes, scenario, lines)
 
 
 def draw_ues(axes: Axes, scenario: Scenario, drop: Drop, colours: ArrayLike) -> list[Line2D]:
-    """The disc and the UEs, over whatever is drawn of the APs. Returns a legend's handles."""
+    """The area's edge and the UEs, over whatever is drawn of the APs. Returns a legend's handles."""
     ues, num_dl = drop.ue_position, scenario.num_dl
     for part, kind in ((slice(num_dl), "DL UE"), (slice(num_dl, None), "UL UE")):
         looks: dict[str, Any] = {
@@ -85,7 +120,11 @@ def draw_ues(axes: Axes, scenario: Scenario, drop: Drop, colours: ArrayLike) -> 
         axes.set_aspect("equal", "datalim")  # nothing was dropped in the disc, so the nodes set the view
     else:
         axes.set_aspect("equal")
-        axes.add_patch(Circle((0, 0), scenario.radius_m, fill=False, color="grey", linewidth=0.8))
+        side_m = scenario.side_m
+        edge = Rectangle((-side_m / 2, -side_m / 2), side_m, side_m)
+        area = edge if scenario.placement == "square" else Circle((0, 0), scenario.radius_m)
+        area.set(fill=False, color="grey", linewidth=0.8, linestyle="--" if scenario.wrap_around else "-")
+        axes.add_patch(area)
     axes.margins(0.04)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     return [
@@ -112,18 +151,18 @@ def _draw_links_off(axes: Axes, scenario: Scenario, block: Arrays) -> list[Line2
     ue, ap = np.nonzero(~block["association"] & sends(block["modes"]))
     if not len(ue):
         return []
-    ratios = link_ratios(scenario, block["h_dl_est"], make_beams(scenario, block)[0])[ue, ap]
+    ratios = _signal_shares(scenario, block, all_on=True)[0][ue, ap]
     boldness = np.clip(1 + np.log10(np.maximum(ratios, 1e-12) / _STRONG_RATIO) / 3, 0, 1) ** 2
     faintest = min(0.2, 15 / len(ue))  # so that hundreds of them do not hide the map
     lines = LineCollection(
-        list(np.stack([block["dl_xy"][ue], block["ap_xy"][ap]], 1)),
+        _segments(scenario, block["dl_xy"][ue] @ [1, 1j], block["ap_xy"][ap] @ [1, 1j]),
         colors=[(1, 0, 0, faintest + 0.8 * each) for each in boldness],
         linewidths=0.4 + 0.7 * boldness,
         linestyles="--",
         label="link off",
         zorder=0.5,
     )
-    axes.add_collection(lines)
+    _add_lines(axes, scenario, lines)
     return [Line2D([], [], color="red", linestyle="--", linewidth=0.9, label=f"{len(ue)} links off")]
 
 
@@ -137,17 +176,9 @@ def _draw_map(axes: Axes, state: State, env: int, drop: Drop, colours: Array) ->
     if state.played:
         block, dl = snapshot(state, env), scenario.num_dl
         links_off = _draw_links_off(axes, scenario, block)
-        draw_links(
-            axes, aps, ues[:dl], link_ratios(scenario, block["h_dl_est"], block["precoders"].T), colours[:dl]
-        )
-        draw_links(
-            axes,
-            aps,
-            ues[dl:],
-            link_ratios(scenario, block["h_ul_est"], block["combiners"]),
-            colours[dl:],
-            ":",
-        )
+        down, up = _signal_shares(scenario, block)
+        draw_links(axes, scenario, aps, ues[:dl], down, colours[:dl])
+        draw_links(axes, scenario, aps, ues[dl:], up, colours[dl:], ":")
     handles = _draw_aps(axes, aps, state.network.modes[env])
     handles += [each for each in draw_ues(axes, scenario, drop, colours) if each.get_label() != "AP"]
     # Beside the map, where it hides no AP.

@@ -50,7 +50,8 @@ class Rule:
         self._askers: list[Callable[..., tuple[Any, Any]]] = []
 
     def follow(self) -> None:
-        if self._spaces.form.knows == ESTIMATES:
+        form = self._spaces.form
+        if form.knows == ESTIMATES and (form.scenario.has_blocks or not form.needs_blocks):
             self._state.network.problem()  # the simulation's own work is not the rule's
         started = time.perf_counter()
         choice = self.choose()

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from fdcf_gym.engine.compiled import CompiledNetwork
+from fdcf_gym.engine.hardened import CompiledHardenedNetwork, HardenedNetwork
 from fdcf_gym.engine.network import Network
 from fdcf_gym.envs.rules import make_rules
 from fdcf_gym.envs.settings import Settings, make_settings
@@ -21,7 +22,10 @@ from fdcf_gym.tasks.state import Played, State
 
 PICKLE_FORMAT = 2
 MAX_BATCH_BYTES = 8 * 2**30
-_ENGINES = {"compiled": CompiledNetwork, "reference": Network}
+_ENGINES: dict[str, dict[str, type[Network]]] = {  # by the engine's name, and then by the bound's
+    "compiled": {"instantaneous": CompiledNetwork, "hardening": CompiledHardenedNetwork},
+    "reference": {"instantaneous": Network, "hardening": HardenedNetwork},
+}
 
 
 class Event(NamedTuple):
@@ -46,7 +50,7 @@ class Runner:
         _check_memory(settings, batch)
         self.settings, self.spaces, self.batch, self.engine = settings, settings.spaces, batch, engine
         self.form, task = self.spaces.form, settings.task
-        self.network = _ENGINES[engine](self.spaces.scenario, batch, threads)
+        self.network = _ENGINES[engine][settings.scenario.bound](self.spaces.scenario, batch, threads)
         self.state = state = State(self.network)
         before = make_rules(task.before + self.form.needs, settings, state)
         after = make_rules(task.after, settings, state)
@@ -143,6 +147,8 @@ def _check_memory(settings: Settings, batch: int) -> None:
         each += 160 * ues * antennas**2 // aps
     if "channels" in scenario.functions:  # a stack is shared, but a function gives each its own blocks
         each += 2 * sum(array.nbytes for array in scenario.channels.arrays.values())
+    if not scenario.has_blocks and scenario.beamformer.link_moments:
+        each += 32 * max(scenario.num_dl, scenario.num_ul) * ues * aps
     if scenario.ap_unknown_share:
         each += 24 * antennas**2
     if batch * each > MAX_BATCH_BYTES:

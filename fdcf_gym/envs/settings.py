@@ -12,11 +12,14 @@ from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
 from fdcf_gym.scenario.saved import read_saved_settings
-from fdcf_gym.scenario.scenario_file import check_setting_name, read_scenario_file
+from fdcf_gym.scenario.scenario import NEEDS_BLOCKS
+from fdcf_gym.scenario.scenario_file import check_setting_name, find_scenario_file, read_scenario_file
 from fdcf_gym.scenario.traffic import TRAFFIC_FIELDS, check_episode, check_traffic
+from fdcf_gym.scenario.void_keywords import warn_of_void_keywords
 from fdcf_gym.support.errors import UserError, checked_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.decision import Decision
+from fdcf_gym.tasks.form import ESTIMATES
 from fdcf_gym.tasks.links import LINKS
 from fdcf_gym.tasks.powers import PLANNED_POWERS, POWERS
 from fdcf_gym.tasks.schedule import SCHEDULE
@@ -24,6 +27,7 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, TASKS, TRAFFIC_TASKS, Task, find_task
 
 _EPISODE_BLOCKS = 16
+_MOST_TYPED_FIELDS = 29
 _EPISODE_DEADLINES = 10  # with traffic
 SETTING_NAMES = (*FIELD_NAMES, *(decision.rule for decision in DECISIONS), "episode_blocks", "view")
 
@@ -101,6 +105,8 @@ def _default_rule(decision: Decision, task: Task, scenario: Scenario) -> str:
 
 
 def _default_blocks(scenario: Scenario) -> int:
+    if not scenario.has_blocks:
+        return 1
     return _EPISODE_DEADLINES * scenario.deadline_blocks if scenario.has_traffic else _EPISODE_BLOCKS
 
 
@@ -134,7 +140,7 @@ def given_settings(task: str, scenario: object, given: Record) -> Record:
     elif isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):
         held = _saved_settings(task, Path(scenario), given)
     elif isinstance(scenario, str | os.PathLike):
-        held = read_scenario_file(Path(scenario), SETTING_NAMES, BUILT_IN_NAMES)
+        held = read_scenario_file(find_scenario_file(Path(scenario)), SETTING_NAMES, BUILT_IN_NAMES)
     elif scenario is None:
         held = {}
     else:
@@ -163,9 +169,13 @@ def _check_objective(task: str, scenario: Scenario) -> None:
         )
 
 
+def _is_stored_record(keywords: Record) -> bool:
+    """A record or a spec names every field of its release, which is no mistake."""
+    return len(keywords.keys() & set(FIELD_NAMES)) > _MOST_TYPED_FIELDS
+
+
 def _idle_keywords(keywords: Record) -> list[str]:
-    """A stored record or a spec names every field, which is no mistake."""
-    fields = () if keywords.keys() >= set(FIELD_NAMES) else TRAFFIC_FIELDS
+    fields = () if _is_stored_record(keywords) else TRAFFIC_FIELDS
     return [name for name in (*fields, SCHEDULE.rule) if name in keywords]
 
 
@@ -190,6 +200,10 @@ def make_settings(task: str = "power", scenario: object = None, /, **keywords: A
     given = given_settings(task, scenario, keywords)
     checked = Scenario(**{name: value for name, value in given.items() if name in FIELD_NAMES})
     _check_objective(task, checked)
+    if not checked.has_blocks and TASKS[task].form.needs_blocks:
+        raise UserError(f"The task {task!r} {NEEDS_BLOCKS}")
+    if not _is_stored_record(keywords):
+        warn_of_void_keywords(checked, keywords)
     blocks = _checked_blocks(_simulated(TASKS[task], checked), given, keywords)
     spaces = _spaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)
     if spaces.task.main_decision.is_moot(spaces.scenario):
@@ -221,6 +235,13 @@ def _find_rules(spaces: TaskSpaces, given: Record) -> dict[str, PolicySource]:
         if decision in task.ruled:
             name = given.get(setting, _default_rule(decision, task, spaces.scenario))
             rules[setting] = find_policy(name, spaces.for_task(decision.own_task), setting)
+            needs_blocks = TASKS[decision.own_task].form.needs_blocks and not decision.is_moot(
+                spaces.scenario
+            )
+            if needs_blocks and not spaces.scenario.has_blocks and rules[setting].knows in ("", ESTIMATES):
+                raise UserError(
+                    f"{setting} {rules[setting].name!r} reads channel estimates, so it {NEEDS_BLOCKS}"
+                )
         elif setting in given:
             raise UserError(
                 f"In the task {task.name!r} the agent chooses the {decision.name}, so {setting} could have "

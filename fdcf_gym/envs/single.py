@@ -23,7 +23,8 @@ class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
 
     Args:
         task: "power", "association", "joint", "pilot", "pilot-sequential", "mode", "link" or "schedule".
-        scenario: a `Scenario`, a TOML file, or the folder of a run or a benchmark. Keywords win over it.
+        scenario: a `Scenario`, a TOML file, the folder of a run or a benchmark, or the name of one of the
+            field's scenarios, such as "textbook-uplink". Keywords win over it.
         render_mode: "rgb_array" or "human".
         engine: "compiled", or "reference" for the slower NumPy model, which is easier to read.
         **settings: any field of `Scenario`; `view`; `episode_blocks`; and the policies `pilot_rule`,

@@ -66,6 +66,8 @@ def _plain(value: Any) -> Any:
 
 
 def _function_name(setting: str, given: object) -> str:
+    if isinstance(given, PathLoss) and given.is_built_in:
+        return given.name
     named = named_function(setting, given)
     name, function = (
         (given.name, given.function) if isinstance(given, PathLoss) else (str(named), named.function)

@@ -7,6 +7,7 @@ columns (N, K), as users see them. Everywhere else, all beams are rows.
 import numpy as np
 
 from fdcf_gym.model.antennas import beam_loads, filtered, unit_rows
+from fdcf_gym.model.local_beams import mr_moments
 from fdcf_gym.model.modes import BOTH, antennas_in_use
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.scenario.beamformer import Beamformer
@@ -52,6 +53,7 @@ def make_beams(scenario: Scenario, known: Arrays, association: Array | None = No
 
     `association` (K, M) marks the links that are on. By default all are.
     """
+    assert scenario.beamformer.function, "local beams are made for a whole drop"
     all_on = np.ones((scenario.num_dl, scenario.num_aps), bool)
     known = known | {"association": all_on if association is None else association}
     precoders, combiners = masked(scenario, known, *scenario.beamformer.function(scenario, known))
@@ -120,6 +122,6 @@ def mmse(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
     )
 
 
-MAXIMUM_RATIO = Beamformer(maximum_ratio, nulls=False, depends_on_links=False, is_modelled=True)
+MAXIMUM_RATIO = Beamformer(maximum_ratio, mr_moments, nulls=False, depends_on_links=False, is_modelled=True)
 ZERO_FORCING = Beamformer(zero_forcing, depends_on_links=False, needs_antenna_per_ue=True, is_modelled=True)
 MMSE = Beamformer(mmse, suppresses_downlink=True, is_modelled=True)

@@ -76,7 +76,10 @@ def transmitted(problem: PowerProblem, standing: Upkeep, level: Array) -> Arrays
 
 def _check_estimates(known: Arrays) -> None:
     if "h_dl_est" not in known:
-        raise UserError("This knowledge has no estimates: it is that of a choice from large-scale gains.")
+        raise UserError(
+            "This knowledge has no channel estimates: it is that of a choice from large-scale gains, or of "
+            "the hardening bound."
+        )
 
 
 def beams(scenario: Scenario, known: Arrays, name: str) -> tuple[Array, Array]:
@@ -98,7 +101,13 @@ def beams(scenario: Scenario, known: Arrays, name: str) -> tuple[Array, Array]:
         >>> precoders, combiners = fdcf_gym.beams(env.unwrapped.scenario, env.unwrapped.knowledge(), "mmse")
     """
     _check_estimates(known)
-    return find_beamformer(checked_choice("beamformer", name, BUILT_IN_BEAMFORMERS)).function(scenario, known)
+    function = find_beamformer(checked_choice("beamformer", name, BUILT_IN_BEAMFORMERS)).function
+    if function is None:
+        raise UserError(
+            f"{name!r} is made by each AP on its own, but a beamforming function is centralised. Use 'zf', "
+            f"'mr' or 'mmse' here, or give beamforming={name!r} to gym.make."
+        )
+    return function(scenario, known)
 
 
 def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | None = None) -> PowerProblem:

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from fdcf_gym.model.antennas import unit_rows
 from fdcf_gym.model.geometry import geometry_of
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
@@ -71,7 +72,8 @@ def link_gain(scenario: Scenario, distance_m: Array, shadow: Array) -> Array:
 
         shadow = -ndtr(shadow)
     shadowing = np.exp(scenario.shadowing_db * math.log(10) / 10 * shadow)
-    shadowing[distance_m <= SHADOWED_BEYOND_M] = 1
+    if scenario.shadowing != "correlated":
+        shadowing[distance_m <= SHADOWED_BEYOND_M] = 1
     gain: Array = _path_gain(scenario, distance_m) * shadowing
     return gain
 
@@ -113,6 +115,14 @@ def place(scenario: Scenario, first_uniform: Array, second_uniform: Array) -> Ar
     return position
 
 
+def _shadow_mixing(scenario: Scenario, ues: Array) -> Array:
+    """The matrix (U, U) that makes independent normals correlate by exp(-distance / shadowing_distance_m)."""
+    apart_m = np.abs(geometry_of(scenario).way(ues, ues[:, None]))
+    values, vectors = np.linalg.eigh(np.exp(-apart_m / scenario.shadowing_distance_m))
+    # No Cholesky factor need exist: UEs may stand at one place, and wrapped distances are not Euclidean.
+    return unit_rows(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
+
+
 def drop_of_gains(key: int, given: Arrays) -> Drop:
     """From the gains as they are known, after cancellation. Its UEs never move, so it needs no positions."""
     unused = np.zeros(0)
@@ -142,6 +152,8 @@ def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
     aps, ues = position[: scenario.num_aps], position[scenario.num_aps :]
     heading = np.exp(2j * np.pi * rng.random(ues.size))
     shadow = rng.standard_normal((ues.size, aps.size))
+    if scenario.shadowing == "correlated":
+        shadow = _shadow_mixing(scenario, ues) @ shadow
     shadow_cci = rng.standard_normal((scenario.num_dl, scenario.num_ul))
     beta, beta_cci = ue_gains(scenario, aps, ues, shadow, shadow_cci)
     return Drop(key, aps, ues, heading, shadow, shadow_cci, beta, beta_cci, _ap_gains(scenario, aps, rng))

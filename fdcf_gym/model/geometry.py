@@ -42,5 +42,41 @@ class Disc(NamedTuple):
         return (entry + along * heading) * turn, heading * turn
 
 
-def geometry_of(scenario: Scenario) -> Disc:
+class Square(NamedTuple):
+    """Centred on the origin. UEs that reach an edge are reflected."""
+
+    side_m: float
+
+    def place(self, across: Array, up: Array) -> Array:
+        return np.asarray(self.side_m * (across - 0.5 + 1j * (up - 0.5)))
+
+    def way(self, start: Array, end: Array) -> Array:
+        return np.asarray(end - start)
+
+    def travel(self, position: Array, heading: Array, distance_m: float) -> tuple[Array, Array]:
+        straight = position + distance_m * heading
+        (x, x_sign), (y, y_sign) = self._folded(straight.real), self._folded(straight.imag)
+        return x + 1j * y, x_sign * heading.real + 1j * y_sign * heading.imag
+
+    def _folded(self, coordinate: Array) -> tuple[Array, Array]:
+        """A coordinate brought back into the square, and -1 where that turns its direction."""
+        crossings = np.floor(coordinate / self.side_m + 0.5)
+        sign = 1 - 2 * (crossings % 2)
+        return sign * (coordinate - crossings * self.side_m), sign
+
+
+class WrappedSquare(Square):
+    """Its opposite edges are joined, so that no node is near an edge."""
+
+    def way(self, start: Array, end: Array) -> Array:
+        way = np.asarray(end - start)
+        return self._folded(way.real)[0] + 1j * self._folded(way.imag)[0]
+
+    def _folded(self, coordinate: Array) -> tuple[Array, Array]:
+        return coordinate - self.side_m * np.floor(coordinate / self.side_m + 0.5), np.ones(())
+
+
+def geometry_of(scenario: Scenario) -> Disc | Square:
+    if scenario.placement == "square":
+        return (WrappedSquare if scenario.wrap_around else Square)(scenario.side_m)
     return Disc(scenario.radius_m, scenario.placement == "area")

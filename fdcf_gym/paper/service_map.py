@@ -46,7 +46,7 @@ def finish(context: Context, results: dict[str, Arrays]) -> str:
     counts = served.sum(0)
 
     figure, (axes,) = new_figure(1, 8, 7.2)
-    draw_links(axes, aps, ues, ratios, ["crimson"] * scenario.num_dl)
+    draw_links(axes, scenario, aps, ues, ratios, ["crimson"] * scenario.num_dl)
     looks = {
         "cmap": colormaps["viridis"].resampled(counts.max() + 1),
         "vmin": -0.5,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fdcf_gym.policies.access import bare, is_current, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.scenario.scenario import NEEDS_BLOCKS
 from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays, Record
@@ -99,6 +100,7 @@ class ClassicalPolicy(Policy):
         knows: what it decides from, where that is less than its view shows.
         follows: the objectives that it aims at. Empty means its task's default one, and None means any.
         needs_full_buffers: whether every UE must always have data, which rules out traffic.
+        needs_blocks: whether it reads or draws single blocks, which rules out the hardening bound.
         uses_approximate_model: whether it predicts rates from the large-scale gains, with the formulas for
             a built-in beamformer. Results mark it under a user's own beams.
         is_slow: whether one decision may take seconds, so that a benchmark plays it only on request.
@@ -110,6 +112,7 @@ class ClassicalPolicy(Policy):
     knows: ClassVar[str] = ""
     follows: ClassVar[tuple[str, ...] | None] = ()
     needs_full_buffers: ClassVar[bool] = False
+    needs_blocks: ClassVar[bool] = False
     uses_approximate_model: ClassVar[bool] = False
     is_slow: ClassVar[bool] = False
     is_benchmarked: ClassVar[bool] = True
@@ -118,6 +121,8 @@ class ClassicalPolicy(Policy):
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
         """Why it cannot act in this scenario, as the words after its name in an error. Empty if it can."""
+        if cls.needs_blocks and not scenario.has_blocks:
+            return NEEDS_BLOCKS
         return NEEDS_FULL_BUFFERS if cls.needs_full_buffers and scenario.has_traffic else ""
 
 

@@ -17,6 +17,8 @@ BUILT_IN_BEAMFORMERS = {
     "zf": "fdcf_gym.model.beams:ZERO_FORCING",
     "mr": "fdcf_gym.model.beams:MAXIMUM_RATIO",
     "mmse": "fdcf_gym.model.beams:MMSE",
+    "local-mr": "fdcf_gym.model.local_beams:LOCAL_MR",
+    "local-mmse": "fdcf_gym.model.local_beams:LOCAL_MMSE",
 }
 # It stands for a user's function in plain data, since policies treat a function as they treat ZF.
 STAND_IN_FUNCTION = "fdcf_gym.model.beams:zero_forcing"
@@ -30,6 +32,8 @@ class Beamformer:
 
     Attributes:
         function: from the scenario and one network's `knowledge()` to precoders (N, K) and combiners (L, N).
+            None for local beams, which each AP makes on its own.
+        link_moments: where a beam is a weighted sum of the APs' own beams, what gives their `LinkMoments`.
         nulls: whether a beam avoids the other UEs of its direction.
         suppresses_downlink: whether a combiner also avoids the APs' own downlink.
         depends_on_links: whether the beams must be made anew when links go off, and not only masked.
@@ -37,12 +41,17 @@ class Beamformer:
         is_modelled: whether the approximate model was made for it.
     """
 
-    function: Callable[[Any, Arrays], tuple[Array, Array]]
+    function: Callable[[Any, Arrays], tuple[Array, Array]] | None
+    link_moments: Callable[..., Any] | None = None
     nulls: bool = True
     suppresses_downlink: bool = False
     depends_on_links: bool = True
     needs_antenna_per_ue: bool = False
     is_modelled: bool = False
+
+    @property
+    def is_local(self) -> bool:
+        return self.function is None
 
 
 def _checked_call(function: NamedFunction, scenario: Any, known: Arrays) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fdcf_gym.scenario.functions import named_function
+from fdcf_gym.scenario.functions import checked_name_or_function, is_function, named_function
 from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest
@@ -17,6 +17,14 @@ _MAX_LOSS_DB = 400.0
 _MOST_AT_10_M_DB = 130.0  # free space loses about 100 dB even at 300 GHz
 
 
+def _urban_microcell_db(distance_m: Array) -> Array:
+    """As Demir, Björnson and Sanguinetti use it, at 2 GHz."""
+    return np.asarray(30.5 + 36.7 * np.log10(np.maximum(distance_m, 10)))
+
+
+BUILT_IN_PATH_LOSSES = {"umi": _urban_microcell_db}
+
+
 @dataclass(frozen=True)
 class PathLoss:
     name: str
@@ -24,6 +32,10 @@ class PathLoss:
 
     def __reduce__(self) -> tuple[object, ...]:
         return PathLoss, (self.name, ByValue(self.function))
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.name in BUILT_IN_PATH_LOSSES
 
     @property
     def digest(self) -> str:
@@ -56,6 +68,9 @@ class PathLoss:
 def find_path_loss(given: object) -> PathLoss:
     if isinstance(given, PathLoss):
         return given
+    if isinstance(given, str) and not is_function(given):
+        name = str(checked_name_or_function("path_loss", given, tuple(BUILT_IN_PATH_LOSSES)))
+        return PathLoss(name, BUILT_IN_PATH_LOSSES[name])
     named = named_function("path_loss", given)
     found = PathLoss(str(named), named.function)
     near_db, far_db = found(np.array([10.0, 1000.0]))

@@ -14,7 +14,7 @@ from fdcf_gym.scenario.functions import NamedFunction, named_function
 from fdcf_gym.scenario.gains import Gains, read_gains
 from fdcf_gym.scenario.layout import Layout, read_layout
 from fdcf_gym.scenario.own_objective import OwnObjective
-from fdcf_gym.scenario.path_loss import PathLoss, find_path_loss
+from fdcf_gym.scenario.path_loss import BUILT_IN_PATH_LOSSES, PathLoss, find_path_loss
 from fdcf_gym.scenario.scenario import Scenario
 from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
 from fdcf_gym.support.errors import UserError
@@ -45,7 +45,7 @@ def _imported(folder: Path, setting: str, name: str) -> NamedFunction:
 def _restored(folder: Path, setting: str, saved: Record) -> Layout | Gains | PathLoss:
     name = str(saved[setting])
     if setting == "path_loss":
-        if not is_import_name(name):
+        if not is_import_name(name) and name not in BUILT_IN_PATH_LOSSES:
             raise UserError(f"{folder} cannot keep the function {name}. Give it again, as path_loss=.")
         return find_path_loss(name)
     copy = folder / f"{setting}.npz"

@@ -19,11 +19,22 @@ from fdcf_gym.scenario.own_objective import OwnObjective
 from fdcf_gym.scenario.path_loss import find_path_loss
 from fdcf_gym.scenario.site_list import KINDS
 from fdcf_gym.support.copies import ByValue
-from fdcf_gym.support.errors import UserError, check_choice, checked_choice, checked_count, checked_number
+from fdcf_gym.support.errors import (
+    UserError,
+    check_choice,
+    checked_choice,
+    checked_count,
+    checked_number,
+    checked_switch,
+)
 from fdcf_gym.support.types import Array
 
 MAX_ANTENNAS = 4096
 MAX_UES = 1024
+NEEDS_BLOCKS = (
+    "needs single blocks, but bound='hardening' gives one rate for a whole drop. Set bound='instantaneous', "
+    "with beamforming 'mr', 'zf', 'mmse' or a function."
+)
 OBJECTIVE_NAMES = ("sum", "min", "fair", "deadline")
 
 
@@ -63,7 +74,9 @@ class Scenario:
         coherence_symbols: The length of a block, in symbols.
         radius_m: Of the disc in which the nodes are placed, in metres.
         placement: `"area"` spreads the nodes evenly over the disc, and `"radius"` evenly over its radius.
-        shadowing: The law of each link's random loss: `"lognormal"` or `"uniform"`.
+            `"square"` spreads them over a square that is centred on the origin.
+        shadowing: The law of each link's random loss: `"lognormal"`, `"uniform"`, or `"correlated"`, which is
+            lognormal and alike for UEs that are near each other.
         shadowing_db: Its standard deviation, or for `"uniform"` its largest value, in dB.
         noise_dbm: The noise power at each receiver, in dBm.
         ul_power_dbm: The most that a UL UE may send, in dBm.
@@ -79,13 +92,15 @@ class Scenario:
             is for a network with one direction.
         csi: Whether the channels are `"estimated"` from pilots, or known without error: `"perfect"`.
         beamforming: `"zf"` (zero-forcing), `"mr"` (maximum ratio) or `"mmse"` (minimum mean-square error);
+            `"local-mr"` or `"local-mmse"`, which each AP makes alone, under the hardening bound;
             or your own function from the scenario and `knowledge()` to beams, or its name.
         objective: What a block's reward is: `"sum"`, `"min"`, `"fair"`, `"deadline"`, a function of the
             block's `info`, or a function's name as `"module:function"`.
         speed_mps: How fast the UEs move, in m/s.
         step_s: The time from one block to the next, in seconds, for moving UEs and for traffic.
         carrier_hz: The carrier frequency, which sets how fast a moving UE's fading changes.
-        shadowing_distance_m: The distance over which a moving UE's shadowing changes, in metres.
+        shadowing_distance_m: The distance over which shadowing changes, in metres, for a moving UE
+            and for `"correlated"` shadowing.
         ap_duplex: `"half"` forbids any one AP to send and listen at once.
         watt_price: The reward lost for each watt that the network consumes. It needs `objective="sum"`.
         amplifier_efficiency: Radiated power over the power that an amplifier consumes.
@@ -101,6 +116,12 @@ class Scenario:
         angular_spread_deg: It makes the fading correlated over an AP's antennas: the standard deviation of
             the angles at which a UE's paths arrive, in degrees. With `None` the fading is uncorrelated.
         ap_height_m: How far the APs stand over the UEs, in metres.
+        ap_power_dbm: The most that each AP may send, in dBm, in place of a part of `total_ap_power_dbm`.
+        side_m: The side of the square, in metres.
+        wrap_around: Whether the square's opposite edges are joined, so that no node is near an edge.
+        bound: The rate. A receiver knows each block's effective channel (`"instantaneous"`), or only its
+            mean (`"hardening"`, also called use-and-then-forget).
+        bound_blocks: The blocks that the hardening bound averages over, where it has no closed form.
         layout: Your own positions: a file's path, or a mapping from `"ap"`, `"dl"` and `"ul"` to paths or to
             arrays (n, 2) in metres.
         gains: Your own large-scale gains or covariances: the path of an `.npz` or `.mat` file, or a mapping
@@ -108,7 +129,8 @@ class Scenario:
         channels: Your own channels, block by block: a file's path, a mapping of arrays, or a function from a
             NumPy generator to one drop's mapping, or its name. It sets the counts, and needs
             `antennas_per_ap`.
-        path_loss: Your own function from an array of metres to losses in dB, or its name.
+        path_loss: `None` for three slopes; `"umi"` for an urban microcell; or your own function from an array
+            of metres to losses in dB, or its name.
 
     Raises:
         ValueError: for an unknown field, or a value that cannot work. The message names the fix.
@@ -125,8 +147,8 @@ class Scenario:
     num_pilots: int = _count(8, 1, MAX_UES)
     coherence_symbols: int = _count(200, 1, 10**9)
     radius_m: float = _number(1000.0, 0, 100_000)
-    placement: str = _choice("area", "radius")
-    shadowing: str = _choice("lognormal", "uniform")
+    placement: str = _choice("area", "radius", "square")
+    shadowing: str = _choice("lognormal", "uniform", "correlated")
     shadowing_db: float = _number(8.0, 0, 30)
     noise_dbm: float = _number(-104.0, -180, 0)
     ul_power_dbm: float = _number(23.0, -60, 80)
@@ -159,6 +181,11 @@ class Scenario:
     ap_csi_error_db: float | None = _optional_number(-300, 0)
     angular_spread_deg: float | None = _optional_number(0, 180)
     ap_height_m: float = _number(0.0, 0, 100_000)
+    ap_power_dbm: float | None = _optional_number(-60, 100)
+    side_m: float = _number(1000.0, 0.001, 200_000)
+    wrap_around: bool = False
+    bound: str = _choice("instantaneous", "hardening")
+    bound_blocks: int = _count(200, 2, 10**7)
     # Each of these is replaced by an object that holds what was read.
     layout: Any = None  # a file's path, or a mapping from kinds to paths or arrays
     gains: Any = None  # an .npz or .mat file's path, or a mapping of arrays
@@ -183,7 +210,10 @@ class Scenario:
         self._read_files()
         for entry in fields(self):
             value = getattr(self, entry.name)
-            if value is None and entry.default is None:
+            if entry.default is None and (
+                value is None or (isinstance(value, str) and value.lower() == "none")
+            ):
+                self._set(entry.name, None)
                 continue
             if "names" in entry.metadata:
                 self._set(entry.name, checked_name_or_function(entry.name, value, entry.metadata["names"]))
@@ -193,11 +223,15 @@ class Scenario:
                 self._set(entry.name, checked_number(entry.name, value, *entry.metadata["number"]))
             elif "choices" in entry.metadata:
                 self._set(entry.name, checked_choice(entry.name, value, entry.metadata["choices"]))
+        self._set("wrap_around", checked_switch("wrap_around", self.wrap_around))
         self._check_antennas()
         self._check_sizes()
         self._check_duplex()
         self._check_objective()
         self._check_fading()
+        self._check_bound()
+        if self.wrap_around and self.placement != "square":
+            raise UserError("Only a square can wrap around. Set placement='square', or wrap_around=False.")
         if self.own_drops:
             self._check_own_drops()
             if new_gains:
@@ -205,7 +239,9 @@ class Scenario:
         if self.layout is not None:
             self._check_layout()
             if new_layout and self._drops_some_nodes():
-                warn_if_off_centre(self.layout, self.radius_m)
+                warn_if_off_centre(
+                    self.layout, self.side_m / 2 if self.placement == "square" else self.radius_m
+                )
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -290,6 +326,18 @@ class Scenario:
                 "Add ap_xy, dl_xy and ul_xy to it, or give covariances as cov_dl and cov_ul."
             )
 
+    def _check_bound(self) -> None:
+        if self.has_blocks:
+            if self.beamformer.is_local:
+                raise UserError(
+                    f"beamforming={self.beamforming!r} is decoded from mean channels, so it needs "
+                    "bound='hardening'. Set that, or use 'mr', 'zf' or 'mmse'."
+                )
+            return
+        needs = {"traffic": self.has_traffic, "speed_mps": self.speed_mps, "channels": self.channels}
+        for name in filter(needs.get, needs):
+            raise UserError(f"{name} {NEEDS_BLOCKS}")
+
     def _check_duplex(self) -> None:
         both_directions = self.num_dl and self.num_ul
         if self.duplex == "simplex" and both_directions:
@@ -310,13 +358,21 @@ class Scenario:
         )
 
     def _check_layout(self) -> None:
-        reach_m = {kind: np.abs(each) for kind, each in self.layout.positions.items() if len(each)}
-        fix = f"the disc of {self.radius_m:g} m around (0, 0). Centre the positions, or raise radius_m."
-        if self._drops_some_nodes() and min(each.min() for each in reach_m.values()) > 2 * self.radius_m:
+        placed = {kind: each for kind, each in self.layout.positions.items() if len(each)}
+        if self.placement == "square":
+            reach = {kind: 2 * np.maximum(abs(each.real), abs(each.imag)) for kind, each in placed.items()}
+            size_m, area, setting = self.side_m, "square", "side_m"
+        else:
+            reach = {kind: np.abs(each) for kind, each in placed.items()}
+            size_m, area, setting = self.radius_m, "disc", "radius_m"
+        fix = f"the {area} of {size_m:g} m around (0, 0). Centre the positions, or raise {setting}."
+        if self.wrap_around and max(each.max() for each in reach.values()) > size_m:
+            raise UserError(f"{self.layout.name}: to wrap around, all nodes must lie within {fix}")
+        if self._drops_some_nodes() and min(each.min() for each in reach.values()) > 2 * size_m:
             raise UserError(
                 f"{self.layout.name}: its nodes are far from the others, which are dropped in {fix}"
             )
-        if self.speed_mps and any(reach_m[kind].max() > self.radius_m for kind in reach_m if kind != "ap"):
+        if self.speed_mps and any(reach[kind].max() > size_m for kind in reach if kind != "ap"):
             raise UserError(f"{self.layout.name}: UEs that move must start within {fix}")
 
     def _check_antennas(self) -> None:
@@ -363,7 +419,7 @@ class Scenario:
         """The user's functions, by their settings."""
         values = {"objective": self.objective, "beamforming": self.beamforming}
         found = {name: named_function(name, value) for name, value in values.items() if is_function(value)}
-        if self.path_loss:
+        if self.path_loss and not self.path_loss.is_built_in:
             found["path_loss"] = NamedFunction(self.path_loss.name, self.path_loss.function)
         if isinstance(self.channels, ChannelFunction):
             found["channels"] = self.channels.function
@@ -384,6 +440,11 @@ class Scenario:
     def own_drops(self) -> Any:
         """The user's `Gains` or `Channels`, whose `draw` gives a drop; None if drops are random."""
         return self.gains or self.channels
+
+    @cached_property
+    def has_blocks(self) -> bool:
+        """Whether single blocks are drawn and played, as they are not under the hardening bound."""
+        return self.bound == "instantaneous"
 
     @cached_property
     def has_covariances(self) -> bool:
@@ -457,6 +518,8 @@ class Scenario:
 
     @cached_property
     def ap_budget_w(self) -> float:
+        if self.ap_power_dbm is not None:
+            return _watts(self.ap_power_dbm)
         return _watts(self.total_ap_power_dbm) / self.num_aps
 
     @cached_property

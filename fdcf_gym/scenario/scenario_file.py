@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fdcf_gym.scenario.site_list import KINDS
 from fdcf_gym.scenario.text import read_text
-from fdcf_gym.support.errors import UnexpectedKeywordError, UserError, check_choice
+from fdcf_gym.support.errors import UnexpectedKeywordError, UserError, check_choice, checked_choice
 from fdcf_gym.support.files import check_format
 from fdcf_gym.support.imports import is_import_name
 from fdcf_gym.support.types import Record
@@ -44,6 +44,17 @@ def _check_kinds(table: Record, names: Collection[str]) -> None:
         if key.strip().lower() in names:
             raise UserError(f"{key} falls within the table [layout]. Move it above that line.")
         check_choice("kind in layout", key.strip().lower(), KINDS)
+
+
+def find_scenario_file(given: Path) -> Path:
+    """The file itself if it exists, or else the package's scenario of that name."""
+    if given.exists() or given.suffix or len(given.parts) != 1:
+        return given
+    shipped = {path.stem: path for path in sorted(Path(__file__).with_name("named").glob("*.toml"))}
+    try:
+        return shipped[checked_choice("scenario", given.name, shipped)]
+    except UserError as error:
+        raise UserError(f"{error} There is no file or folder of that name either.") from None
 
 
 def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[str]) -> Record:

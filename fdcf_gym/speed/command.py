@@ -57,6 +57,15 @@ _TIMED = {
         partial(resets_and_steps, _POWER, 0, 10, **_CORRELATED), 10
     ),
     "correlated reset": _Timed(partial(resets_and_steps, _POWER, 3, 0, **_CORRELATED), 120),
+    "`ngo-uplink`, a reset and a step": _Timed(
+        partial(resets_and_steps, _POWER, 10, 1, scenario="ngo-uplink"), 10
+    ),
+    "`textbook-uplink` with `local-mr`, likewise": _Timed(
+        partial(resets_and_steps, _POWER, 1, 1, scenario="textbook-uplink", beamforming="local-mr"), 200
+    ),
+    "`textbook-uplink`, likewise": _Timed(
+        partial(resets_and_steps, _POWER, 1, 1, scenario="textbook-uplink"), 2000
+    ),
     "mode step, compact view": _Timed(partial(steps, _MODE, 1, view="compact"), 1),
     "schedule step, one environment": _Timed(partial(steps, _SCHEDULE, 1), 4),
     "schedule step, 64 environments": _Timed(partial(steps, _SCHEDULE, 1, 64, episode_blocks=50), 1.5),
@@ -137,6 +146,12 @@ def _ten_times_the_size(quick: bool) -> Iterator[Line]:
     )
 
 
+def _sampled_bound(quick: bool) -> Iterator[Line]:
+    for blocks in (200,) if quick else (200, 2000):
+        (peak_mb,) = peaks_mb(_POWER, {"scenario": "textbook-uplink", "bound_blocks": blocks}, "equal", [2])
+        yield f"`textbook-uplink`, {blocks:,} blocks: peak memory", f"{peak_mb:.0f} MB", "under 400"
+
+
 def _long_run(quick: bool) -> Iterator[Line]:
     count = 5000 if quick else 1_000_000
     warm_mb, last_mb = peaks_mb(_POWER, {}, "random", [count // 100, count])
@@ -149,7 +164,7 @@ def speed(quick: bool, folder: Path | None) -> str:
             raise UserError(f"{folder} is not empty. Choose another --out.")
         claim(folder, {"command": "speed", "quick": quick}, resume=False)
     lines: list[Line] = []
-    stages = _steps_and_decisions, _solvers, _start, _ten_times_the_size, _long_run
+    stages = _steps_and_decisions, _solvers, _start, _ten_times_the_size, _sampled_bound, _long_run
     for stage in (bar := tqdm(stages, unit=" stages")):
         bar.set_description(stage.__name__.replace("_", " ").strip())
         lines += stage(quick)

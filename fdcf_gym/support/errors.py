@@ -57,6 +57,14 @@ def checked_choice(what: str, value: object, choices: Iterable[str]) -> str:
     return str(value.lower() if isinstance(value, str) else value)
 
 
+def checked_switch(name: str, value: object) -> bool:
+    """True or False, also as the command line spells them."""
+    spelling = str(value).lower()
+    if spelling not in ("true", "false", "1", "0"):
+        raise UserError(f"{name} must be True or False, not {value!r}.")
+    return spelling in ("true", "1")
+
+
 def checked_number(name: str, value: object, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise UserError(f"{name} must be a number, not {value!r}.")

@@ -27,6 +27,7 @@ class Association(PowerForm):
     """Each link gets a number: +1 is on, -1 is off, and 0 follows the paper's rule."""
 
     decisions, Own = (POWERS, LINKS), Margins
+    needs_blocks = True
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
         super().__init__(scenario, episode_blocks)

@@ -38,6 +38,7 @@ class Form(ABC):
     needs: ClassVar[tuple[Decision, ...]] = ()  # that are taken beforehand, for the observation's sake alone
     knows: ClassVar[str] = GAINS_ONLY
     Own: ClassVar[type[Any]] = Nothing
+    needs_blocks: ClassVar[bool] = False  # so that the hardening bound cannot serve it
     fits_any_size: ClassVar[bool] = False  # its observation and action do not depend on the network's size
     least_discount: ClassVar[float] = 0.0  # that suits a learner, where the form itself delays a reward
     shows_approximate_model: ClassVar[bool] = False  # its observation holds that model's predictions

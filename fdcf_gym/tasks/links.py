@@ -55,6 +55,7 @@ class LinkForm(Form):
     """It shows what switching each link off would change, at the powers with all links on."""
 
     decisions, needs, knows = (LINKS,), (PLANNED_POWERS,), ESTIMATES
+    needs_blocks = True
 
     def observed(self) -> Shapes:
         links = self.scenario.num_dl, self.scenario.num_aps

@@ -41,6 +41,7 @@ class ScheduleForm(LargeScaleForm):
     """It also shows the queues, and what each UE has been getting."""
 
     decisions, knows = (SCHEDULE,), "gains and queues"
+    needs_blocks = True
 
     def observed(self) -> Shapes:
         ues = self.scenario.num_ues

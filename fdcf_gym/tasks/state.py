@@ -51,17 +51,19 @@ def snapshot(state: State, env: int) -> Arrays:
     drop, pilots, association = played.drops[env], played.pilots[env], network.links(env, played.association)
     block = network.large_scale(env, drop) | {"pilots": pilots, "modes": played.modes[env]}
     block |= {"scheduled": played.info["scheduled"][env]} if "scheduled" in played.info else {}
-    draws = network.past_draws(env, played.block)
-    block |= block_channels(scenario, drop, played.block, pilots, draws, block.get("scheduled"))
-    precoders, combiners = make_beams(scenario, block, association)
-    if "g_ap" not in block:
-        block["g_ap"] = draw_ap_channel(scenario, drop)
+    if scenario.has_blocks:
+        draws = network.past_draws(env, played.block)
+        block |= block_channels(scenario, drop, played.block, pilots, draws, block.get("scheduled"))
+        precoders, combiners = make_beams(scenario, block, association)
+        block |= {"precoders": precoders.T, "combiners": combiners}
+        if "g_ap" not in block:
+            block["g_ap"] = draw_ap_channel(scenario, drop)
+    else:
+        block |= network.estimated(env)
     block |= {
         "ap_xy": coordinates(drop.ap_position),
         **by_direction(scenario, "{}_xy", coordinates(drop.ue_position)),
         "association": association,
-        "precoders": precoders.T,
-        "combiners": combiners,
         "power_w": played.info["power_w"][env],
     }
     return {name: array.copy() for name, array in block.items()}

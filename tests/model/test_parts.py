@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from replays import TRAFFIC
 from scipy.linalg import block_diag
+from simulation import normals
 from textbook import BOOK, CORRELATION, make_book
 
 import fdcf_gym
@@ -21,10 +22,6 @@ from fdcf_gym.scenario.beamformer import BUILT_IN_BEAMFORMERS
 
 CORRELATED = {"angular_spread_deg": 10, "ap_height_m": 10, "antennas_per_ap": 3}
 partial_mmse = runpy.run_path(str(ROOT / "examples/own_beams.py"))["partial_mmse"]
-
-
-def normals(rng, *shape):
-    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 
 
 def as_mmse(scenario, known):

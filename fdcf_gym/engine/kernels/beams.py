@@ -39,7 +39,7 @@ def normalise(rows: Array) -> None:
 
 
 @compiled
-def _inverse(gram: Array) -> bool:
+def invert_hermitian(gram: Array) -> bool:
     """Invert a Hermitian matrix in place, unless it is too near singular. A zero row stays zero."""
     size = gram.shape[0]
     root = np.zeros((size, size), np.complex128)  # the Cholesky factor
@@ -92,7 +92,7 @@ def _whiten_correlated(
                 upper, lower = total[(m * size + a) * size + b], total[(m * size + b) * size + a]
                 floor[a, b] = times(power_w / 2, complex(upper + lower, upper - lower))
             floor[a, a] += noise_w[m]
-        if not _inverse(floor):
+        if not invert_hermitian(floor):
             return False
         first = np.uint64(m * size)
         for j in range(len(rows)):
@@ -154,7 +154,7 @@ def fill_beams(
         if kind == MMSE:
             for j in range(gram.shape[0]):
                 gram[j, j] += 1
-        if not _inverse(gram):
+        if not invert_hermitian(gram):
             return False
         multiply(gram[:count], conjugate, beams)
     normalise(beams)

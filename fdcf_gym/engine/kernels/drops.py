@@ -11,9 +11,11 @@ from fdcf_gym.support.types import Array
 
 
 @compiled
-def _gains_from(at: complex, others: Array, shadow: Array, shadow_nats: float, out: Array) -> None:
+def _gains_from(at: complex, others: Array, shadow: Array, law: tuple[float, float], out: Array) -> None:
+    shadow_nats, period_m = law
     for i in range(out.size):
-        square = (others[i].real - at.real) ** 2 + (others[i].imag - at.imag) ** 2
+        across, up = abs(others[i].real - at.real), abs(others[i].imag - at.imag)
+        square = min(across, period_m - across) ** 2 + min(up, period_m - up) ** 2
         far_m = math.sqrt(max(square, FAR_M**2))
         shadowing = exp(shadow_nats * shadow[i] if square > SHADOWED_BEYOND_M**2 else 0.0)
         out[i] = GAIN_AT_1_M * shadowing / (max(square, NEAR_M**2) * far_m * math.sqrt(far_m))
@@ -21,9 +23,12 @@ def _gains_from(at: complex, others: Array, shadow: Array, shadow_nats: float, o
 
 @compiled
 def fill_gains(
-    start: int, stop: int, position: Array, normals: Array, shadow_nats: float, gains: tuple[Array, ...]
+    start: int, stop: int, position: Array, normals: Array, law: tuple[float, float], gains: tuple[Array, ...]
 ) -> None:
-    """`position` and `normals` are in the order in which `draw_drop` draws them. `beta_ap` may be empty."""
+    """`position` and `normals` are in the order in which `draw_drop` draws them. `beta_ap` may be empty.
+
+    `law` is the shadowing's deviation in nats, and the side of a square that wraps, or else infinity.
+    """
     beta, beta_cci, beta_ap = gains
     (_, num_ues, num_aps), num_dl = beta.shape, beta_cci.shape[1]
     for env in range(start, stop):
@@ -36,7 +41,7 @@ def fill_gains(
             else:
                 own = row - num_ues - num_dl
                 first, out = own + 1, beta_ap[env, own][own + 1 :]
-            _gains_from(at[own], at[first:], normals[env][used:], shadow_nats, out)
+            _gains_from(at[own], at[first:], normals[env][used:], law, out)
             used += out.size
         for m in range(beta_ap.shape[1]):
             beta_ap[env, m, m] = 0.0

@@ -1,0 +1,90 @@
+"""The networks under the hardening bound, where a block's problem is that of its whole drop."""
+
+import numpy as np
+
+from fdcf_gym.engine.compiled import CompiledNetwork
+from fdcf_gym.engine.kernels import local_beams as kernel
+from fdcf_gym.engine.network import Network
+from fdcf_gym.model.block import named_errors
+from fdcf_gym.model.drop import Drop
+from fdcf_gym.model.estimate_law import EstimateLaw, estimate_law
+from fdcf_gym.model.hardening import link_moments, problem_of_moments, sampled_problem
+from fdcf_gym.model.local_beams import LinkMoments, mmse_sums
+from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.support.types import Array, Arrays
+
+
+class HardenedNetwork(Network):
+    """It draws no block. Its problem is worked out again only when the pilots, modes or links change."""
+
+    # Each result, after the choices that it was worked out for.
+    _moments: tuple[bytes, list[tuple[LinkMoments, LinkMoments]]] | None = None
+    _solved: tuple[bytes, PowerProblem] | None = None
+
+    def _add_up(self, law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, ...]:
+        return mmse_sums(law, mates, floor, normals)
+
+    def _draw_ap_channels(self) -> None:
+        """Only their gains count."""
+        self._moments = self._solved = None  # this is a new drop
+
+    def set_links(self, association: Array) -> None:
+        self.association, self._problem = association, None
+
+    def _law(self, env: int, drop: Drop) -> EstimateLaw:
+        return estimate_law(self.scenario, drop, self.at_aps.at(env))
+
+    def moments(self) -> list[tuple[LinkMoments, LinkMoments]]:
+        """Each network's DL and UL moments, for a beamformer that has them."""
+        choices = self.pilots.tobytes() + self.modes.tobytes()
+        if self._moments is None or self._moments[0] != choices:
+            self._moments = (
+                choices,
+                [
+                    link_moments(self.scenario, drop, self._law(env, drop), self.modes[env], self._add_up)
+                    for env, drop in enumerate(self.drops)
+                ],
+            )
+        return self._moments[1]
+
+    def _problem_of(self, env: int, drop: Drop) -> PowerProblem:
+        links = self.links(env, self.association)
+        if self.scenario.beamformer.link_moments:
+            return problem_of_moments(self.scenario, drop, self.moments()[env], self.modes[env], links)
+        return sampled_problem(
+            self.scenario, drop, self._law(env, drop), self._known(env) | {"association": links}
+        )
+
+    def problem(self) -> PowerProblem:
+        choices = b"".join(
+            each.tobytes() for each in (self.pilots, self.modes, self.association) if each is not None
+        )
+        if self._solved is None or self._solved[0] != choices:
+            out = self._empty_problem()
+            for env, drop in enumerate(self.drops):
+                problem = self._problem_of(env, drop)
+                out.snr[env], out.inr[env], out.ap_share[env] = problem.snr, problem.inr, problem.ap_share
+            self._solved = choices, out
+        return self._solved[1]
+
+    def _ap_channel_known(self, env: int, drop: Drop) -> Arrays:
+        return {}
+
+    def estimated(self, env: int) -> Arrays:
+        return self._estimated(env)
+
+    def _estimated(self, env: int) -> Arrays:
+        at_aps = self.at_aps.at(env)
+        errors = named_errors(self.scenario, at_aps.error, at_aps.error_cov, self.beta_cci[env].T)
+        return errors | {"pilots": self.pilots[env], "modes": self.modes[env]}
+
+
+class CompiledHardenedNetwork(HardenedNetwork, CompiledNetwork):
+    def _add_up(self, law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, ...]:
+        given = (
+            law._replace(factor=np.ascontiguousarray(law.factor)),
+            np.ascontiguousarray(mates),
+            floor,
+            normals,
+        )
+        return kernel.mmse_sums(*given) or mmse_sums(*given)

@@ -1,0 +1,91 @@
+"""`model.local_beams.mmse_sums`."""
+
+import numpy as np
+
+from fdcf_gym.engine.kernels.beams import invert_hermitian
+from fdcf_gym.model.estimate_law import EstimateLaw
+from fdcf_gym.support.blas import multiply_transposed
+from fdcf_gym.support.jit import compiled, inlined, run_split
+from fdcf_gym.support.types import Array
+
+
+@inlined
+def _pack_outer(vectors: Array, block: int, out: Array) -> None:
+    """Each row's outer product, as `correlated.packed` packs a matrix, into its place in `out`."""
+    size = np.uint64(vectors.shape[1])
+    for j in range(len(vectors)):
+        at = np.uint64(block) * size * size
+        for a in range(size):
+            plus, minus = vectors[j, a].real + vectors[j, a].imag, vectors[j, a].imag - vectors[j, a].real
+            for b in range(size):
+                out[j, at + a * size + b] = plus * vectors[j, b].real + minus * vectors[j, b].imag
+
+
+@compiled
+def _add_up(
+    start: int,
+    stop: int,
+    source: Array,
+    factor: Array,
+    mates: Array,
+    floor: Array,
+    normals: Array,
+    sums: tuple[Array, ...],
+) -> None:
+    """|ĥ · v|² is the dot product of two packed outer products, so one matrix product sums all blocks."""
+    (amplitude, power, outer), (count, _, size, _) = sums, factor.shape
+    estimates, solved = np.empty((2, count, size), np.complex128)
+    of_estimates, of_beams = np.empty((2, count, len(normals) * size * size))
+    inverse = np.empty((size, size), np.complex128)
+    for m in range(start, stop):
+        for block in range(len(normals)):
+            for j in range(count):
+                drawn = np.uint64(source[j])
+                for a in range(size):
+                    entry = 0j
+                    for b in range(size):
+                        entry += factor[j, m, a, b] * normals[block, drawn, m, b]
+                    estimates[j, a] = entry
+            for a in range(size):
+                for b in range(a + 1):
+                    entry = floor[m, a, b]
+                    for j in range(count):
+                        entry += estimates[j, a] * estimates[j, b].conjugate()
+                    inverse[a, b] = entry
+            if not invert_hermitian(inverse):
+                power[m] = np.nan
+                break
+            for j in range(count):
+                for a in range(size):
+                    entry = 0j
+                    for b in range(size):
+                        entry += inverse[a, b] * estimates[j, b]
+                    solved[j, a] = entry
+                for place in range(mates.shape[1]):
+                    mate, entry = np.uint64(mates[j, place]), 0j
+                    if place and mate == j:
+                        break
+                    for a in range(size):
+                        entry += estimates[mate, a] * solved[j, a].conjugate()
+                    amplitude[m, j, place] += entry
+            _pack_outer(estimates, block, of_estimates)
+            _pack_outer(solved, block, of_beams)
+        else:
+            multiply_transposed(of_estimates, of_beams, power[m])
+            for j in range(count):
+                for block in range(len(normals)):
+                    part = of_beams[j, block * size * size :]
+                    for i in range(size * size):
+                        outer[m, j, i] += part[i]
+
+
+def mmse_sums(law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, ...] | None:
+    """None if an AP's matrix is too near singular for the kernel."""
+    count, num_aps, size, _ = law.factor.shape
+    amplitude, power = np.zeros((num_aps, *mates.shape), complex), np.empty((num_aps, count, count))
+    packed = np.zeros((num_aps, count, size * size))
+    run_split(_add_up, num_aps, 1, law.source, law.factor, mates, floor, normals, (amplitude, power, packed))
+    if np.isnan(power[:, 0, 0]).any():
+        return None
+    packed = packed.reshape(num_aps, count, size, size).swapaxes(0, 1)
+    return amplitude.transpose(1, 2, 0), power.transpose(1, 2, 0), (1 + 1j) / 2 * (packed - 1j * packed.mT)

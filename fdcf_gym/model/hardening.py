@@ -1,0 +1,137 @@
+"""The hardening bound, in which a receiver knows only the mean of its effective channel.
+
+It is one `PowerProblem` for a whole drop. The channels between APs, and between UEs, count by their gains.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fdcf_gym.model.antennas import beam_loads, filtered, unit_rows
+from fdcf_gym.model.ap_channel import with_self_interference
+from fdcf_gym.model.beams import masked
+from fdcf_gym.model.block import by_direction
+from fdcf_gym.model.coupling import interference_gains
+from fdcf_gym.model.drop import Drop
+from fdcf_gym.model.estimate_law import EstimateLaw, source_normals
+from fdcf_gym.model.local_beams import LinkMoments, Sample
+from fdcf_gym.model.modes import listens, sends
+from fdcf_gym.model.rates import PowerProblem, problem_of_gains
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays
+
+
+def gains_between_aps(scenario: Scenario, beta_ap: Array) -> Array:
+    """The mean power (M, M) that an antenna of the row's AP hears of a watt from the column's."""
+    return np.asarray(scenario.full_duplex * with_self_interference(scenario, beta_ap))
+
+
+def link_moments(
+    scenario: Scenario, drop: Drop, law: EstimateLaw, modes: Array, add_up: Callable[..., tuple[Array, ...]]
+) -> tuple[LinkMoments, LinkMoments]:
+    """Those of the DL and of the UL. The combiners expect each AP that sends to use its whole budget."""
+    assert scenario.beamformer.link_moments
+    noise_w, num_dl = np.full(scenario.num_aps, scenario.noise_w), scenario.num_dl
+    downlink_w = (
+        gains_between_aps(scenario, drop.beta_ap) @ sends(modes) * scenario.ap_budget_w if num_dl else 0
+    )
+    none = np.zeros((0, 1, scenario.num_aps))
+    dl, ul = (
+        scenario.beamformer.link_moments(
+            scenario, law.of(ues), Sample(source_normals(scenario, drop.key), floor_w, add_up)
+        )
+        if law.source[ues].size
+        else LinkMoments(np.zeros((0, 1), int), none, none, none[:, 0])
+        for ues, floor_w in ((slice(num_dl), noise_w), (slice(num_dl, None), noise_w + downlink_w))
+    )
+    return dl, ul
+
+
+def shared_budgets(claims: Array) -> Array:
+    """Each link's share (..., K, M) of its AP's budget, in proportion to its claim."""
+    total = claims.sum(-2, keepdims=True)
+    return np.asarray(claims / np.where(total > 0, total, 1))
+
+
+def decoding_weights(moments: LinkMoments, power_w: Array, floor_w: Array) -> Array:
+    """The weights (L, M) with which the processor best adds up the APs' outputs for each UL UE (LSFD).
+
+    `power_w` (L,) are the UEs' powers. `floor_w` (M,) is each AP's noise and downlink, and infinite where it
+    does not listen. The matrix to invert is a diagonal plus one outer product for each UE on the same pilot,
+    so Woodbury's identity leaves only a small system.
+    """
+    inverse = 1 / (np.tensordot(power_w, moments.variance, 1) + floor_w)
+    wanted, rivals = moments.mean[:, 0], moments.mean[:, 1:] * np.sqrt(power_w[moments.mates[:, 1:], None])
+    scaled = rivals.conj() * inverse[:, None]
+    shares = np.linalg.solve(scaled @ rivals.mT + np.eye(rivals.shape[1]), scaled @ wanted[..., None])
+    return np.asarray((inverse * (wanted - (shares.mT @ rivals)[:, 0])).conj())
+
+
+def _combined(moments: LinkMoments, weights: Array) -> tuple[Array, Array]:
+    """The signal (J,) and the other powers [UE, beam], where `weights` (J, M) add up the local beams."""
+    coherent = np.abs(moments.mean @ weights[..., None])[..., 0] ** 2
+    gain = np.vecdot(moments.variance, np.abs(weights) ** 2)
+    gain[moments.mates[:, 1:], np.arange(len(gain))[:, None]] += coherent[:, 1:]
+    return coherent[:, 0], gain
+
+
+def problem_of_moments(
+    scenario: Scenario, drop: Drop, moments: tuple[LinkMoments, LinkMoments], modes: Array, association: Array
+) -> PowerProblem:
+    """With one power for each stream.
+
+    Local beams spread it as the rule `fractional` would, and are decoded with the best weights for that rule.
+    """
+    (down, up), dl, ul = moments, slice(scenario.num_dl), slice(scenario.num_dl, None)
+    links, between = association & sends(modes), gains_between_aps(scenario, drop.beta_ap)
+    if scenario.beamformer.is_local:
+        power = shared_budgets(np.sqrt(drop.beta[dl]) * links)
+        floor_w = scenario.noise_w + between @ power.sum(0) * scenario.ap_budget_w
+        budgets_w = np.full(scenario.num_ul, scenario.ul_budget_w)
+        weights = decoding_weights(up, budgets_w, np.where(listens(modes), floor_w, np.inf))
+    else:
+        power, weights = down.estimate_power * links, np.sqrt(up.estimate_power) * listens(modes)
+    amplitudes, weights = unit_rows(np.sqrt(power)), unit_rows(weights)
+    signal, gain = np.empty(scenario.num_ues), np.empty((scenario.num_ues, scenario.num_ues))
+    (signal[dl], gain[dl, dl]), (signal[ul], gain.T[ul, ul]) = (
+        _combined(down, amplitudes),
+        _combined(up, weights),
+    )
+    gain[dl, ul], gain[ul, dl] = (
+        scenario.full_duplex * drop.beta_cci,
+        np.abs(weights) ** 2 @ (between @ amplitudes.T**2),
+    )
+    return problem_of_gains(scenario, signal, gain, amplitudes**2)
+
+
+def sampled_problem(scenario: Scenario, drop: Drop, law: EstimateLaw, known: Arrays) -> PowerProblem:
+    """For centralised beams, as means over `bound_blocks` blocks. `known` holds what no block changes."""
+    assert scenario.beamformer.function
+    dl, ul = slice(scenario.num_dl), slice(scenario.num_dl, None)
+    exists = np.arange(scenario.antennas.max()) < scenario.antennas[:, None]
+    known = known | {
+        "g_ap_est": np.zeros((scenario.num_antennas,) * 2, complex),
+        "err_ap": with_self_interference(scenario, drop.beta_ap),
+        "g_cci_est": np.zeros(drop.beta_cci.shape, complex),
+        "err_cci": drop.beta_cci,
+    }
+    amplitude, power, load = (np.zeros(()),) * 3
+    for normals in (block for blocks in source_normals(scenario, drop.key) for block in blocks):
+        block = known | by_direction(
+            scenario, "h_{}_est", filtered(scenario, law.factor, normals[law.source][:, exists])
+        )
+        beams = masked(scenario, block, *scenario.beamformer.function(scenario, block))
+        own, gain = interference_gains(scenario, block, *beams)
+        amplitude, power = amplitude + own, power + gain + np.diag(np.abs(own) ** 2)
+        load = load + beam_loads(scenario, np.concatenate(beams))
+    signal = np.abs(amplitude / scenario.bound_blocks) ** 2
+    gain, norm = (
+        np.maximum(power / scenario.bound_blocks - np.diag(signal), 0),
+        load.sum(1) / scenario.bound_blocks,
+    )
+    scale = 1 / np.where(norm > 0, norm, np.inf)  # of each beam's power, to a mean of 1
+    gain[:, dl] *= scale[dl]
+    gain[ul] *= scale[ul, None]
+    return problem_of_gains(
+        scenario, signal * scale, gain, load[dl] / scenario.bound_blocks * scale[dl, None]
+    )
