@@ -30,7 +30,8 @@ def _beams(scenario: Scenario, known: Array) -> tuple[Array, Array]:
 
 def between_aps(scenario: Scenario, beta_ap: Array, past_mmse: float) -> Array:
     """The gains (..., M, M) with which the downlink reaches the UL combiners, an AP's own included."""
-    unknown = scenario.ap_unknown_share
+    # Under the hardening bound, the beams know only the gains between APs.
+    unknown = scenario.ap_unknown_share if scenario.has_blocks else 1.0
     passing = unknown + (1 - unknown) * past_mmse if scenario.beamformer.suppresses_downlink else 1.0
     return np.asarray(scenario.full_duplex * passing * with_self_interference(scenario, beta_ap))
 

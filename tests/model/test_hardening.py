@@ -13,6 +13,7 @@ from simulation import beams_of_blocks, measured_rates, simulated_blocks
 from textbook import BETA, BOOK, make_book
 
 import fdcf_gym
+from fdcf_gym.model.approximate import between_aps
 
 BEAMFORMERS = ["mr", "zf", "mmse", "local-mr", "local-mmse"]
 
@@ -177,3 +178,11 @@ def test_local_beams_need_the_bound_and_are_no_function():
     (env := make()).reset(seed=0)
     with pytest.raises(ValueError, match="centralised"):
         fdcf_gym.beams(env.unwrapped.scenario, env.unwrapped.knowledge(), "local-mr")
+
+
+def test_the_approximate_model_does_not_expect_mmse_to_suppress_a_channel_that_it_cannot_know():
+    mmse, zf = (
+        between_aps(hardened(beamforming=name, num_aps=6).unwrapped.scenario, 1 - np.eye(6), 0.02)
+        for name in ("mmse", "zf")
+    )
+    np.testing.assert_array_equal(mmse, zf)
