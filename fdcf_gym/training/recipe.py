@@ -99,6 +99,10 @@ class Recipe:
         kept: Record = {}
         if given.scenario.duplex == "simplex":  # its empty direction stays so
             kept = {"duplex": "simplex", "num_ul" if given.scenario.num_dl else "num_dl": 0}
+            if not given.scenario.num_dl and "link_rule" in given.rules:  # with no links, no other can act
+                kept["link_rule"] = given.rules["link_rule"]
+        if given.scenario.objective in ("min", "fair"):  # these rewards cannot carry a price
+            kept["watt_price"] = 0.0
         try:
             return [given.changed(**change | kept) if change else given for change in mix_for(given.task)]
         except UserError as error:

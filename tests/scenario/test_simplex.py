@@ -61,6 +61,13 @@ def test_simplex_is_drawn():
     assert env.render().std() > 0
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_mix_adds_no_price_or_link_rule_that_the_scenario_cannot_have():
+    settings = make("mode", duplex="simplex", num_dl=0, num_aps=20, objective="min").unwrapped.settings
+    mixed = Recipe(settings, "gradient", "equivariant", 1, 0, mix=True).mixed_settings()
+    assert {(each.scenario.watt_price, each.rules["link_rule"].name) for each in mixed} == {(0, "all")}
+
+
 def test_a_mix_keeps_the_empty_direction():
     settings = make(duplex="simplex", num_dl=0, num_aps=20).unwrapped.settings
     mixed = Recipe(settings, "gradient", "equivariant", 1, 0, mix=True).mixed_settings()
