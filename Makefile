@@ -38,7 +38,8 @@ leaderboard: $(INSTALLED)
 
 figures: $(INSTALLED)
 	$(BIN)/fdcf reproduce --workers $(WORKERS) --out runs/reproduce-$(STAMP)
-	cp runs/reproduce-$(STAMP)/*.png docs/
+	$(BIN)/fdcf reproduce field --workers $(WORKERS) --out runs/field-$(STAMP)
+	cp runs/reproduce-$(STAMP)/*.png runs/field-$(STAMP)/field.png docs/
 	$(BIN)/python docs/draw.py
 
 speed: $(INSTALLED)

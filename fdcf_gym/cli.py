@@ -236,13 +236,16 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--mix", action="store_true", help="the gradient method also trains on other sizes")
     _add_running(parser, needs_out=True)
 
-    parser = command(_reproduce, "Draw the paper's figures.")
+    parser = command(_reproduce, "Draw the paper's figures, or that of the field's scenarios.")
     parser.add_argument(
-        "figure", nargs="?", type=str.lower, help="nmse, se or service-map (default: all three)"
+        "figure", nargs="?", type=str.lower, help="nmse, se, service-map or field (default: the first three)"
     )
     _add_settings(parser, with_task=False)
     _add_count(
-        parser.add_argument, "--episodes", None, "drops for each point (default: 1,000 for nmse, 60 for se)"
+        parser.add_argument,
+        "--episodes",
+        None,
+        "drops for each point (default: 1,000 for nmse, 60 for se, up to 200 for field)",
     )
     _add_count(parser.add_argument, "--seed", 0, "which set of evaluation drops")
     _add_running(parser)

@@ -1,20 +1,22 @@
 """`fdcf reproduce`: the paper's figures, and the figures behind its claims."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.jobs.folder import claim
 from fdcf_gym.jobs.functions import check_on_workers
-from fdcf_gym.jobs.shards import Measure, collect, evaluation_seeds, without_failures
+from fdcf_gym.jobs.shards import Measure, Run, collect, evaluation_seeds, without_failures
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.paper import nmse, se, service_map
-from fdcf_gym.paper.figure import Context, PaperFigure
+from fdcf_gym.paper import field, nmse, se, service_map
+from fdcf_gym.paper.figure import Context, FewerDrops, PaperFigure
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import write_atomically
 from fdcf_gym.support.types import Record
 
-_FIGURES: dict[str, PaperFigure[Any]] = {"service-map": service_map, "nmse": nmse, "se": se}
+_PAPERS_FIGURES: dict[str, PaperFigure[Any]] = {"service-map": service_map, "nmse": nmse, "se": se}
+_FIGURES: dict[str, PaperFigure[Any]] = {**_PAPERS_FIGURES, "field": field}
 
 
 def _check_free(name: str, context: Context) -> None:
@@ -29,6 +31,12 @@ def _check_free(name: str, context: Context) -> None:
             )
 
 
+def _measure(planned: Run | FewerDrops, seeds: range) -> Measure:
+    if isinstance(planned, FewerDrops):
+        return Measure(planned.run, seeds[: math.ceil(len(seeds) / planned.divisor)])
+    return Measure(planned, seeds)
+
+
 def reproduce(
     figure: str | None,
     scenario: Path | None,
@@ -41,7 +49,12 @@ def reproduce(
 ) -> str:
     if figure is not None:
         check_choice("figure", figure, _FIGURES)
-    names = [figure] if figure else list(_FIGURES)
+    if figure == "field" and (scenario or given):
+        raise UserError(
+            "The figure 'field' plays the named scenarios as they are. Leave out --scenario and --set; "
+            "`fdcf benchmark --scenario NAME` takes any setting."
+        )
+    names = [figure] if figure else list(_PAPERS_FIGURES)
     context = Context(make_settings("power", scenario, **given), folder)
     seeds, measures = {}, {}
     for name in names:
@@ -50,7 +63,9 @@ def reproduce(
         seeds[name] = evaluation_seeds(seed, default if episodes is None else episodes)[
             : 1 if default == 1 else None
         ]
-        measures[name] = {key: Measure(run, seeds[name]) for key, run in _FIGURES[name].plan(context).items()}
+        measures[name] = {
+            key: _measure(run, seeds[name]) for key, run in _FIGURES[name].plan(context).items()
+        }
     plan: Record = {
         "command": "reproduce",
         "figures": names,

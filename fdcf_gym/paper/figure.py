@@ -1,9 +1,9 @@
 """What the paper's figures share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from matplotlib.figure import Figure
 
@@ -23,13 +23,20 @@ class Context:
         return self.base.changed(task, **changes)
 
 
+class FewerDrops(NamedTuple):
+    """A costly measure, which plays only the first `1 / divisor` of its figure's drops."""
+
+    run: Run
+    divisor: int
+
+
 class PaperFigure(Protocol[Key]):
     """A figure's module. `Key` names one of its measures."""
 
     VARIED: tuple[str, ...]
     EPISODES: int
 
-    def plan(self, context: Context) -> dict[Key, Run]: ...
+    def plan(self, context: Context) -> Mapping[Key, Run | FewerDrops]: ...
     def finish(self, context: Context, results: dict[Key, Arrays]) -> str: ...
 
 
