@@ -14,10 +14,11 @@ from fdcf_gym.agents.layers import mlp
 from fdcf_gym.agents.link_margin_net import LinkMarginNet
 from fdcf_gym.agents.link_net import LinkNet
 from fdcf_gym.agents.mode_net import ModeNet
+from fdcf_gym.agents.observed import ObservedProblem
 from fdcf_gym.agents.pilot_net import PilotNet, choose
 from fdcf_gym.agents.power_net import PowerNet
-from fdcf_gym.agents.rates import Problem, level_to_action
 from fdcf_gym.agents.schedule_choice import ScheduleChoice, schedule_layers
+from fdcf_gym.model.rates import level_action
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.association import Association, Joint
 from fdcf_gym.tasks.demand import Demand, foretold_problem
@@ -89,9 +90,9 @@ class PowerHead(_NormalHead):
     critic_inputs = design.POWER_WIDTH
 
     def _run(self) -> None:
-        self._problem = Problem.observed(self.spaces, self.fields)
+        self._problem = ObservedProblem.of(self.spaces, self.fields)
         self._level, self._state = self._levels()
-        mean = level_to_action(self._level)
+        mean = level_action(self._level)
         # Powers span decades, so each is explored in proportion to its size.
         deviation = self.networks.power_log_std.exp() * (mean.detach() + 1.001)
         self.normal = Normal(mean, deviation, validate_args=False)
@@ -109,7 +110,9 @@ class PowerHead(_NormalHead):
         # The channels move the reward far more than exploration does, so the critic starts from the
         # reward of the mean action, and learns only the rest.
         with torch.no_grad():
-            known = self._problem.reward(self._problem.within_limits(self._level), self.spaces.episode_blocks)
+            known = self._problem.block_reward(
+                self._problem.within_limits(self._level), self.spaces.episode_blocks
+            )
         per_ue: Tensor = self.networks.critic(
             functional.layer_norm(self._state.detach(), (self.critic_inputs,))
         )

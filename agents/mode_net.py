@@ -12,7 +12,7 @@ from torch.nn import functional
 from fdcf_gym.agents import design
 from fdcf_gym.agents.approximate import estimate_powers
 from fdcf_gym.agents.layers import mlp
-from fdcf_gym.agents.rates import expand
+from fdcf_gym.agents.observed import expand
 from fdcf_gym.agents.traits import mode_traits
 from fdcf_gym.scenario import Scenario
 

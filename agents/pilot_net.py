@@ -12,7 +12,7 @@ from torch.nn import functional
 
 from fdcf_gym.agents import design
 from fdcf_gym.agents.layers import mlp
-from fdcf_gym.agents.rates import expand
+from fdcf_gym.agents.observed import expand
 from fdcf_gym.scenario import Scenario
 
 _MAX_CHUNK = 2**20  # entries of a (B, UEs, U, M) temporary

@@ -11,11 +11,11 @@ from torch.nn import functional
 
 from fdcf_gym.agents import design
 from fdcf_gym.agents.layers import mlp
-from fdcf_gym.agents.rates import Problem
+from fdcf_gym.agents.observed import ObservedProblem
 from fdcf_gym.model.objective import FAIR_OFFSET
 
 
-def _look(problem: Problem, level: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _look(problem: ObservedProblem, level: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Node features (B, U, F), interference shares (B, U, U), and how far streams load the same busy APs."""
     scenario = problem.scenario
     num_dl, num_ul = scenario.num_dl, scenario.num_ul
@@ -90,12 +90,12 @@ class PowerNet(nn.Module):
         super().__init__()
         self.layers = nn.ModuleList(_Layer() for _ in range(layers))
 
-    def forward(self, problem: Problem) -> tuple[Tensor, Tensor]:
+    def forward(self, problem: ObservedProblem) -> tuple[Tensor, Tensor]:
         """Levels within the limits (B, U), and each UE's last state (B, U, width)."""
         asked, state = self.ask(problem)
         return problem.within_limits(asked), state
 
-    def ask(self, problem: Problem) -> tuple[Tensor, Tensor]:
+    def ask(self, problem: ObservedProblem) -> tuple[Tensor, Tensor]:
         """The same, before the DL shrinks to the APs' budgets."""
         logit = torch.zeros_like(problem.snr)
         state = logit.new_zeros((*logit.shape, design.POWER_WIDTH))

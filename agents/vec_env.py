@@ -15,7 +15,7 @@ from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.info import info_of
 from fdcf_gym.support.types import Array
 
-_EACH_ITS_OWN = ("knowledge", "snapshot", "render")
+_EACH_ITS_OWN = ("knowledge", "problem", "snapshot", "render")
 
 
 class FDCellFreeVecEnv(OwnsArrays, VecEnv):

@@ -18,6 +18,7 @@ from fdcf_gym.model.block import beams, power_problem  # noqa: E402
 from fdcf_gym.model.pilots import heap_pilots  # noqa: E402
 from fdcf_gym.model.rates import PowerProblem  # noqa: E402
 from fdcf_gym.old_names import register_old_names as _register_old_names  # noqa: E402
+from fdcf_gym.policies.solve import solve  # noqa: E402
 from fdcf_gym.scenario import Scenario  # noqa: E402
 from fdcf_gym.support.errors import require_extra as _require_extra  # noqa: E402
 from fdcf_gym.support.machine import VERSION as _VERSION  # noqa: E402
@@ -34,6 +35,7 @@ __all__ = [
     "make_policy",
     "parallel_env",
     "power_problem",
+    "solve",
 ]
 
 

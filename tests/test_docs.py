@@ -26,7 +26,12 @@ def python_of(page):
 
 def shortened(code):
     """With a few steps of training, and a few drops."""
-    code = re.sub(r'PPO\("MlpPolicy", env', r"\g<0>, n_steps=64", re.sub(r"learn\(\d+_000", "learn(64", code))
+    code = re.sub(
+        r'PPO\("MlpPolicy", (\w+\(env\)|env)',
+        r"\g<0>, n_steps=64",
+        re.sub(r"learn\(\d+_000", "learn(64", code),
+    )
+    code = re.sub(r"SECONDS = \d+", "SECONDS = 0.2", code)
     return re.sub(r"episodes=\d+", "episodes=2", code)
 
 
@@ -106,7 +111,7 @@ def test_every_public_name_has_an_example_that_runs(tmp_path, monkeypatch):
     public += [single, result, type(gym.make_vec("FDCellFree-v0")), result.to_latex, result.plot, result.save]
     public += [
         getattr(single, name)
-        for name in ("reset", "step", "knowledge", "snapshot", "split", "decode", "render")
+        for name in ("reset", "step", "knowledge", "problem", "snapshot", "split", "decode", "render")
     ]
     for each in public:
         names["observation"], _ = names["env"].reset(seed=0)

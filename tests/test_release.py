@@ -27,6 +27,7 @@ def test_public_names():
         "make_policy",
         "parallel_env",
         "power_problem",
+        "solve",
     ]
     assert fdcf_gym.agents.__all__ == ["CompareCallback", "EquivariantPolicy", "FDCellFreeVecEnv"]
 

@@ -23,12 +23,19 @@ class PowerPolicy(Baseline):
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         """(batch, U), for the problem that is observed."""
 
+    def solve_first_block(self, problem: PowerProblem) -> Array:
+        """The levels (batch, U) for a batch of problems, before any UE has had a rate."""
+        fields = {"mean_rate": np.zeros(problem.snr.shape)}
+        if problem.carriers is not None:
+            fields["carriers"] = problem.carriers / self.scenario.num_aps
+        return np.asarray(problem.within_limits(self._levels(problem, fields)))
+
     def _links(self, fields: Arrays) -> Array:
         return np.ones(fields["ap_share"].shape, bool)
 
     def choose(self, fields: Arrays) -> Array:
         problem = self.spaces.problem(fields)
-        return problem.to_action(self._levels(problem, fields))
+        return np.asarray(problem.to_action(self._levels(problem, fields)))
 
     def _choices(self, fields: Arrays) -> Arrays:
         return super()._choices(fields) | {"links": self._links(fields)}

@@ -6,6 +6,7 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class Equal(PowerPolicy):
+    needs_only_problem = True
     on_learning_curve = True
 
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:

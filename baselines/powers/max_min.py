@@ -19,7 +19,7 @@ def max_min_levels(problem: PowerProblem) -> Array:
     level = np.zeros_like(problem.snr)
     live = problem.snr > 0
     if not live.any():
-        return level
+        return np.asarray(level)
     snr, inr, limits = problem.snr[live], problem.inr[live][:, live], problem.limit_rows()[:, live]
     guess, tried = 1 / snr, set()
     while (row := int((limits @ guess).argmax())) not in tried:
@@ -31,10 +31,11 @@ def max_min_levels(problem: PowerProblem) -> Array:
             guess = matrix @ guess
             guess /= guess.max()
     level[live] = guess / (limits @ guess).max()
-    return level
+    return np.asarray(level)
 
 
 class MaxMin(PowerPolicy):
+    needs_only_problem = True
     follows = ("min",)
 
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:

@@ -20,6 +20,7 @@ _OVER_BACKLOG_NATS = 0.03  # the corner is rounded, and a packet that lacks one 
 
 
 class Newton(PowerPolicy):
+    needs_only_problem = True
     follows = "sum", "min", "fair", "deadline"
     on_learning_curve = True
 

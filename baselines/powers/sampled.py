@@ -89,7 +89,7 @@ class Sampled(Baseline):
         network.set_modes(modes.repeat(_DRAWS, 0))
         problem, carriers = network.problem(), upkeep(scenario, modes).carriers / scenario.num_aps
         weights = objective.rate_weights(fields | {"carriers": carriers})
-        return problem.to_action(best_levels(problem, weights))
+        return np.asarray(problem.to_action(best_levels(problem, weights)))
 
     def choose(self, fields: Arrays) -> Array:
         keys = [observation.tobytes() for observation in self.observations]

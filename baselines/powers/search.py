@@ -159,4 +159,4 @@ class PowerSearch(PowerPolicy):
             )
             worst[: len(starts)] = rewards(block, played[: len(starts)])
             levels[env] = tried[worst.argmax()]
-        return levels
+        return np.asarray(levels)

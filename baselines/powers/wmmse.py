@@ -90,6 +90,7 @@ def wmmse_levels(spaces: TaskSpaces, problem: PowerProblem, fields: Arrays) -> A
 
 
 class Wmmse(PowerPolicy):
+    needs_only_problem = True
     follows = "sum", "fair"
 
     def __init__(self, env: Env, seed: int | None = None) -> None:

@@ -19,6 +19,7 @@ class ZfIa(PowerPolicy):
     powers, so the first solve would change nothing, and is left out.
     """
 
+    needs_only_problem = True
     needs_full_buffers = True
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
@@ -55,7 +56,7 @@ class NonRobustZfIa(ZfIa):
 
     is_benchmarked = False  # it only shows what ignoring the errors costs
 
-    needs_blocks = True
+    needs_blocks, needs_only_problem = True, False
 
     def _believed(self, known: Arrays, links: Array) -> PowerProblem:
         no_errors = {name: np.zeros_like(known[name]) for name in known if name.startswith("err_")}

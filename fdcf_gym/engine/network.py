@@ -226,7 +226,7 @@ class Network(OwnsArrays):
     def equal_powers(self) -> Array:
         """The action of the rule `equal`."""
         problem = self.problem()
-        return problem.to_action(problem.in_proportion(1.0))
+        return np.asarray(problem.to_action(problem.in_proportion(1.0)))
 
     def transmit(self, action: Array) -> Arrays:
         """What the power actions get, under the names of a step's info."""

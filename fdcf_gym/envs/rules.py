@@ -36,6 +36,10 @@ class _StandIn(Described):
             return self._spaces.knowledge(self._state, self._env)
         return [self._spaces.knowledge(self._state, env) for env in range(self._state.network.batch)]
 
+    def problem(self) -> Any:
+        batch = self._spaces.coming_problem(self._state, self.settings.scenario)
+        return batch if self._env is None else batch[self._env]
+
 
 class Rule:
     def __init__(self, decision: Decision, settings: Settings, state: State) -> None:

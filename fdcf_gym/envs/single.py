@@ -126,6 +126,24 @@ class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
         self.runner.check_running("knowledge()")
         return self._spaces.knowledge(self.runner.state, 0)
 
+    def problem(self) -> Any:
+        """The power problem on which the next action will be scored.
+
+        Returns:
+            A `PowerProblem`, whose arrays are copies.
+
+        Raises:
+            ValueError: where the agent may not know it, as in the large-scale view under the instantaneous
+                bound, or where its action changes the problem.
+            gymnasium.error.ResetNeeded: if no episode is under way.
+
+        Example:
+            >>> problem = env.unwrapped.problem()
+            >>> reward = problem.reward(problem.from_action(np.zeros(20)))
+        """
+        self.runner.check_running("problem()")
+        return self._spaces.coming_problem(self.runner.state, self.scenario)[0]
+
     def snapshot(self) -> Arrays:
         """The block last played, ready for `numpy.savez` or `scipy.io.savemat`.
 

@@ -164,6 +164,12 @@ class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             self.runner.check_running("knowledge()")
         return [self._spaces.knowledge(self.runner.state, env) for env in range(self.num_envs)]
 
+    def problem(self) -> Any:
+        """Each environment's `problem()`, as one problem whose arrays lead with the batch's axis."""
+        if not self._ended:
+            self.runner.check_running("problem()")
+        return self._spaces.coming_problem(self.runner.state, self.scenario)
+
     def snapshot(self) -> list[Arrays]:
         """Each environment's `snapshot()`."""
         return [self._spaces.form.snapshot(self.runner.state, env) for env in range(self.num_envs)]

@@ -1,17 +1,20 @@
 """The stages joined for one block: the reference that the compiled step is tested against."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fdcf_gym.model.antennas import filtered
 from fdcf_gym.model.beams import make_beams
-from fdcf_gym.model.consumption import Upkeep, consumed_w
+from fdcf_gym.model.consumption import Upkeep, consumed_w, upkeep
 from fdcf_gym.model.coupling import problem_of_beams
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.fading import split_draws
 from fdcf_gym.model.fading_models import fading_of
+from fdcf_gym.model.modes import BOTH
 from fdcf_gym.model.objective import outage
+from fdcf_gym.model.problem import Problem
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.training import Estimator, estimate
 from fdcf_gym.scenario import Scenario
@@ -58,10 +61,10 @@ def block_channels(
     return heard | {name: channels[name] for name in ("h_dl", "h_ul", "g_cci")}
 
 
-def transmitted(problem: PowerProblem, standing: Upkeep, level: Array) -> Arrays:
+def transmitted(problem: Problem, standing: Upkeep, level: Array) -> Arrays:
     """What the levels (..., U) get, under the names of a step's info."""
     scenario = problem.scenario
-    rate, power_w = problem.rates(level), level * problem.cap_w
+    rate, power_w = problem.rates(level), problem.power_w(level)
     se = scenario.prelog * rate
     return {
         "rate": rate,
@@ -139,4 +142,7 @@ def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | No
         association, shape = np.asarray(association), (scenario.num_dl, scenario.num_aps)
         if association.shape != shape or not np.isin(association, (0, 1)).all():
             raise UserError(f"association must hold 0 or 1 in shape {shape}; got shape {association.shape}.")
-    return problem_of_beams(scenario, knowledge, *make_beams(scenario, knowledge, association))
+        association = association.astype(bool)
+    fixed = upkeep(scenario, knowledge.get("modes", np.full(scenario.num_aps, BOTH)), association)
+    problem = problem_of_beams(scenario, knowledge, *make_beams(scenario, knowledge, association))
+    return replace(problem, **fixed._asdict())

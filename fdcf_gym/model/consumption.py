@@ -41,6 +41,6 @@ def w_per_carried_se(scenario: Scenario) -> float:
 def consumed_w(scenario: Scenario, standing: Upkeep, power_w: Array, se: Array) -> Array:
     amplifiers_w = w_per_radiated_w(scenario) * power_w.sum(-1)
     total: Array = (
-        standing.circuit_w + amplifiers_w + w_per_carried_se(scenario) * np.vecdot(standing.carriers, se)
+        standing.circuit_w + amplifiers_w + w_per_carried_se(scenario) * (standing.carriers * se).sum(-1)
     )
     return total

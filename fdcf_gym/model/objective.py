@@ -1,8 +1,10 @@
-"""The formulas from rates (..., U) to rewards, which `tasks.objectives` puts together."""
+"""The formulas from rates (..., U) to rewards, for NumPy arrays and torch tensors alike."""
 
-import numpy as np
+import math
+from typing import Any
 
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.tensors import library_of
 from fdcf_gym.support.types import Array
 
 OUTAGE_TOLERANCE = 1e-3  # bit/s/Hz
@@ -20,17 +22,16 @@ def outage(scenario: Scenario, rate: Array) -> Array:
 
 def penalised(scenario: Scenario, rate: Array) -> Array:
     """Before the prelog."""
-    worth: Array = rate - scenario.qos_penalty * np.maximum(scenario.min_rate - rate, 0.0)
+    worth: Array = rate - scenario.qos_penalty * (scenario.min_rate - rate).clip(min=0)
     return worth
 
 
-def running_mean(mean_rate: Array, rate: Array, blocks_before: int) -> Array:
-    mean: Array = (blocks_before * mean_rate + rate) / (blocks_before + 1)
-    return mean
+def running_mean(mean_rate: Any, rate: Any, blocks_before: Any) -> Any:
+    return (blocks_before * mean_rate + rate) / (blocks_before + 1)
 
 
 def _fair_utility(scenario: Scenario, mean_rate: Array) -> Array:
-    utility: Array = np.log(FAIR_OFFSET + scenario.prelog * mean_rate)
+    utility: Array = library_of(mean_rate).log(FAIR_OFFSET + scenario.prelog * mean_rate)
     return utility
 
 
@@ -40,8 +41,22 @@ def fair_weights(scenario: Scenario, mean_rate: Array) -> Array:
     return weights
 
 
-def fair_gain(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: int) -> Array:
+def fair_gain(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: Any) -> Array:
     """These telescope: their mean over an episode is the utility of its mean rates."""
     after = _fair_utility(scenario, running_mean(mean_rate, rate, blocks_before))
     gain: Array = (blocks_before + 1) * after - blocks_before * _fair_utility(scenario, mean_rate)
     return gain
+
+
+def block_reward(scenario: Scenario, rate: Any, mean_rate: Any = None, blocks_before: Any = 0) -> Any:
+    """Under "sum", "min" or "fair", before any price. Only "fair" reads the earlier blocks' `mean_rate`."""
+    if scenario.objective == "min":
+        return scenario.prelog * library_of(rate).amin(rate, -1)
+    if scenario.objective == "fair":
+        return fair_gain(scenario, rate, 0 * rate if mean_rate is None else mean_rate, blocks_before).sum(-1)
+    return scenario.prelog * penalised(scenario, rate).sum(-1)
+
+
+def rate_of(scenario: Scenario, sinr: Any) -> Any:
+    """In bit/s/Hz, before the pilots' share of the block is taken off."""
+    return scenario.time_share / math.log(2) * library_of(sinr).log1p(sinr)

@@ -4,24 +4,39 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdcf_gym.model.objective import rate_of
+from fdcf_gym.model.problem import Problem, Values
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.tensors import library_of, like
 from fdcf_gym.support.types import Array
 
 
-def stream_caps_w(scenario: Scenario, ap_share: Array) -> Array:
-    caps_w = np.full((*ap_share.shape[:-2], scenario.num_ues), scenario.ul_budget_w)
+def stream_caps_w(scenario: Scenario, ap_share: Values) -> Values:
+    ul_w = like(ap_share, np.full((*ap_share.shape[:-2], scenario.num_ul), scenario.ul_budget_w))
     # A unit-norm beam's loads sum to 1, so its shares sum to 1 / its largest load.
-    caps_w[..., : scenario.num_dl] = scenario.ap_budget_w * ap_share.sum(-1)
-    return caps_w
+    return library_of(ap_share).concatenate([scenario.ap_budget_w * ap_share.sum(-1), ul_w], -1)
+
+
+def asked_level(action: Values) -> Values:
+    """What an entry of the power action asks for. The cube gives small powers room."""
+    return ((action.clip(-1, 1) + 1) / 2) ** 3
+
+
+def level_action(level: Values) -> Values:
+    """The entry that asks for this level; in float32 for an array, as the action space is."""
+    if library_of(level) is np:
+        return (2 * np.cbrt(level.clip(0, 1)) - 1).astype(np.float32)
+    return 2 * level.clip(1e-30, 1) ** (1 / 3) - 1  # the root has no slope at 0
 
 
 @dataclass(frozen=True, eq=False)
-class PowerProblem:
+class PowerProblem(Problem):
     """One block's power control, or a batch of them.
 
     A *stream* is the data of one UE, and the DL ones come first. Its *level* is its power over `cap_w`, the
     most that it could have alone. Then `SINR = snr * level / (inr @ level + 1)`, within the limits
-    `level[:K] @ ap_share <= 1` and `0 <= level <= 1`. Get one from `env.unwrapped.decode`.
+    `level[:K] @ ap_share <= 1` and `0 <= level <= 1`. Get one from `env.unwrapped.problem()`.
+    `problem[indices]` picks from a batch.
 
     Attributes:
         scenario: the network's.
@@ -30,21 +45,24 @@ class PowerProblem:
         ap_share: (..., K, M) the share of each AP's budget that a DL stream takes at its cap.
 
     Example:
-        >>> problem = env.unwrapped.decode(observation)
+        >>> problem = env.unwrapped.problem()
         >>> rates = problem.rates(problem.from_action(np.zeros(20)))
     """
 
-    scenario: Scenario
-    snr: Array
-    inr: Array
-    ap_share: Array
+    snr: Values
+    inr: Values
+    ap_share: Values
 
     @property
-    def cap_w(self) -> Array:
+    def batch_shape(self) -> tuple[int, ...]:
+        return tuple(self.snr.shape[:-1])
+
+    @property
+    def cap_w(self) -> Values:
         """(..., K+L) the most watts that each stream could have if it were alone."""
         return stream_caps_w(self.scenario, self.ap_share)
 
-    def rates(self, level: Array) -> Array:
+    def rates(self, level: Values) -> Values:
         """What these levels would give.
 
         Args:
@@ -53,11 +71,10 @@ class PowerProblem:
         Returns:
             (..., K+L) rates in bit/s/Hz, before the pilots' share of the block is taken off.
         """
-        sinr = self.snr * level / self.disturbance(level)
-        rates: Array = self.scenario.time_share / np.log(2) * np.log1p(sinr)
-        return rates
+        level = like(self.snr, level)
+        return rate_of(self.scenario, self.snr * level / self.disturbance(level))
 
-    def from_action(self, action: Array) -> Array:
+    def from_action(self, action: Values) -> Values:
         """The levels that the environment gives to a power action.
 
         Args:
@@ -66,9 +83,9 @@ class PowerProblem:
         Returns:
             (..., K+L) levels. The DL streams shrink together until no AP is over its budget.
         """
-        return self.within_limits(((np.clip(np.asarray(action, float), -1, 1) + 1) / 2) ** 3)
+        return self.within_limits(asked_level(like(self.snr, action)))
 
-    def to_action(self, level: Array) -> Array:
+    def to_action(self, level: Values) -> Values:
         """The power action that asks for these levels.
 
         Args:
@@ -77,24 +94,24 @@ class PowerProblem:
         Returns:
             (..., K+L) in [-1, 1], in float32.
         """
-        action: Array = (2 * np.cbrt(np.clip(level, 0, 1)) - 1).astype(np.float32)
-        return action
+        return level_action(like(self.snr, level))
 
-    def disturbance(self, level: Array) -> Array:
+    def disturbance(self, level: Values) -> Values:
         """Interference plus noise, over the noise."""
-        disturbance: Array = (self.inr @ level[..., None])[..., 0] + 1
-        return disturbance
+        return (self.inr @ level[..., None])[..., 0] + 1
 
-    def ap_use(self, level: Array) -> Array:
-        """The share of its budget that each AP spends, (..., M)."""
-        use: Array = (level[..., None, : self.scenario.num_dl] @ self.ap_share)[..., 0, :]
-        return use
+    def ap_use(self, level: Values) -> Values:
+        return (level[..., None, : self.scenario.num_dl] @ self.ap_share)[..., 0, :]
 
-    def within_limits(self, level: Array) -> Array:
-        shrunk: Array = np.array(level)
-        shrunk[..., : self.scenario.num_dl] /= np.maximum(self.ap_use(level).max(-1, keepdims=True), 1)
-        shrunk[..., self.scenario.num_dl :] = np.minimum(level[..., self.scenario.num_dl :], 1)
-        return shrunk
+    def power_w(self, level: Values) -> Values:
+        return like(self.snr, level) * self.cap_w
+
+    def within_limits(self, level: Values) -> Values:
+        """The DL levels shrink together until no AP is over its budget, and the UL ones stop at 1."""
+        level, num_dl, library = like(self.snr, level), self.scenario.num_dl, library_of(self.snr)
+        peak = library.amax(self.ap_use(level), -1)[..., None].clip(min=1)
+        ul = library.broadcast_to(level[..., num_dl:].clip(max=1), (*peak.shape[:-1], self.scenario.num_ul))
+        return library.concatenate([level[..., :num_dl] / peak, ul], -1)
 
     def limit_rows(self) -> Array:
         """One block's limits as `rows @ level <= 1`: the APs, then the UL UEs."""
@@ -115,7 +132,7 @@ class PowerProblem:
         return level
 
     def at(self, index: int) -> "PowerProblem":
-        return PowerProblem(self.scenario, self.snr[index], self.inr[index], self.ap_share[index])
+        return self[index]
 
 
 def problem_of_gains(scenario: Scenario, signal: Array, gain: Array, load: Array) -> PowerProblem:

@@ -101,6 +101,7 @@ class ClassicalPolicy(Policy):
         follows: the objectives that it aims at. Empty means its task's default one, and None means any.
         needs_full_buffers: whether every UE must always have data, which rules out traffic.
         needs_blocks: whether it reads or draws single blocks, which rules out the hardening bound.
+        needs_only_problem: whether `fdcf_gym.solve` can call its `solve_first_block`.
         uses_approximate_model: whether it predicts rates from the large-scale gains, with the formulas for
             a built-in beamformer. Results mark it under a user's own beams.
         is_slow: whether one decision may take seconds, so that a benchmark plays it only on request.
@@ -113,6 +114,7 @@ class ClassicalPolicy(Policy):
     follows: ClassVar[tuple[str, ...] | None] = ()
     needs_full_buffers: ClassVar[bool] = False
     needs_blocks: ClassVar[bool] = False
+    needs_only_problem: ClassVar[bool] = False
     uses_approximate_model: ClassVar[bool] = False
     is_slow: ClassVar[bool] = False
     is_benchmarked: ClassVar[bool] = True

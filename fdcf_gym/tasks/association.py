@@ -39,6 +39,9 @@ class Association(PowerForm):
     def observe(self, state: State, own: Margins) -> Arrays:
         return super().observe(state, own) | observed_gains(state.network) | own._asdict()
 
+    def problem(self, state: State) -> None:
+        """The action's own links decide it."""
+
     def looks_raw(self, fields: Arrays) -> bool:
         return super().looks_raw(fields) and Form.looks_raw(self, fields)
 

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fdcf_gym.model.approximate import approximate_problem
+from fdcf_gym.model.objective import rate_of
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
@@ -34,9 +35,7 @@ class Demand:
         self.need = self.head / self.left
 
     def _se(self, sinr: Array) -> Array:
-        return np.asarray(
-            np.maximum(self.scenario.prelog * self.scenario.time_share * np.log2(1 + sinr), _LEAST_SE)
-        )
+        return np.asarray(np.maximum(self.scenario.prelog * rate_of(self.scenario, sinr), _LEAST_SE))
 
     @cached_property
     def alone(self) -> Array:
@@ -50,7 +49,7 @@ class Demand:
 
     @cached_property
     def disturbance(self) -> Array:
-        return self.problem.disturbance(self.level)
+        return np.asarray(self.problem.disturbance(self.level))
 
     @cached_property
     def shared(self) -> Array:

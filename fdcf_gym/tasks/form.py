@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from fdcf_gym.model.problem import Problem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import Decision
@@ -77,6 +78,10 @@ class Form(ABC):
     def knowledge(self, state: State, env: int) -> Arrays:
         """What is known by now, in SI units."""
         return state.network.large_scale(env, state.network.drops[env])
+
+    def problem(self, state: State) -> Problem | None:
+        """The batch's problem on which the next action will be scored, if the agent may know it."""
+        return None
 
     def snapshot(self, state: State, env: int) -> Arrays:
         return snapshot(state, env)

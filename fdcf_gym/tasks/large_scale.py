@@ -8,13 +8,14 @@ import numpy as np
 from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.consumption import upkeep
 from fdcf_gym.model.modes import LISTENS, SENDS, listens, sends
+from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.traffic import silenced
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import compress, expand, gain_scale
 from fdcf_gym.tasks.form import Ask, View
 from fdcf_gym.tasks.modes import ModeForm
-from fdcf_gym.tasks.powers import POWERS
+from fdcf_gym.tasks.powers import POWERS, network_problem
 from fdcf_gym.tasks.state import State
 
 
@@ -68,6 +69,10 @@ class LargeScalePowers(LargeScaleForm, View):
         return super().observe(state, own) | (
             {} if self.scenario.watt_price else self.objective_fields(state)
         )
+
+    def problem(self, state: State) -> PowerProblem | None:
+        """Under the hardening bound, it follows from the gains."""
+        return None if self.scenario.has_blocks else network_problem(state.network)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         scenario = self.scenario

@@ -1,5 +1,6 @@
 """How much power each stream gets."""
 
+from dataclasses import replace
 from typing import Any
 
 from fdcf_gym.engine.network import Network
@@ -14,7 +15,18 @@ from fdcf_gym.tasks.state import State
 
 def observed_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
     ap_share = fields["ap_share"].astype(float)
-    return PowerProblem(scenario, expand(fields["snr"]), expand(fields["inr"]), ap_share)
+    fixed = {}
+    if "carriers" in fields:  # which are observed under a price
+        fixed = {
+            "carriers": scenario.num_aps * fields["carriers"].astype(float),
+            "circuit_w": expand(fields["circuit"][..., 0]),
+        }
+    return PowerProblem(scenario, expand(fields["snr"]), expand(fields["inr"]), ap_share, **fixed)
+
+
+def network_problem(network: Network) -> PowerProblem:
+    """This block's problem, with what its price needs."""
+    return replace(network.problem(), **network.upkeep()._asdict())
 
 
 class Powers(Decision):
@@ -56,6 +68,9 @@ class PowerForm(Form):
             "snr inr ap_share": state.network.flat_problem(1 / NATS_PER_UNIT),
             **self.objective_fields(state),
         }
+
+    def problem(self, state: State) -> PowerProblem | None:
+        return network_problem(state.network)
 
     def looks_raw(self, fields: Arrays) -> bool:
         # A stream at its cap fills one AP's budget, unless it has no AP.

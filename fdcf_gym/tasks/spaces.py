@@ -1,6 +1,7 @@
 """A task on one scenario: its spaces, and the meaning of their entries."""
 
 import inspect
+from dataclasses import replace
 from typing import Any
 
 import cloudpickle
@@ -141,6 +142,16 @@ class TaskSpaces:
             raise UserError(f"The {task.view} view of the task {task.name!r} holds no power problem.")
         return observed_problem(self.scenario, fields)
 
+    def coming_problem(self, state: State, scenario: Scenario) -> Any:
+        """A copy of the batch's problem for the next action. `scenario` holds a user's objective function."""
+        if (problem := self.form.problem(state)) is None:
+            raise UserError(
+                f"In the {self.task.view} view of the task {self.task.name!r}, the agent does not know the "
+                "problem that it will be scored on: its action or the coming fading decides that. Use the "
+                "task 'power', in its full view or with bound='hardening'; or see fdcf_gym.power_problem."
+            )
+        return replace(problem.with_arrays(np.array), scenario=scenario)
+
     def beta(self, fields: Arrays) -> Array:
         return expand(fields["gain"]) / gain_scale(self.scenario)
 
@@ -211,4 +222,9 @@ class Described:
         Example:
             >>> problem = env.unwrapped.decode(observation)
         """
-        return self._spaces.problem(self.split(observation))
+        return replace(self._spaces.problem(self.split(observation)), scenario=self._given_scenario())
+
+    def _given_scenario(self) -> Scenario:
+        """With the user's objective function, if there is one."""
+        scenario: Scenario = getattr(self, "settings", self._spaces).scenario
+        return scenario

@@ -13,10 +13,11 @@ import torch
 from torch import Tensor
 
 from fdcf_gym.agents.heads import HEADS, EachAloneHead, LinkMarginHead, Networks
-from fdcf_gym.agents.rates import Problem, level_to_action
+from fdcf_gym.agents.observed import ObservedProblem
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.association import links_on
+from fdcf_gym.model.rates import level_action
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.support.types import Array
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -71,18 +72,18 @@ def power_losses(networks: Networks, settings: Settings, rng: np.random.Generato
     while True:
         rewards, earned, mean_rate = [], [], None
         for _ in range(unrolled):
-            problem = Problem.observed(runner.spaces, fields)
-            problem = problem if mean_rate is None else problem._replace(mean_rate=mean_rate)
+            problem = ObservedProblem.of(runner.spaces, fields)
+            problem = problem if mean_rate is None else replace(problem, mean_rate=mean_rate)
             level, _ = networks.power(problem)
             margins = [networks.links(fields).detach()] if linked else []
             if linked:  # the gradient runs through the problem that these links leave
                 runner.network.set_links(links_on(runner.own.link_margin, margins[0].double().numpy()))
-                problem = problem.with_coupling(runner.network.problem())
-            step = runner.step(_flat(level_to_action(level), *margins))
+                problem = problem.with_gains_of(runner.network.problem())
+            step = runner.step(_flat(level_action(level), *margins))
             level = problem.within_limits(level) if linked else level
-            rewards.append(problem._replace(scenario=aim).reward(level, blocks).mean())
+            rewards.append(replace(problem, scenario=aim).block_reward(level, blocks).mean())
             earned.append(step.reward.mean())
-            mean_rate = problem.after(problem.rates(level), blocks) if fair else None
+            mean_rate = problem.mean_rate_after(problem.rates(level), blocks) if fair else None
             fields = reset_in_tries(runner, rng) if step.truncated else _fields(runner)
             if step.truncated:
                 break
@@ -95,12 +96,12 @@ def large_scale_losses(networks: Networks, settings: Settings, rng: np.random.Ge
     """One action for each drop, judged on the first few of its blocks."""
     runner, blocks = Runner(settings, _LARGE_SCALE_DROPS), settings.episode_blocks
     while True:
-        approximate = Problem.observed(runner.spaces, reset_in_tries(runner, rng))
+        approximate = ObservedProblem.of(runner.spaces, reset_in_tries(runner, rng))
         asked, _ = networks.power.ask(approximate)
-        rewards, earned, action = [], [], _flat(level_to_action(asked))
+        rewards, earned, action = [], [], _flat(level_action(asked))
         for _ in range(_LARGE_SCALE_BLOCKS):
-            true = approximate.with_coupling(runner.network.problem())
-            rewards.append(true.reward(true.within_limits(asked), blocks).mean())
+            true = approximate.with_gains_of(runner.network.problem())
+            rewards.append(true.block_reward(true.within_limits(asked), blocks).mean())
             earned.append(runner.step(action).reward.mean())
         loss = -torch.stack(rewards).mean() / settings.scenario.num_ues
         yield Loss(loss, runner.batch * len(rewards), float(np.mean(earned)))
@@ -111,7 +112,7 @@ def link_margin_losses(networks: Networks, settings: Settings, rng: np.random.Ge
     while True:
         fields = reset_in_tries(runner, rng, _TRIES)
         with torch.no_grad():
-            power = level_to_action(networks.power(Problem.observed(runner.spaces, fields))[0])
+            power = level_action(networks.power(ObservedProblem.of(runner.spaces, fields))[0])
         links = torch.distributions.Normal(
             networks.links(fields).repeat_interleave(_TRIES, 0), LinkMarginHead.deviation
         )
@@ -129,7 +130,7 @@ class _OwnPowers:
     @torch.no_grad()
     def predict(self, observation: Array, *_: object, **__: object) -> tuple[Array, None]:
         fields = self._spaces.observed.split(torch.from_numpy(observation))
-        return _flat(level_to_action(self._networks.power(Problem.observed(self._spaces, fields))[0])), None
+        return _flat(level_action(self._networks.power(ObservedProblem.of(self._spaces, fields))[0])), None
 
 
 def pilot_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:

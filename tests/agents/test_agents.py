@@ -11,7 +11,7 @@ from fdcf_gym import make_policy
 from fdcf_gym.agents import EquivariantPolicy, FDCellFreeVecEnv
 from fdcf_gym.agents.link_net import LinkNet
 from fdcf_gym.agents.mode_net import ModeNet
-from fdcf_gym.agents.rates import Problem
+from fdcf_gym.agents.observed import ObservedProblem
 from fdcf_gym.tasks.spaces import TaskSpaces
 
 
@@ -28,10 +28,10 @@ def test_the_differentiable_reward_equals_the_environments(settings):
     env = make(**settings)
     spaces, (observation, _) = TaskSpaces.of(env.observation_space), env.reset(seed=0)
     for action in np.random.default_rng(0).uniform(-1, 1, (3, 6)):
-        problem = Problem.observed(spaces, spaces.observed.split(torch.tensor(observation[None])))
+        problem = ObservedProblem.of(spaces, spaces.observed.split(torch.tensor(observation[None])))
         level = problem.within_limits(torch.tensor((action[None] + 1) / 2).float() ** 3)
         observation, reward, *_ = env.step(action)
-        assert problem.reward(level, 3).item() == pytest.approx(reward, abs=1e-3)
+        assert problem.block_reward(level, 3).item() == pytest.approx(reward, abs=1e-3)
 
 
 AXES = {"snr": "U", "inr": "UU", "ap_share": "KM", "gain": "UM", "gain_cci": "KL", "link_margin": "KM"}
