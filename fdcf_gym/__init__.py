@@ -30,6 +30,7 @@ __all__ = [
     "PowerProblem",
     "Scenario",
     "beams",
+    "challenges",
     "compare",
     "heap_pilots",
     "make_policy",
@@ -40,15 +41,18 @@ __all__ = [
 
 
 if _TYPE_CHECKING:
+    from fdcf_gym.benchmark.challenges import challenges
     from fdcf_gym.benchmark.compare import compare
 
 
 def __getattr__(name: str) -> object:
-    if name != "compare":
+    if name not in ("challenges", "compare"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from fdcf_gym.benchmark.compare import compare  # it loads SciPy's statistics and joblib
+    # These load SciPy's statistics and joblib.
+    from fdcf_gym.benchmark.challenges import challenges
+    from fdcf_gym.benchmark.compare import compare
 
-    return compare
+    return compare if name == "compare" else challenges
 
 
 def parallel_env(*, reward: str = "shared", **settings: _Any) -> _Any:

@@ -15,9 +15,9 @@ from typing import Any
 from fdcf_gym.envs.settings import SETTING_NAMES, given_settings, make_settings
 from fdcf_gym.jobs.folder import output_path
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.catalogue import as_built_in, reference_policy
+from fdcf_gym.policies.catalogue import PRETRAINED, as_built_in, reference_policy
 from fdcf_gym.speed.command import speed
-from fdcf_gym.support.errors import UserError, was_interrupted
+from fdcf_gym.support.errors import UserError, checked_choice, was_interrupted
 from fdcf_gym.support.files import json_bytes
 from fdcf_gym.support.machine import VERSION, on_windows
 from fdcf_gym.support.types import Record
@@ -27,6 +27,7 @@ from fdcf_gym.training.defaults import algo_and_policy, default_view, read_init
 from fdcf_gym.training.recipe import ALGO_SPACES, POLICIES, Recipe
 
 Outcome = tuple[str, list[str]]  # what to print, and the failures
+_DEFAULT_EPISODES = 20
 
 
 def _value(text: str) -> int | float | tuple[int, ...] | str:
@@ -54,8 +55,13 @@ def _workers(args: argparse.Namespace) -> Workers:
     return Workers(args.workers, args.scheduler)
 
 
-def _benchmark(args: argparse.Namespace) -> Outcome:
-    from fdcf_gym.benchmark.command import Sweep, benchmark
+def _policy_names(text: str) -> list[str]:
+    return [as_built_in(name.strip()) for name in text.split(",")]
+
+
+def _free_problem(args: argparse.Namespace) -> Record:
+    """What `benchmark` is to play, from the flags."""
+    from fdcf_gym.benchmark.command import Sweep
 
     if len(args.sweep) > 1:
         raise UserError("Give --sweep once. To move two settings together, write num_dl+num_ul=5,10.")
@@ -65,17 +71,50 @@ def _benchmark(args: argparse.Namespace) -> Outcome:
         if key != "antennas_per_ap":  # only its values can be lists
             values = values.strip("[] ")
         sweep = Sweep(key, [_value(value) for value in re.split(r",(?![^\[]*\])", values)])
+    return {
+        "task": "power" if args.task is None else args.task,
+        "scenario": args.scenario,
+        "given": _given(args),
+        "policies": None if args.policies is None else _policy_names(args.policies),
+        "baseline": args.baseline,
+        "sweep": sweep,
+        "episodes": _DEFAULT_EPISODES if args.episodes is None else args.episodes,
+        "seed": args.seed or 0,
+    }
+
+
+def _challenge_problem(args: argparse.Namespace) -> Record:
+    """What `benchmark` is to play, from `--challenge`."""
+    from fdcf_gym.benchmark.challenges import challenges
+
+    challenge = challenges()[checked_choice("--challenge", args.challenge, challenges())]
+    flags = ("task", "scenario", "set", "sweep", "episodes", "seed")
+    if refused := [f"--{flag}" for flag in flags if getattr(args, flag) not in (None, [])]:
+        raise UserError(
+            f"A challenge fixes its task, settings and drops, so leave out {' and '.join(refused)}. "
+            "To choose those yourself, leave out --challenge."
+        )
+    references, given = [challenge.plain, challenge.best], dict(challenge.settings)
+    names = [PRETRAINED] if args.policies is None else _policy_names(args.policies)
+    return {
+        "task": challenge.task,
+        "scenario": given.pop("scenario", None),
+        "given": given,
+        "policies": references + [name for name in names if name not in references],
+        "baseline": args.baseline or challenge.plain,
+        "sweep": None,
+        "episodes": len(challenge.seeds),
+        "seed": 0,
+        "challenge_seeds": challenge.seeds,
+        "report": challenge.report,
+    }
+
+
+def _benchmark(args: argparse.Namespace) -> Outcome:
+    from fdcf_gym.benchmark.command import benchmark
+
     report = benchmark(
-        args.task,
-        args.scenario,
-        _given(args),
-        policies=None
-        if args.policies is None
-        else [as_built_in(name.strip()) for name in args.policies.split(",")],
-        baseline=args.baseline,
-        sweep=sweep,
-        episodes=args.episodes,
-        seed=args.seed,
+        **(_free_problem(args) if args.challenge is None else _challenge_problem(args)),
         folder=output_path(args.out, "benchmark", args.resume),
         workers=_workers(args),
         resume=args.resume,
@@ -199,11 +238,18 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="what to pair with (default: the paper's, or the first)",
     )
-    _add_count(parser.add_argument, "--episodes", 20, "drops")
+    _add_count(parser.add_argument, "--episodes", _DEFAULT_EPISODES, "drops")
     _add_count(parser.add_argument, "--seed", 0, "which set of evaluation drops")
     parser.add_argument(
         "--sweep", action="append", default=[], metavar="KEY=V1,V2", help="repeat at each value"
     )
+    parser.add_argument(
+        "--challenge",
+        type=str.lower,
+        metavar="NAME",
+        help="score on a challenge, such as mode, which fixes the task, the settings and the drops",
+    )
+    parser.set_defaults(task=None, episodes=None, seed=None)  # so that --challenge can tell what was typed
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     _add_running(parser)
 
@@ -251,7 +297,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_running(parser)
 
     parser = command(_leaderboard, "Score every baseline and shipped agent on every task.")
-    _add_count(parser.add_argument, "--episodes", 300, "drops for each row")
+    _add_count(parser.add_argument, "--episodes", 300, "drops for each row, but for the challenges")
     _add_running(parser)
 
     parser = command(_speed, "Measure speed and memory against the project's targets.")

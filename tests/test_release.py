@@ -22,6 +22,7 @@ def test_public_names():
         "PowerProblem",
         "Scenario",
         "beams",
+        "challenges",
         "compare",
         "heap_pilots",
         "make_policy",

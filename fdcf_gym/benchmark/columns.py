@@ -7,6 +7,7 @@ from fdcf_gym.support.types import Record
 _COLUMNS = {
     "method": ("method", ""),
     "knows": ("knows", ""),
+    "score": ("score", ".1f"),
     "reward": ("reward", ".2f"),
     "difference": ("vs {}", "+.2f"),
     "sum_se": ("sum SE", ".1f"),
@@ -47,12 +48,12 @@ def what_was_played(about: Record) -> str:
 
 
 def usual_columns(results: Record) -> list[str]:
-    keys = list(_COLUMNS)
+    keys = [key for key in _COLUMNS if key != "score" or key in results]  # only a challenge has a score
     return [failure_key(results) if key == "outage" else key for key in keys[: keys.index("decision_ms") + 1]]
 
 
 def _has_interval(key: str, is_chosen: bool) -> bool:
-    return key.endswith("difference") or (is_chosen and key in ("reward", "lost"))
+    return key.endswith(("difference", "score")) or (is_chosen and key in ("reward", "lost"))
 
 
 def title_of(key: str, baseline: str, is_chosen: bool) -> str:

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -82,8 +82,10 @@ def benchmark(
     folder: Path,
     workers: Workers,
     resume: bool,
+    challenge_seeds: range | None = None,  # in the place of those of `seed`
+    report: Callable[..., Comparison] = Comparison,  # a challenge's adds its scores
 ) -> Report:
-    seeds = evaluation_seeds(seed, episodes)
+    seeds = challenge_seeds or evaluation_seeds(seed, episodes)
     cases: dict[Hashable, Settings] = (
         dict(_swept(task, scenario, given, sweep))
         if sweep
@@ -113,7 +115,7 @@ def benchmark(
         "task": task,
         "policies": names,
         "episodes": episodes,
-        "seed": seed,
+        "seed": None if challenge_seeds else seed,
         "sweep": sweep._asdict() if sweep else None,
         "scenario": next(iter(cases.values())).record(),
         "digests": digests,
@@ -125,7 +127,7 @@ def benchmark(
     if sweep and len(outcomes) == len(names) < len(rows):
         warnings.warn(f"{sweep.key} has no effect in this task and scenario.", stacklevel=1)
     about = {key: stored[key] for key in (*plan, "versions") if key not in ("command", "policies")}
-    comparison = Comparison(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
+    comparison = report(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
     comparison.write(folder)
     messages = [
         f"The policy {title!r} failed in the episode with seed {failure.seed}: {failure.message} "

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -240,6 +240,7 @@ def run_comparison(
     workers: Workers,
     quiet: bool = False,
     seed: int | None = None,
+    report: Callable[..., Comparison] = Comparison,  # a challenge's adds its scores
 ) -> Comparison:
     settings = _settings_of(env)
     methods = {
@@ -268,7 +269,7 @@ def run_comparison(
     about |= {"scenario": settings.record(), "digests": settings.digests(), "versions": versions()}
     if not quiet and (notes := _reward_notes(env, entries, rows)):
         about["notes"] = notes
-    return Comparison(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
+    return report(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
 
 
 def compare(

@@ -170,6 +170,24 @@ def _of_packets(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     }
 
 
+def merit_per_drop(scores: Arrays) -> Array:
+    """What a challenge is scored by: the reward, or with traffic minus the share of lost packets."""
+    shares = _lost_shares([scores]) if "lost" in scores else None
+    return np.asarray(scores["reward"].mean(1) if shares is None else -shares[0], float)
+
+
+def scaled_score(own: Array, plain: Array, best: Array) -> Record:
+    """The mean of `own`, (seeds, drops), on a scale from 0 for `plain` to 100 for `best`, each (drops).
+
+    It is a ratio of paired differences. To first order, its error is the mean of what the ratio leaves
+    unexplained on each drop (the delta method), so the interval counts the references' luck too.
+    """
+    lead, gap = own - plain, best - plain
+    ratio = float(lead.mean() / gap.mean())
+    ends = _over_seeds_and_drops(lead / gap.mean(), ratio * gap[None] / gap.mean())
+    return {"score": 100 * ratio, "score_interval": ends and [100 * (ratio + end) for end in ends]}
+
+
 def summarise_method(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     """As `summarise`, where each side may be several training seeds on the same drops."""
     return _summarise(scenario, seeds, baseline) | {"seeds": len(seeds)}

@@ -21,6 +21,7 @@ from fdcf_gym.support.types import Arrays
 # Training draws its seeds from under 2³², so it never meets these.
 FIRST_EVALUATION_SEED = 10**12
 _FIRST_VALIDATION_SEED = 5 * 10**11
+_FIRST_CHALLENGE_SEED = 6 * 10**11
 MAX_EPISODES = 10**6
 _SHARDS_WANTED = 20
 _MAX_EPISODES_PER_SHARD = 25
@@ -54,6 +55,12 @@ def validation_seeds(episodes: int) -> range:
     return range(
         _FIRST_VALIDATION_SEED, _FIRST_VALIDATION_SEED + checked_count("episodes", episodes, 1, MAX_EPISODES)
     )
+
+
+def challenge_seeds(place: int, drops: int) -> range:
+    """For the challenge at this place in their table: apart from each other's, and from all the above."""
+    first = _FIRST_CHALLENGE_SEED + MAX_EPISODES * place
+    return range(first, first + drops)
 
 
 def _cut(seeds: range, batch: int = 1) -> list[range]:
