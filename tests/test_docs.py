@@ -113,6 +113,8 @@ def test_every_public_name_has_an_example_that_runs(tmp_path, monkeypatch):
         getattr(single, name)
         for name in ("reset", "step", "knowledge", "problem", "snapshot", "split", "decode", "render")
     ]
+    challenge = fdcf_gym.challenges()["power"]
+    public += [challenge.make, challenge.score]
     for each in public:
         names["observation"], _ = names["env"].reset(seed=0)
         test = doctest.DocTestParser().get_doctest(inspect.getdoc(each), names, each.__name__, None, 0)
