@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from fdcf_gym.leaderboard.rows import Board, Row, Way
+from fdcf_gym.benchmark.challenges import challenges
+from fdcf_gym.leaderboard.rows import Board, Row, Way, size_of
 from fdcf_gym.support.types import Record
 
 _PAPER, _CLASSICAL = "the paper's", "classical"
@@ -12,7 +13,8 @@ _GREEDY = Row("greedy", _CLASSICAL)
 _RANDOM = Row("random")
 _QUICK_PILOTS = (Row("heap", _PAPER), Row("overlap", _CLASSICAL), Row("dcc", _CLASSICAL), _GREEDY)
 _CLUSTERS = (Row("dcc", _CLASSICAL), Row("largest", _CLASSICAL))
-_TEN, _TWENTY = ((64, 10, 10),), ((64, 20, 20),)
+CHALLENGES = challenges()
+_TEN, _TWENTY = ((64, 10, 10),), (size_of(CHALLENGES["power"]),)
 _MMSE = {"beamforming": "mmse"}
 
 _RULES = Way("classical rules", (("newton",), ("overlap",), ("both", "greedy"), ("all", "greedy")))
@@ -27,6 +29,11 @@ SYSTEM = Board(
     ways=(_RULES, _AGENTS, _SEARCHES),
 )
 MMSE_SYSTEM = Board("MMSE beams", "power", (Row("newton"),), _TWENTY, _MMSE, 3, ways=(_RULES, _AGENTS))
+
+
+def _ten_and_challenge(name: str) -> tuple[tuple[int, int, int], ...]:
+    return (*_TEN, size_of(CHALLENGES[name]))
+
 
 DECISIONS = (
     Board(
@@ -46,6 +53,7 @@ DECISIONS = (
             Row("max-min"),
             _RANDOM,
         ),
+        _ten_and_challenge("power"),
         note="The reward lets a policy give up a UE for a price, which `zf-ia` never does while all floors "
         "can be met. `wmmse` knows no floors. The two that know the gains only hold one action for a whole "
         "drop, as most published learners do.",
@@ -54,6 +62,7 @@ DECISIONS = (
         "Pilots",
         "pilot",
         (*_QUICK_PILOTS, _AGENT, _SEARCH, _RANDOM),
+        _ten_and_challenge("pilot"),
         note="Powers are equal.",
     ),
     Board(
@@ -68,6 +77,7 @@ DECISIONS = (
         "Modes",
         "mode",
         (Row("both", _PAPER), Row("strongest", _CLASSICAL), _GREEDY, _AGENT, _SEARCH, _RANDOM),
+        _ten_and_challenge("mode"),
         note="Each AP sleeps, sends, listens or does both. Powers are `newton`'s.",
     ),
     Board(
@@ -97,6 +107,7 @@ DECISIONS = (
         "Links",
         "link",
         (Row("all", _CLASSICAL), Row("ratio", _PAPER), *_CLUSTERS, _GREEDY, _AGENT, _SEARCH, _RANDOM),
+        _ten_and_challenge("link"),
         note="Switching a link off pays when it adds more interference than signal. Powers are `newton`'s.",
     ),
 )
@@ -135,8 +146,13 @@ def _traffic(mbps: int) -> Record:
     return {"dl_traffic_mbps": mbps, "ul_traffic_mbps": mbps, "episode_blocks": 100}
 
 
+def _challenge_traffic() -> Record:
+    settings = CHALLENGES["schedule"].all_settings().record()
+    return {name: round(settings[name]) for name in _traffic(0)}
+
+
 SCHEDULES = (
-    Board("Schedules", "schedule", _SCHEDULERS, _TEN, _traffic(30)),
+    Board("Schedules", "schedule", _SCHEDULERS, (size_of(CHALLENGES["schedule"]),), _challenge_traffic()),
     Board("Schedules", "schedule", _SCHEDULERS, _TWENTY, _traffic(20)),
 )
 LOADS = tuple(

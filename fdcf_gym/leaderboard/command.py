@@ -8,6 +8,7 @@ from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.leaderboard import boards
 from fdcf_gym.leaderboard.ap_csi import ap_csi_section, draw_ap_csi
 from fdcf_gym.leaderboard.cancellation import cancellation_section, draw_cancellation
+from fdcf_gym.leaderboard.challenges import measure_challenge
 from fdcf_gym.leaderboard.far import far_section
 from fdcf_gym.leaderboard.measuring import measure_tables, plan_tables
 from fdcf_gym.leaderboard.page import leaderboard_page
@@ -30,6 +31,8 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     # The plan holds no checksums: they are in the parts' names, so a changed agent is measured again.
     claim(folder, {"command": "leaderboard", "episodes": episodes}, resume)
     measure_tables(tables, seeds, folder, workers)
+    challenges = [measure_challenge(challenge, folder, workers) for challenge in boards.CHALLENGES.values()]
+    tables += challenges
 
     write_atomically(folder / "leaderboard.json", json_file(tables))
     write_atomically(folder / "leaderboard.csv", csv_file(tables))
@@ -39,6 +42,6 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     draw_loads(loads, folder / "load.png")
     sections = [*traffic_section(schedules, loads), *cancellation_section(cancellation)]
     sections += [*ap_csi_section(ap_csi), *far_section(far)]
-    page = leaderboard_page(system, mmse, decisions, sections, objectives, episodes)
+    page = leaderboard_page(challenges, system, mmse, decisions, sections, objectives, episodes)
     write_atomically(folder / "leaderboard.md", page.encode())
     return f"Saved leaderboard.md, its pictures, leaderboard.csv and leaderboard.json in {folder}"

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 from fdcf_gym.benchmark.tables import markdown_table, milliseconds, with_interval
+from fdcf_gym.leaderboard.challenges import challenges_section
 from fdcf_gym.leaderboard.measuring import Table
 from fdcf_gym.leaderboard.rows import STAGES, Row, Way
 from fdcf_gym.leaderboard.system import best_stacks
@@ -176,6 +177,7 @@ def _objectives_section(tables: list[Table]) -> Iterator[str]:
 
 
 def leaderboard_page(
+    challenges: list[Table],
     system: Table,
     mmse: Table,
     decisions: list[Table],
@@ -186,6 +188,7 @@ def leaderboard_page(
     blocks = [
         "# Leaderboard",
         "Every baseline and shipped agent on the same networks. The [glossary](glossary.md) has the terms.",
+        *challenges_section(challenges),
         *_system_section(system),
         *_decision_sections(decisions),
         *sections,

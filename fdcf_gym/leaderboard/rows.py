@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from fdcf_gym.benchmark.challenges import Challenge
 from fdcf_gym.support.types import Record
 
 # The order in which the whole system's table adds the decisions.
@@ -57,6 +58,12 @@ class Board:
     def all_rows(self) -> list[Row]:
         rows = (*self.rows, *(row for way in self.ways for row in way.rows()))
         return list({row.name: row for row in rows}.values())
+
+
+def size_of(challenge: Challenge) -> tuple[int, int, int]:
+    """Its APs, DL UEs and UL UEs."""
+    scenario = challenge.all_settings().scenario
+    return scenario.num_aps, scenario.num_dl, scenario.num_ul
 
 
 def stack_name(*policies: str) -> str:

@@ -37,6 +37,12 @@ def small_boards(monkeypatch):
     monkeypatch.setattr(boards, "DECISIONS", (Board("Powers", "power", powers, SMALL, system.settings),))
     monkeypatch.setattr(boards, "OBJECTIVES", (replace(boards.OBJECTIVES[0], sizes=SMALL),))
     monkeypatch.setattr(boards, "OTHERS", ())
+    # The network, the policies and the number of drops are those of "Powers": only the seeds differ.
+    power = boards.CHALLENGES["power"]
+    small = {"num_aps": 6, "num_dl": 3, "num_ul": 2, "num_pilots": 2, "episode_blocks": 1}
+    monkeypatch.setattr(
+        boards, "CHALLENGES", {"power": replace(power, settings=small, seeds=power.seeds[:2])}
+    )
     monkeypatch.setattr(boards, "FAR", boards.FAR[2:5])
     for name in ("SCHEDULES", "LOADS"):
         own = [
@@ -79,7 +85,9 @@ def test_page_and_csv_agree_with_benchmarks(fdcf, tmp_path, small_boards, monkey
     page = (tmp_path / "board/leaderboard.md").read_text("utf-8")
     assert f"| {agents:.3f} [" in next(line for line in page.splitlines() if line.startswith("| + pilots"))
     fewer = page.partition("| policy, on 1 drops")[2].partition("##")[0]
-    assert page.count("`equal`") == fewer.count("`equal`") == fewer.count("`newton`") == 1
+    agent = boards.CHALLENGES["power"].score(["pretrained"]).policies["pretrained"]
+    assert f"| `power` | `equal` | `newton` | 2 | {agent['score']:.1f} [" in page.split("\n## ")[1]
+    assert page.count("`equal`") - 1 == fewer.count("`equal`") == fewer.count("`newton`") == 1
     assert "ceiling" not in page and (tmp_path / "board/cancellation.png").exists()
     mmse_gain = float(table["An unknown channel between APs", "MMSE"]["ratio"])
     assert f"{mmse_gain:.2f} times at 0 dB" in " ".join(page.split())
