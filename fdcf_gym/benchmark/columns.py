@@ -21,6 +21,7 @@ _COLUMNS = {
     "decision_ms": ("decision ms", ""),
     # The usual table ends here.
     "min_ue_se": ("least SE", ".2f"),
+    "se_95_likely": ("95 %-likely SE", ".2f"),
     "infeasible": ("infeasible", ".1%"),
     "seeds": ("seeds", "d"),
     "lost": ("lost", ".1%"),

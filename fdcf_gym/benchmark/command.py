@@ -1,13 +1,15 @@
 """`fdcf benchmark`: policies on the same drops and channels, at one setting or along a sweep."""
 
 import sys
-import warnings
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from fdcf_gym.benchmark.methods import named_players, score_methods
 from fdcf_gym.benchmark.report import Comparison
+from fdcf_gym.benchmark.sweeps import Sweep as Sweep
+from fdcf_gym.benchmark.sweeps import swept_settings, warn_if_no_effect
 from fdcf_gym.benchmark.tables import printable
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim
@@ -32,11 +34,6 @@ class Report(NamedTuple):
     failures: list[str]
 
 
-class Sweep(NamedTuple):
-    key: str  # one setting, or several joined by "+"
-    values: list[Hashable]
-
-
 def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -> list[str]:
     if resume and (folder / PLAN_FILE).is_file():  # a later version may have more baselines
         stored = read_record(folder / PLAN_FILE, PLAN_FORMAT).get("policies")
@@ -53,20 +50,12 @@ def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -
     return names
 
 
-def _swept(
-    task: str, scenario: Path | None, given: Record, sweep: Sweep
-) -> Iterator[tuple[Hashable, Settings]]:
-    keys = [key.strip() for key in sweep.key.split("+")]
-    if both := set(keys) & set(given):
+def _swept(task: str, scenario: Path | None, given: Record, sweep: Sweep) -> dict[Hashable, Settings]:
+    if both := set(sweep.settings) & set(given):
         raise UserError(f"{both.pop()} is in both --set and --sweep. Leave one out.")
     if "" in sweep.values or len(set(sweep.values)) < len(sweep.values):
         raise UserError(f"--sweep {sweep.key} has an empty or a repeated value. Give each once.")
-    for value in sweep.values:
-        settings = make_settings(task, scenario, **given, **dict.fromkeys(keys, value))
-        for own in filter(None, (settings.scenario.layout, settings.scenario.own_drops)):
-            if fixed := set(keys) & set(own.counts):
-                raise UserError(f"{own.name} fixes {fixed.pop()}, so it cannot be swept.")
-        yield value, settings
+    return swept_settings(sweep, partial(make_settings, task, scenario, **given))
 
 
 def benchmark(
@@ -87,14 +76,8 @@ def benchmark(
 ) -> Report:
     seeds = challenge_seeds or evaluation_seeds(seed, episodes)
     cases: dict[Hashable, Settings] = (
-        dict(_swept(task, scenario, given, sweep))
-        if sweep
-        else {None: make_settings(task, scenario, **given)}
+        _swept(task, scenario, given, sweep) if sweep else {None: make_settings(task, scenario, **given)}
     )
-    if len({case.spaces.scenario.has_traffic for case in cases.values()}) > 1:
-        raise UserError(
-            "Results with and without traffic have other columns. Benchmark objective=deadline apart."
-        )
     names = policies or _default_policies(cases.values(), folder, resume)
     if "" in names or len(set(names)) < len(names):
         raise UserError("--policies has an empty or a repeated name. Give each once, with commas between.")
@@ -116,16 +99,15 @@ def benchmark(
         "policies": names,
         "episodes": episodes,
         "seed": None if challenge_seeds else seed,
-        "sweep": sweep._asdict() if sweep else None,
+        "sweep": sweep.record() if sweep else None,
         "scenario": next(iter(cases.values())).record(),
         "digests": digests,
     }
     stored = claim(folder, plan, resume, settings=next(iter(cases.values())))
     check_on_workers(next(iter(cases.values())), workers)
     rows, failures = score_methods(methods, baseline, sweep.key if sweep else None, seeds, folder, workers)
-    outcomes = {(row.policy, row.summary["reward"]) for row in rows}
-    if sweep and len(outcomes) == len(names) < len(rows):
-        warnings.warn(f"{sweep.key} has no effect in this task and scenario.", stacklevel=1)
+    if sweep:
+        warn_if_no_effect(sweep, rows)
     about = {key: stored[key] for key in (*plan, "versions") if key not in ("command", "policies")}
     comparison = report(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
     comparison.write(folder)

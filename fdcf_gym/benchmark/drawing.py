@@ -22,7 +22,7 @@ class Style(TypedDict):
     markersize: int
 
 
-class _ShownFigure(Figure):
+class ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook then shows it, whether or not pyplot has been loaded."""
         return _image(self, "png")
@@ -36,7 +36,7 @@ def _image(figure: Figure, kind: str) -> bytes:
 
 
 def new_figure(columns: int, width_in: float, height_in: float, rows: int = 1) -> tuple[Figure, list[Axes]]:
-    figure = _ShownFigure(figsize=(width_in, height_in), layout="constrained")
+    figure = ShownFigure(figsize=(width_in, height_in), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in panels:
         axes.grid(alpha=0.3)

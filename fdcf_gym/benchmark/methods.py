@@ -31,6 +31,9 @@ class Player(NamedTuple):
     follows: bool = True  # the objective that it is scored by
     batch: int = 1  # the drops that it plays at once
     uses_approximate_model: bool = False  # in the policy or in its observation
+    varied: tuple[
+        tuple[str, object], ...
+    ] = ()  # the settings that are not the comparison's, with their values
 
 
 class Row(NamedTuple):
@@ -45,6 +48,7 @@ class Row(NamedTuple):
     own_rules: list[Record]  # the setting, name and checksum of each that is not the comparison's
     follows: bool = True
     assumes_zf: bool = False  # the beams are a user's, and the approximate model takes them for ZF
+    varied: tuple[tuple[str, object], ...] = ()
 
 
 def follows(source: PolicySource, settings: Settings) -> bool:
@@ -119,6 +123,7 @@ def score_methods(
         method += f", {len(own)} seeds" if len(own) > 1 else ""
         rules = dict.fromkeys((name, rule.name, rule.digest) for each in players for name, rule in each.rules)
         own_rules = [dict(zip(("setting", "name", "digest"), rule, strict=True)) for rule in rules]
+        method += "".join(f", {name}={varied}" for name, varied in players[0].varied)
         method += ", own rules" if rules else ""
         all_follow = all(player.follows for player in players)
         # Stored results of "min" and "fair" keep their methods' names, so there the note alone tells.
@@ -142,6 +147,7 @@ def score_methods(
                 own_rules,
                 all_follow,
                 assumes_zf,
+                players[0].varied,
             )
         )
     return rows, failures

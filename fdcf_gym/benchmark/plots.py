@@ -4,11 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fdcf_gym.benchmark.columns import GIVEN_DROPS_NOTE, failure_key, what_was_played
-from fdcf_gym.benchmark.drawing import band, label, new_figure, paired_points, style
+from fdcf_gym.benchmark.drawing import label, new_figure, paired_points, style
+from fdcf_gym.benchmark.figures import AXES, draw_result_on
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.support.types import Record
-
-_FAILURES = {"outage": "Outage (% of UEs)", "lost": "Packets lost (%)"}
 
 
 def _percent(summary: Record) -> float:
@@ -40,7 +39,7 @@ def draw_comparison(about: Record, rows: list[Row]) -> Figure:
     outages.bar_label(bars, fmt="%.1f", padding=2)
     outages.margins(x=0.12)
     outages.set(
-        xlabel=_FAILURES[failure_key(rows[0].summary)],
+        xlabel=AXES[failure_key(rows[0].summary)][0],
         yticks=range(len(rows)),
         yticklabels=[],
         ylim=rewards.get_ylim(),
@@ -49,31 +48,19 @@ def draw_comparison(about: Record, rows: list[Row]) -> Figure:
     shares = np.linspace(0, 1, 401)
     for row, name, colour in zip(rows, names, colours, strict=True):
         spread.plot(np.quantile(row.scores["se"], shares), shares, color=colour, label=name)
-    floor = rows[0].scenario.min_rate * rows[0].scenario.prelog
-    if "lost" not in rows[0].summary:
-        spread.axvline(floor, color="grey", linestyle=":", label="rate floor")
+    floors = {row.scenario.min_rate * row.scenario.prelog for row in rows}
+    if "lost" not in rows[0].summary and len(floors) == 1:
+        spread.axvline(floors.pop(), color="grey", linestyle=":", label="rate floor")
     spread.set(xlabel="SE of a UE in a block (bit/s/Hz)", ylabel="Share of UEs at or under it", ylim=(0, 1))
     spread.legend(loc="lower right", fontsize=8)
     return figure
 
 
 def draw_sweep(about: Record, rows: list[Row]) -> Figure:
-    figure, (rewards, sums, outages) = new_figure(3, 13, 4.2)
+    figure, panels = new_figure(3, 13, 4.2)
     figure.suptitle(_title(about))
-    values = about["sweep"]["values"]
-    numeric = all(isinstance(value, int | float) for value in values)
-    place = {value: value if numeric else index for index, value in enumerate(values)}
-    for index, policy in enumerate(dict.fromkeys(row.policy for row in rows)):
-        own = sorted((row for row in rows if row.policy == policy), key=lambda row: place[row.value])
-        x, got = [place[row.value] for row in own], [row.summary for row in own]
-        ranges = [(each["reward"], *(each["reward_interval"] or (None, None))) for each in got]
-        band(rewards, x, ranges, label(policy), **style(index))
-        sums.plot(x, [each["sum_se"] for each in got], **style(index))
-        outages.plot(x, [_percent(each) for each in got], **style(index))
-    titles = ("Reward, with 95 % interval", "Sum SE (bit/s/Hz)", _FAILURES[failure_key(rows[0].summary)])
-    for axes, title in zip((rewards, sums, outages), titles, strict=True):
-        axes.set(xlabel=about["sweep"]["key"], ylabel=title)
-        if not numeric or len(values) <= 10:
-            axes.set_xticks(list(place.values()), [label(value) for value in values])
-    rewards.legend(fontsize=8)
+    for axes, key in zip(panels, ("reward", "sum_se", failure_key(rows[0].summary)), strict=True):
+        draw_result_on(axes, about, rows, key)
+        axes.set_ylabel(f"{axes.get_ylabel()}, with 95 % interval")
+    panels[0].legend(fontsize=8)
     return figure

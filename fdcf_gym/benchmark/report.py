@@ -1,5 +1,6 @@
 """A benchmark's table and files."""
 
+import io
 import itertools
 import os
 from collections.abc import Iterator, Sequence
@@ -22,12 +23,13 @@ from fdcf_gym.jobs.shards import Failure
 from fdcf_gym.scenario.saved import keep_arrays
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import csv_bytes, json_bytes, write_atomically
-from fdcf_gym.support.types import Record
+from fdcf_gym.support.types import Array, Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RESULTS_FORMAT = 1
+UE_SE_FORMAT = 1
 
 
 def _cells(
@@ -140,6 +142,13 @@ def _write_csvs(about: Record, rows: list[Row], folder: Path) -> None:
     write_atomically(folder / "blocks.csv", csv_bytes(header, blocks))
 
 
+def _write_ue_se(ue_se: dict[str, Array], folder: Path) -> None:
+    """The arrays are numbered, since a label may hold characters that a name in a zip file cannot."""
+    arrays: Record = {f"se_{index}": se for index, se in enumerate(ue_se.values())}
+    np.savez(content := io.BytesIO(), format=UE_SE_FORMAT, labels=list(ue_se), **arrays)
+    write_atomically(folder / "ue_se.npz", content.getvalue())
+
+
 class Comparison:
     """The result of `compare`. It prints as a table, in a notebook too.
 
@@ -162,9 +171,19 @@ class Comparison:
             swept = {"policy": row.policy, "sweep_value": row.value} if about["sweep"] else {}
             self.policies[row.title] = swept | _results(row)
             self.policies[row.title] |= {"own_rules": row.own_rules} if row.own_rules else {}
+            self.policies[row.title] |= {"varied": dict(row.varied)} if row.varied else {}
         failed = {title: vars(failure) for title, failure in failures.items()}
         self.record = {"format": RESULTS_FORMAT, **about, "policies": self.policies, "failures": failed}
         self._caption = f"{what_was_played(about)}. Means per block, with SE in bit/s/Hz."
+
+    @property
+    def ue_se(self) -> dict[str, Array]:
+        """For each key of `policies`, every UE's SE in bit/s/Hz, as a read-only array (drops, blocks, K+L).
+
+        The DL UEs come first. Several seeds are joined along the drops.
+        """
+        # A read-only view takes no memory, and keeps later plots and files true.
+        return {row.title: np.broadcast_to(row.scores["se"], row.scores["se"].shape) for row in self._rows}
 
     def __repr__(self) -> str:
         return "\n".join(
@@ -207,18 +226,34 @@ class Comparison:
             )
         return latex_table(*_cells(self._about, self._rows, keys))
 
-    def plot(self) -> "Figure":
-        """Plot the differences in reward, the outage or the lost packets, and the spread of the UEs' SE.
+    def plot(self, kind: str | None = None) -> "Figure":
+        """Plot an overview of the results, or one figure for a paper's column.
+
+        Args:
+            kind: by default, an overview in three panels. These are 3.5 inches wide, and readable in grey:
+
+                - "cdf", the distribution of a UE's mean SE in a drop;
+                - "reward", "difference", "sum_se", "dl_se", "ul_se", "min_ue_se", "se_95_likely", "outage"
+                  or, with traffic, "lost": that result with its 95 % interval, against the swept setting if
+                  there is one.
 
         Returns:
-            A matplotlib figure, which needs no display. A notebook shows it.
+            A matplotlib figure, which needs no display. A notebook shows it. Its `savefig` writes vector
+            graphics for a name that ends in `.pdf` or `.svg`.
+
+        Raises:
+            ValueError: for an unknown kind, with the choices.
 
         Example:
-            >>> result.plot().savefig("comparison.pdf")
+            >>> result.plot("cdf").savefig("cdf.pdf")
         """
+        from fdcf_gym.benchmark.figures import AXES, draw_cdf, draw_result
         from fdcf_gym.benchmark.plots import draw_comparison, draw_sweep
 
-        return (draw_sweep if self._about["sweep"] else draw_comparison)(self._about, self._rows)
+        if kind is None:
+            return (draw_sweep if self._about["sweep"] else draw_comparison)(self._about, self._rows)
+        check_choice("kind", kind, ["cdf", *(key for key in AXES if key in self._rows[0].summary)])
+        return draw_cdf(self._rows) if kind == "cdf" else draw_result(self._about, self._rows, kind)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the results as JSON, CSV, LaTeX and a plot, as `fdcf benchmark` does.
@@ -245,5 +280,7 @@ class Comparison:
         write_atomically(folder / "results.json", json_bytes(self.record))
         if self._rows:
             _write_csvs(self._about, self._rows, folder)
+            if "se_95_likely" in self._rows[0].summary:  # a result from an older pickle saves as it did
+                _write_ue_se(self.ue_se, folder)
             write_atomically(folder / "table.tex", self.to_latex().encode())
             save_figure(self.plot(), folder / "plot.png")

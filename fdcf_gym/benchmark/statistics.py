@@ -1,6 +1,7 @@
 """Means and intervals. The drop is the unit that is resampled, since its blocks share their gains."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from gymnasium.utils import seeding
@@ -16,6 +17,7 @@ from fdcf_gym.support.types import Array, Arrays, Record
 # Counts of the drops that lose packets, or in which two policies lose different numbers of them.
 FEWEST_LOSSY_DROPS = 5  # under this, the size of a typical loss is unknown, and there is no interval
 _ENOUGH_LOSSY_DROPS = 50  # from here on, the interval that serves the reward covers about 95 %
+_PERCENTILE_RESAMPLES = 1000
 
 
 def _bootstrap(statistic: Callable[..., ArrayLike], *per_drop: Array) -> list[float] | None:
@@ -190,7 +192,22 @@ def scaled_score(own: Array, plain: Array, best: Array) -> Record:
 
 def summarise_method(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     """As `summarise`, where each side may be several training seeds on the same drops."""
-    return _summarise(scenario, seeds, baseline) | {"seeds": len(seeds)}
+    likely = float(np.percentile([each["se"].mean(1) for each in seeds], 5))
+    return _summarise(scenario, seeds, baseline) | {"seeds": len(seeds), "se_95_likely": likely}
+
+
+def interval_of_result(key: str, scenario: Scenario, scores: Arrays, summary: Record) -> list[float] | None:
+    """The 95 % interval of one of a method's results, whose seeds `scores` holds one after another."""
+    if f"{key}_interval" in summary:
+        return cast(list[float] | None, summary[f"{key}_interval"])
+    if key != "se_95_likely":
+        per_drop = per_block(scenario, scores)[key].mean(1).reshape(summary["seeds"], -1)
+        return _interval_of_difference(per_drop, 0 * per_drop[:1])
+    se, rng = scores["se"].mean(1), np.random.default_rng(0)
+    if summary["seeds"] > 1 or len(se) < 2:  # a bootstrap of a few seeds would be far too narrow
+        return None
+    resampled = [np.percentile(rng.choice(se, len(se)), 5) for _ in range(_PERCENTILE_RESAMPLES)]
+    return [float(end) for end in np.percentile(resampled, [2.5, 97.5])]
 
 
 def distinct_drops(scenario: Scenario, seeds: range) -> int | None:

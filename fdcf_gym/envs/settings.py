@@ -62,6 +62,20 @@ class Settings:
             task, self.scenario, **{**kept, "episode_blocks": self.episode_blocks, **changes}
         )
 
+    def swept(self, /, **changes: object) -> "Settings":
+        """With other settings. An episode length or a rule that is the default follows the new settings."""
+        if not changes:
+            return self
+        kept: Record = {"view": self.task.view}
+        if self.episode_blocks != _default_blocks(self.spaces.scenario):
+            kept["episode_blocks"] = self.episode_blocks
+        for decision in self.task.ruled:
+            rule = self.rules.get(decision.rule)
+            if rule and rule.name != _default_rule(decision, self.task, self.spaces.scenario):
+                # By its name, a built-in rule is refused where it does not suit the new settings.
+                kept[decision.rule] = rule.name if rule.name in BUILT_IN_NAMES else rule
+        return make_settings(self.task.name, self.scenario, **kept | changes)
+
     def keywords(self) -> dict[str, Any]:
         """What `gym.make` takes to build this environment."""
         return {"task": self.task.name, "scenario": self.scenario, **self._own()}

@@ -1,0 +1,74 @@
+"""The settings that each entry of a comparison plays under: what is swept, and what may differ."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from fdcf_gym.benchmark.sweeps import Sweep, check_same_columns
+from fdcf_gym.envs.settings import SETTING_NAMES, Settings
+from fdcf_gym.scenario.functions import checked_against
+from fdcf_gym.scenario.scenario_file import check_setting_name
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Record
+
+
+def checked_vary(vary: Iterable[str], sweep: Sweep | None) -> tuple[str, ...]:
+    if isinstance(vary, str) or not isinstance(vary, Iterable):
+        raise UserError(f"vary takes a list of settings' names, such as ['beamforming'], not {vary!r}.")
+    names = tuple(map(str, vary))
+    for name in names:
+        check_setting_name(name, SETTING_NAMES)
+        if sweep and name in sweep.settings:
+            raise UserError(f"{name} is in both sweep and vary. Leave one out.")
+        if name in ("layout", "gains", "channels"):
+            raise UserError(
+                f"{name} cannot be varied, since all rows of a table play the same drops. "
+                f"Use sweep={{{name!r}: [...]}}."
+            )
+    return names
+
+
+def _network(settings: Settings) -> Record:
+    values = {"task": settings.task.name} | settings.record() | settings.digests()
+    if "beamforming" in settings.scenario.functions:
+        values["beamforming"] = "a function"  # whatever its name, it is tried on real blocks
+    return {name: value for name, value in values.items() if name != "view" and name not in settings.rules}
+
+
+class Case(NamedTuple):
+    """A comparison at one value of its sweep, or the whole of one that has no sweep."""
+
+    shared: Settings  # the comparison's, with the changes
+    changes: Record  # the swept settings
+    vary: tuple[str, ...]  # the settings in which an entry's environment may differ
+
+    def _other_functions(self, settings: Settings) -> set[str]:
+        """The settings where both have a function, and not the same object."""
+        ours, theirs = settings.scenario.functions, self.shared.scenario.functions
+        return {name for name in ours.keys() & theirs.keys() if ours[name].function != theirs[name].function}
+
+    def played(self, settings: Settings) -> Settings:
+        """An entry's settings, swept. Unless varied, its functions must give what the comparison's give."""
+        settings = settings.swept(**self.changes)
+        checked = {
+            name: checked_against(
+                name, settings.scenario.functions[name], self.shared.scenario.functions[name]
+            )
+            for name in self._other_functions(settings) - set(self.vary)
+        }
+        return settings.changed(**checked) if checked else settings
+
+    def varied(self, label: str, settings: Settings) -> Record:
+        """The values in which an entry's swept settings differ. Raises for one that `vary` does not name."""
+        ours, theirs = _network(settings), _network(self.shared)
+        changed = [name for name in ours if ours[name] != theirs.get(name)]
+        if "task" not in changed and self.vary:
+            check_same_columns([settings, self.shared])
+        if refused := [name for name in changed if name not in self.vary]:
+            hint = "" if "task" in refused else f" If it is meant to, add vary={[*self.vary, *refused]}."
+            raise UserError(
+                f"The environment of {label!r} differs in {', '.join(refused)}, so its reward could not be "
+                "compared with the others'. It may differ only in view, wrappers and rules: put its wrappers "
+                f"around an environment with the comparison's settings.{hint}"
+            )
+        differing = {*changed, *self._other_functions(settings)}
+        return {name: settings.record()[name] for name in self.vary if name in differing}

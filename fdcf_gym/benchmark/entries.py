@@ -1,0 +1,197 @@
+"""From an entry of `compare` to its players: a name, an object, a pair with its environment, or seeds."""
+
+import os
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
+
+from fdcf_gym.benchmark.cases import Case
+from fdcf_gym.benchmark.methods import Player, follows, named_players
+from fdcf_gym.benchmark.scoring import score_built
+from fdcf_gym.envs.base import BaseEnv
+from fdcf_gym.envs.settings import Settings
+from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.policies.access import from_each, layers, library_name, single_space
+from fdcf_gym.policies.base import Policy
+from fdcf_gym.policies.lookup import find_policy, find_seeds, model_source
+from fdcf_gym.policies.per_ue import PER_UE_METHOD, ByRows
+from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.policies.views import build_for
+from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.form import GAINS_ONLY
+from fdcf_gym.wrappers.copy import EnvCopy
+from fdcf_gym.wrappers.driver import AsRows, Masked, has_masks
+from fdcf_gym.wrappers.effects import Wrapping, plain_layer
+from fdcf_gym.wrappers.policy import Unwrapping
+from fdcf_gym.wrappers.sb3_metadata import (
+    Sb3Metadata,
+    TrainedWrappedError,
+    check_as_trained,
+    check_rows_as_trained,
+    through_wrappers,
+)
+
+
+def settings_of(env: Env) -> Settings:
+    each: list[Settings] = from_each(env, "settings")
+    if not each:
+        raise UserError(
+            f"{type(env).__name__} is not an fdcf-gym environment, nor a wrapper or a vector of one."
+        )
+    first = each[0].record(), each[0].digests()
+    if any((other.record(), other.digests()) != first for other in each[1:]):
+        raise UserError("These environments differ in their settings. Compare on one of them at a time.")
+    return each[0]
+
+
+def is_parallel(env: Env) -> bool:
+    return hasattr(env, "possible_agents")
+
+
+class _Copy:
+    """A policy on a copy of its environment. In one process, the same copy plays every drop, in order."""
+
+    def __init__(self, policy: Predictor, env: Env, case: Case) -> None:
+        self._env = EnvCopy(env, case.played)
+        self._rebind, self._built = self._env.rebinder(policy), list[tuple[Env, Predictor]]()
+
+    def __call__(self, seed: int) -> tuple[Env, Predictor]:
+        if not self._built:
+            env, *_ = built = self._env.build()
+            policy = self._rebind(built)
+            if is_parallel(env):
+                self._built.append((AsRows(env), ByRows(policy)))
+            else:
+                self._built.append((env, Masked(policy, env) if has_masks(env) else policy))
+        return self._built[0]
+
+
+def _keeps_spaces(env: Env, case: Case) -> bool:
+    """Whether observations and actions have the same entries at this value of the sweep as in `env`."""
+
+    def entries(settings: Settings) -> tuple[object, ...]:
+        spaces = settings.spaces
+        num_dl = None if spaces.form.fits_any_size else spaces.scenario.num_dl  # sizes can agree by chance
+        return spaces.observed.size, list(spaces.observed.places), spaces.action_space(), num_dl
+
+    settings = from_each(env, "settings")[0]
+    return not case.changes or entries(settings) == entries(settings.swept(**case.changes))
+
+
+def _check_fit(label: str, env: Env, case: Case) -> None:
+    if not _keeps_spaces(env, case):
+        changes = ", ".join(f"{name}={value}" for name, value in case.changes.items())
+        raise UserError(
+            f"{label!r} cannot play at {changes}, where the observations or actions are not those of its "
+            "environment. Give it as 'module:factory', which is built for each value, or use "
+            "EquivariantPolicy with no wrapper that changes observations or actions."
+        )
+
+
+def _object_player(label: str, policy: Any, env: Env, case: Case, workers: Workers) -> Player:
+    method, network = PER_UE_METHOD if is_parallel(env) else "user's", getattr(policy, "policy", policy)
+    if hasattr(env, "agent_iter"):
+        raise UserError(
+            f"{label!r} has an environment of turns. Give it pettingzoo.utils.aec_to_parallel(env)."
+        )
+    _check_fit(label, env, case)
+    settings = from_each(env, "settings")[0].swept(**case.changes)
+    if hasattr(network, "for_space"):  # the equivariant policy, which reads its scenario from its space
+        space = settings.spaces.observation_space() if case.changes else single_space(env, "observation")
+        policy = network.for_space(space)
+    elif hasattr(policy, "get_parameters") and hasattr(policy, "observation_space"):  # Stable-Baselines3's
+        if is_parallel(env):
+            check_rows_as_trained(env, repr(label), Sb3Metadata(vars(policy)))
+        else:
+            check_as_trained(Wrapping(env), repr(label), Sb3Metadata(vars(policy)))
+        policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
+    run = partial(score_built, _Copy(policy, env, case))
+    batch = getattr(env, "num_envs", 1)
+    about = (
+        settings.scenario,
+        method,
+        settings.task.form.knows if settings.scenario.has_blocks else GAINS_ONLY,
+    )
+    return Player(run, *about, batch=batch, uses_approximate_model=settings.task.form.shows_approximate_model)
+
+
+def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | None) -> Predictor:
+    agent: Any = source.build(env, seed)
+    agent.policy.load_state_dict(weights)
+    return cast(Predictor, agent)
+
+
+def _as_it_stands(made: Policy, source: PolicySource) -> PolicySource:
+    """A policy from `make_policy` is built anew, with any change that the user has made to its weights."""
+    weights = made.torch_weights()
+    return replace(source, build=partial(_build_with, source, weights)) if weights else source
+
+
+def _paired_players(label: str, pair: tuple[object, Env], case: Case, workers: Workers) -> list[Player]:
+    policy, env = pair
+    if hasattr(env, "predict") or isinstance(env, str | os.PathLike):
+        raise UserError(f"{label!r} is a tuple, which means (policy, its_env). Give seeds as a list: [a, b].")
+    own, shared = settings_of(env).swept(**case.changes), case.shared
+    varied = tuple(case.varied(label, own).items())
+    rules = {
+        name: rule
+        for name, rule in own.rules.items()
+        if (rule.name, rule.digest) != (shared.rules[name].name, shared.rules[name].digest)
+    }
+    return [
+        each._replace(rules=(*rules.items(), *each.rules), varied=varied)
+        for each in players_of(label, policy, env, case, workers)
+    ]
+
+
+def _as_built(policy: Any, env: Env, seed: int | None) -> Any:
+    return policy.for_space(env.bare_space()) if hasattr(policy, "for_space") else policy
+
+
+def players_of(label: str, entry: object, env: Env, case: Case, workers: Workers) -> list[Player]:
+    """One for each seed of the entry. `env` holds the entry's settings, before any sweep."""
+    if isinstance(entry, list) and entry:
+        players = [player for seed in entry for player in players_of(label, seed, env, case, workers)]
+        if any(player.varied != players[0].varied for player in players):
+            raise UserError(
+                f"The seeds of {label!r} differ in their settings, so they cannot make one row. "
+                "Give each setting a label of its own."
+            )
+        return players
+    if isinstance(entry, tuple) and len(entry) == 2:
+        return _paired_players(label, entry, case, workers)
+    settings = case.played(from_each(env, "settings")[0])
+    if isinstance(entry, Masked):  # its masks must come from the copy that it plays in
+        entry = entry.policy
+    if isinstance(entry, Unwrapping):
+        if entry.source.is_own_code:  # it may have learnt since it was made
+            return [_object_player(label, entry.bare_policy, plain_layer(env), case, workers)]
+        entry = entry.bare_policy if isinstance(entry.bare_policy, Policy) else entry.source
+    if isinstance(entry, Policy) and entry.source:
+        entry = _as_it_stands(entry, entry.source)
+    if isinstance(entry, str | os.PathLike | PolicySource):
+        subclassed = [each for each in layers(env) if isinstance(each, BaseEnv) and not library_name(each)]
+        try:
+            if not (subclassed and find_seeds(entry, settings.spaces)[0].is_users):
+                return named_players(entry, settings)
+            env = subclassed[0]  # a user's own policy may be made for it
+            if case.changes:
+                _check_fit(label, env, case)
+                env = EnvCopy(env, lambda unswept: unswept.swept(**case.changes)).build()[0]
+            entry = build_for(find_policy(entry, settings.spaces), env, 0)
+        except TrainedWrappedError as error:
+            entry = through_wrappers(Wrapping(env), repr(label), error)
+    if not callable(getattr(entry, "predict", None)):
+        raise UserError(
+            f"{label!r} must be a policy's name, an object with predict(), (policy, its_env), or a list of "
+            f"those as the seeds of one method; not {type(entry).__name__}."
+        )
+    own = partial(_as_built, getattr(entry, "policy", entry))
+    source = model_source(label, own, getattr(entry, "observation_space", None))
+    if "backlog" in settings.spaces.observed.places and not source.takes_queues and Wrapping(env).is_plain:
+        return named_players(source, settings)  # it was trained without traffic
+    is_equivariant = hasattr(getattr(entry, "policy", entry), "for_space")
+    if is_equivariant and not _keeps_spaces(env, case) and Wrapping(env).is_plain:
+        return named_players(source, settings)  # it fits any size, which its wrappers do not
+    return [_object_player(label, entry, env, case, workers)._replace(follows=follows(source, settings))]
