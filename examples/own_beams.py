@@ -46,6 +46,9 @@ def partial_mmse(scenario, known):
 if __name__ == "__main__":
     drops = int(sys.argv[1]) if len(sys.argv) > 1 else 50
     network = {"num_dl": 0, "num_ul": 20, "duplex": "simplex", "angular_spread_deg": 15, "episode_blocks": 2}
-    for name, beamforming in {"MR": "mr", "partial MMSE": partial_mmse, "MMSE": "mmse"}.items():
-        env = gym.make("FDCellFree-v0", beamforming=beamforming, **network)
-        print(fdcf_gym.compare(env, {name: "newton"}, episodes=drops))
+    beamformers = {"MR": "mr", "partial MMSE": partial_mmse, "MMSE": "mmse"}
+    envs = {
+        name: gym.make("FDCellFree-v0", beamforming=beams, **network) for name, beams in beamformers.items()
+    }
+    entries = {name: ("newton", env) for name, env in envs.items()}
+    print(fdcf_gym.compare(envs["MR"], entries, episodes=drops, vary=["beamforming"]))
