@@ -61,7 +61,7 @@ def _policy_names(text: str) -> list[str]:
 
 def _free_problem(args: argparse.Namespace) -> Record:
     """What `benchmark` is to play, from the flags."""
-    from fdcf_gym.benchmark.command import Sweep
+    from fdcf_gym.benchmark.sweeps import Sweep
 
     if len(args.sweep) > 1:
         raise UserError("Give --sweep once. To move two settings together, write num_dl+num_ul=5,10.")

@@ -7,7 +7,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from fdcf_gym.benchmark.compare import _by_label, _settings_of, run_comparison
+from fdcf_gym.benchmark.compare import by_label, run_comparison
+from fdcf_gym.benchmark.entries import settings_of
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.statistics import merit_per_drop, scaled_score
@@ -93,7 +94,7 @@ class Challenge:
         # The references play in the full view, so that the user's view cannot move the scale.
         references: dict[str, object] = {name: (name, own_env) for name in (self.plain, self.best)}
         entries = dict(references)
-        for label, entry in _by_label(policies).items():
+        for label, entry in by_label(policies).items():
             if label not in references:
                 entries[label] = entry
             elif not (isinstance(entry, str) and as_built_in(entry) == label):
@@ -133,7 +134,7 @@ class Challenge:
     def _check_unchanged(self, subject: str, env: Env) -> None:
         given, fixed = (
             {"task": each.task.name} | each.record() | each.digests() | {"view": None}
-            for each in (_settings_of(env), self.all_settings())
+            for each in (settings_of(env), self.all_settings())
         )
         if changed := [name for name in fixed | given if given.get(name) != fixed.get(name)]:
             raise UserError(

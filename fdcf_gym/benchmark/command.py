@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from fdcf_gym.benchmark.methods import named_players, score_methods
 from fdcf_gym.benchmark.report import Comparison
-from fdcf_gym.benchmark.sweeps import Sweep as Sweep
-from fdcf_gym.benchmark.sweeps import swept_settings, warn_if_no_effect
+from fdcf_gym.benchmark.sweeps import Sweep, swept_settings, warn_if_no_effect
 from fdcf_gym.benchmark.tables import printable
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim

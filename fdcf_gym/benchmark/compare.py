@@ -20,10 +20,8 @@ from fdcf_gym.support.errors import UserError, check_choice, checked_count
 from fdcf_gym.support.machine import versions
 from fdcf_gym.wrappers.effects import Wrapping, warn_of_time_limits
 
-_settings_of = settings_of  # as `challenges` imports it
 
-
-def _by_label(policies: object) -> dict[str, object]:
+def by_label(policies: object) -> dict[str, object]:
     if isinstance(policies, Mapping):
         labelled = [(str(label), entry) for label, entry in policies.items()]
     elif isinstance(policies, list | tuple) and all(isinstance(name, str | os.PathLike) for name in policies):
@@ -167,5 +165,5 @@ def compare(
     processes = Workers(checked_count("workers", workers, 1, 1024))
     swept = None if sweep is None else parse_sweep(sweep)
     return run_comparison(
-        env, _by_label(policies), seeds, baseline, processes, seed=seed, sweep=swept, vary=vary
+        env, by_label(policies), seeds, baseline, processes, seed=seed, sweep=swept, vary=vary
     )
