@@ -15,6 +15,7 @@ if (_root / "pyproject.toml").is_file() and (_root / "baselines" / "powers" / "z
     __path__.append(str(_root))
 
 from fdcf_gym.model.block import beams, power_problem  # noqa: E402
+from fdcf_gym.model.link_problem import LinkPowerProblem  # noqa: E402
 from fdcf_gym.model.pilots import heap_pilots  # noqa: E402
 from fdcf_gym.model.rates import PowerProblem  # noqa: E402
 from fdcf_gym.old_names import register_old_names as _register_old_names  # noqa: E402
@@ -27,6 +28,7 @@ from fdcf_gym.wrappers.policy import make_policy  # noqa: E402
 
 __version__ = _VERSION
 __all__ = [
+    "LinkPowerProblem",
     "PowerProblem",
     "Scenario",
     "beams",

@@ -19,6 +19,7 @@ STORED = FIXTURES / "format-1"
 
 def test_public_names():
     assert fdcf_gym.__all__ == [
+        "LinkPowerProblem",
         "PowerProblem",
         "Scenario",
         "beams",

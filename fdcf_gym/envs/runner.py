@@ -55,7 +55,12 @@ class Runner:
         before = make_rules(task.before + self.form.needs, settings, state)
         after = make_rules(task.after, settings, state)
         self.simulator = Simulator(
-            state, self.spaces.objective, settings.scenario.own_objective, before, after
+            state,
+            self.spaces.objective,
+            settings.scenario.own_objective,
+            before,
+            after,
+            task.power_decision.transmit,
         )
         self.rules = before + after
         self.own: Any = None  # the form's state, from the first reset on

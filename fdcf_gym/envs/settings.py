@@ -11,6 +11,7 @@ from fdcf_gym.policies.catalogue import BUILT_IN_NAMES
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
+from fdcf_gym.scenario.beamformer import is_local_name
 from fdcf_gym.scenario.saved import read_saved_settings
 from fdcf_gym.scenario.scenario import NEEDS_BLOCKS
 from fdcf_gym.scenario.scenario_file import check_setting_name, find_scenario_file, read_scenario_file
@@ -168,7 +169,9 @@ def given_settings(task: str, scenario: object, given: Record) -> Record:
         held = {name: value for name, value in held.items() if name not in ("objective", "episode_blocks")}
     elif before == "deadline" and task not in TRAFFIC_TASKS:
         del held["objective"]
-    return {"objective": TASKS[task].default_objective} | held | given
+    if TASKS[task].physics and not is_local_name(held.get("beamforming")):
+        held = held | TASKS[task].physics
+    return {"objective": TASKS[task].default_objective} | TASKS[task].physics | held | given
 
 
 def _check_objective(task: str, scenario: Scenario) -> None:

@@ -22,7 +22,8 @@ class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
     The manual has a page for each task, with its observation.
 
     Args:
-        task: "power", "association", "joint", "pilot", "pilot-sequential", "mode", "link" or "schedule".
+        task: "power", "association", "joint", "pilot", "pilot-sequential", "mode", "link", "link-power" or
+            "schedule".
         scenario: a `Scenario`, a TOML file, the folder of a run or a benchmark, or the name of one of the
             field's scenarios, such as "textbook-uplink". Keywords win over it.
         render_mode: "rgb_array" or "human".
@@ -130,7 +131,7 @@ class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
         """The power problem on which the next action will be scored.
 
         Returns:
-            A `PowerProblem`, whose arrays are copies.
+            A `PowerProblem`, or in the task "link-power" a `LinkPowerProblem`. Its arrays are copies.
 
         Raises:
             ValueError: where the agent may not know it, as in the large-scale view under the instantaneous

@@ -16,8 +16,10 @@ from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.estimate_law import EstimateLaw, source_normals
 from fdcf_gym.model.local_beams import LinkMoments, Sample
 from fdcf_gym.model.modes import listens, sends
+from fdcf_gym.model.problem import Values
 from fdcf_gym.model.rates import PowerProblem, problem_of_gains
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.tensors import library_of, like
 from fdcf_gym.support.types import Array, Arrays
 
 
@@ -53,18 +55,24 @@ def shared_budgets(claims: Array) -> Array:
     return np.asarray(claims / np.where(total > 0, total, 1))
 
 
-def decoding_weights(moments: LinkMoments, power_w: Array, floor_w: Array) -> Array:
-    """The weights (L, M) with which the processor best adds up the APs' outputs for each UL UE (LSFD).
+def decoding_weights(mean: Values, mates_power: Values, precision: Values) -> Values:
+    """The weights (..., L, M), of unit norm, with which the APs' outputs are best added up for each UL UE.
 
-    `power_w` (L,) are the UEs' powers. `floor_w` (M,) is each AP's noise and downlink, and infinite where it
-    does not listen. The matrix to invert is a diagonal plus one outer product for each UE on the same pilot,
-    so Woodbury's identity leaves only a small system.
+    This is large-scale fading decoding (LSFD). The matrix to invert is a diagonal, plus an outer product for
+    each other UE on the same pilot, so Woodbury's identity leaves only a small system.
+
+    Args:
+        mean: (..., L, S, M), as in `LinkMoments`.
+        mates_power: (..., L, S) the power of each of those mates.
+        precision: (..., L, M) the inverse of that diagonal, and 0 at an AP that does not listen.
     """
-    inverse = 1 / (np.tensordot(power_w, moments.variance, 1) + floor_w)
-    wanted, rivals = moments.mean[:, 0], moments.mean[:, 1:] * np.sqrt(power_w[moments.mates[:, 1:], None])
-    scaled = rivals.conj() * inverse[:, None]
-    shares = np.linalg.solve(scaled @ rivals.mT + np.eye(rivals.shape[1]), scaled @ wanted[..., None])
-    return np.asarray((inverse * (wanted - (shares.mT @ rivals)[:, 0])).conj())
+    library, wanted, rivals = library_of(mean), mean[..., 0, :], mean[..., 1:, :]
+    scaled = rivals.conj() * (precision[..., None, :] * mates_power[..., 1:, None])
+    identity = like(precision, np.eye(rivals.shape[-2]))
+    shares = library.linalg.solve(scaled @ rivals.mT + identity, scaled @ wanted[..., None])
+    weights = (precision * (wanted - (shares.mT @ rivals)[..., 0, :])).conj()
+    norm = library.sqrt((weights.real**2 + weights.imag**2).sum(-1))[..., None]
+    return weights * (1 / library.where(norm > 0, norm, 1.0))
 
 
 def _combined(moments: LinkMoments, weights: Array) -> tuple[Array, Array]:
@@ -88,7 +96,8 @@ def problem_of_moments(
         power = shared_budgets(np.sqrt(drop.beta[dl]) * links)
         floor_w = scenario.noise_w + between @ power.sum(0) * scenario.ap_budget_w
         budgets_w = np.full(scenario.num_ul, scenario.ul_budget_w)
-        weights = decoding_weights(up, budgets_w, np.where(listens(modes), floor_w, np.inf))
+        precision = listens(modes) / (np.tensordot(budgets_w, up.variance, 1) + floor_w)
+        weights = decoding_weights(up.mean + 0j, budgets_w[up.mates], precision)
     else:
         power, weights = down.estimate_power * links, np.sqrt(up.estimate_power) * listens(modes)
     amplitudes, weights = unit_rows(np.sqrt(power)), unit_rows(weights)

@@ -1,12 +1,13 @@
 """Stable-Baselines3's `predict`, for every built-in policy."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdcf_gym.policies.access import bare, is_current, knowledge_of, spaces_of, threads_of
+from fdcf_gym.policies.access import bare, from_each, is_current, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.scenario.scenario import NEEDS_BLOCKS
@@ -70,19 +71,33 @@ class Policy(OwnsArrays, ABC):
         self.observations = observations
         return self._act(observations).reshape(len(observations), *self.spaces.entries.shape)
 
+    def _problems_now(self) -> list[Any]:
+        """The `problem()` of each bare environment, with a batch axis, for the observations under way."""
+        problems = [
+            each if each.batch_shape else each.with_arrays(lambda array: array[None])
+            for each in from_each(self._env, "problem")
+        ]
+        self._check_current(sum(each.batch_shape[0] for each in problems), "problem()")
+        return [replace(each, scenario=self.scenario) for each in problems]
+
     def _knowledge(self) -> list[Arrays]:
         """One `knowledge()` for each observation that `predict` was given."""
-        each, batch = knowledge_of(self._env), len(self.observations)
-        if len(each) != batch:
-            cause = f"it takes that environment's {len(each)} observation(s), not {batch}"
+        each = knowledge_of(self._env)
+        self._check_current(len(each), "knowledge()")
+        return each
+
+    def _check_current(self, count: int, what: str) -> None:
+        """Refuse observations other than the present ones of the `count` environments that were read."""
+        if count != (batch := len(self.observations)):
+            cause = f"it takes that environment's {count} observation(s), not {batch}"
         elif not (is_stand_in(self._env) or is_current(self._env, self.observations)):
             cause = (
                 "it takes that environment's current observation, and this one is another's, or an old one"
             )
         else:
-            return each
+            return
         raise UserError(
-            f"This policy reads its environment's knowledge(), so {cause}. "
+            f"This policy reads its environment's {what}, so {cause}. "
             f"Make it with the environment that it will act in. {USE_COMPARE}"
         )
 

@@ -29,6 +29,9 @@ BASELINES = {
         "sampled": "powers.sampled:Sampled",
         "search": "powers.search:PowerSearch",
     },
+    "link-powers": {
+        "random": "uniform:Uniform",
+    },
     "pilots": {
         "random": "uniform:Uniform",
         "heap": "pilots.heap:Heap",

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.model.problem import Problem
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.catalogue import baselines_for, task_baseline
@@ -14,7 +15,7 @@ from fdcf_gym.support.types import Array
 from fdcf_gym.tasks.spaces import Described, TaskSpaces
 from fdcf_gym.tasks.table import TASKS
 
-_TASKS: dict[type[Problem], str] = {PowerProblem: "power"}  # whose baselines solve each kind of problem
+_TASKS: dict[type[Problem], str] = {PowerProblem: "power", LinkPowerProblem: "link-power"}  # by kind
 
 
 class _NoEnvironment(Described):

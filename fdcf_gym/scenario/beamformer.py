@@ -90,3 +90,8 @@ def find_beamformer(given: Any) -> Beamformer:
         return Beamformer(partial(_checked_call, named_function("beamforming", given)))
     built_in: Beamformer = resolve_name(BUILT_IN_BEAMFORMERS[given])
     return built_in
+
+
+def is_local_name(given: object) -> bool:
+    """Whether a value of `beamforming`, checked or not, names a local beamformer."""
+    return str(given).lower() in BUILT_IN_BEAMFORMERS and find_beamformer(str(given).lower()).is_local

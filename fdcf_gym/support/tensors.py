@@ -17,3 +17,15 @@ def like(model: Any, values: Any) -> Any:
     if (library := library_of(model)) is np:
         return np.asarray(values, float)
     return library.as_tensor(values, dtype=model.real.dtype, device=model.device)
+
+
+def held(values: Any) -> Any:
+    """The same values, through which no gradient flows."""
+    return values if library_of(values) is np else values.detach()
+
+
+def safe_root(values: Any) -> Any:
+    """The square root, whose gradient at 0 is taken as 0 and not as infinite."""
+    if (library := library_of(values)) is np:
+        return np.sqrt(values)
+    return library.sqrt(library.where(values > 0, values, 1.0)) * (values > 0)

@@ -19,6 +19,7 @@ class Decision(ABC):
     plain_policy: str
     idle_rule = ""  # one that leaves the network as it is, and so need not run
     direct_rules: tuple[str, ...] = ("random",)  # those for which `direct_choice` spares the observation
+    replaces: "Decision | None" = None  # the one whose place it takes, among those that a block passes
     random_stream: int  # of a drop's key, for the rule `random`; moving UEs take 3
 
     @property

@@ -8,10 +8,11 @@ import numpy as np
 from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.consumption import upkeep
 from fdcf_gym.model.modes import LISTENS, SENDS, listens, sends
-from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.model.problem import Problem
 from fdcf_gym.model.traffic import silenced
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
+from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.encoding import compress, expand, gain_scale
 from fdcf_gym.tasks.form import Ask, View
 from fdcf_gym.tasks.modes import ModeForm
@@ -55,7 +56,7 @@ class LargeScaleForm(ModeForm):
 
 
 class LargeScalePowers(LargeScaleForm, View):
-    decisions = (POWERS,)
+    decisions: tuple[Decision, ...] = (POWERS,)
 
     @classmethod
     def objection(cls, scenario: Scenario) -> str:
@@ -70,7 +71,7 @@ class LargeScalePowers(LargeScaleForm, View):
             {} if self.scenario.watt_price else self.objective_fields(state)
         )
 
-    def problem(self, state: State) -> PowerProblem | None:
+    def problem(self, state: State) -> Problem | None:
         """Under the hardening bound, it follows from the gains."""
         return None if self.scenario.has_blocks else network_problem(state.network)
 

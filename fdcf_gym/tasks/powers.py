@@ -43,6 +43,10 @@ class Powers(Decision):
     def entries(self, scenario: Scenario) -> Entries:
         return Entries((scenario.num_ues,))
 
+    def transmit(self, state: State) -> Arrays:
+        """What the chosen powers get, under the names of a step's info."""
+        return state.network.transmit(state.choices[self.name])
+
 
 class PlannedPowers(Powers):
     """The powers that would follow with all links on, by which links are judged."""

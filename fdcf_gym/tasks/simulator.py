@@ -1,6 +1,6 @@
 """Playing decisions and blocks. It knows nothing of observations, or of how an agent is asked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from fdcf_gym.engine.network import Network
@@ -30,10 +30,11 @@ class Simulator:
         own: OwnObjective | None,
         before: Sequence[Rule],
         after: Sequence[Rule],
+        transmit: Callable[[State], Arrays],
     ) -> None:
         self.state, self.objective, self._own = state, objective, own
         self.network: Network = state.network
-        self._before, self._after = before, after
+        self._before, self._after, self._transmit = before, after, transmit
         self._each_block = [rule for rule in before if rule.decision.each_block]
 
     def place(self, drops: Drops) -> None:
@@ -51,7 +52,7 @@ class Simulator:
         network = self.network
         for rule in self._after:
             rule.follow()
-        info = network.transmit(self.state.choices["powers"])
+        info = self._transmit(self.state)
         info["pilots"], info["modes"] = network.pilots.copy(), network.modes.copy()
         memory = self.objective.score(info, self.state.memory, network.block)
         if self._own:

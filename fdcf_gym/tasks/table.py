@@ -13,10 +13,11 @@ from fdcf_gym.tasks.compact_schedule import CompactSchedule
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.form import Form, View
 from fdcf_gym.tasks.large_scale import LargeScalePowers
+from fdcf_gym.tasks.link_powers import LinkPowerForm
 from fdcf_gym.tasks.links import LINKS, LinkForm
 from fdcf_gym.tasks.modes import MODES, ModeForm
 from fdcf_gym.tasks.pilots import PILOTS, PilotForm, PilotsInTurn
-from fdcf_gym.tasks.powers import POWERS, PowerForm
+from fdcf_gym.tasks.powers import POWERS, PowerForm, Powers
 from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
 
 FULL_VIEW, LARGE_SCALE = "full", "large-scale"
@@ -34,6 +35,7 @@ class Task:
     default_algo: str = "ppo"
     default_objective: str = "sum"
     view: str = FULL_VIEW
+    physics: Record = field(default_factory=dict)  # settings that replace a scenario's, if those do not fit
 
     @property
     def main_decision(self) -> Decision:
@@ -41,13 +43,21 @@ class Task:
         return self.form.decisions[0]
 
     @property
+    def power_decision(self) -> Powers:
+        return self.main_decision if isinstance(self.main_decision, Powers) else POWERS
+
+    @property
+    def _places(self) -> list[int]:
+        return [DECISIONS.index(decision.replaces or decision) for decision in self.form.decisions]
+
+    @property
     def before(self) -> tuple[Decision, ...]:
         """Those that rules take before the agent acts."""
-        return DECISIONS[: min(map(DECISIONS.index, self.form.decisions))]
+        return DECISIONS[: min(self._places)]
 
     @property
     def after(self) -> tuple[Decision, ...]:
-        return DECISIONS[max(map(DECISIONS.index, self.form.decisions)) + 1 :]
+        return DECISIONS[max(self._places) + 1 :]
 
     @property
     def ruled(self) -> tuple[Decision, ...]:
@@ -87,6 +97,13 @@ TASKS = {
             {"power_rule": "newton"},
             "gradient",
             "deadline",
+        ),
+        Task(
+            "link-power",
+            "FDCellFreeLinkPower-v0",
+            LinkPowerForm,
+            default_algo="gradient",
+            physics={"beamforming": "local-mr", "bound": "hardening"},
         ),
     )
 }

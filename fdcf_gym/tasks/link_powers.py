@@ -1,0 +1,90 @@
+"""How much power each link gets."""
+
+import numpy as np
+
+from fdcf_gym.engine.hardened import HardenedNetwork
+from fdcf_gym.engine.network import Network
+from fdcf_gym.model.block import transmitted
+from fdcf_gym.model.hardening import gains_between_aps
+from fdcf_gym.model.link_problem import LinkPowerProblem, stacked_moments
+from fdcf_gym.model.modes import listens, sends
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Arrays
+from fdcf_gym.tasks.encoding import Entries
+from fdcf_gym.tasks.large_scale import LargeScalePowers
+from fdcf_gym.tasks.powers import POWERS, Powers
+from fdcf_gym.tasks.state import State
+
+
+def link_problem(network: Network) -> LinkPowerProblem:
+    """The batch's problem, as the pilots, modes and links have left it."""
+    assert isinstance(network, HardenedNetwork)
+    scenario, (down, up) = network.scenario, zip(*network.moments(), strict=True)
+    dl_scale, ul_scale = scenario.ap_budget_w / scenario.noise_w, scenario.ul_budget_w / scenario.noise_w
+    gain, links = (
+        network.beta[:, : scenario.num_dl],
+        True if network.association is None else network.association,
+    )
+    estimate_power = [
+        scale * np.array([each.estimate_power for each in moments])
+        for scale, moments in ((dl_scale, down), (ul_scale, up))
+    ]
+    return LinkPowerProblem(
+        scenario,
+        links=1.0 * (sends(network.modes)[:, None] & links & (gain > 0)),
+        gain=dl_scale * gain,
+        estimate_power=np.concatenate(estimate_power, 1),
+        **stacked_moments(down, "dl", dl_scale),
+        **stacked_moments(up, "ul", ul_scale),
+        cci=scenario.full_duplex * ul_scale * network.beta_cci,
+        between_aps=dl_scale * gains_between_aps(scenario, network.beta_ap),
+        listening=1.0 * listens(network.modes),
+        **network.upkeep()._asdict(),
+    )
+
+
+class LinkPowers(Powers):
+    """A number for each link and each UL UE. `LinkPowerProblem.from_action` gives their meaning."""
+
+    name, own_task, each_block = "link-powers", "link-power", False
+    paper_policy = plain_policy = "fractional"
+    replaces = POWERS
+
+    def is_moot(self, scenario: Scenario) -> bool:
+        return not scenario.num_dl
+
+    def entries(self, scenario: Scenario) -> Entries:
+        return Entries((scenario.num_dl * scenario.num_aps + scenario.num_ul,))
+
+    def transmit(self, state: State) -> Arrays:
+        problem = link_problem(state.network)
+        level = problem.from_action(state.choices[self.name])
+        link_power_w = problem.scenario.ap_budget_w * problem.split(level)[0]
+        return transmitted(problem, state.network.upkeep(), level) | {"link_power_w": link_power_w}
+
+
+LINK_POWERS = LinkPowers()
+
+
+class LinkPowerForm(LargeScalePowers):
+    """It shows what the power task's large-scale view does."""
+
+    decisions = (LINK_POWERS,)
+    agent_uses_approximate_model = False
+
+    @classmethod
+    def objection(cls, scenario: Scenario) -> str:
+        if scenario.beamformer.is_local:
+            return ""
+        return (
+            "The task 'link-power' gives each AP's own beam a power, so it needs beamforming='local-mr' or "
+            "'local-mmse', and bound='hardening'. Set those, or leave both out."
+        )
+
+    def problem(self, state: State) -> LinkPowerProblem:
+        return link_problem(state.network)
+
+    def knowledge(self, state: State, env: int) -> Arrays:
+        network = state.network
+        links = {"association": network.links(env, network.association)}
+        return super().knowledge(state, env) | network.estimated(env) | links
