@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.distributions import Bernoulli, Categorical, Distribution, Normal
 from torch.nn import functional
 
-from fdcf_gym.agents import design, schedule_net
+from fdcf_gym.agents import design, link_power_net, schedule_net
 from fdcf_gym.agents.layers import mlp
 from fdcf_gym.agents.link_margin_net import LinkMarginNet
 from fdcf_gym.agents.link_net import LinkNet
@@ -24,6 +24,7 @@ from fdcf_gym.tasks.association import Association, Joint
 from fdcf_gym.tasks.demand import Demand, foretold_problem
 from fdcf_gym.tasks.form import Form
 from fdcf_gym.tasks.large_scale import LargeScalePowers
+from fdcf_gym.tasks.link_powers import LinkPowerForm
 from fdcf_gym.tasks.links import LinkForm
 from fdcf_gym.tasks.modes import ModeForm
 from fdcf_gym.tasks.pilots import PilotForm, PilotsInTurn
@@ -43,6 +44,7 @@ class Networks(nn.Module):
     modes: ModeNet
     switches: LinkNet
     schedule: nn.ModuleList
+    link_power: nn.ModuleList
 
     def __init__(self, task: Task) -> None:
         super().__init__()
@@ -235,6 +237,27 @@ class ScheduleHead(Head):
         return self._choice.ue_values.sum(-1, keepdim=True)
 
 
+def _link_power_layers() -> nn.ModuleList:
+    layers = [nn.Linear(*sizes) for sizes in link_power_net.LAYERS]
+    for layer in layers[1::2]:  # so that an untrained agent takes plain fixed-point steps
+        nn.init.zeros_(layer.weight)
+        nn.init.zeros_(layer.bias)
+    return nn.ModuleList(layers)
+
+
+class LinkPowerHead(_NormalHead):
+    """It only holds the weights for the gradient method, since observations do not hold the problem."""
+
+    weights: ClassVar = {"link_power": _link_power_layers}
+    critic_inputs = 1
+
+    def _run(self) -> None:
+        raise UserError(
+            "In the task 'link-power', the equivariant network reads problem(), which an observation does "
+            "not hold. Train it with: fdcf train --task link-power. For PPO, see fdcf_gym.parallel_env."
+        )
+
+
 HEADS: dict[type[Form], tuple[type[Head], ...]] = {  # one for each field of the action
     PowerForm: (PowerHead,),
     LargeScalePowers: (LargeScaleHead,),
@@ -245,4 +268,5 @@ HEADS: dict[type[Form], tuple[type[Head], ...]] = {  # one for each field of the
     ModeForm: (ModeHead,),
     LinkForm: (LinkHead,),
     ScheduleForm: (ScheduleHead,),
+    LinkPowerForm: (LinkPowerHead,),
 }

@@ -151,6 +151,12 @@ class LinkPowerProblem(Problem):
         action = self.join(library.where(shares > 0, of_links, -1.0), level_action(ul_level))
         return action.astype(np.float32) if library is np else action
 
+    def playable(self, level: Values) -> Values:
+        """The nearest levels that an action can ask for. Tiny shares go off, but for a UE's largest."""
+        shares, ul_level = self.split(level)
+        least = library_of(shares).amax(shares, -1)[..., None].clip(max=LEAST_SHARE / 4)
+        return self.from_action(self.to_action(self.join(shares * (shares >= least), ul_level)))
+
     def ap_use(self, level: Values) -> Values:
         return self.split(level)[0].sum(-2)
 

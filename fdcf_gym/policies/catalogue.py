@@ -31,6 +31,12 @@ BASELINES = {
     },
     "link-powers": {
         "random": "uniform:Uniform",
+        "equal": "link_powers.rules:Equal",
+        "proportional": "link_powers.rules:Proportional",
+        "fractional": "link_powers.rules:Fractional",
+        "reliance": "link_powers.rules:Reliance",
+        "lbfgs": "link_powers.lbfgs:Lbfgs",
+        "max-min": "link_powers.max_min:MaxMin",
     },
     "pilots": {
         "random": "uniform:Uniform",

@@ -58,7 +58,9 @@ def read_run_for(name: str, folder: Path, task: str) -> SavedAgent:
 def _find_run(name: str, folder: Path, task: str) -> PolicySource:
     run = read_run_for(name, folder, task)
     is_equivariant = run.record["policy"] == "equivariant"
-    if is_equivariant:
+    if is_equivariant and TASKS[task].form.agent_reads_problem:
+        build = partial(_build_agent, "link_power_agent:LinkPowerAgent", run)
+    elif is_equivariant:
         build = partial(_build_agent, "compiled.agent:CompiledAgent", run)
     else:
         require_extra("agents", f"The policy {name!r}")

@@ -40,6 +40,7 @@ class Form(ABC):
     knows: ClassVar[str] = GAINS_ONLY
     Own: ClassVar[type[Any]] = Nothing
     needs_blocks: ClassVar[bool] = False  # so that the hardening bound cannot serve it
+    agent_reads_problem: ClassVar[bool] = False  # its equivariant agent does, and not the observation
     fits_any_size: ClassVar[bool] = False  # its observation and action do not depend on the network's size
     least_discount: ClassVar[float] = 0.0  # that suits a learner, where the form itself delays a reward
     shows_approximate_model: ClassVar[bool] = False  # its observation holds that model's predictions

@@ -70,7 +70,7 @@ class LinkPowerForm(LargeScalePowers):
     """It shows what the power task's large-scale view does."""
 
     decisions = (LINK_POWERS,)
-    agent_uses_approximate_model = False
+    agent_uses_approximate_model, agent_reads_problem = False, True
 
     @classmethod
     def objection(cls, scenario: Scenario) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from fdcf_gym.agents.heads import Networks
+from fdcf_gym.training.link_power_losses import link_power_losses
 from fdcf_gym.training.losses import (
     Loss,
     each_alone_losses,
@@ -34,6 +35,7 @@ _ROUNDS: dict[str, list[Losses]] = {
     "pilot-sequential": [pilot_losses],
     "mode": [each_alone_losses],
     "link": [each_alone_losses],
+    "link-power": [link_power_losses],
 }
 # The first worth of a nat of entropy, as a share of the reward.
 # Without it, modes settle early on all APs doing both.

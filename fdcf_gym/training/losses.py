@@ -19,6 +19,7 @@ from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.association import links_on
 from fdcf_gym.model.rates import level_action
 from fdcf_gym.policies.source import PolicySource
+from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 from fdcf_gym.tasks.spaces import TaskSpaces
 
@@ -36,6 +37,10 @@ class Loss(NamedTuple):
     steps: int  # environment steps played for it
     reward: float  # their mean for a block
     entropy: Tensor | None = None  # earns a bonus that fades
+
+
+def with_raised_floor(scenario: Scenario) -> Scenario:
+    return replace(scenario, min_rate=min(scenario.min_rate + _FLOOR_MARGIN, 50) if scenario.min_rate else 0)
 
 
 def reset_in_tries(runner: Runner, rng: np.random.Generator, tries: int = 1) -> dict[str, Tensor]:
@@ -67,7 +72,7 @@ def power_losses(networks: Networks, settings: Settings, rng: np.random.Generato
     batch, unrolled = (_FAIR_BATCH, min(blocks, _MAX_UNROLLED_BLOCKS)) if fair else (_POWER_BATCH, 1)
     linked = len(settings.task.form.decisions) > 1
     runner = Runner(settings.changed("association" if linked else "power"), batch)
-    aim = replace(scenario, min_rate=min(scenario.min_rate + _FLOOR_MARGIN, 50) if scenario.min_rate else 0)
+    aim = with_raised_floor(scenario)
     fields = reset_in_tries(runner, rng)
     while True:
         rewards, earned, mean_rate = [], [], None

@@ -92,6 +92,36 @@ _SCHEDULE_MIX: tuple[Record, ...] = (
 )
 
 
-def mix_for(task: Task) -> tuple[Record, ...]:
+# The field's networks, as changes to the default one. Fewer blocks for the bound make its drops cheaper.
+_SQUARE = {"placement": "square", "wrap_around": True, "num_aps": 100, "pilot_rule": "dcc", "qos_penalty": 0}
+_SQUARE |= {"ul_power_dbm": 20, "pilot_power_dbm": 20, "ap_power_dbm": 23}
+_DOWNLINK = {"num_dl": 40, "num_ul": 0, "duplex": "simplex"}
+_NGO = _SQUARE | _DOWNLINK | {"antennas_per_ap": 1, "num_pilots": 20, "noise_dbm": -92}
+_TEXTBOOK = _SQUARE | {"antennas_per_ap": 4, "num_pilots": 10, "noise_dbm": -94, "path_loss": "umi"}
+_TEXTBOOK |= {"shadowing": "correlated", "shadowing_db": 4, "shadowing_distance_m": 13, "ap_height_m": 10}
+_TEXTBOOK |= {"angular_spread_deg": 15}
+_SAMPLED = {"beamforming": "local-mmse", "bound_blocks": 60}
+_LINK_POWER_MIX: tuple[Record, ...] = (
+    {},
+    _TEXTBOOK | _SAMPLED | _DOWNLINK,
+    {},
+    _TEXTBOOK | _SAMPLED | _TWENTY,
+    _TWENTY,
+    _NGO,
+    {},
+    _TEXTBOOK | _TWENTY,
+    {
+        "num_aps": 24,
+        "num_dl": 6,
+        "num_ul": 9,
+        "antennas_per_ap": 4,
+        "mode_rule": "strongest",
+        "link_rule": "dcc",
+    },
+)
+
+
+def mix_for(task: Task, objective: str) -> tuple[Record, ...]:
     own = {"mode": _MODE_MIX, "link": _LINK_MIX, "schedule": _SCHEDULE_MIX, LARGE_SCALE: _LARGE_SCALE_MIX}
+    own["link-power"] = _LINK_POWER_MIX + (_NGO,) * 3 * (objective == "min")  # whose objective that is
     return own.get(task.view) or own.get(task.name, MIX)

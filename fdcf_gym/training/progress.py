@@ -2,14 +2,19 @@
 
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from tqdm import tqdm
 
 from fdcf_gym.agents import weights
+from fdcf_gym.agents.link_power_agent import LinkPowerAgent
+from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.jobs.job import stop_if_abandoned
-from fdcf_gym.policies.runs import CHECKPOINT_FILE, CURVE_FILE, VALIDATION_FILE
+from fdcf_gym.policies.access import spaces_of
+from fdcf_gym.policies.runs import CHECKPOINT_FILE, CURVE_FILE, VALIDATION_FILE, WEIGHTS_FILE, SavedAgent
+from fdcf_gym.policies.source import Env, Predictor
 from fdcf_gym.support.files import Save, csv_bytes
 from fdcf_gym.support.types import Record
 from fdcf_gym.training.recipe import Recipe
@@ -29,7 +34,7 @@ class Progress:
         self._saved_at = -np.inf
         self._total = recipe.total_steps
         self._rewards: list[float] = []
-        self._validation = Validation(recipe.settings, model.policy, before.get("validation", []))
+        self._validation = Validation(recipe.settings, self._agent, before.get("validation", []))
         tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a stopped worker would leak
         shown: Record = {"desc": f"seed {recipe.seed}", "unit": " steps", "position": row, "mininterval": 1}
         self.bar = tqdm(total=self._total, initial=self.steps, **shown)
@@ -50,6 +55,14 @@ class Progress:
             self._rewards.append(reward)
         if steps - (self._curve[-1][0] if self._curve else 0) >= max(self._total // _CURVE_POINTS, 1):
             self._add_point()
+
+    def _agent(self, env: Env, seed: int | None) -> Predictor:
+        """The policy as it stands."""
+        spaces = spaces_of(env)
+        if isinstance(self._model.policy, EquivariantPolicy) and spaces.form.agent_reads_problem:
+            return LinkPowerAgent(SavedAgent(Path(WEIGHTS_FILE), weights.weight_bytes(self._model), {}), env)
+        policy: Predictor = self._model.policy
+        return policy
 
     def _add_point(self) -> None:
         if self._rewards:

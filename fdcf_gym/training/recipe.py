@@ -26,9 +26,8 @@ FLAT_VIEW = "compact"  # the one that an MLP can learn from
 def lacks_formula(settings: Settings) -> bool:
     """Whether the agent chooses powers, for a reward that cannot be differentiated."""
     scenario = settings.scenario
-    return (
-        bool(scenario.own_objective or scenario.has_traffic) and settings.task.main_decision.name == "powers"
-    )
+    task = settings.task
+    return bool(scenario.own_objective or scenario.has_traffic) and task.main_decision is task.power_decision
 
 
 @dataclass(frozen=True)
@@ -68,6 +67,15 @@ class Recipe:
                 "The equivariant policy learns powers from the reward's formula, which this objective does "
                 "not have. Use --policy mlp, with --algo ppo, sac or td3."
             )
+        if (
+            self.policy == "equivariant"
+            and self.algo != "gradient"
+            and self.settings.task.form.agent_reads_problem
+        ):
+            raise UserError(
+                "In this task the equivariant policy learns from the reward's gradient. Use --algo gradient, "
+                "or --policy mlp."
+            )
         if self.warm_start_steps and self.algo != "ppo":
             raise UserError("--warm-start runs the gradient method before PPO, so it needs --algo ppo.")
         if self.gradient_steps and self.policy == "mlp":
@@ -104,7 +112,10 @@ class Recipe:
         if given.scenario.objective in ("min", "fair"):  # these rewards cannot carry a price
             kept["watt_price"] = 0.0
         try:
-            return [given.changed(**change | kept) if change else given for change in mix_for(given.task)]
+            return [
+                given.changed(**change | kept) if change else given
+                for change in mix_for(given.task, given.scenario.objective)
+            ]
         except UserError as error:
             raise UserError(
                 f"--mix also trains on other sizes, and one does not fit your settings: {error}"

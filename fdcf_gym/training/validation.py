@@ -1,5 +1,6 @@
 """The learning curve: the agent's best guess on fixed drops, beside the quick baselines."""
 
+from collections.abc import Callable
 from functools import partial
 
 from fdcf_gym.benchmark.scoring import score_built
@@ -23,7 +24,12 @@ def _build(settings: Settings, source: PolicySource, seed: int) -> tuple[Env, Pr
 
 
 class Validation:
-    def __init__(self, settings: Settings, agent: Predictor, points: list[list[float]]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        build_agent: Callable[[Env, int | None], Predictor],
+        points: list[list[float]],
+    ) -> None:
         self.points = points  # steps, reward, outage
         whole = settings.spaces.objective.discount or settings.task.looks_ahead
         scenario = settings.spaces.scenario
@@ -31,7 +37,7 @@ class Validation:
         blocks = min(settings.episode_blocks, most) if whole else 1
         self._settings = settings.changed(episode_blocks=blocks)
         self._agent = PolicySource(
-            "the agent", lambda env, seed: agent, view=settings.task.view, follows=(scenario.objective,)
+            "the agent", build_agent, view=settings.task.view, follows=(scenario.objective,)
         )
         self.baselines = {
             name: self._score(find_policy(name, settings.spaces))[0]

@@ -1,0 +1,1 @@
+"""Policies that choose a power for each link."""

@@ -1,0 +1,118 @@
+"""The policy `max-min` for links: the largest SINR that all DL UEs can have at once, by cone programs."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fdcf_gym.baselines.link_powers.lbfgs import Lbfgs, lbfgs_levels
+from fdcf_gym.baselines.link_powers.rules import LinkPowerPolicy
+from fdcf_gym.model.link_problem import LinkPowerProblem
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array
+
+_TOLERANCE = 1e-3  # of the SINR, relative
+_MAX_SOLVES = 40
+
+
+class _ConeProgram:
+    """The least peak power of an AP at which every UE with a link reaches a given SINR."""
+
+    def __init__(self, problem: LinkPowerProblem, start: Array) -> None:
+        import cvxpy
+
+        cp: Any = cvxpy  # its atoms are not typed
+        self._amplitude = amplitude = cp.Variable(problem.links.shape, nonneg=True)
+        self._root_sinr, peak, at_aps = (
+            cp.Parameter(nonneg=True),
+            cp.Variable(),
+            cp.Variable(amplitude.shape[1]),
+        )
+        limits = [cp.SOC(at_aps, amplitude), at_aps <= peak, cp.multiply(1 - problem.links, amplitude) == 0]
+        # Rows of about 1 keep the solver accurate, where powers over the noise span many decades.
+        scales = problem.reception(*problem.split(start)).disturbance ** -0.5
+        for ue in np.flatnonzero(problem.links.any(1)):
+            spread = np.sqrt(problem.dl_variance[ue])
+            heard = [
+                np.ones(1),
+                cp.vec(cp.multiply(spread, at_aps[None] if len(spread) == 1 else amplitude), "C"),
+            ]
+            for stream, place in zip(*np.nonzero(problem.dl_mates[:, 1:, ue]), strict=True):
+                mean = problem.dl_mean[stream, place + 1]
+                heard.append(np.stack([mean.real, mean.imag]) @ amplitude[stream])
+            signal = problem.dl_mean[ue, 0].real @ amplitude[ue]
+            limits.append(cp.SOC(scales[ue] * signal, self._root_sinr * scales[ue] * cp.hstack(heard)))
+        self._problem, self._cp = cp.Problem(cp.Minimize(peak), limits), cp
+
+    def solve(self, sinr: float) -> Array | None:
+        """The shares (K, M), or None if the budgets forbid it. Raises ArithmeticError if it cannot tell."""
+        self._root_sinr.value = sinr**0.5
+        try:
+            with warnings.catch_warnings(action="ignore"):  # an inaccurate answer is judged by its true rates
+                self._problem.solve("CLARABEL")
+        except self._cp.SolverError as error:
+            raise ArithmeticError(error) from None
+        if "infeasible" in self._problem.status:
+            return None
+        if "optimal" not in self._problem.status:
+            raise ArithmeticError(self._problem.status)
+        return np.asarray(self._amplitude.value**2) if self._problem.value <= 1 else None
+
+
+def max_min_levels(problem: LinkPowerProblem) -> Array:
+    """For one drop, by bisection upwards from `lbfgs`'s result. UEs without a link are left out."""
+    is_served = problem.links.any(1)
+
+    def least_sinr(level: Array) -> float:
+        return float(problem.reception(*problem.split(level)).sinr[is_served].min(initial=np.inf))
+
+    best = lbfgs_levels(problem, Lbfgs.steps)
+    if not is_served.any():
+        return best
+    program, low, high = _ConeProgram(problem, best), max(least_sinr(best), 1e-12), np.inf
+    for solves in range(_MAX_SOLVES):
+        sinr = (low * high) ** 0.5 if high < np.inf else low * (1 + 0.02 * 4**solves)
+        try:
+            shares = program.solve(sinr)
+        except ArithmeticError as error:
+            reach = (
+                f"within {high / low - 1:.1%} of the best SINR"
+                if high < np.inf
+                else "not known to be the best"
+            )
+            warnings.warn(
+                f"max-min's solver failed ({error}). Its powers on this drop are {reach}.", stacklevel=2
+            )
+            break
+        if shares is None:
+            high = sinr
+        else:
+            low, level = sinr, problem.playable(shares.ravel() / shares.sum(0).max())
+            best = max(best, level, key=least_sinr)
+        if high < low * (1 + _TOLERANCE):
+            break
+    if least_sinr(best) < low * (1 - 10 * _TOLERANCE):
+        warnings.warn(
+            f"max-min's powers on this drop are {1 - least_sinr(best) / low:.1%} under the best SINR, which "
+            "needs smaller shares than an action can ask for, or a more accurate solver.",
+            stacklevel=2,
+        )
+    return best
+
+
+class MaxMin(LinkPowerPolicy):
+    follows, is_slow = ("min",), True
+
+    @classmethod
+    def why_unsupported(cls, scenario: Scenario) -> str:
+        return (
+            "is exact only for a network with no UL UE. Use 'lbfgs' with objective='min'."
+            if scenario.num_ul
+            else ""
+        )
+
+    def _levels(self, problem: LinkPowerProblem) -> Array:
+        return max_min_levels(
+            replace(problem, scenario=replace(problem.scenario, objective="min", watt_price=0))
+        )

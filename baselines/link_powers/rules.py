@@ -1,0 +1,77 @@
+"""The policies `equal`, `proportional`, `fractional` and `reliance`. UL UEs send at their budgets."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from fdcf_gym.model.hardening import shared_budgets
+from fdcf_gym.model.link_problem import LinkPowerProblem
+from fdcf_gym.policies.base import Baseline
+from fdcf_gym.support.types import Array, Arrays
+
+_RELIANCE_SCALES = np.geomspace(1e-3, 100, 21)
+
+
+def with_full_uplink(problem: LinkPowerProblem, shares: Array) -> Array:
+    """The levels of these shares (..., K, M), within the limits."""
+    ul_level = np.ones((*shares.shape[:-2], problem.scenario.num_ul))
+    return np.asarray(problem.within_limits(problem.join(shares, ul_level)))
+
+
+def _dl_estimate_power(problem: LinkPowerProblem) -> Array:
+    return np.asarray(problem.estimate_power[: problem.scenario.num_dl] * problem.links)
+
+
+def reliance_levels(problem: LinkPowerProblem) -> Array:
+    """Each link gets its part of its UE's estimate power, times the factor that earns most on this drop."""
+    power = _dl_estimate_power(problem)
+    tries = with_full_uplink(problem, _RELIANCE_SCALES[:, None, None] * shared_budgets(power.T).T)
+    return np.asarray(tries[problem.reward(tries).argmax()])
+
+
+class LinkPowerPolicy(Baseline):
+    """It reads `problem()`, since the observation holds no covariances."""
+
+    needs_only_problem = True
+
+    @abstractmethod
+    def _levels(self, problem: LinkPowerProblem) -> Array:
+        """For one drop."""
+
+    def solve_first_block(self, problem: LinkPowerProblem) -> Array:
+        return np.array([self._levels(problem[env]) for env in range(len(problem.links))])
+
+    def choose(self, fields: Arrays) -> Array:
+        return np.concatenate([each.to_action(self.solve_first_block(each)) for each in self._problems_now()])
+
+
+class Equal(LinkPowerPolicy):
+    """Each AP shares its budget equally among its links."""
+
+    def _levels(self, problem: LinkPowerProblem) -> Array:
+        return with_full_uplink(problem, shared_budgets(problem.links))
+
+
+class Proportional(LinkPowerPolicy):
+    """In proportion to the powers of the channel estimates (Ngo et al., 2017)."""
+
+    on_learning_curve = True
+
+    def _levels(self, problem: LinkPowerProblem) -> Array:
+        return with_full_uplink(problem, shared_budgets(_dl_estimate_power(problem)))
+
+
+class Fractional(LinkPowerPolicy):
+    """In proportion to the roots of the gains (Demir, Björnson and Sanguinetti, 2021)."""
+
+    def _levels(self, problem: LinkPowerProblem) -> Array:
+        return with_full_uplink(problem, shared_budgets(np.sqrt(problem.gain) * problem.links))
+
+
+class Reliance(LinkPowerPolicy):
+    """An AP spends on a UE as far as that UE relies on it, so one that nobody needs stays quiet."""
+
+    follows, on_learning_curve = ("sum", "min", "fair"), True
+
+    def _levels(self, problem: LinkPowerProblem) -> Array:
+        return reliance_levels(problem)
