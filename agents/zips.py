@@ -17,11 +17,9 @@ from fdcf_gym.policies.runs import SavedAgent
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Record
-from fdcf_gym.tasks.per_ue import ue_observation_size
 from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.tasks.teams import TEAMS, Team
 from fdcf_gym.wrappers.sb3_metadata import Sb3Metadata, TrainedWrappedError
-
-_ONE_POWER = Box(-1.0, 1.0, (1,))
 
 
 class RecurrentAgent(Agent):
@@ -98,17 +96,21 @@ def _is_recurrent(saved: SavedAgent, policy_class: type, env: Env) -> bool:
     return recurrent
 
 
-def load_ue_zip(saved: SavedAgent, env: Env) -> BasePolicy:
-    data, weights = _read(saved)
-    observed, acted, size = (
-        data["observation_space"],
-        data["action_space"],
-        ue_observation_size(spaces_of(env)),
+def _fits_one_agent(data: Record, team: Team, spaces: TaskSpaces) -> bool:
+    observed, acted = team.row_sizes(spaces)
+    return bool(
+        data["observation_space"].shape == (observed,) and data["action_space"] == Box(-1, 1, (acted,))
     )
-    if observed.shape != (size,) or acted != _ONE_POWER or not Sb3Metadata(data).saw_raw_rows():
+
+
+def load_team_zip(saved: SavedAgent, env: Env) -> BasePolicy:
+    (data, weights), spaces = _read(saved), spaces_of(env)
+    observed, acted, team = data["observation_space"], data["action_space"], TEAMS[spaces.task.name]
+    if not (_fits_one_agent(data, team, spaces) and Sb3Metadata(data).saw_raw_rows(team)):
         raise UserError(
-            f"{saved.path} was not trained on one UE's {size} raw figures and its power in [-1, 1]. If it "
-            "needs wrappers, load it yourself and give fdcf_gym.compare (model, its_parallel_env)."
+            f"{saved.path} was not trained on one {team.member}'s {team.row_sizes(spaces)[0]} raw figures "
+            "and its powers in [-1, 1]. If it needs wrappers, load it yourself and give fdcf_gym.compare "
+            "(model, its_parallel_env)."
         )
     _is_recurrent(saved, data["policy_class"], env)
     policy = new_policy(data["policy_class"], (observed, acted), _keywords(data))
@@ -119,11 +121,8 @@ def load_ue_zip(saved: SavedAgent, env: Env) -> BasePolicy:
 def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
     (data, weights), spaces = _read(saved), spaces_of(env)
     policy_class, keywords = data["policy_class"], _keywords(data)
-    if (
-        data["observation_space"].shape == (ue_observation_size(spaces),)
-        and data["action_space"] == _ONE_POWER
-    ):
-        raise UserError(f"{saved.path} acts for one UE. Name it as per-ue:{saved.path}.")
+    if (team := TEAMS.get(spaces.task.name)) and _fits_one_agent(data, team, spaces):
+        raise UserError(f"{saved.path} acts for one {team.member}. Name it as {team.prefix}{saved.path}.")
     fits_any_size = issubclass(policy_class, EquivariantPolicy)
     if not fits_any_size and (note := getattr(data["observation_space"], "fdcf", None)):
         check_fit(saved, note["scenario"], spaces)

@@ -20,6 +20,7 @@ SHOWN = {  # by task: the policy, and how many steps it takes
     "mode": ("greedy", 1),
     "link": ("greedy", 1),
     "schedule": ("triage", 30),
+    "link-power": ("lbfgs", 1),
 }
 
 

@@ -58,13 +58,14 @@ def __getattr__(name: str) -> object:
 
 
 def parallel_env(*, reward: str = "shared", **settings: _Any) -> _Any:
-    """The power task as a PettingZoo `ParallelEnv`, with one agent for each UE.
+    """A PettingZoo `ParallelEnv` with one agent for each UE, or with `task="link-power"` for each AP.
 
-    The agents are `dl_0`, ..., `ul_0`, .... Each observes a short vector of its own, and gives its one entry
-    of the power action, in [-1, 1].
+    The UEs are `dl_0`, ..., `ul_0`, ..., and each gives its one entry of the power action. The APs are
+    `ap_0`, `ap_1`, ..., and each gives the K entries of its links. An agent observes a short vector.
 
     Args:
-        reward: "shared" gives each agent the network's reward, and "own" its own term of that.
+        reward: "shared" gives each agent the network's reward. "own" gives a UE its own term of that, and an
+            AP what the network would lose if that AP sent nothing.
         **settings: those of `gym.make`, but for `view`.
 
     Returns:
@@ -78,9 +79,9 @@ def parallel_env(*, reward: str = "shared", **settings: _Any) -> _Any:
         >>> observations, _ = fdcf_gym.parallel_env(reward="own").reset(seed=0)
     """
     _require_extra("multiagent", "fdcf_gym.parallel_env")
-    from fdcf_gym.envs.multi_agent import FDCellFreeParallelEnv
+    from fdcf_gym.envs.multi_agent import make_parallel_env
 
-    return FDCellFreeParallelEnv(reward, **settings)
+    return make_parallel_env(reward, **settings)
 
 
 _register_old_names()

@@ -11,15 +11,16 @@ from fdcf_gym.benchmark.scoring import score_built
 from fdcf_gym.envs.base import BaseEnv
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.access import from_each, layers, library_name, single_space
+from fdcf_gym.policies.access import from_each, layers, library_name, single_space, spaces_of
 from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.lookup import find_policy, find_seeds, model_source
-from fdcf_gym.policies.per_ue import PER_UE_METHOD, ByRows
+from fdcf_gym.policies.per_ue import ByRows
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.policies.views import build_for
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.form import GAINS_ONLY
+from fdcf_gym.tasks.teams import TEAMS
 from fdcf_gym.wrappers.copy import EnvCopy
 from fdcf_gym.wrappers.driver import AsRows, Masked, has_masks
 from fdcf_gym.wrappers.effects import Wrapping, plain_layer
@@ -61,7 +62,12 @@ class _Copy:
             env, *_ = built = self._env.build()
             policy = self._rebind(built)
             if is_parallel(env):
-                self._built.append((AsRows(env), ByRows(policy)))
+                self._built.append(
+                    (
+                        AsRows(env),
+                        ByRows(policy, TEAMS[spaces_of(env).task.name].row_sizes(spaces_of(env))[1]),
+                    )
+                )
             else:
                 self._built.append((env, Masked(policy, env) if has_masks(env) else policy))
         return self._built[0]
@@ -90,7 +96,10 @@ def _check_fit(label: str, env: Env, case: Case) -> None:
 
 
 def _object_player(label: str, policy: Any, env: Env, case: Case, workers: Workers) -> Player:
-    method, network = PER_UE_METHOD if is_parallel(env) else "user's", getattr(policy, "policy", policy)
+    method, network = (
+        TEAMS[spaces_of(env).task.name].method if is_parallel(env) else "user's",
+        getattr(policy, "policy", policy),
+    )
     if hasattr(env, "agent_iter"):
         raise UserError(
             f"{label!r} has an environment of turns. Give it pettingzoo.utils.aec_to_parallel(env)."

@@ -67,6 +67,8 @@ def _signal_shares(scenario: Scenario, block: Arrays, all_on: bool = False) -> t
     """Each AP's part in each DL and each UL UE's signal. Without blocks, its part in the UE's gain."""
     if not scenario.has_blocks:
         links = sends(block["modes"]) & (all_on | block["association"])
+        if "link_power_w" in block and not all_on:
+            links = np.sqrt(block["link_power_w"] / np.maximum(block["beta_dl"], 1e-300))
         return reliance(block["beta_dl"] * links) ** 2, reliance(
             block["beta_ul"] * listens(block["modes"])
         ) ** 2

@@ -20,7 +20,7 @@ from fdcf_gym.policies.catalogue import (
     task_baseline,
     why_unsupported,
 )
-from fdcf_gym.policies.per_ue import PER_UE, find_per_ue
+from fdcf_gym.policies.per_ue import find_team_policy
 from fdcf_gym.policies.runs import RECORD_FILE, SavedAgent, read_run, read_zip, seed_runs
 from fdcf_gym.policies.source import Env, PolicySource, Predictor, build_own
 from fdcf_gym.support.errors import UserError, check_choice, require_extra
@@ -132,8 +132,8 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
     if not isinstance(name, str | os.PathLike):
         raise UserError(f"{role} must be a policy's name, a run's folder or 'module:factory', not {name!r}.")
     name = as_built_in(str(os.fspath(name)))
-    if name.startswith(PER_UE):
-        return find_per_ue(name, spaces)
+    if of_team := find_team_policy(name, spaces):
+        return of_team
     if name in BUILT_IN_NAMES - FIRST_NAMES and os.path.isfile(os.path.join(name, RECORD_FILE)):
         name = os.path.join(os.curdir, name)
     if built_in := _find_built_in(name, spaces, role):

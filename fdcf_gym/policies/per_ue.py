@@ -1,4 +1,4 @@
-"""`per-ue:NAME`: a policy from `parallel_env`, which acts for one UE from that UE's own observation."""
+"""`per-ue:NAME` and `per-ap:NAME`: a policy from `parallel_env`, which acts for one UE or AP at a time."""
 
 import os
 from collections.abc import Callable
@@ -10,25 +10,25 @@ from typing import Any
 import numpy as np
 
 from fdcf_gym.policies.access import spaces_of
-from fdcf_gym.policies.base import check_raw
+from fdcf_gym.policies.base import Policy, check_raw
 from fdcf_gym.policies.runs import SavedAgent, read_zip
 from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker, build_own
 from fdcf_gym.support.errors import UserError, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.support.types import Array
+from fdcf_gym.tasks.per_ap import ap_observations, link_action
 from fdcf_gym.tasks.per_ue import ue_observations
-from fdcf_gym.tasks.powers import POWERS
 from fdcf_gym.tasks.spaces import TaskSpaces
-
-PER_UE = "per-ue:"
-PER_UE_METHOD = "user's, UE by UE"
+from fdcf_gym.tasks.teams import TEAMS
 
 
 class ByRows:
-    """Asks a policy for a row of the action for each row of the UEs' observations."""
+    """Asks a policy for a row of the action, of `size` numbers, for each row of the agents' observations."""
 
-    def __init__(self, policy: Predictor) -> None:
-        self._policy = policy
+    _size = 1
+
+    def __init__(self, policy: Predictor, size: int = 1) -> None:
+        self._policy, self._size = policy, size
 
     def predict(
         self, observation: Array, state: Any = None, episode_start: Any = None, deterministic: bool = False
@@ -37,10 +37,11 @@ class ByRows:
             episode_start = np.repeat(episode_start, len(observation) // np.size(episode_start))
         offered = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
         actions, state = asker(self._policy)(observation, **offered)
-        if np.shape(actions) not in ((len(observation),), (len(observation), 1)):
+        if np.shape(actions)[:1] != (len(observation),) or np.size(actions) != len(observation) * self._size:
+            count = "one number" if self._size == 1 else f"{self._size} numbers"
             raise UserError(
-                f"A policy that acts UE by UE is given a row for each of {len(observation)} UEs, and "
-                f"must return one number for each; not an action of shape {np.shape(actions)}."
+                f"A policy of the parallel environment is given a row for each of {len(observation)} agents, "
+                f"and must return {count} for each; not an action of shape {np.shape(actions)}."
             )
         return np.asarray(actions), state
 
@@ -64,32 +65,58 @@ class PerUe(ByRows):
         return actions.reshape(rows.shape[:-1]), state
 
 
+class PerAp(Policy):
+    """Such a policy, in the task `link-power`. An episode has one step, so there is no state to keep."""
+
+    def __init__(self, policy: Predictor, env: Env) -> None:
+        super().__init__(env)
+        self._by_rows = ByRows(policy, self.scenario.num_dl)
+
+    def _act(self, observations: Array) -> Array:
+        actions = []
+        for problem in self._problems_now():
+            rows = ap_observations(problem)
+            chosen, _ = self._by_rows.predict(rows.reshape(-1, rows.shape[-1]), None, np.ones(1, bool), True)
+            actions.append(link_action(problem, chosen.reshape(*rows.shape[:-1], -1)))
+        return np.concatenate(actions, dtype=np.float32)
+
+
+def _for_single_agent(policy: Predictor, env: Env) -> Predictor:
+    spaces = spaces_of(env)
+    return PerAp(policy, env) if spaces.form.agent_reads_problem else PerUe(policy, spaces)
+
+
 def _build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:
     spaces = spaces_of(env)
-    own = resolve_name("fdcf_gym:parallel_env")(
-        scenario=spaces.scenario, episode_blocks=spaces.episode_blocks
+    parallel = resolve_name("fdcf_gym:parallel_env")(
+        task=spaces.task.name, scenario=spaces.scenario, episode_blocks=spaces.episode_blocks
     )
-    return PerUe(build_own(name, factory, own, seed), spaces)
+    return _for_single_agent(build_own(name, factory, parallel, seed), env)
 
 
 def _build_zip(saved: SavedAgent, env: Env, seed: int | None) -> Predictor:
-    return PerUe(resolve_name("fdcf_gym.agents.zips:load_ue_zip")(saved, env), spaces_of(env))
+    return _for_single_agent(resolve_name("fdcf_gym.agents.zips:load_team_zip")(saved, env), env)
 
 
-def find_per_ue(name: str, spaces: TaskSpaces) -> PolicySource:
-    inner = name.removeprefix(PER_UE)
-    if spaces.task.name != POWERS.own_task:
+def find_team_policy(name: str, spaces: TaskSpaces) -> PolicySource | None:
+    """None if the name has no team's prefix."""
+    task = next((task for task, team in TEAMS.items() if name.startswith(team.prefix)), None)
+    if task is None:
+        return None
+    team = TEAMS[task]
+    inner = name.removeprefix(team.prefix)
+    if spaces.task.name != task:
         raise UserError(
-            f"{name!r} chooses a UE's power, so it plays the task 'power', not {spaces.task.name!r}."
+            f"{name!r} acts for one {team.member}, so it plays the task {task!r}, not {spaces.task.name!r}."
         )
     if inner.endswith(".zip") and os.path.isfile(inner):
         require_extra("agents", f"The policy {name!r}")
         saved = read_zip(Path(inner))
-        return PolicySource(name, partial(_build_zip, saved), PER_UE_METHOD, saved.digest)
+        return PolicySource(name, partial(_build_zip, saved), team.method, saved.digest)
     if not is_import_name(inner):
         raise UserError(
-            f"{PER_UE} must be followed by a .zip file that exists, or by module:factory; not {inner!r}."
+            f"{team.prefix} must be followed by a .zip file that exists, or by module:factory; not {inner!r}."
         )
     require_extra("multiagent", f"The policy {name!r}")
     build = partial(_build_own, name, import_callable(inner))
-    return PolicySource(name, build, PER_UE_METHOD, source_digest(inner), is_own_code=True)
+    return PolicySource(name, build, team.method, source_digest(inner), is_own_code=True)

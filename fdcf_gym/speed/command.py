@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -16,7 +17,15 @@ from fdcf_gym.jobs.shards import evaluation_seeds, without_failures
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.speed.processes import first_step_s, peaks_mb
 from fdcf_gym.speed.sizes import AGENTS, decision_ms, draw_decision_times, scaled
-from fdcf_gym.speed.timing import Subject, decisions, in_yardsticks, resets_and_steps, seconds_each, steps
+from fdcf_gym.speed.timing import (
+    Subject,
+    ap_team_steps,
+    decisions,
+    in_yardsticks,
+    resets_and_steps,
+    seconds_each,
+    steps,
+)
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import write_atomically
 from fdcf_gym.support.machine import machine
@@ -26,7 +35,7 @@ from fdcf_gym.tasks.table import LARGE_SCALE, TASKS
 Line = tuple[str, str, str]  # what, measured, target
 
 _POWER, _PILOT, _MODE, _LINK = (TASKS[name].env_id for name in ("power", "pilot", "mode", "link"))
-_SCHEDULE = TASKS["schedule"].env_id
+_SCHEDULE, _LINK_POWER = TASKS["schedule"].env_id, TASKS["link-power"].env_id
 _LARGE = scaled(100)
 _CORRELATED: Record = {"num_aps": 100, "antennas_per_ap": 4, "num_dl": 0, "num_ul": 40, "duplex": "simplex"}
 _CORRELATED |= {"beamforming": "mmse", "angular_spread_deg": 15}
@@ -65,6 +74,10 @@ _TIMED = {
     ),
     "`textbook-uplink`, likewise": _Timed(
         partial(resets_and_steps, _POWER, 1, 1, scenario="textbook-uplink"), 2000
+    ),
+    "link-power, a reset and a step": _Timed(partial(resets_and_steps, _LINK_POWER, 10, 1), 10),
+    **(
+        {"the same, with an agent for each AP": _Timed(ap_team_steps, 100)} if find_spec("pettingzoo") else {}
     ),
     "mode step, compact view": _Timed(partial(steps, _MODE, 1, view="compact"), 1),
     "schedule step, one environment": _Timed(partial(steps, _SCHEDULE, 1), 4),

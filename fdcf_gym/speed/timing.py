@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from fdcf_gym import make_policy
+from fdcf_gym import make_policy, parallel_env
 
 Subject = Callable[[], int]  # does some work, and counts the steps or decisions in it
 
@@ -63,6 +63,20 @@ def resets_and_steps(env_id: str, resets: int, steps_each: int, **settings: Any)
                 for _ in range(steps_each):
                     env.step(action)
         return resets or steps_each
+
+    return run
+
+
+def ap_team_steps() -> Subject:
+    """A reset and a step of the parallel environment of APs. It needs the extra `multiagent`."""
+    env = parallel_env(task="link-power", reward="own")
+    actions = {agent: np.zeros(env.action_space(agent).shape) for agent in env.possible_agents}
+
+    def run() -> int:
+        for seed in range(3):
+            env.reset(seed=seed)
+            env.step(actions)
+        return 3
 
     return run
 

@@ -67,7 +67,7 @@ class Simulator:
         """Let the remaining rules decide, and transmit. Returns a step's info."""
         state, network = self.state, self.network
         info, state.memory = self._finish()
-        kept = {name: info[name].copy() for name in self.objective.drawn}
+        kept = {name: info[name].copy() for name in (*self.objective.drawn, "link_power_w") if name in info}
         state.played = Played(
             network.drops, network.block, network.pilots, network.modes, network.association, kept
         )

@@ -66,4 +66,6 @@ def snapshot(state: State, env: int) -> Arrays:
         "association": association,
         "power_w": played.info["power_w"][env],
     }
+    if "link_power_w" in played.info:
+        block["link_power_w"] = played.info["link_power_w"][env]
     return {name: array.copy() for name, array in block.items()}

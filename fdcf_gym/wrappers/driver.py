@@ -83,7 +83,7 @@ class Masked:
 
 
 class AsRows:
-    """A parallel environment as a single one, whose observation and action have a row for each UE."""
+    """A parallel environment as a single one, whose observation and action have a row for each agent."""
 
     def __init__(self, env: Env) -> None:
         self.env = env
@@ -95,5 +95,5 @@ class AsRows:
         return self._rows(self.env.reset(seed=seed)[0]), None
 
     def step(self, rows: Array) -> tuple[Array, None, bool, None]:
-        actions = dict(zip(self.env.possible_agents, rows.reshape(-1, 1), strict=True))
+        actions = dict(zip(self.env.possible_agents, rows.reshape(len(rows), -1), strict=True))
         return self._rows(self.env.step(actions)[0]), None, not self.env.agents, None

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym.policies.access import layers, library_name, single_space
+from fdcf_gym.policies.access import layers, library_name, single_space, spaces_of
 from fdcf_gym.policies.source import Env, Predictor
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.spaces import TaskSpaces
+from fdcf_gym.tasks.teams import TEAMS, Team
 from fdcf_gym.wrappers.driver import has_masks
 from fdcf_gym.wrappers.effects import Wrapping
 
@@ -47,9 +48,9 @@ class Sb3Metadata:
         is_zeroed = np.shape(self._original) == seen.shape and _is_telling(spaces, self._original)
         return False if is_zeroed else None
 
-    def saw_raw_rows(self) -> bool:
-        """The same for a model that acts for one UE, whose observation starts with a 0 or a 1."""
-        return not isinstance(self._seen, np.ndarray) or bool(np.isin(self._seen[..., 0], (0, 1)).all())
+    def saw_raw_rows(self, team: Team) -> bool:
+        """The same for a model that acts for one member of a team. True where it cannot be told."""
+        return not isinstance(self._seen, np.ndarray) or team.are_raw(self._seen)
 
     def warn_if_maybe_normalised(self, name: str, spaces: TaskSpaces) -> None:
         """For a model that will get raw observations."""
@@ -118,11 +119,12 @@ def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> No
 
 
 def check_rows_as_trained(env: Env, name: str, metadata: Sb3Metadata) -> None:
-    """The same for a model that acts for one UE of a parallel environment."""
+    """The same for a model that acts for one agent of a parallel environment."""
     fix = "Give compare an object whose predict normalises each row as in training, and then asks the model."
-    if not metadata.saw_raw_rows() and library_name(env):
+    saw_raw = metadata.saw_raw_rows(TEAMS[spaces_of(env).task.name])
+    if not saw_raw and library_name(env):
         raise UserError(f"{name} was trained on normalised observations, but would get raw ones. {fix}")
-    if metadata.had_vec_normalize and not (metadata.saw_raw_rows() and metadata.has_observation):
+    if metadata.had_vec_normalize and not (saw_raw and metadata.has_observation):
         warnings.warn(
             f"{name} was trained under VecNormalize, which may have normalised. {fix}", stacklevel=2
         )

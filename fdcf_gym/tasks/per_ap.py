@@ -1,0 +1,61 @@
+"""What each AP observes and chooses where it is an agent of its own, in the task `link-power`."""
+
+import numpy as np
+
+from fdcf_gym.model.link_problem import LinkPowerProblem
+from fdcf_gym.model.modes import reliance
+from fdcf_gym.support.types import Array
+
+UE_FEATURES, AP_FEATURES = 3, 2
+
+
+def _log_feature(values: Array, shift: float) -> Array:
+    """With a floor, and scaled to lie about -1 to 1."""
+    return np.asarray(np.log(values + 1e-6) / 4 + shift)
+
+
+def _dl_reliance(problem: LinkPowerProblem) -> Array:
+    """(..., M, K): each AP's part in each DL UE's estimate power, over the links that are on."""
+    return reliance(problem.estimate_power[..., : problem.scenario.num_dl, :] * problem.links).mT
+
+
+def _ue_order(problem: LinkPowerProblem) -> Array:
+    """(..., M, K): the DL UEs as each AP is shown them, first those that rely on it most."""
+    return np.argsort(-_dl_reliance(problem), kind="stable")
+
+
+def ap_observations(problem: LinkPowerProblem) -> Array:
+    """(..., M, 3K + 2): three features for each DL UE, and two on the uplink."""
+    scenario, gain = problem.scenario, problem.gain.mT
+    known = problem.estimate_power[..., : scenario.num_dl, :].mT / scenario.antennas[:, None]
+    quality = 2 * known / np.where(gain > 0, gain, 1) - 1
+    of_ues = np.stack([_log_feature(_dl_reliance(problem), 1), _log_feature(gain, 0), quality], -1)
+    of_ues = np.take_along_axis(of_ues, _ue_order(problem)[..., None], -2)
+    relied = reliance(
+        problem.estimate_power[..., scenario.num_dl :, :] * problem.listening[..., None, :]
+    ).sum(-2)
+    harm = (relied[..., None, :] @ problem.between_aps)[..., 0, :]
+    of_uplink = np.stack([_log_feature(relied, 1), _log_feature(harm, 0)], -1)
+    return np.concatenate([of_ues.reshape(*of_ues.shape[:-2], -1), of_uplink], -1, dtype=np.float32)
+
+
+def link_action(problem: LinkPowerProblem, rows: Array) -> Array:
+    """The task's action, from each AP's entries (..., M, K) in the order shown. The UL is at its budgets."""
+    by_ue = np.empty(rows.shape)
+    np.put_along_axis(by_ue, _ue_order(problem), rows, -1)
+    return np.asarray(problem.join(by_ue.mT, np.ones((*rows.shape[:-2], problem.scenario.num_ul))))
+
+
+def rewards_without_each_ap(problem: LinkPowerProblem, action: Array) -> Array:
+    """(M,): one drop's reward if that AP sent nothing, and still listened."""
+    shares, ul_level = problem.split(problem.from_action(action))
+    others = 1 - np.eye(problem.scenario.num_aps)[:, None]
+    return np.asarray(problem.reward(problem.join(others * shares, np.tile(ul_level, (len(others), 1)))))
+
+
+def are_raw_ap_rows(rows: Array) -> bool:
+    """False for observations that were normalised: in raw ones, the DL UEs come in their order."""
+    relied, quality = (rows[..., first:-AP_FEATURES:UE_FEATURES] for first in (0, 2))
+    return bool(
+        (np.diff(relied) <= 1e-6).all() and (relied <= 1 + 1e-6).all() and (np.abs(quality) <= 1 + 1e-6).all()
+    )
