@@ -256,7 +256,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = command(_train, "Train an agent.")
     _add_settings(parser)
     parser.add_argument(
-        "--algo", help=f"{', '.join(ALGO_SPACES)} (default: ppo; gradient for mode, link and schedule)"
+        "--algo",
+        help=f"{', '.join(ALGO_SPACES)} (default: ppo; gradient for mode, link, link-power and schedule)",
     )
     parser.add_argument(
         "--policy",

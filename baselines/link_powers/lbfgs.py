@@ -52,11 +52,12 @@ class _Climb:
 
     def point(self, level: Array) -> Array:
         shares, ul_level = self._problem.split(level)
-        return np.sqrt(np.concatenate([shares.ravel(), np.maximum(1 - shares.sum(0), 0.01), ul_level]))
+        unused = np.maximum(1 - shares.sum(0), 0.01)
+        return np.asarray(np.sqrt(np.concatenate([shares.ravel(), unused, ul_level])))
 
     def _amplitudes(self, point: Array) -> tuple[Array, Array, Array]:
         z = point[: self._count].reshape(self._shape)
-        norm = np.sqrt(np.vecdot(z, z, axis=0)) + 1e-100
+        norm = np.sqrt((z * z).sum(0)) + 1e-100
         return z[:-1] / norm, norm, point[self._count :]
 
     def levels(self, point: Array) -> Array:
@@ -76,7 +77,7 @@ class _Climb:
         dl_price, ul_price = per_w * scenario.ap_budget_w, per_w * scenario.ul_budget_w
         value -= dl_price * (amplitude**2).sum() + ul_price * ul @ ul
         of_links = slopes.link_benefit - slopes.link_leak - 2 * amplitude * (slopes.link_harm + dl_price)
-        along = np.vecdot(of_links, amplitude, axis=0) / norm**2
+        along = (of_links * amplitude).sum(0) / norm**2
         of_z = -along * point[: self._count].reshape(self._shape)
         of_z[:-1] += of_links / norm
         of_ul = 2 * (slope[scenario.num_dl :] / ul - ul * (slopes.ul_harm + ul_price))
