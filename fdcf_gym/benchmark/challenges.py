@@ -166,6 +166,8 @@ _TABLE: tuple[tuple[str, str, Mapping[str, object], str, str, int], ...] = (
     ("mode", "mode", _TWENTY_UES, "both", "greedy", 300),
     ("link", "link", _TWENTY_UES, "all", "greedy", 300),
     ("schedule", "schedule", {}, "all", "triage", 100),
+    ("link-power", "link-power", {}, "fractional", "lbfgs", 200),
+    ("ngo-downlink", "link-power", {"scenario": "ngo-downlink"}, "fractional", "lbfgs", 100),
 )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from fdcf_gym.jobs.folder import claim
 from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.leaderboard import boards
+from fdcf_gym.leaderboard import boards, link_powers
 from fdcf_gym.leaderboard.ap_csi import ap_csi_section, draw_ap_csi
 from fdcf_gym.leaderboard.cancellation import cancellation_section, draw_cancellation
 from fdcf_gym.leaderboard.challenges import measure_challenge
@@ -26,7 +26,8 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     schedules, loads, ap_csi, far = (
         plan_tables(group, episodes) for group in (boards.SCHEDULES, boards.LOADS, boards.AP_CSI, boards.FAR)
     )
-    tables = [system, *decisions, *schedules, *loads, *cancellation, *ap_csi]
+    links = plan_tables(link_powers.BOARDS, episodes)
+    tables = [system, *decisions, *links, *schedules, *loads, *cancellation, *ap_csi]
     tables += [mmse, *objectives, *others, *far]
     # The plan holds no checksums: they are in the parts' names, so a changed agent is measured again.
     claim(folder, {"command": "leaderboard", "episodes": episodes}, resume)
@@ -40,8 +41,9 @@ def leaderboard(episodes: int, folder: Path, workers: Workers, resume: bool) -> 
     draw_cancellation(cancellation, folder / "cancellation.png")
     draw_ap_csi(ap_csi, folder / "ap-csi.png")
     draw_loads(loads, folder / "load.png")
-    sections = [*traffic_section(schedules, loads), *cancellation_section(cancellation)]
-    sections += [*ap_csi_section(ap_csi), *far_section(far)]
+    link_powers.draw_link_powers(links, folder / "link-power-time.png")
+    sections = [*link_powers.link_powers_section(links), *traffic_section(schedules, loads)]
+    sections += [*cancellation_section(cancellation), *ap_csi_section(ap_csi), *far_section(far)]
     page = leaderboard_page(challenges, system, mmse, decisions, sections, objectives, episodes)
     write_atomically(folder / "leaderboard.md", page.encode())
     return f"Saved leaderboard.md, its pictures, leaderboard.csv and leaderboard.json in {folder}"

@@ -60,9 +60,10 @@ class Table(NamedTuple):
 
 def _entry(board: Board, size: tuple[int, int, int], row: Row, episodes: int) -> Entry:
     given: Record = dict(zip(("num_aps", "num_dl", "num_ul"), size, strict=True), episode_blocks=1)
-    settings = make_settings(row.task or board.task, **given | board.settings | row.settings)
+    given |= board.settings | row.settings
+    settings = make_settings(row.task or board.task, given.pop("scenario", None), **given)
     drops = math.ceil(episodes / max(board.one_in, board.rows[0].one_in, row.one_in))
-    return Entry(row, settings, find_policy(row.policy, settings.spaces), drops)
+    return Entry(row, settings, row.source or find_policy(row.policy, settings.spaces), drops)
 
 
 def plan_tables(boards: Iterable[Board], episodes: int) -> list[Table]:

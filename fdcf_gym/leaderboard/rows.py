@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from fdcf_gym.benchmark.challenges import Challenge
+from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.support.types import Record
 
 # The order in which the whole system's table adds the decisions.
@@ -21,6 +22,7 @@ class Row:
     task: str = ""  # where it is not the board's
     label: str = ""  # needed where a board has one policy twice
     chained: bool = False  # it takes over the pilots and modes that the board's earlier chained rows found
+    source: PolicySource | None = None  # for a variant that has no built-in name
 
     @property
     def name(self) -> str:

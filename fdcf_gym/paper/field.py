@@ -49,6 +49,11 @@ _DISTRIBUTIONS = (
     Case("textbook-uplink", "mmse", "equal", 2, "instantaneous"),
     Case("ngo-uplink", "mr", "equal", 1),
     Case("ngo-uplink", "mr", "max-min", 1),
+    Case("textbook-downlink", "local-mr", "fractional", 2, task="link-power"),
+    Case("textbook-downlink", "local-mmse", "fractional", 2, task="link-power"),
+    Case("textbook-downlink", "local-mmse", "lbfgs", 10, task="link-power"),
+    Case("ngo-downlink", "local-mr", "proportional", 1, task="link-power"),
+    Case("ngo-downlink", "local-mr", "max-min", 4, task="link-power"),
 )
 _FULL_DUPLEX = Case("textbook-full-duplex", "local-mmse", "newton", 10)
 _COMPARISONS = (

@@ -13,7 +13,7 @@ from fdcf_gym.support.types import Arrays
 from fdcf_gym.tasks.encoding import Entries
 from fdcf_gym.tasks.large_scale import LargeScalePowers
 from fdcf_gym.tasks.powers import POWERS, Powers
-from fdcf_gym.tasks.state import State
+from fdcf_gym.tasks.state import Nothing, State
 
 
 def link_problem(network: Network) -> LinkPowerProblem:
@@ -80,6 +80,11 @@ class LinkPowerForm(LargeScalePowers):
             "The task 'link-power' gives each AP's own beam a power, so it needs beamforming='local-mr' or "
             "'local-mmse', and bound='hardening'. Set those, or leave both out."
         )
+
+    def prepare(self, state: State) -> Nothing:
+        assert isinstance(state.network, HardenedNetwork)
+        state.network.moments()  # kept for the step, so that no policy's decision time pays for the sample
+        return Nothing()
 
     def problem(self, state: State) -> LinkPowerProblem:
         return link_problem(state.network)

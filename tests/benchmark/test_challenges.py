@@ -32,12 +32,21 @@ SHARED = json.loads("""{
     "power_rule": "newton", "episode_blocks": 1, "view": "full"
 }""")
 TRAFFIC = {"num_dl": 10, "num_ul": 10, "objective": "deadline", "episode_blocks": 100}
+LOCAL = {"num_dl": 10, "num_ul": 10, "beamforming": "local-mr", "bound": "hardening", "power_rule": "equal"}
+NGO = LOCAL | json.loads("""{
+    "num_aps": 100, "antennas_per_ap": 1, "num_dl": 40, "num_ul": 0, "num_pilots": 20, "placement": "square",
+    "noise_dbm": -92, "ul_power_dbm": 20, "pilot_power_dbm": 20, "bandwidth_hz": 2e7, "qos_penalty": 0,
+    "duplex": "simplex", "objective": "min", "wrap_around": true, "pilot_rule": "dcc",
+    "ap_power_dbm": 23.0103
+}""")
 RELEASED = {
     "power": ("power", "equal", "newton", 600_000_000_000, 300, {"power_rule": "equal"}),
     "pilot": ("pilot", "heap", "overlap", 600_001_000_000, 500, {"power_rule": "equal"}),
     "mode": ("mode", "both", "greedy", 600_002_000_000, 300, {"mode_rule": None}),
     "link": ("link", "all", "greedy", 600_003_000_000, 300, {"link_rule": None}),
     "schedule": ("schedule", "all", "triage", 600_004_000_000, 100, TRAFFIC),
+    "link-power": ("link-power", "fractional", "lbfgs", 600_005_000_000, 200, LOCAL),
+    "ngo-downlink": ("link-power", "fractional", "lbfgs", 600_006_000_000, 100, NGO),
 }
 
 

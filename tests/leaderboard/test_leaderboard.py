@@ -12,7 +12,7 @@ from fdcf_gym.baselines.modes.search import ModeSearch
 from fdcf_gym.baselines.pilots.search import PilotSearch
 from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.jobs.shards import evaluation_seeds
-from fdcf_gym.leaderboard import boards, measuring, traffic
+from fdcf_gym.leaderboard import boards, link_powers, measuring, traffic
 from fdcf_gym.leaderboard.chain import score_chain
 from fdcf_gym.leaderboard.far import far_section
 from fdcf_gym.leaderboard.rows import Board, Row, Way
@@ -55,6 +55,8 @@ def small_boards(monkeypatch):
     monkeypatch.setattr(boards, "CANCELLATION", cancelled)
     unknown = [replace(each, sizes=SMALL, one_in=1) for each in boards.AP_CSI[::5]]
     monkeypatch.setattr(boards, "AP_CSI", unknown)
+    links = [replace(board, sizes=SMALL) for board in (link_powers.BOARDS[0], link_powers.BOARDS[-1])]
+    monkeypatch.setattr(link_powers, "BOARDS", links)
 
 
 @pytest.mark.slow
