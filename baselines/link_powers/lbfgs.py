@@ -21,6 +21,7 @@ _WITH_FLOORS = (
 _LEAST_RATE = (((0.2, 1, 0.2), (0.04, 1, 0.3), (0.005, 1, 0.5)),)
 _SMOOTH = (((1, 1, 1),),)
 _LEAST_UL_AMPLITUDE = 1e-4
+_QUIET_UL_LEVEL = 0.03  # of a second start, from which a climb often finds a better optimum in full duplex
 
 
 def _rounded_reward(
@@ -85,11 +86,15 @@ class _Climb:
 
 
 def lbfgs_levels(problem: LinkPowerProblem, steps: int) -> Array:
-    """For one drop, from `reliance`, in about so many evaluations. It never ends under that start."""
+    """One drop's levels, in about `steps` evaluations a start. It never ends under `reliance`."""
     scenario, climb, found = problem.scenario, _Climb(problem), [reliance_levels(problem)]
     has_floors = scenario.objective == "sum" and scenario.qos_penalty and scenario.min_rate
-    for stages in _WITH_FLOORS if has_floors else _LEAST_RATE if scenario.objective == "min" else _SMOOTH:
-        level = found[0]
+    climbs = _WITH_FLOORS if has_floors else _LEAST_RATE if scenario.objective == "min" else _SMOOTH
+    starts = [(found[0], stages) for stages in climbs]
+    if climbs is _SMOOTH and scenario.num_ul:
+        shares, ul_level = problem.split(found[0])
+        starts.append((problem.join(shares, _QUIET_UL_LEVEL * ul_level), _SMOOTH[0]))
+    for level, stages in starts:
         for width, penalty, share in stages:
             options = {"maxfun": share * steps, "maxiter": math.ceil(share * steps), "ftol": 1e-9, "gtol": 0}
             given = width, penalty * scenario.qos_penalty * bool(has_floors)
