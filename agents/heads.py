@@ -21,14 +21,14 @@ from fdcf_gym.agents.schedule_choice import ScheduleChoice, schedule_layers
 from fdcf_gym.model.rates import level_action
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.association import Association, Joint
-from fdcf_gym.tasks.demand import Demand, foretold_problem
 from fdcf_gym.tasks.form import Form
-from fdcf_gym.tasks.large_scale import LargeScalePowers
+from fdcf_gym.tasks.large_scale import LargeScalePowers, observed_problem
 from fdcf_gym.tasks.link_powers import LinkPowerForm
 from fdcf_gym.tasks.links import LinkForm
 from fdcf_gym.tasks.modes import ModeForm
 from fdcf_gym.tasks.pilots import PilotForm, PilotsInTurn
 from fdcf_gym.tasks.powers import PowerForm
+from fdcf_gym.tasks.queue_features import QueueFeatures
 from fdcf_gym.tasks.schedule import ScheduleForm
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import Task
@@ -224,8 +224,8 @@ class ScheduleHead(Head):
 
     def _run(self) -> None:
         fields = {name: each.detach().cpu().numpy() for name, each in self.fields.items()}
-        demand = Demand(foretold_problem(self.spaces.scenario, fields), fields)
-        self._choice = ScheduleChoice(self.networks.schedule, self.networks.critic, demand, fields["pilots"])
+        queues = QueueFeatures(observed_problem(self.spaces.scenario, fields), fields)
+        self._choice = ScheduleChoice(self.networks.schedule, self.networks.critic, queues, fields["pilots"])
 
     def act(self, deterministic: bool) -> Tensor:
         return self._choice.act(deterministic)

@@ -7,7 +7,7 @@ from torch.distributions import Bernoulli, Normal
 from fdcf_gym.agents import schedule_net
 from fdcf_gym.model.traffic import LEAST_SERVED
 from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.demand import Demand
+from fdcf_gym.tasks.queue_features import QueueFeatures
 
 
 def schedule_layers() -> nn.ModuleList:
@@ -20,9 +20,11 @@ def schedule_layers() -> nn.ModuleList:
 class ScheduleChoice:
     """For each waiting UE, a draw of whether it is served, and one of its weight."""
 
-    def __init__(self, layers: nn.ModuleList, critic: nn.Module, demand: Demand, on_pilot: Array) -> None:
+    def __init__(
+        self, layers: nn.ModuleList, critic: nn.Module, queues: QueueFeatures, on_pilot: Array
+    ) -> None:
         device = next(layers.parameters()).device
-        arrays = schedule_net.inputs_of(demand, on_pilot)
+        arrays = schedule_net.inputs_of(queues, on_pilot)
         given = schedule_net.Inputs(*(torch.from_numpy(each).to(device) for each in arrays))
         entry, logit, state = schedule_net.forward(list(layers), given)
         self._entry, self._serve = (

@@ -12,7 +12,7 @@ import numpy as np
 from fdcf_gym.baselines.schedule.triage import log_margin, log_weight
 from fdcf_gym.model.traffic import LEAST_SERVED, LOG_WEIGHT_PER_UNIT
 from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.demand import Demand
+from fdcf_gym.tasks.queue_features import QueueFeatures
 
 FEATURES, WIDTH, ROUNDS = 24, 32, 2
 # The inputs and outputs of each layer: one that reads, one for each round, and one that corrects.
@@ -22,19 +22,19 @@ _SHARPNESS = 12.0  # of the choice to serve, in logits for each unit of `log_mar
 
 class Inputs(NamedTuple):
     features: Any  # (B, U, FEATURES)
-    shares: Any  # (B, U, U): `Demand.shares`
+    shares: Any  # (B, U, U): `QueueFeatures.shares`
     waiting: Any  # (B, U)
     average: Any  # (B, 1, U): it takes the mean over the waiting UEs
     prior: Any  # (B, U, 2): `triage`'s log weight and margin
 
 
-def inputs_of(demand: Demand, on_pilot: Array) -> Inputs:
-    scenario, waiting, alone, left = demand.scenario, demand.waiting, demand.alone, demand.left
+def inputs_of(queues: QueueFeatures, on_pilot: Array) -> Inputs:
+    scenario, waiting, alone, left = queues.scenario, queues.waiting, queues.alone, queues.left
     deadline, count = scenario.deadline_blocks, waiting.sum(-1, keepdims=True)
-    prior = np.stack([log_weight(demand), np.clip(log_margin(demand), -2, 2)], -1)
-    needed = demand.queue.cumsum(-1) / np.arange(1, deadline + 1)
+    prior = np.stack([log_weight(queues), np.clip(log_margin(queues), -2, 2)], -1)
+    needed = queues.queue.cumsum(-1) / np.arange(1, deadline + 1)
     # Once the oldest packet is sent or given up, this is what the others need.
-    behind = np.maximum(needed - demand.head[..., None] / np.arange(1, deadline + 1), 0).max(-1)
+    behind = np.maximum(needed - queues.head[..., None] / np.arange(1, deadline + 1), 0).max(-1)
     together = scenario.training_phase[:, None] == scenario.training_phase
     rivals = ((on_pilot @ on_pilot.mT * together) @ waiting[..., None])[..., 0] - waiting
     while_waiting = [
@@ -42,31 +42,31 @@ def inputs_of(demand: Demand, on_pilot: Array) -> Inputs:
         np.log(left) - 1.5,
         2 / left,
         2 * left / deadline - 1,
-        np.log(demand.head / alone + 0.1),
-        2 * demand.head / scenario.packet_se - 1,
-        np.log(demand.backlog / alone + 0.1) - 1,
-        *(2 * np.minimum(each / alone, 1.5) - 1 for each in (demand.need, needed.max(-1), behind)),
-        np.tanh((left - demand.head / demand.shared) / 3),
-        np.tanh(left - demand.head / alone),
-        3 * demand.shared / alone - 2,
-        np.log(demand.harm + 0.05) + 1,
-        np.log(demand.disturbance) / 2 - 1,
+        np.log(queues.head / alone + 0.1),
+        2 * queues.head / scenario.packet_se - 1,
+        np.log(queues.backlog / alone + 0.1) - 1,
+        *(2 * np.minimum(each / alone, 1.5) - 1 for each in (queues.need, needed.max(-1), behind)),
+        np.tanh((left - queues.head / queues.shared) / 3),
+        np.tanh(left - queues.head / alone),
+        3 * queues.shared / alone - 2,
+        np.log(queues.harm + 0.05) + 1,
+        np.log(queues.disturbance) / 2 - 1,
         np.tanh(3 * prior[..., 1]),
     ]
     always = [
         np.where(np.arange(scenario.num_ues) < scenario.num_dl, 1.0, -1.0) + 0 * alone,
         np.log(alone + 0.2) - 1.7,
         np.minimum(scenario.packet_se / (deadline * alone), 2) * 2 - 1,
-        2 * np.minimum(demand.mean_se / alone, 2) - 1,
-        2 * np.minimum(demand.last_se / alone, 2) - 1,
-        1.0 * (demand.last_se > 0),
+        2 * np.minimum(queues.mean_se / alone, 2) - 1,
+        2 * np.minimum(queues.last_se / alone, 2) - 1,
+        1.0 * (queues.last_se > 0),
         np.minimum(rivals, 4),
         np.log(count + 1) - 2 + 0 * alone,
     ]
     features = np.stack([*(each * waiting for each in while_waiting), *always], -1)
     average = (waiting / np.maximum(count, 1))[:, None]
     return Inputs(
-        *(np.asarray(each, np.float32) for each in (features, demand.shares, waiting, average, prior))
+        *(np.asarray(each, np.float32) for each in (features, queues.shares, waiting, average, prior))
     )
 
 

@@ -38,3 +38,5 @@ def register_old_names() -> None:
         sys.modules.setdefault(name, _Moved(name))
     for module, name in _GONE.items():
         setattr(sys.modules[f"fdcf_gym.tasks.{module}"], name, Gone)
+    consumption = sys.modules["fdcf_gym.model.consumption"]
+    vars(consumption)["Upkeep"] = consumption.FixedConsumption

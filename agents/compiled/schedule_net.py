@@ -5,13 +5,13 @@ import numpy as np
 from fdcf_gym.agents.compiled.layers import Net, Weights
 from fdcf_gym.agents.schedule_net import LAYERS, forward, inputs_of
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.demand import DemandReader
+from fdcf_gym.tasks.queue_features import QueueReader
 
 
 class ScheduleNet(Net):
     def _load(self, weights: Weights) -> None:
         self._layers = [weights.linear(f"schedule.{index}", *sizes) for index, sizes in enumerate(LAYERS)]
-        self._read = DemandReader(self.scenario)
+        self._read = QueueReader(self.scenario)
 
     def act(self, fields: Arrays) -> Array:
         given = inputs_of(self._read(fields), fields["pilots"])

@@ -9,7 +9,7 @@ from scipy.special import expit, softmax
 from fdcf_gym.baselines.search import own_keys
 from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.model.block import by_direction
-from fdcf_gym.model.consumption import upkeep, w_per_radiated_w
+from fdcf_gym.model.consumption import fixed_consumption, w_per_radiated_w
 from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.base import Baseline
@@ -87,7 +87,7 @@ class Sampled(Baseline):
         network.reset(Drops.of([drop_of_gains(key, gains) for key in self._keys]))
         network.set_pilots(pilots.repeat(_DRAWS, 0))
         network.set_modes(modes.repeat(_DRAWS, 0))
-        problem, carriers = network.problem(), upkeep(scenario, modes).carriers / scenario.num_aps
+        problem, carriers = network.problem(), fixed_consumption(scenario, modes).carriers / scenario.num_aps
         weights = objective.rate_weights(fields | {"carriers": carriers})
         return np.asarray(problem.to_action(best_levels(problem, weights)))
 

@@ -11,7 +11,7 @@ from fdcf_gym.baselines.powers.max_min import max_min_levels
 from fdcf_gym.baselines.powers.newton import Newton
 from fdcf_gym.baselines.powers.wmmse import wmmse_levels
 from fdcf_gym.model.block import transmitted
-from fdcf_gym.model.consumption import upkeep
+from fdcf_gym.model.consumption import fixed_consumption
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.access import from_each
 from fdcf_gym.policies.source import Env
@@ -101,7 +101,7 @@ class PowerSearch(PowerPolicy):
 
     def _rewards(self, known: Arrays, fields: Arrays) -> Rewards:
         own, objective = self._given.own_objective, self.spaces.objective
-        standing = upkeep(self.scenario, known["modes"], known["association"])
+        standing = fixed_consumption(self.scenario, known["modes"], known["association"])
         memory, block = objective.recall(fields, self.spaces.episode_blocks)
 
         def rewards(problem: PowerProblem, levels: Array) -> Array:

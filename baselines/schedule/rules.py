@@ -8,8 +8,8 @@ from fdcf_gym.model.traffic import weights_to_action
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.demand import Demand, DemandReader
 from fdcf_gym.tasks.form import NOTHING
+from fdcf_gym.tasks.queue_features import QueueFeatures, QueueReader
 
 _LEAST_MEAN_SE = 0.01
 
@@ -17,49 +17,49 @@ _LEAST_MEAN_SE = 0.01
 class Scheduler(Baseline):
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        self._read = DemandReader(self.scenario)
+        self._read = QueueReader(self.scenario)
 
     @abstractmethod
-    def _weights(self, demand: Demand) -> Array: ...
+    def _weights(self, queues: QueueFeatures) -> Array: ...
 
-    def _demand(self, fields: Arrays) -> Demand:
+    def _queues(self, fields: Arrays) -> QueueFeatures:
         return self._read(fields)
 
-    def _served(self, demand: Demand) -> Array:
-        return np.asarray(demand.waiting)
+    def _served(self, queues: QueueFeatures) -> Array:
+        return np.asarray(queues.waiting)
 
     def choose(self, fields: Arrays) -> Array:
-        demand = self._demand(fields)
-        return weights_to_action(self._weights(demand), self._served(demand))
+        queues = self._queues(fields)
+        return weights_to_action(self._weights(queues), self._served(queues))
 
 
 class All(Scheduler):
     knows = NOTHING
 
-    def _weights(self, demand: Demand) -> Array:
-        return np.ones(demand.waiting.shape)
+    def _weights(self, queues: QueueFeatures) -> Array:
+        return np.ones(queues.waiting.shape)
 
 
 class MaxWeight(Scheduler):
     """The longest queue counts most (Tassiulas and Ephremides, 1992)."""
 
-    def _weights(self, demand: Demand) -> Array:
-        return np.asarray(demand.backlog)
+    def _weights(self, queues: QueueFeatures) -> Array:
+        return np.asarray(queues.backlog)
 
 
 class ProportionalFair(Scheduler):
     """The UE that has had least counts most (Kelly, 1997)."""
 
-    def _weights(self, demand: Demand) -> Array:
-        return np.asarray(1 / (demand.mean_se + _LEAST_MEAN_SE))
+    def _weights(self, queues: QueueFeatures) -> Array:
+        return np.asarray(1 / (queues.mean_se + _LEAST_MEAN_SE))
 
 
 class MLwdf(Scheduler):
     """Modified largest weighted delay first (Andrews et al., 2001)."""
 
-    def _weights(self, demand: Demand) -> Array:
+    def _weights(self, queues: QueueFeatures) -> Array:
         return np.asarray(
-            (self.scenario.deadline_blocks + 1 - demand.left) / (demand.mean_se + _LEAST_MEAN_SE)
+            (self.scenario.deadline_blocks + 1 - queues.left) / (queues.mean_se + _LEAST_MEAN_SE)
         )
 
 
@@ -68,5 +68,5 @@ class EarliestDeadline(Scheduler):
 
     on_learning_curve = True
 
-    def _weights(self, demand: Demand) -> Array:
-        return np.asarray(1 / demand.left)
+    def _weights(self, queues: QueueFeatures) -> Array:
+        return np.asarray(1 / queues.left)

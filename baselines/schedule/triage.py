@@ -10,34 +10,34 @@ from fdcf_gym.baselines.tuning import has_few_ues, is_roomy
 from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.traffic import silenced
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.demand import Demand
 from fdcf_gym.tasks.large_scale import observed_network
+from fdcf_gym.tasks.queue_features import QueueFeatures
 
 
-def log_weight(demand: Demand) -> Array:
-    return np.asarray(-np.log(demand.left) - 1.4 * np.log(demand.alone))
+def log_weight(queues: QueueFeatures) -> Array:
+    return np.asarray(-np.log(queues.left) - 1.4 * np.log(queues.alone))
 
 
-def log_margin(demand: Demand) -> Array:
+def log_margin(queues: QueueFeatures) -> Array:
     """Of the SE within reach over the SE that the oldest packet needs. A UE that harms others needs more."""
-    within_reach = (0.85 * demand.alone + 0.21 * demand.shared) / (1 + demand.harm) ** 0.2
-    return np.asarray(np.log(within_reach / np.maximum(demand.need, 1e-9)))
+    within_reach = (0.85 * queues.alone + 0.21 * queues.shared) / (1 + queues.harm) ** 0.2
+    return np.asarray(np.log(within_reach / np.maximum(queues.need, 1e-9)))
 
 
 class Triage(Scheduler):
     uses_approximate_model = True
     on_learning_curve = True
 
-    def _demand(self, fields: Arrays) -> Demand:
+    def _queues(self, fields: Arrays) -> QueueFeatures:
         if is_roomy(self.scenario) or has_few_ues(self.scenario):
-            return super()._demand(fields)
+            return super()._queues(fields)
         # Idle UEs send no pilot and get no beam. Counting them here would put easy packets out of reach.
         beta, beta_cci, *rest = observed_network(self.scenario, fields)
         gains = silenced(self.scenario, beta, beta_cci, fields["queue"].sum(-1) > 0)
-        return Demand(approximate_problem(self.scenario, *gains, *rest), fields)
+        return QueueFeatures(approximate_problem(self.scenario, *gains, *rest), fields)
 
-    def _weights(self, demand: Demand) -> Array:
-        return np.asarray(np.exp(log_weight(demand)))
+    def _weights(self, queues: QueueFeatures) -> Array:
+        return np.asarray(np.exp(log_weight(queues)))
 
-    def _served(self, demand: Demand) -> Array:
-        return np.asarray(demand.waiting & (log_margin(demand) > 0))
+    def _served(self, queues: QueueFeatures) -> Array:
+        return np.asarray(queues.waiting & (log_margin(queues) > 0))

@@ -231,7 +231,11 @@ class CompiledNetwork(Network):
         problem, batch = self.problem(), self.batch
         per_ue, totals = np.empty((3, *problem.snr.shape)), np.empty((3, batch))
         ap_power_w = np.zeros((batch, self.scenario.num_aps))
-        given = (problem.snr, problem.inr, problem.ap_share), tuple(self.upkeep()), self._rate_constants
+        given = (
+            (problem.snr, problem.inr, problem.ap_share),
+            tuple(self.fixed_consumption()),
+            self._rate_constants,
+        )
         rates.transmit(np.ascontiguousarray(action, float), *given, self._shares, per_ue, ap_power_w, totals)
         return {
             "rate": per_ue[0],

@@ -9,7 +9,7 @@ from fdcf_gym.model.ap_channel import estimate_ap_channel, with_self_interferenc
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.beams import ap_channel, make_beams
 from fdcf_gym.model.block import by_direction, estimate_channels, named_errors, transmitted
-from fdcf_gym.model.consumption import Upkeep, upkeep
+from fdcf_gym.model.consumption import FixedConsumption, fixed_consumption
 from fdcf_gym.model.coupling import problem_of_beams
 from fdcf_gym.model.drop import Drop, Drops, draw_drop
 from fdcf_gym.model.fading import draw_block, draws_per_block
@@ -58,7 +58,7 @@ class Network(OwnsArrays):
         self.association: Array | None = None
         self.in_use = np.ones((batch, 2, antennas))
         self.modes = self._all_both = np.full((batch, scenario.num_aps), BOTH)
-        self._upkeep = upkeep(scenario, self.modes)
+        self._fixed_consumption = fixed_consumption(scenario, self.modes)
 
     def signed_log1p(self, values: Array, inner: float, outer: float) -> Array:
         """As `encoding` compresses a batch. Observations spend their time in it, so an engine has its own."""
@@ -118,11 +118,16 @@ class Network(OwnsArrays):
 
     def set_modes(self, modes: Array) -> None:
         self.modes, self.association, self._problem = modes, None, None
-        self.in_use[:], self._upkeep = antennas_in_use(self.scenario, modes), upkeep(self.scenario, modes)
+        self.in_use[:], self._fixed_consumption = (
+            antennas_in_use(self.scenario, modes),
+            fixed_consumption(self.scenario, modes),
+        )
 
-    def upkeep(self) -> Upkeep:
+    def fixed_consumption(self) -> FixedConsumption:
         return (
-            self._upkeep if self.association is None else upkeep(self.scenario, self.modes, self.association)
+            self._fixed_consumption
+            if self.association is None
+            else fixed_consumption(self.scenario, self.modes, self.association)
         )
 
     def adopt(self, known: Arrays) -> None:
@@ -236,7 +241,7 @@ class Network(OwnsArrays):
 
     def _transmit(self, action: Array) -> Arrays:
         problem = self.problem()
-        return transmitted(problem, self.upkeep(), problem.from_action(action))
+        return transmitted(problem, self.fixed_consumption(), problem.from_action(action))
 
     def link_ratios(self) -> Array:
         self.problem()

@@ -38,7 +38,7 @@ class BaseEnv(Described, KeepsSpec):
         return self.settings.scenario
 
     def current_observations(self) -> Array | None:
-        return None if self.runner.own is None else self.runner.observe()
+        return None if self.runner.form_state is None else self.runner.observe()
 
     @property
     def threads(self) -> int:

@@ -19,10 +19,10 @@ class Played(tuple[Any, ...]):
 
 def _form(old: Any) -> Record:
     viewed = getattr(old, "viewed", {})
-    own = {name: viewed[name] for name in ("level", "order", "ues", "heap", "paid") if name in viewed}
-    own |= {"heap_approximate": viewed["heap_rough"]} if "heap" in own else {}
-    own |= {"waiting": old.ues_waiting} if old.ues_waiting.ndim == 2 else {}
-    return own | ({"link_margin": old.link_margins} if hasattr(old, "link_margins") else {})
+    form_state = {name: viewed[name] for name in ("level", "order", "ues", "heap", "paid") if name in viewed}
+    form_state |= {"heap_approximate": viewed["heap_rough"]} if "heap" in form_state else {}
+    form_state |= {"waiting": old.ues_waiting} if old.ues_waiting.ndim == 2 else {}
+    return form_state | ({"link_margin": old.link_margins} if hasattr(old, "link_margins") else {})
 
 
 def _episode(game: Record) -> Record:

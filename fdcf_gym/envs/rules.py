@@ -47,7 +47,7 @@ class Rule:
         self.is_direct = self._source.name in decision.direct_rules
         self.seconds = 0.0  # spent so far in choosing, with what its observations took
         self.packed: bytes | None = None  # in a copy, the user's policies until they are needed
-        self._spaces = settings.spaces.for_task(decision.own_task)
+        self._spaces = settings.spaces.for_task(decision.task_name)
         # A user's policy need not take a batch, so each environment gets its own.
         envs = range(state.network.batch) if self._source.is_own_code else [None]
         self._stand_ins = [_StandIn(state, self._spaces, settings, env) for env in envs]
@@ -117,9 +117,9 @@ def make_rules(decisions: Sequence[Decision], settings: Settings, state: State) 
     rules = []
     for decision in decisions:
         if (
-            not decision.is_moot(settings.spaces.scenario)
+            not decision.has_no_choice(settings.spaces.scenario)
             and settings.rule_for(decision).name != decision.idle_rule
         ):
-            rule, needs = Rule(decision, settings, state), TASKS[decision.own_task].form.needs
+            rule, needs = Rule(decision, settings, state), TASKS[decision.task_name].form.needs
             rules += [*make_rules(() if rule.is_direct else needs, settings, state), rule]
     return rules

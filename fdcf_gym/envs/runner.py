@@ -63,7 +63,7 @@ class Runner:
             task.power_decision.transmit,
         )
         self.rules = before + after
-        self.own: Any = None  # the form's state, from the first reset on
+        self.form_state: Any = None  # the form's state, from the first reset on
         self.last_action: Array | None = None
         self.log: list[Event] | None = None  # kept only while a policy is scored
         self._running = False
@@ -74,11 +74,11 @@ class Runner:
         return sum(rule.seconds for rule in self.rules)
 
     def observe(self) -> Array:
-        return self.spaces.observe(self.state, self.own)
+        return self.spaces.observe(self.state, self.form_state)
 
     def reset(self, rngs: Sequence[np.random.Generator], seeded: bool = True) -> None:
-        self._running, self.own = False, None
-        self.own, self._running = self.form.reset(self.simulator, rngs, seeded), True
+        self._running, self.form_state = False, None
+        self.form_state, self._running = self.form.reset(self.simulator, rngs, seeded), True
         if self.log is not None:
             self.log.append(Event(self.network.drops.keys, self.network.block))
 
@@ -86,8 +86,8 @@ class Runner:
         """`action` has been through `spaces.checked_action`."""
         self.check_running("step()")
         block, self.last_action = self.network.block, action
-        step = self.form.step(self.simulator, self.own, action)
-        self.own, self._running = step.own, not step.terminated
+        step = self.form.step(self.simulator, self.form_state, action)
+        self.form_state, self._running = step.form_state, not step.terminated
         if self.log is not None:
             played = (
                 {name: values.copy() for name, values in step.info.items()} if "se" in step.info else None
@@ -107,12 +107,12 @@ class Runner:
     def __getstate__(self) -> Record:
         """The settings and plain data, so that a pickle names none of the classes that run them."""
         state, played = self.state, self.state.played
-        episode = self.own is not None and {
+        episode = self.form_state is not None and {
             "network": self.network.saved(),
             "memory": state.memory._asdict(),
             "choices": state.choices,
             "played": played and played._asdict() | {"drops": vars(played.drops)},
-            "form": self.own._asdict(),
+            "form": self.form_state._asdict(),
             "running": self._running,
             "last_action": self.last_action,
         }
@@ -136,7 +136,7 @@ class Runner:
             self.network.restore(episode["network"])
             state.memory, state.choices = self.form.objective.Memory(**episode["memory"]), episode["choices"]
             state.played = played and Played(**played | {"drops": Drops(**played["drops"])})
-            self.own = self.form.Own(**episode["form"])
+            self.form_state = self.form.FormState(**episode["form"])
             self._running, self.last_action = episode["running"], episode["last_action"]
 
 

@@ -49,7 +49,7 @@ class Settings:
     def rule_for(self, decision: Decision) -> PolicySource:
         """Where the agent chooses the powers, links and searches are judged by `newton`'s."""
         if decision is PLANNED_POWERS and POWERS not in self.task.after:
-            return find_policy("newton", self.spaces.for_task(POWERS.own_task))
+            return find_policy("newton", self.spaces.for_task(POWERS.task_name))
         return self.rules[decision.rule]
 
     def changed(self, task: str | None = None, /, **changes: object) -> "Settings":
@@ -138,7 +138,7 @@ def _saved_settings(task: str, folder: Path, given: Record) -> Record:
     unfit |= {each.rule for each in DECISIONS if saved.get(each.rule) == _default_rule(each, *then)}
     unfit |= set() if task == saved_task else {"view"}
     if task in TRAFFIC_TASKS:  # where the default length depends on the deadline
-        had_traffic = saved.get("objective") == "deadline" or saved_task == SCHEDULE.own_task
+        had_traffic = saved.get("objective") == "deadline" or saved_task == SCHEDULE.task_name
         timing = Scenario(**{name: saved[name] for name in ("deadline_s", "step_s") if name in saved})
         blocks = _default_blocks(timing.under("deadline" if had_traffic else "sum"))
         unfit |= {"episode_blocks"} if saved.get("episode_blocks") == blocks else set()
@@ -179,7 +179,7 @@ def _check_objective(task: str, scenario: Scenario) -> None:
         raise UserError(
             f"The task {task!r} cannot have objective='deadline'. Use the task 'schedule' or 'power'."
         )
-    if task == SCHEDULE.own_task and not (scenario.has_traffic or scenario.own_objective):
+    if task == SCHEDULE.task_name and not (scenario.has_traffic or scenario.own_objective):
         raise UserError(
             f"The task 'schedule' needs objective='deadline' or a function, not {scenario.objective!r}: "
             "the others have no queues."
@@ -223,7 +223,7 @@ def make_settings(task: str = "power", scenario: object = None, /, **keywords: A
         warn_of_void_keywords(checked, keywords)
     blocks = _checked_blocks(_simulated(TASKS[task], checked), given, keywords)
     spaces = _spaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)
-    if spaces.task.main_decision.is_moot(spaces.scenario):
+    if spaces.task.main_decision.has_no_choice(spaces.scenario):
         raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")
     rules = _find_rules(spaces, given)
     _warn_of_idle_link_rule(spaces, rules, given)
@@ -233,7 +233,7 @@ def make_settings(task: str = "power", scenario: object = None, /, **keywords: A
 def _warn_of_idle_link_rule(spaces: TaskSpaces, rules: dict[str, PolicySource], given: Record) -> None:
     """Stored records name the default rule, and a `PolicySource` has had its warning when it was found."""
     named = given.get(LINKS.rule)
-    if named is None or isinstance(named, PolicySource) or not LINKS.is_moot(spaces.scenario):
+    if named is None or isinstance(named, PolicySource) or not LINKS.has_no_choice(spaces.scenario):
         return
     if rules[LINKS.rule].name != _default_rule(LINKS, spaces.task, spaces.scenario):
         warnings.warn(
@@ -247,12 +247,12 @@ def _find_rules(spaces: TaskSpaces, given: Record) -> dict[str, PolicySource]:
     task, rules = spaces.task, {}
     for decision in DECISIONS:
         setting = decision.rule
-        if decision is SCHEDULE and decision.is_moot(spaces.scenario):
+        if decision is SCHEDULE and decision.has_no_choice(spaces.scenario):
             continue
         if decision in task.ruled:
             name = given.get(setting, _default_rule(decision, task, spaces.scenario))
-            rules[setting] = find_policy(name, spaces.for_task(decision.own_task), setting)
-            needs_blocks = TASKS[decision.own_task].form.needs_blocks and not decision.is_moot(
+            rules[setting] = find_policy(name, spaces.for_task(decision.task_name), setting)
+            needs_blocks = TASKS[decision.task_name].form.needs_blocks and not decision.has_no_choice(
                 spaces.scenario
             )
             if needs_blocks and not spaces.scenario.has_blocks and rules[setting].knows in ("", ESTIMATES):

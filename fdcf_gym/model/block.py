@@ -7,7 +7,7 @@ import numpy as np
 
 from fdcf_gym.model.antennas import filtered
 from fdcf_gym.model.beams import make_beams
-from fdcf_gym.model.consumption import Upkeep, consumed_w, upkeep
+from fdcf_gym.model.consumption import FixedConsumption, consumed_w, fixed_consumption
 from fdcf_gym.model.coupling import problem_of_beams
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.fading import split_draws
@@ -61,7 +61,7 @@ def block_channels(
     return heard | {name: channels[name] for name in ("h_dl", "h_ul", "g_cci")}
 
 
-def transmitted(problem: Problem, standing: Upkeep, level: Array) -> Arrays:
+def transmitted(problem: Problem, standing: FixedConsumption, level: Array) -> Arrays:
     """What the levels (..., U) get, under the names of a step's info."""
     scenario = problem.scenario
     rate, power_w = problem.rates(level), problem.power_w(level)
@@ -143,6 +143,6 @@ def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | No
         if association.shape != shape or not np.isin(association, (0, 1)).all():
             raise UserError(f"association must hold 0 or 1 in shape {shape}; got shape {association.shape}.")
         association = association.astype(bool)
-    fixed = upkeep(scenario, knowledge.get("modes", np.full(scenario.num_aps, BOTH)), association)
+    fixed = fixed_consumption(scenario, knowledge.get("modes", np.full(scenario.num_aps, BOTH)), association)
     problem = problem_of_beams(scenario, knowledge, *make_beams(scenario, knowledge, association))
     return replace(problem, **fixed._asdict())

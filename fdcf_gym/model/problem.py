@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from fdcf_gym.model.consumption import Upkeep, consumed_w
+from fdcf_gym.model.consumption import FixedConsumption, consumed_w
 from fdcf_gym.model.objective import block_reward
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, require_extra
@@ -16,7 +16,7 @@ Values = Any  # a NumPy array, or a torch tensor in a problem from `to_torch`
 
 @dataclass(frozen=True, eq=False)
 class Problem(ABC):
-    """Its arrays may have batch axes in front. `carriers` and `circuit_w` are those of `Upkeep`, if known."""
+    """Arrays may have batch axes in front. `FixedConsumption` explains `carriers` and `circuit_w`."""
 
     scenario: Scenario
     carriers: Values = field(default=None, kw_only=True)
@@ -73,7 +73,7 @@ class Problem(ABC):
                 "watt_price needs the modes and links, which this problem lacks. Get it from "
                 "env.unwrapped.problem(), from decode or from fdcf_gym.power_problem."
             )
-        fixed = Upkeep(self.circuit_w, self.carriers)
+        fixed = FixedConsumption(self.circuit_w, self.carriers)
         return scenario.watt_price * consumed_w(scenario, fixed, self.power_w(level), scenario.prelog * rate)
 
     def with_arrays(self, change: Callable[[Values], Values]) -> Self:

@@ -26,7 +26,7 @@ def pilot_scores(scenario: Scenario, pilots: Array) -> Array:
 class Association(PowerForm):
     """Each link gets a number: +1 is on, -1 is off, and 0 follows the paper's rule."""
 
-    decisions, Own = (POWERS, LINKS), Margins
+    decisions, FormState = (POWERS, LINKS), Margins
     needs_blocks = True
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
@@ -36,8 +36,8 @@ class Association(PowerForm):
     def observed(self) -> Shapes:
         return super().observed() | gain_shapes(self.scenario) | {"link_margin": self.acted()["links"].shape}
 
-    def observe(self, state: State, own: Margins) -> Arrays:
-        return super().observe(state, own) | observed_gains(state.network) | own._asdict()
+    def observe(self, state: State, form_state: Margins) -> Arrays:
+        return super().observe(state, form_state) | observed_gains(state.network) | form_state._asdict()
 
     def problem(self, state: State) -> None:
         """The action's own links decide it."""
@@ -57,10 +57,10 @@ class Association(PowerForm):
     def prepare(self, state: State) -> Margins:
         return Margins(margins_of(state.network))
 
-    def step(self, simulator: Simulator, own: Margins, action: Array) -> Step:
+    def step(self, simulator: Simulator, form_state: Margins, action: Array) -> Step:
         chosen = self._action.split(action)
         POWERS.apply(simulator.state, chosen["powers"])
-        simulator.network.set_links(links_on(own.link_margin, chosen["links"]))
+        simulator.network.set_links(links_on(form_state.link_margin, chosen["links"]))
         pilots = np.clip(chosen["pilots"], -1, 1).argmax(-1) if "pilots" in chosen else None
         return self._go_on(simulator, simulator.play(), pilots)
 

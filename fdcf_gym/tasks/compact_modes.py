@@ -38,7 +38,7 @@ class CompactModes(ModeForm, View):
     So an episode sums to its true reward, minus that of the starting modes on the same channels.
     """
 
-    Own, least_discount, fits_any_size = ApTurns, 0.5, True
+    FormState, least_discount, fits_any_size = ApTurns, 0.5, True
     shows_approximate_model = True
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
@@ -46,7 +46,7 @@ class CompactModes(ModeForm, View):
         self.block_steps, self._worth = _ROUNDS * scenario.num_aps, ModeWorth(scenario)
 
     @classmethod
-    def objection(cls, scenario: Scenario) -> str:
+    def why_unsupported(cls, scenario: Scenario) -> str:
         if scenario.objective == "sum":
             return ""
         return (
@@ -60,26 +60,28 @@ class CompactModes(ModeForm, View):
     def observed(self) -> Shapes:
         return {"changes": (3, 3), "worth": (4,), "shares": (2,), "directions": (2,), "progress": (2,)}
 
-    def _shown(self, own: ApTurns) -> Arrays:
+    def _shown(self, form_state: ApTurns) -> Arrays:
         envs, dl, (done, place) = (
-            np.arange(len(own.modes)),
+            np.arange(len(form_state.modes)),
             self.scenario.num_dl,
-            divmod(own.turn, own.order.shape[1]),
+            divmod(form_state.turn, form_state.order.shape[1]),
         )
-        ap, sums = own.order[:, place], np.empty((len(envs), 3, 4))
-        for row, each in enumerate((own.rates[..., :dl], own.rates[..., dl:], np.log(own.rates + 0.1))):
+        ap, sums = form_state.order[:, place], np.empty((len(envs), 3, 4))
+        for row, each in enumerate(
+            (form_state.rates[..., :dl], form_state.rates[..., dl:], np.log(form_state.rates + 0.1))
+        ):
             np.add.reduce(each, -1, out=sums[:, row])
-        best = own.worths[:, : self.scenario.num_modes].max(-1, keepdims=True)
+        best = form_state.worths[:, : self.scenario.num_modes].max(-1, keepdims=True)
         return {
             "changes": np.arcsinh(5 * (sums[..., :BOTH] - sums[..., BOTH:])) / 2,
-            "worth": np.arcsinh(10 * (own.worths - best)) / 2,
-            "shares": own.shares[envs, ap],
-            "directions": _DIRECTIONS[own.modes[envs, ap]],
-            "progress": np.full((len(envs), 2), (place / own.order.shape[1], done)),
+            "worth": np.arcsinh(10 * (form_state.worths - best)) / 2,
+            "shares": form_state.shares[envs, ap],
+            "directions": _DIRECTIONS[form_state.modes[envs, ap]],
+            "progress": np.full((len(envs), 2), (place / form_state.order.shape[1], done)),
         }
 
-    def observe(self, state: State, own: ApTurns) -> Arrays:
-        return self._shown(own)
+    def observe(self, state: State, form_state: ApTurns) -> Arrays:
+        return self._shown(form_state)
 
     def looks_raw(self, fields: Arrays) -> bool:
         return are_among(fields["directions"], 0, 1) and are_among(fields["progress"][..., 1], 0, 1, 2)
@@ -96,29 +98,31 @@ class CompactModes(ModeForm, View):
         tried = self._worth.of_each_mode(gains, start, order[:, 0], threads)
         return ApTurns(gains, order, shares, start, start, 0, *tried, np.zeros(len(order)))
 
-    def _next_turn(self, own: ApTurns, action: Array, threads: int) -> ApTurns:
-        envs, modes, num_aps = np.arange(len(action)), own.modes.copy(), self.scenario.num_aps
-        ap = own.order[:, own.turn % num_aps]
-        paid = own.paid + own.worths[envs, action] - own.worths[envs, modes[envs, ap]]
+    def _next_turn(self, form_state: ApTurns, action: Array, threads: int) -> ApTurns:
+        envs, modes, num_aps = np.arange(len(action)), form_state.modes.copy(), self.scenario.num_aps
+        ap = form_state.order[:, form_state.turn % num_aps]
+        paid = form_state.paid + form_state.worths[envs, action] - form_state.worths[envs, modes[envs, ap]]
         modes[envs, ap] = action
-        tried = self._worth.of_each_mode(own.gains, modes, own.order[:, (own.turn + 1) % num_aps], threads)
-        return ApTurns(*own[:4], modes, own.turn + 1, *tried, paid)
+        tried = self._worth.of_each_mode(
+            form_state.gains, modes, form_state.order[:, (form_state.turn + 1) % num_aps], threads
+        )
+        return ApTurns(*form_state[:4], modes, form_state.turn + 1, *tried, paid)
 
     def prepare(self, state: State) -> ApTurns:
         return self._first_turn(large_scale_fields(state.network), state.network.threads)
 
-    def step(self, simulator: Simulator, own: Any, action: Array) -> Step:
-        after = self._next_turn(own, action, simulator.network.threads)
+    def step(self, simulator: Simulator, form_state: Any, action: Array) -> Step:
+        after = self._next_turn(form_state, action, simulator.network.threads)
         if after.turn < self.block_steps:
             info = {"modes": after.modes.copy(), "reward": np.zeros(len(action))}
-            return Step(after, after.paid - own.paid, False, False, info)
-        MODES.apply(simulator.state, own.start)
+            return Step(after, after.paid - form_state.paid, False, False, info)
+        MODES.apply(simulator.state, form_state.start)
         at_start = simulator.outcome()["reward"]
         step = super().step(simulator, after, after.modes)
-        return step._replace(reward=step.reward - at_start - own.paid)
+        return step._replace(reward=step.reward - at_start - form_state.paid)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
-        own = self._first_turn(fields, 1)
+        form_state = self._first_turn(fields, 1)
         for _ in range(self.block_steps):
-            own = self._next_turn(own, ask(self._shown(own)), 1)
-        return own.modes
+            form_state = self._next_turn(form_state, ask(self._shown(form_state)), 1)
+        return form_state.modes

@@ -16,9 +16,9 @@ from fdcf_gym.tasks.state import State
 
 
 def _shown(scenario: Scenario, full: Arrays) -> Arrays:
-    own, rivals = expand(full["next_gain"]).reshape(-1, 1, scenario.num_aps), expand(full["pilot_gain"])
-    clash = (own * rivals / (own + rivals + 1 / scenario.num_pilots)).sum(-1)
-    strength, phase = own.sum(-1), scenario.training_phase
+    next_gain, rivals = expand(full["next_gain"]).reshape(-1, 1, scenario.num_aps), expand(full["pilot_gain"])
+    clash = (next_gain * rivals / (next_gain + rivals + 1 / scenario.num_pilots)).sum(-1)
+    strength, phase = next_gain.sum(-1), scenario.training_phase
     together = phase == (full["next_ue"] @ phase)[:, None]
     return {
         "clash": np.log1p(clash / scenario.num_pilots),
@@ -53,14 +53,14 @@ class CompactPilots(PilotsInTurn, View):
     The count starts at the heap's, so an episode sums to its true reward minus that of heap pilots.
     """
 
-    Own, least_discount = PaidTurns, 0.5  # each turn is paid at once
+    FormState, least_discount = PaidTurns, 0.5  # each turn is paid at once
 
     def observed(self) -> Shapes:
         each_pilot = dict.fromkeys(("clash", "lost", "rivals"), (self.scenario.num_pilots,))
         return {**each_pilot, "strength": (1,), "progress": (1,)}
 
-    def observe(self, state: State, own: PaidTurns) -> Arrays:
-        return _shown(self.scenario, super().observe(state, own))
+    def observe(self, state: State, form_state: PaidTurns) -> Arrays:
+        return _shown(self.scenario, super().observe(state, form_state))
 
     def looks_raw(self, fields: Arrays) -> bool:
         return bool(fields["clash"].min() >= 0 and (fields["rivals"] % 1 == 0).all())
@@ -70,17 +70,17 @@ class CompactPilots(PilotsInTurn, View):
         approximate = _approximate_reward(self.scenario, state.network.beta, heap)
         return PaidTurns(super().prepare(state).waiting, heap, approximate, np.zeros(len(heap)))
 
-    def step(self, simulator: Simulator, own: PaidTurns, action: Array) -> Step:
+    def step(self, simulator: Simulator, form_state: PaidTurns, action: Array) -> Step:
         network, pilots = simulator.network, simulator.network.pilots
-        if own.waiting.shape[1] == 1:
-            PILOTS.apply(simulator.state, own.heap)
+        if form_state.waiting.shape[1] == 1:
+            PILOTS.apply(simulator.state, form_state.heap)
             by_heap, network.pilots = simulator.outcome()["reward"], pilots
-        step = super().step(simulator, own, action)
+        step = super().step(simulator, form_state, action)
         if step.terminated:
             due = step.reward - by_heap
         else:
-            due = _approximate_reward(self.scenario, network.beta, pilots) - own.heap_approximate
-        return step._replace(own=step.own._replace(paid=due), reward=due - own.paid)
+            due = _approximate_reward(self.scenario, network.beta, pilots) - form_state.heap_approximate
+        return step._replace(form_state=step.form_state._replace(paid=due), reward=due - form_state.paid)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         return ask(_shown(self.scenario, fields))

@@ -67,14 +67,14 @@ def _moved(equal: AtEqualPower, action: Array) -> Array:
 class CompactPowers(PowerForm, View):
     """An episode is one block, and a reset without a seed goes on to the drop's next block."""
 
-    Own = AtEqualPower
+    FormState = AtEqualPower
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
         super().__init__(scenario, episode_blocks)
         self.episode_blocks = 1
 
     @classmethod
-    def objection(cls, scenario: Scenario) -> str:
+    def why_unsupported(cls, scenario: Scenario) -> str:
         if scenario.objective not in ("fair", "deadline"):
             return ""
         return (
@@ -85,8 +85,8 @@ class CompactPowers(PowerForm, View):
     def observed(self) -> Shapes:
         return {"ues": (self.scenario.num_ues, _FEATURES)}
 
-    def observe(self, state: State, own: AtEqualPower) -> Arrays:
-        return {"ues": own.ues}
+    def observe(self, state: State, form_state: AtEqualPower) -> Arrays:
+        return {"ues": form_state.ues}
 
     def looks_raw(self, fields: Arrays) -> bool:
         return are_among(fields["ues"][..., 0], -0.5, 0.5)
@@ -100,12 +100,12 @@ class CompactPowers(PowerForm, View):
         simulator.advance()
         return self.prepare(simulator.state)
 
-    def step(self, simulator: Simulator, own: AtEqualPower, action: Array) -> Step:
-        POWERS.apply(simulator.state, 2 * np.cbrt(own.level) - 1)
+    def step(self, simulator: Simulator, form_state: AtEqualPower, action: Array) -> Step:
+        POWERS.apply(simulator.state, 2 * np.cbrt(form_state.level) - 1)
         at_equal_power = simulator.outcome()["reward"]
-        POWERS.apply(simulator.state, _moved(own, action))
+        POWERS.apply(simulator.state, _moved(form_state, action))
         info = simulator.play()
-        return Step(own, (info["reward"] - at_equal_power) / _REWARD_PER_UNIT, True, False, info)
+        return Step(form_state, (info["reward"] - at_equal_power) / _REWARD_PER_UNIT, True, False, info)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         equal = _at_equal_power(observed_problem(self.scenario, fields))

@@ -9,9 +9,10 @@ from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.traffic import send
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
-from fdcf_gym.tasks.demand import Demand, foretold_problem
 from fdcf_gym.tasks.encoding import are_among
 from fdcf_gym.tasks.form import Ask, Step, View
+from fdcf_gym.tasks.large_scale import observed_problem
+from fdcf_gym.tasks.queue_features import QueueFeatures
 from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
@@ -28,23 +29,23 @@ class Ranked(NamedTuple):
     problem: tuple[Array, Array, Array]  # the approximate one, which lasts until the UEs move
 
 
-def _ranked(demand: Demand) -> Ranked:
-    scenario, problem, waiting = demand.scenario, demand.problem, demand.waiting
-    ratio, features = demand.need / demand.alone, np.empty((*waiting.shape, _FEATURES))
+def _ranked(queues: QueueFeatures) -> Ranked:
+    scenario, problem, waiting = queues.scenario, queues.problem, queues.waiting
+    ratio, features = queues.need / queues.alone, np.empty((*waiting.shape, _FEATURES))
     features[..., 0] = 2 * waiting - 1
     features[..., 1] = np.where(np.arange(scenario.num_ues) < scenario.num_dl, 1, -1)
     features[..., 2] = 2 * np.minimum(ratio, 2) - 1
     features[..., 3] = 2 * (ratio > 1)
-    features[..., 4] = 2 / demand.left - 0.5
-    features[..., 5] = 2 * demand.head / scenario.packet_se - 1
-    features[..., 6] = np.log(demand.alone + 0.2) - 1.5
-    features[..., 7] = np.minimum(demand.backlog / scenario.packet_se, 8) / 2 - 0.5
+    features[..., 4] = 2 / queues.left - 0.5
+    features[..., 5] = 2 * queues.head / scenario.packet_se - 1
+    features[..., 6] = np.log(queues.alone + 0.2) - 1.5
+    features[..., 7] = np.minimum(queues.backlog / scenario.packet_se, 8) / 2 - 0.5
     features[~waiting, 1:] = 0
     # A flat network learns most easily by place. So each end holds one kind of UE, and idle ones lie between.
     group = np.where(waiting, 2 * (ratio > 1), 1)
-    order = np.lexsort((demand.left * demand.alone, group))
+    order = np.lexsort((queues.left * queues.alone, group))
     shown = features[np.arange(len(order))[:, None], order] / 2
-    return Ranked(order, shown, demand.alone, (problem.snr, problem.inr, problem.ap_share))
+    return Ranked(order, shown, queues.alone, (problem.snr, problem.inr, problem.ap_share))
 
 
 def _by_ue(ranked: Ranked, action: Array) -> Array:
@@ -66,11 +67,11 @@ def _cost(scenario: Scenario, queue: Array, se: Array, alone: Array) -> Array:
 class CompactSchedule(ScheduleForm, View):
     """A step is rewarded with the `_cost` of equal weights on the same channels, minus its own."""
 
-    Own = Ranked
+    FormState = Ranked
     shows_approximate_model = True
 
     @classmethod
-    def objection(cls, scenario: Scenario) -> str:
+    def why_unsupported(cls, scenario: Scenario) -> str:
         if scenario.has_traffic:
             return ""
         return "The schedule task's compact view needs objective='deadline'. For a function, use view='full'."
@@ -78,8 +79,8 @@ class CompactSchedule(ScheduleForm, View):
     def observed(self) -> Shapes:
         return {"ues": (self.scenario.num_ues, _FEATURES)}
 
-    def observe(self, state: State, own: Ranked) -> Arrays:
-        return {"ues": own.ues}
+    def observe(self, state: State, form_state: Ranked) -> Arrays:
+        return {"ues": form_state.ues}
 
     def looks_raw(self, fields: Arrays) -> bool:
         return are_among(fields["ues"][..., 0], -0.5, 0.5)
@@ -91,23 +92,23 @@ class CompactSchedule(ScheduleForm, View):
         problem = (
             PowerProblem(self.scenario, *last.problem)
             if last and stays
-            else foretold_problem(self.scenario, fields)
+            else observed_problem(self.scenario, fields)
         )
-        return _ranked(Demand(problem, fields))
+        return _ranked(QueueFeatures(problem, fields))
 
     def prepare(self, state: State) -> Ranked:
         return self._rank(state, None)
 
-    def step(self, simulator: Simulator, own: Ranked, action: Array) -> Step:
+    def step(self, simulator: Simulator, form_state: Ranked, action: Array) -> Step:
         state, queue = simulator.state, simulator.state.memory.queue
         SCHEDULE.apply(state, np.zeros(action.shape))
-        reward = _cost(self.scenario, queue, simulator.outcome()["se"], own.alone)
-        SCHEDULE.apply(state, _by_ue(own, action))
+        reward = _cost(self.scenario, queue, simulator.outcome()["se"], form_state.alone)
+        SCHEDULE.apply(state, _by_ue(form_state, action))
         info = simulator.play()
-        reward -= _cost(self.scenario, queue, info["se"], own.alone)
+        reward -= _cost(self.scenario, queue, info["se"], form_state.alone)
         simulator.advance()
-        return Step(self._rank(state, own), reward, False, state.network.block >= self._blocks, info)
+        return Step(self._rank(state, form_state), reward, False, state.network.block >= self._blocks, info)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
-        ranked = _ranked(Demand(foretold_problem(self.scenario, fields), fields))
+        ranked = _ranked(QueueFeatures(observed_problem(self.scenario, fields), fields))
         return _by_ue(ranked, ask({"ues": ranked.ues})).astype(np.float32)

@@ -13,7 +13,7 @@ from fdcf_gym.tasks.state import State
 
 class Decision(ABC):
     name: str  # also that of its folder of baselines
-    own_task: str  # a policy of this task can be its rule, which the setting `{own_task}_rule` names
+    task_name: str  # a policy of this task can be its rule, which the setting `{task_name}_rule` names
     each_block: bool  # or once a drop
     paper_policy: str
     plain_policy: str
@@ -24,13 +24,13 @@ class Decision(ABC):
 
     @property
     def rule(self) -> str:
-        return f"{self.own_task}_rule"
+        return f"{self.task_name}_rule"
 
     def default_rule(self, scenario: Scenario) -> str:
         """A quick one, with no thought for the reward."""
         return self.plain_policy
 
-    def is_moot(self, scenario: Scenario) -> bool:
+    def has_no_choice(self, scenario: Scenario) -> bool:
         """Whether this network leaves nothing to choose."""
         return False
 
@@ -42,7 +42,7 @@ class Decision(ABC):
 
     @abstractmethod
     def entries(self, scenario: Scenario) -> Entries:
-        """Those of a choice, which is an action of `own_task`."""
+        """Those of a choice, which is an action of `task_name`."""
 
     def apply(self, state: State, choice: Array) -> None:
         state.choices[self.name] = choice

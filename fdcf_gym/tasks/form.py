@@ -22,7 +22,7 @@ NOTHING, GAINS_ONLY, ESTIMATES = "nothing", "gains only", "estimates"
 class Step(NamedTuple):
     """Episodes have a fixed length, so those of a batch end together."""
 
-    own: Any  # the form's state afterwards
+    form_state: Any  # the form's state afterwards
     reward: Array
     terminated: bool
     truncated: bool
@@ -32,13 +32,13 @@ class Step(NamedTuple):
 class Form(ABC):
     """By default the agent is asked once a block; or once a drop, if the decision holds for a drop.
 
-    A form never changes. What it must remember is a value of its type `Own`, which is passed as `own`.
+    A form never changes. What it must remember is a `FormState`, which is passed as `form_state`.
     """
 
     decisions: tuple[Decision, ...]  # that the agent takes for the present block
     needs: ClassVar[tuple[Decision, ...]] = ()  # that are taken beforehand, for the observation's sake alone
     knows: ClassVar[str] = GAINS_ONLY
-    Own: ClassVar[type[Any]] = Nothing
+    FormState: ClassVar[type[Any]] = Nothing
     needs_blocks: ClassVar[bool] = False  # so that the hardening bound cannot serve it
     agent_reads_problem: ClassVar[bool] = False  # its equivariant agent does, and not the observation
     fits_any_size: ClassVar[bool] = False  # its observation and action do not depend on the network's size
@@ -54,7 +54,7 @@ class Form(ABC):
         self.discount = max(self.least_discount, each_block * self.objective.discount)
 
     @classmethod
-    def objection(cls, scenario: Scenario) -> str:
+    def why_unsupported(cls, scenario: Scenario) -> str:
         """Why it cannot be used in this scenario, if it cannot."""
         return ""
 
@@ -63,7 +63,7 @@ class Form(ABC):
         """The fields of an observation, in their order."""
 
     @abstractmethod
-    def observe(self, state: State, own: Any) -> Arrays:
+    def observe(self, state: State, form_state: Any) -> Arrays:
         """Those fields in their order, each with the batch as its first axis. It changes nothing.
 
         Neighbours may come joined in one array, which spares the quickest steps some calls.
@@ -103,12 +103,12 @@ class Form(ABC):
         simulator.start(simulator.network.draw_drops(rngs))
         return self.prepare(simulator.state)
 
-    def step(self, simulator: Simulator, own: Any, action: Array) -> Step:
+    def step(self, simulator: Simulator, form_state: Any, action: Array) -> Step:
         self.decisions[0].apply(simulator.state, action)
         info = simulator.play()
         if self.decisions[0].each_block:
             return self._go_on(simulator, info)
-        return Step(own, info["reward"].copy(), True, False, info)
+        return Step(form_state, info["reward"].copy(), True, False, info)
 
     def _go_on(self, simulator: Simulator, info: Arrays, pilots: Array | None = None) -> Step:
         simulator.advance(pilots)  # also after the last block, whose final observation is bootstrapped from

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from fdcf_gym.model.approximate import approximate_problem
-from fdcf_gym.model.consumption import upkeep
+from fdcf_gym.model.consumption import fixed_consumption
 from fdcf_gym.model.modes import LISTENS, SENDS, listens, sends
 from fdcf_gym.model.problem import Problem
+from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.model.traffic import silenced
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
@@ -33,10 +34,15 @@ def observed_network(scenario: Scenario, fields: Arrays) -> tuple[Array, Array, 
     return beta, beta_cci, beta_ap, fields["pilots"].argmax(-1), modes
 
 
+def observed_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
+    """The approximate model's power problem, from the gains, pilots and modes in an observation."""
+    return approximate_problem(scenario, *observed_network(scenario, fields))
+
+
 def approximate_fields(scenario: Scenario, fields: Arrays) -> Arrays:
-    """The full view's fields, as this view's foretell them."""
-    network = observed_network(scenario, fields)
-    problem, (circuit_w, carriers) = approximate_problem(scenario, *network), upkeep(scenario, network[-1])
+    """The full power view's fields, as the approximate model predicts them from the large-scale view's."""
+    problem = observed_problem(scenario, fields)
+    circuit_w, carriers = fixed_consumption(scenario, observed_network(scenario, fields)[-1])
     approximate = {"snr": compress(problem.snr), "inr": compress(problem.inr), "ap_share": problem.ap_share}
     return approximate | {"carriers": carriers / scenario.num_aps, "circuit": compress(circuit_w)[:, None]}
 
@@ -47,8 +53,8 @@ class LargeScaleForm(ModeForm):
     def observed(self) -> Shapes:
         return super().observed() | {"directions": (2, self.scenario.num_aps)}
 
-    def observe(self, state: State, own: Any) -> Arrays:
-        return super().observe(state, own) | {"directions": _directions(state.network.modes)}
+    def observe(self, state: State, form_state: Any) -> Arrays:
+        return super().observe(state, form_state) | {"directions": _directions(state.network.modes)}
 
     def knowledge(self, state: State, env: int) -> Arrays:
         known = super().knowledge(state, env) | {"modes": state.network.modes[env]}
@@ -59,15 +65,15 @@ class LargeScalePowers(LargeScaleForm, View):
     decisions: tuple[Decision, ...] = (POWERS,)
 
     @classmethod
-    def objection(cls, scenario: Scenario) -> str:
+    def why_unsupported(cls, scenario: Scenario) -> str:
         return "The view 'large-scale' shows no queues. With traffic, use view='full'." * scenario.has_traffic
 
     def observed(self) -> Shapes:
         # What a price adds depends on the links, and so on the fading. Earlier rates are the rewards' own.
         return super().observed() | ({} if self.scenario.watt_price else self.objective.observed())
 
-    def observe(self, state: State, own: Any) -> Arrays:
-        return super().observe(state, own) | (
+    def observe(self, state: State, form_state: Any) -> Arrays:
+        return super().observe(state, form_state) | (
             {} if self.scenario.watt_price else self.objective_fields(state)
         )
 

@@ -39,18 +39,18 @@ def link_problem(network: Network) -> LinkPowerProblem:
         cci=scenario.full_duplex * ul_scale * network.beta_cci,
         between_aps=dl_scale * gains_between_aps(scenario, network.beta_ap),
         listening=1.0 * listens(network.modes),
-        **network.upkeep()._asdict(),
+        **network.fixed_consumption()._asdict(),
     )
 
 
 class LinkPowers(Powers):
     """A number for each link and each UL UE. `LinkPowerProblem.from_action` gives their meaning."""
 
-    name, own_task, each_block = "link-powers", "link-power", False
+    name, task_name, each_block = "link-powers", "link-power", False
     paper_policy = plain_policy = "fractional"
     replaces = POWERS
 
-    def is_moot(self, scenario: Scenario) -> bool:
+    def has_no_choice(self, scenario: Scenario) -> bool:
         return not scenario.num_dl
 
     def entries(self, scenario: Scenario) -> Entries:
@@ -60,7 +60,7 @@ class LinkPowers(Powers):
         problem = link_problem(state.network)
         level = problem.from_action(state.choices[self.name])
         link_power_w = problem.scenario.ap_budget_w * problem.split(level)[0]
-        return transmitted(problem, state.network.upkeep(), level) | {"link_power_w": link_power_w}
+        return transmitted(problem, state.network.fixed_consumption(), level) | {"link_power_w": link_power_w}
 
 
 LINK_POWERS = LinkPowers()
@@ -73,7 +73,7 @@ class LinkPowerForm(LargeScalePowers):
     agent_uses_approximate_model, agent_reads_problem = False, True
 
     @classmethod
-    def objection(cls, scenario: Scenario) -> str:
+    def why_unsupported(cls, scenario: Scenario) -> str:
         if scenario.beamformer.is_local:
             return ""
         return (

@@ -26,13 +26,13 @@ def margins_of(network: Network) -> Array:
 class Links(Decision):
     """On or off for each link."""
 
-    name, own_task, each_block = "links", "link", True
+    name, task_name, each_block = "links", "link", True
     paper_policy = "ratio"
     plain_policy = idle_rule = "all"
     direct_rules = "random", "ratio", *CLUSTER_RULES
     random_stream = 5
 
-    def is_moot(self, scenario: Scenario) -> bool:
+    def has_no_choice(self, scenario: Scenario) -> bool:
         return not scenario.num_dl
 
     def direct_choice(self, rule: str, network: Network) -> Array:
@@ -67,7 +67,7 @@ class LinkForm(Form):
             **self.objective.observed(),
         }
 
-    def observe(self, state: State, own: Any) -> Arrays:
+    def observe(self, state: State, form_state: Any) -> Arrays:
         scenario, network, dl = self.scenario, state.network, slice(self.scenario.num_dl)
         problem = network.problem()
         level = problem.from_action(state.choices[PLANNED_POWERS.name])

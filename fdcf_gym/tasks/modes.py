@@ -24,7 +24,7 @@ from fdcf_gym.tasks.state import State
 class Modes(Decision):
     """For each AP: 0 sleeps, 1 sends, 2 listens and 3 does both."""
 
-    name, own_task, each_block = "modes", "mode", False
+    name, task_name, each_block = "modes", "mode", False
     paper_policy = plain_policy = idle_rule = "both"
     random_stream = 4
 
@@ -63,7 +63,7 @@ class ModeForm(Form):
     def observed(self) -> Shapes:
         return large_scale_shapes(self.scenario)
 
-    def observe(self, state: State, own: Any) -> Arrays:
+    def observe(self, state: State, form_state: Any) -> Arrays:
         return large_scale_fields(state.network)
 
     def looks_raw(self, fields: Arrays) -> bool:

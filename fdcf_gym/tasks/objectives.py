@@ -93,7 +93,7 @@ class PricedSumRate(SumRate):
         return {"carriers": (self.scenario.num_ues,), "circuit": (1,)}
 
     def observe(self, state: State, progress: float) -> Arrays:
-        circuit_w, carriers = state.network.upkeep()
+        circuit_w, carriers = state.network.fixed_consumption()
         return {"carriers": carriers / self.scenario.num_aps, "circuit": compress(circuit_w)}
 
     def rate_weights(self, fields: Arrays) -> Array:

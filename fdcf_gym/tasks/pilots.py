@@ -18,7 +18,7 @@ from fdcf_gym.tasks.state import State
 class Pilots(Decision):
     """An index for each UE."""
 
-    name, own_task, each_block = "pilots", "pilot", False
+    name, task_name, each_block = "pilots", "pilot", False
     paper_policy = plain_policy = "heap"
     direct_rules = "random", "heap"
     random_stream = 1
@@ -44,7 +44,7 @@ class PilotForm(Form):
     def observed(self) -> Shapes:
         return gain_shapes(self.scenario)
 
-    def observe(self, state: State, own: Any) -> Arrays:
+    def observe(self, state: State, form_state: Any) -> Arrays:
         return observed_gains(state.network)
 
 
@@ -55,7 +55,7 @@ class Turns(NamedTuple):
 class PilotsInTurn(PilotForm):
     """One UE a step, strongest first."""
 
-    Own: ClassVar[type[Any]] = Turns
+    FormState: ClassVar[type[Any]] = Turns
     least_discount = 1.0
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
@@ -67,12 +67,12 @@ class PilotsInTurn(PilotForm):
         turn: Shapes = {"pilots": (ues, pilots), "next_ue": (ues,), "next_gain": (aps,)}
         return super().observed() | turn | {"pilot_gain": (pilots, aps)}
 
-    def observe(self, state: State, own: Any) -> Arrays:
+    def observe(self, state: State, form_state: Any) -> Arrays:
         scenario, network = self.scenario, state.network
         snr, phase = gain_scale(scenario) * network.beta, scenario.training_phase
         on_pilot = network.pilots[..., None] == np.arange(scenario.num_pilots)
         next_ue = np.zeros(network.pilots.shape)
-        np.put_along_axis(next_ue, own.waiting[:, :1], 1, axis=1)
+        np.put_along_axis(next_ue, form_state.waiting[:, :1], 1, axis=1)
         rivals = on_pilot & (phase == (next_ue @ phase)[:, None])[..., None]
         return observed_gains(network) | {
             "pilots": on_pilot,
@@ -96,11 +96,11 @@ class PilotsInTurn(PilotForm):
     def prepare(self, state: State) -> Any:
         return Turns(strongest_first(self.scenario, state.network.beta))
 
-    def step(self, simulator: Simulator, own: Any, action: Array) -> Step:
+    def step(self, simulator: Simulator, form_state: Any, action: Array) -> Step:
         pilots = simulator.network.pilots
-        pilots[np.arange(len(pilots)), own.waiting[:, 0]] = action
-        own = own._replace(waiting=own.waiting[:, 1:])
-        if not own.waiting.size:
-            return super().step(simulator, own, pilots)
+        pilots[np.arange(len(pilots)), form_state.waiting[:, 0]] = action
+        form_state = form_state._replace(waiting=form_state.waiting[:, 1:])
+        if not form_state.waiting.size:
+            return super().step(simulator, form_state, pilots)
         info = {"pilots": pilots.copy(), "reward": np.zeros(len(pilots))}
-        return Step(own, np.zeros(len(pilots)), False, False, info)
+        return Step(form_state, np.zeros(len(pilots)), False, False, info)

@@ -26,13 +26,13 @@ def observed_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
 
 def network_problem(network: Network) -> PowerProblem:
     """This block's problem, with what its price needs."""
-    return replace(network.problem(), **network.upkeep()._asdict())
+    return replace(network.problem(), **network.fixed_consumption()._asdict())
 
 
 class Powers(Decision):
     """A number for each UE. `PowerProblem.from_action` gives its meaning."""
 
-    name, own_task, each_block = "powers", "power", True
+    name, task_name, each_block = "powers", "power", True
     paper_policy, plain_policy = "zf-ia", "equal"
     direct_rules = "random", "equal"
     random_stream = 2
@@ -67,7 +67,7 @@ class PowerForm(Form):
         ues, links = self.scenario.num_ues, (self.scenario.num_dl, self.scenario.num_aps)
         return {"snr": (ues,), "inr": (ues, ues), "ap_share": links, **self.objective.observed()}
 
-    def observe(self, state: State, own: Any) -> Arrays:
+    def observe(self, state: State, form_state: Any) -> Arrays:
         return {
             "snr inr ap_share": state.network.flat_problem(1 / NATS_PER_UNIT),
             **self.objective_fields(state),

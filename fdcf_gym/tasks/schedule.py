@@ -16,12 +16,12 @@ from fdcf_gym.tasks.state import State
 class Schedule(Decision):
     """A number a for each UE. It is silent if a = -1 or its queue is empty; else its weight is exp(3a)."""
 
-    name = own_task = "schedule"
+    name = task_name = "schedule"
     each_block = True
     paper_policy, plain_policy = "all", "triage"
     random_stream = 6
 
-    def is_moot(self, scenario: Scenario) -> bool:
+    def has_no_choice(self, scenario: Scenario) -> bool:
         return not scenario.has_traffic
 
     def entries(self, scenario: Scenario) -> Entries:
@@ -51,8 +51,8 @@ class ScheduleForm(LargeScaleForm):
             "last_se": (ues,),
         }
 
-    def observe(self, state: State, own: Any) -> Arrays:
-        return super().observe(state, own) | self._queue_fields(state)
+    def observe(self, state: State, form_state: Any) -> Arrays:
+        return super().observe(state, form_state) | self._queue_fields(state)
 
     def _queue_fields(self, state: State) -> Arrays:
         return {
@@ -63,5 +63,9 @@ class ScheduleForm(LargeScaleForm):
 
     def knowledge(self, state: State, env: int) -> Arrays:
         queue, _, mean_se, last_se = (each[env] for each in state.memory)
-        own = {"queue_bits": 1e6 * self.scenario.packet_mbit * queue, "mean_se": mean_se, "last_se": last_se}
-        return super().knowledge(state, env) | own
+        traffic = {
+            "queue_bits": 1e6 * self.scenario.packet_mbit * queue,
+            "mean_se": mean_se,
+            "last_se": last_se,
+        }
+        return super().knowledge(state, env) | traffic

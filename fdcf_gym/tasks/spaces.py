@@ -49,8 +49,8 @@ class TaskSpaces:
         )
         return TaskSpaces(find_task(name, view, scenario), scenario, self.episode_blocks)
 
-    def observe(self, state: State, own: object) -> Array:
-        fields, batch = self.form.observe(state, own).values(), state.network.batch
+    def observe(self, state: State, form_state: object) -> Array:
+        fields, batch = self.form.observe(state, form_state).values(), state.network.batch
         return np.concatenate([each.reshape(batch, -1) for each in fields], 1, dtype=np.float32)
 
     def looks_raw(self, observation: Array) -> bool:

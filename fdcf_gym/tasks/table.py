@@ -127,7 +127,7 @@ def lacks_view(name: str, view: str, scenario: Scenario) -> str:
     """Why the task has no such view in this scenario, or nothing if it has."""
     if not has_view(name, view):
         return f"The task {name!r} has no view {view!r}. Those with one: {', '.join(_VIEWS[view])}."
-    return TASKS[name].in_view(view).form.objection(scenario)
+    return TASKS[name].in_view(view).form.why_unsupported(scenario)
 
 
 def find_task(name: str, view: str, scenario: Scenario) -> Task:

@@ -82,7 +82,7 @@ def power_losses(networks: Networks, settings: Settings, rng: np.random.Generato
             level, _ = networks.power(problem)
             margins = [networks.links(fields).detach()] if linked else []
             if linked:  # the gradient runs through the problem that these links leave
-                runner.network.set_links(links_on(runner.own.link_margin, margins[0].double().numpy()))
+                runner.network.set_links(links_on(runner.form_state.link_margin, margins[0].double().numpy()))
                 problem = problem.with_gains_of(runner.network.problem())
             step = runner.step(_flat(level_action(level), *margins))
             level = problem.within_limits(level) if linked else level

@@ -10,7 +10,7 @@ from fdcf_gym.agents.schedule_choice import ScheduleChoice
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.tasks.deadline import Queues
-from fdcf_gym.tasks.demand import DemandReader
+from fdcf_gym.tasks.queue_features import QueueReader
 from fdcf_gym.training.losses import Loss, reset_in_tries
 
 _DROPS, _TRIES, _BLOCKS = 12, 4, 10  # behind each update
@@ -21,7 +21,7 @@ def schedule_losses(
     networks: Networks, settings: Settings, rng: np.random.Generator, discount: float
 ) -> Iterator[Loss]:
     """It counts lost packets, not delivered ones: under a discount, those would pay for mere haste."""
-    runner, read = Runner(settings, _DROPS * _TRIES), DemandReader(settings.spaces.scenario)
+    runner, read = Runner(settings, _DROPS * _TRIES), QueueReader(settings.spaces.scenario)
 
     def choose() -> ScheduleChoice:
         fields = runner.spaces.observed.split(runner.observe())

@@ -8,7 +8,7 @@ from helpers import make, make_batch, mean_reward, play
 import fdcf_gym
 from fdcf_gym.baselines.modes.greedy import LEAST_GAIN, SWEEPS, Greedy
 from fdcf_gym.model import approximate
-from fdcf_gym.model.consumption import consumed_w, upkeep
+from fdcf_gym.model.consumption import consumed_w, fixed_consumption
 from fdcf_gym.model.modes import strongest_modes
 from fdcf_gym.tasks import mode_worth
 
@@ -34,7 +34,9 @@ def plain_worth(scenario, known, modes):
     rate = problem.rates(level)
     short = np.maximum(scenario.min_rate + mode_worth.FLOOR_MARGIN - rate, 0)
     worth = scenario.prelog * (rate - mode_worth.FLOOR_WEIGHT * scenario.qos_penalty * short**2).sum()
-    watts = consumed_w(scenario, upkeep(scenario, modes), level * problem.cap_w, scenario.prelog * rate)
+    watts = consumed_w(
+        scenario, fixed_consumption(scenario, modes), level * problem.cap_w, scenario.prelog * rate
+    )
     return worth - scenario.watt_price * watts
 
 

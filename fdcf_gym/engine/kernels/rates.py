@@ -12,7 +12,7 @@ from fdcf_gym.support.types import Array
 def transmit(
     action: Array,
     problem: tuple[Array, ...],
-    upkeep: tuple[Array, ...],
+    fixed_consumption: tuple[Array, ...],
     constants: tuple[float, ...],
     shares_of_ues: Array,
     per_ue: Array,
@@ -20,7 +20,7 @@ def transmit(
     totals: Array,
 ) -> None:
     """`per_ue` gets the rates, SEs and powers, and `totals` the sum SE, outage and watts."""
-    (snr, inr, ap_share), (circuit_w, carriers) = problem, upkeep
+    (snr, inr, ap_share), (circuit_w, carriers) = problem, fixed_consumption
     time_share, prelog, ap_budget_w, ul_budget_w, least_rate, w_per_radiated_w, w_per_carried_se = constants
     (batch, num_dl, num_aps), num_ues = ap_share.shape, snr.shape[1]
     level = np.empty(num_ues)

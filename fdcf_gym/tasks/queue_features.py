@@ -4,20 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
-from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.objective import rate_of
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT, expand
-from fdcf_gym.tasks.large_scale import observed_network
+from fdcf_gym.tasks.large_scale import observed_problem
 
 _OF_THE_NETWORK = ("gain", "gain_cci", "gain_ap", "pilots", "directions")
 _ROUNDING = 1e-4  # packets: an observed queue is in single precision
 _LEAST_SE = 1e-3
 
 
-class Demand:
+class QueueFeatures:
     """Arrays are (batch, U). Amounts of data are given as the SE that would send them in one block."""
 
     def __init__(self, problem: PowerProblem, fields: Arrays) -> None:
@@ -68,20 +67,16 @@ class Demand:
         return np.asarray(self.shares.sum(1))
 
 
-class DemandReader:
+class QueueReader:
     """It works the approximate model out again only when a network has changed."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._last: tuple[Arrays, PowerProblem] | None = None
 
-    def __call__(self, fields: Arrays) -> Demand:
+    def __call__(self, fields: Arrays) -> QueueFeatures:
         last = self._last  # read once, since threads may share this reader
         if not (last and all(np.array_equal(fields[name], seen) for name, seen in last[0].items())):
             seen = {name: fields[name].copy() for name in _OF_THE_NETWORK}
-            self._last = last = seen, foretold_problem(self._scenario, fields)
-        return Demand(last[1], fields)
-
-
-def foretold_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
-    return approximate_problem(scenario, *observed_network(scenario, fields))
+            self._last = last = seen, observed_problem(self._scenario, fields)
+        return QueueFeatures(last[1], fields)
