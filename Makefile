@@ -34,6 +34,7 @@ docs: $(INSTALLED)
 
 leaderboard: $(INSTALLED)
 	$(BIN)/fdcf leaderboard --workers $(WORKERS) --out runs/leaderboard-$(STAMP)
+	(echo; sed -n '/^## Learning from scratch/,$$p' docs/leaderboard.md) >> runs/leaderboard-$(STAMP)/leaderboard.md
 	cp $(addprefix runs/leaderboard-$(STAMP)/,*.md *.png *.csv) docs/
 
 figures: $(INSTALLED)

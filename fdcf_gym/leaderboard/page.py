@@ -195,8 +195,8 @@ def leaderboard_page(
         *_mmse_section(mmse),
         *_objectives_section(objectives),
         "[leaderboard.csv](leaderboard.csv) has every figure, the other baselines and tasks, and the agents "
-        f"on sizes that they never trained on. `fdcf leaderboard --episodes {episodes}` wrote it and this "
-        f"page, on {machine()}; `make leaderboard` also puts them in `docs/`.",
+        f"on sizes that they never trained on. `fdcf leaderboard --episodes {episodes}` wrote it and all "
+        f"of the above, on {machine()}; `make leaderboard` also puts them in `docs/`.",
     ]
     return as_markdown(blocks)
 
