@@ -224,8 +224,8 @@ _FROM_GAINS = (Row("newton"), Row("sampled"), Row("pretrained-large-scale"))
 _FEW_BLOCKS = {"episode_blocks": 4}  # the first has heap pilots, whatever the policy
 OTHERS = (
     *(
-        Board("Schedules, unseen", "schedule", _SCHEDULERS[-3:], sizes, _traffic(30) | own, one_in=10)
-        for sizes, own in (
+        Board("Schedules, unseen", "schedule", _SCHEDULERS[-3:], sizes, _traffic(30) | changes, one_in=10)
+        for sizes, changes in (
             (UNSEEN_UNEVEN_SIZES[::2], {}),
             (_TEN, {"deadline_s": 0.03, "packet_mbit": 0.5}),
             (_TEN, {"deadline_s": 0.4, "packet_mbit": 5, "episode_blocks": 200}),

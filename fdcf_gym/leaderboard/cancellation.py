@@ -46,9 +46,9 @@ def draw_along_setting(tables: list[Table], ticks: dict[float, str], setting: st
     figure, panels = new_figure(2, 10, 4)
     x, gain_title = list(ticks), f"Gain over {tables[0].reference}, 95 % interval"
     for index, name in enumerate(tables[0].figures):
-        got = [table.figures[name] for table in tables]
-        panels[0].plot(x, [each["reward"] for each in got], label=name, **style(index))
-        gains = [(each["difference"], *(each["difference_interval"] or (None, None))) for each in got]
+        points = [table.figures[name] for table in tables]
+        panels[0].plot(x, [point["reward"] for point in points], label=name, **style(index))
+        gains = [(point["difference"], *(point["difference_interval"] or (None, None))) for point in points]
         band(panels[1], x, gains, name, **style(index))
     for axes, title in zip(panels, ("Reward", gain_title), strict=True):
         axes.set(xlabel=setting, ylabel="bit/s/Hz", title=title, xticks=x, xticklabels=list(ticks.values()))

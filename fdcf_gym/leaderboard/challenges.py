@@ -13,7 +13,7 @@ from fdcf_gym.policies.lookup import find_policy
 
 
 def measure_challenge(challenge: Challenge, folder: Path, workers: Workers) -> Table:
-    """On all of the challenge's drops, however many the other tables have."""
+    """The references' and the shipped agent's figures and scores, on all of a challenge's drops."""
     settings, size = challenge.all_settings(), size_of(challenge)
     rows = tuple(map(Row, (challenge.plain, challenge.best, PRETRAINED)))
     board = Board(f"Challenge {challenge.name}", challenge.task, rows, (size,), challenge.settings)

@@ -1,4 +1,4 @@
-"""From boards to figures. What several boards ask for is measured once."""
+"""Measuring the leaderboard's comparisons. A policy that several of them need is played once."""
 
 import math
 from collections.abc import Iterable
@@ -29,7 +29,7 @@ class Entry(NamedTuple):
 
     @property
     def content(self) -> str:
-        """A checksum of all that its scores depend on, but for the drops."""
+        """A checksum of the policy and settings on which this entry's scores depend."""
         settings, source = self.settings, self.source
         named = {"task": settings.task.name, "policy": source.name, "weights": source.digest}
         named["scored"] = "in a chain" if self.row.chained else "alone"
@@ -39,7 +39,7 @@ class Entry(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A board at one size."""
+    """One comparison at one network size, with its results once they are measured."""
 
     board: Board
     size: tuple[int, int, int]
@@ -54,14 +54,16 @@ class Table(NamedTuple):
     def on_first(self, name: str, drops: int, reference: str = "") -> Record:
         """A row's figures on the first drops alone, paired with the reference's on the same ones."""
         (entry,) = (entry for entry in self.entries if entry.row.name == name)
-        own, paired = (_first_drops(self.scores[each], drops) for each in (name, reference or self.reference))
-        return _figures(entry._replace(drops=drops), own, paired, bool(self.board.ways))
+        scores, paired = (
+            _first_drops(self.scores[row], drops) for row in (name, reference or self.reference)
+        )
+        return _figures(entry._replace(drops=drops), scores, paired, bool(self.board.ways))
 
 
 def _entry(board: Board, size: tuple[int, int, int], row: Row, episodes: int) -> Entry:
-    given: Record = dict(zip(("num_aps", "num_dl", "num_ul"), size, strict=True), episode_blocks=1)
-    given |= board.settings | row.settings
-    settings = make_settings(row.task or board.task, given.pop("scenario", None), **given)
+    keywords: Record = dict(zip(("num_aps", "num_dl", "num_ul"), size, strict=True), episode_blocks=1)
+    keywords |= board.settings | row.settings
+    settings = make_settings(row.task or board.task, keywords.pop("scenario", None), **keywords)
     drops = math.ceil(episodes / max(board.one_in, board.rows[0].one_in, row.one_in))
     return Entry(row, settings, row.source or find_policy(row.policy, settings.spaces), drops)
 
@@ -75,7 +77,7 @@ def plan_tables(boards: Iterable[Board], episodes: int) -> list[Table]:
 
 
 def _measure(entries: list[Entry], seeds: range) -> Measure:
-    """Its parts are named by their content, so a resumed folder lends none that stand for anything else."""
+    """The job that scores these entries. A checksum names its saved parts, so none are resumed wrongly."""
     first = entries[0]
     revision = digest(f"{[entry.content for entry in entries]} {first.drops}".encode())[-16:]
     if first.row.chained:
@@ -85,7 +87,7 @@ def _measure(entries: list[Entry], seeds: range) -> Measure:
 
 
 def _collect(tables: list[Table], seeds: range, folder: Path, workers: Workers) -> dict[str, Arrays]:
-    """The scores of each content, on the most drops that any table asks for."""
+    """Scores by `Entry.content`, each on the most drops that any table asks for."""
     wanted: dict[str, tuple[str, list[Entry]]] = {}
     for table in tables:
         chain = [entry for entry in table.entries if entry.row.chained]

@@ -24,14 +24,16 @@ _READING = (
 )
 
 
-def _ratio(got: Record) -> str:
-    return "" if got["ratio"] is None else with_interval(got["ratio"], got["ratio_interval"], ".3f")
+def _ratio(figures: Record) -> str:
+    return (
+        "" if figures["ratio"] is None else with_interval(figures["ratio"], figures["ratio_interval"], ".3f")
+    )
 
 
 def _cells(table: Table, name: str, drops: int = 0) -> list[str]:
-    got = table.on_first(name, drops) if drops else table.figures[name]
-    ratio = "1" if name == table.reference else _ratio(got)
-    return [ratio, f"{100 * got['outage']:.1f} %", milliseconds(got["ms"])]
+    figures = table.on_first(name, drops) if drops else table.figures[name]
+    ratio = "1" if name == table.reference else _ratio(figures)
+    return [ratio, f"{100 * figures['outage']:.1f} %", milliseconds(figures["ms"])]
 
 
 def _ues(table: Table) -> str:
@@ -45,7 +47,7 @@ def _system_table(table: Table) -> str:
     header = ["decides", "best rule", *(cell for way in ways for cell in (way.name, "outage", "ms"))]
     rows = [
         [stage, f"`{stacks[0][stage].split(' + ')[-1]}`"]
-        + [cell for own in stacks for cell in _cells(table, own[stage])]
+        + [cell for stack in stacks for cell in _cells(table, stack[stage])]
         for stage in STAGES
     ]
     return markdown_table(header, rows, 2)
@@ -119,14 +121,14 @@ def _decision_table(tables: list[Table], rows: list[Row], drops: int) -> str:
     for row in rows:
         lines.append([f"`{row.name}`", row.role, tables[0].figures[row.name]["knows"]])
         for table in tables:
-            got = table.on_first(row.name, drops)
-            lines[-1] += [f"{got['reward']:.2f}", *_cells(table, row.name, drops)]
-            lines[-1] += [f"{got['mbit_per_joule']:.1f}"] if priced else []
+            figures = table.on_first(row.name, drops)
+            lines[-1] += [f"{figures['reward']:.2f}", *_cells(table, row.name, drops)]
+            lines[-1] += [f"{figures['mbit_per_joule']:.1f}"] if priced else []
     return markdown_table(header, lines, 3)
 
 
 def _board_blocks(tables: list[Table]) -> Iterator[str]:
-    """Rows stand in one table only if they played the same drops."""
+    """One comparison's tables and verdicts. Rows share a table only if they played the same drops."""
     first = tables[0]
     shown = [row for row in first.board.rows if row.role or row.name == first.reference]
     drops = {row.name: first.figures[row.name]["drops"] for row in shown}
@@ -149,27 +151,27 @@ def _board_blocks(tables: list[Table]) -> Iterator[str]:
 
 
 def _by_board(tables: list[Table]) -> list[list[Table]]:
-    return [list(own) for _, own in itertools.groupby(tables, lambda table: table.board)]
+    return [list(sizes) for _, sizes in itertools.groupby(tables, lambda table: table.board)]
 
 
 def _decision_sections(tables: list[Table]) -> Iterator[str]:
     yield from ("## Each decision", _READING)
     for title, section in itertools.groupby(tables, lambda table: table.board.title):
         yield f"### {title}"
-        for own in _by_board(list(section)):
-            yield from _board_blocks(own)
+        for sizes in _by_board(list(section)):
+            yield from _board_blocks(sizes)
 
 
 def _objectives_section(tables: list[Table]) -> Iterator[str]:
     yield from ("## Other objectives", "Powers again, from each block's estimates.")
     header = ["objective", "drops"]
     rows = []
-    for own in _by_board(tables):
-        rows.append([own[0].board.title, str(own[0].entries[0].drops)])
+    for sizes in _by_board(tables):
+        rows.append([sizes[0].board.title, str(sizes[0].entries[0].drops)])
         header[2:] = [
-            cell for table in own for cell in (f"`{table.reference}`, {_ues(table)}", "its agent's lead")
+            cell for table in sizes for cell in (f"`{table.reference}`, {_ues(table)}", "its agent's lead")
         ]
-        for table in own:
+        for table in sizes:
             agent = table.figures["pretrained"]
             rows[-1].append(f"{table.figures[table.reference]['reward']:.3f}")
             rows[-1].append(with_interval(agent["difference"], agent["difference_interval"], "+.3f"))

@@ -26,7 +26,9 @@ def json_file(tables: list[Table]) -> bytes:
 
 
 def _cells(figures: Record) -> Record:
-    return {name: f"{each:.6g}" if isinstance(each, float) else each for name, each in flat(figures).items()}
+    return {
+        name: f"{value:.6g}" if isinstance(value, float) else value for name, value in flat(figures).items()
+    }
 
 
 def csv_file(tables: list[Table]) -> bytes:

@@ -15,6 +15,8 @@ _RULES = ("pilot_rule", "mode_rule", "link_rule")
 
 @dataclass(frozen=True)
 class Row:
+    """One policy in a comparison."""
+
     policy: str
     role: str = ""  # its part on the page; a row without one is in the CSV file alone
     one_in: int = 1  # a slow row gets one drop in so many
@@ -48,6 +50,8 @@ class Way:
 
 @dataclass(frozen=True)
 class Board:
+    """A comparison: policies that play the same drops of one task, at each of some network sizes."""
+
     title: str  # boards that follow each other under one title share a section of the page
     task: str
     rows: tuple[Row, ...]  # the first is the reference
@@ -63,7 +67,7 @@ class Board:
 
 
 def size_of(challenge: Challenge) -> tuple[int, int, int]:
-    """Its APs, DL UEs and UL UEs."""
+    """A challenge's numbers of APs, DL UEs and UL UEs."""
     scenario = challenge.all_settings().scenario
     return scenario.num_aps, scenario.num_dl, scenario.num_ul
 

@@ -29,14 +29,15 @@ def draw_system(table: Table, path: Path) -> None:
     width = 0.8 / len(ways)
     for index, (way, colour) in enumerate(zip(ways, _COLOURS, strict=False)):
         for count, (stage, name) in enumerate(best_stacks(table, way).items()):
-            got = table.figures[name]
-            if got["ratio"] is None:
+            figures = table.figures[name]
+            if figures["ratio"] is None:
                 continue
             x = STAGES.index(stage) + (index - (len(ways) - 1) / 2) * width
             gain, low, high = (
-                100 * (r - 1) for r in (got["ratio"], *(got["ratio_interval"] or [got["ratio"]] * 2))
+                100 * (r - 1)
+                for r in (figures["ratio"], *(figures["ratio_interval"] or [figures["ratio"]] * 2))
             )
-            label = None if count else f"{way.name} ({got['drops']} drops)"
+            label = None if count else f"{way.name} ({figures['drops']} drops)"
             axes.bar(x, gain, 0.92 * width, color=colour, label=label)
             axes.plot([x, x], [low, high], color="black", linewidth=1)
             top = x, max(high, 0)

@@ -22,8 +22,8 @@ def _verdict(table: Table) -> str:
     rule = min(
         (name for name in table.figures if name != _AGENT), key=lambda name: table.figures[name]["lost"]
     )
-    got, ruled = table.on_first(_AGENT, table.figures[_AGENT]["drops"], rule), table.figures[rule]
-    ends, time = got["lost_difference_interval"], f"takes {got['ms'] / ruled['ms']:.2g} times as long"
+    figures, ruled = table.on_first(_AGENT, table.figures[_AGENT]["drops"], rule), table.figures[rule]
+    ends, time = figures["lost_difference_interval"], f"takes {figures['ms'] / ruled['ms']:.2g} times as long"
     if not ends:
         return (
             f"Too few drops differ to tell whether `{_AGENT}` loses fewer packets than the best rule, "
@@ -33,7 +33,7 @@ def _verdict(table: Table) -> str:
         return f"`{_AGENT}` ties with the best rule, `{rule}`, and {time}."
     low, high = sorted(abs(100 * end / ruled["lost"]) for end in ends)
     return (
-        f"`{_AGENT}` loses {abs(100 * got['lost_difference'] / ruled['lost']):.1f} % [{low:.1f}, {high:.1f}] "
+        f"`{_AGENT}` loses {abs(100 * figures['lost_difference'] / ruled['lost']):.1f} % [{low:.1f}, {high:.1f}] "
         f"{'fewer' if ends[1] < 0 else 'more'} packets than the best rule, `{rule}`, and {time}."
     )
 
@@ -51,9 +51,9 @@ def traffic_section(tables: list[Table], loads: list[Table]) -> Iterator[str]:
     rows = {name: [f"`{name}`"] for name in first.figures}
     for table in tables:
         header += [f"lost, {_network(table)}", "90 % UE", "ms"]
-        for name, got in table.figures.items():
-            lost = with_interval(got["lost"], got["lost_interval"], ".1%").replace("%", "")
-            rows[name] += [lost, f"{100 * got['ue_lost_p90']:.0f}", milliseconds(got["ms"])]
+        for name, figures in table.figures.items():
+            lost = with_interval(figures["lost"], figures["lost_interval"], ".1%").replace("%", "")
+            rows[name] += [lost, f"{100 * figures['ue_lost_p90']:.0f}", milliseconds(figures["ms"])]
     yield markdown_table(header, list(rows.values()))
     yield "\n".join(f"- **{_network(table)}:** {_verdict(table)}" for table in tables)
     yield f"The picture has {loads[0].entries[0].drops} drops at each load, with K = L = {loads[0].size[1]}."

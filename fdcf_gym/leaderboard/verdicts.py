@@ -5,24 +5,24 @@ from fdcf_gym.tasks.form import ESTIMATES
 
 
 def best_classical(table: Table, agent: str) -> str:
-    """Among the rules that played the agent's drops and network, and that know no more than it does."""
-    own = table.figures[agent]
+    """The best rule that played the agent's drops and network, and that knows no more than the agent."""
+    of_agent = table.figures[agent]
     rivals = [
         row.name
         for row in table.board.rows
-        if (got := table.figures[row.name])["method"] == "classical"
-        and got["drops"] == own["drops"]
+        if (figures := table.figures[row.name])["method"] == "classical"
+        and figures["drops"] == of_agent["drops"]
         and not row.settings
-        and (got["knows"] != ESTIMATES or own["knows"] == ESTIMATES)
+        and (figures["knows"] != ESTIMATES or of_agent["knows"] == ESTIMATES)
     ]
     return max(rivals, key=lambda name: table.figures[name]["reward"])
 
 
 def verdict(table: Table, agent: str, rule: str, names: tuple[str, str]) -> str:
-    """`names` are what the sentence calls the agent and the rule."""
-    got = table.on_first(agent, table.figures[agent]["drops"], rule)
-    scale, times = 100 / abs(table.figures[rule]["reward"]), got["ms"] / table.figures[rule]["ms"]
-    lead, ends = got["difference"], got["difference_interval"]
+    """A sentence that says who wins. `names` are what it calls the agent and the rule."""
+    figures = table.on_first(agent, table.figures[agent]["drops"], rule)
+    scale, times = 100 / abs(table.figures[rule]["reward"]), figures["ms"] / table.figures[rule]["ms"]
+    lead, ends = figures["difference"], figures["difference_interval"]
     if not ends or ends[0] <= 0 <= ends[1]:
         return f"{names[0]} and {names[1]} tie, and the first takes {times:.2g} times as long."
     sign, (winner, loser) = (1, names) if lead > 0 else (-1, names[::-1])

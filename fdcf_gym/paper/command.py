@@ -20,9 +20,9 @@ _FIGURES: dict[str, PaperFigure[Any]] = {**_PAPERS_FIGURES, "field": field}
 
 
 def _check_free(name: str, context: Context) -> None:
-    """A figure would silently replace a setting that it varies."""
+    """Refuse a setting that the figure varies itself, and so would silently replace."""
     asked, default, scenario = context.base.record(), make_settings().record(), context.base.scenario
-    fixed = {key for own in (scenario.layout, scenario.own_drops) if own for key in own.counts}
+    fixed = {key for network in (scenario.layout, scenario.own_drops) if network for key in network.counts}
     for key in _FIGURES[name].VARIED:
         if key in fixed or asked[key] != default[key]:
             raise UserError(
@@ -40,7 +40,7 @@ def _measure(planned: Run | FewerDrops, seeds: range) -> Measure:
 def reproduce(
     figure: str | None,
     scenario: Path | None,
-    given: Record,
+    keywords: Record,
     episodes: int | None,
     seed: int,
     folder: Path,
@@ -49,13 +49,13 @@ def reproduce(
 ) -> str:
     if figure is not None:
         check_choice("figure", figure, _FIGURES)
-    if figure == "field" and (scenario or given):
+    if figure == "field" and (scenario or keywords):
         raise UserError(
             "The figure 'field' plays the named scenarios as they are. Leave out --scenario and --set; "
             "`fdcf benchmark --scenario NAME` takes any setting."
         )
     names = [figure] if figure else list(_PAPERS_FIGURES)
-    context = Context(make_settings("power", scenario, **given), folder)
+    context = Context(make_settings("power", scenario, **keywords), folder)
     seeds, measures = {}, {}
     for name in names:
         _check_free(name, context)

@@ -33,8 +33,8 @@ def plan(context: Context) -> dict[tuple[int, int], Run]:
         (pilots, ues): partial(
             _measure,
             {
-                name: context.settings(num_pilots=pilots, num_dl=ues, num_ul=ues, **own)
-                for name, own in _SCHEMES.items()
+                name: context.settings(num_pilots=pilots, num_dl=ues, num_ul=ues, **changes)
+                for name, changes in _SCHEMES.items()
             },
         )
         for pilots, ues in itertools.product(_PILOTS, _UES)
@@ -42,7 +42,7 @@ def plan(context: Context) -> dict[tuple[int, int], Run]:
 
 
 def _measure(schemes: dict[str, Settings], seeds: range) -> Arrays:
-    found = {}
+    by_scheme = {}
     for name, settings in schemes.items():
         runner = Runner(settings, 1)
         errors = []
@@ -50,8 +50,8 @@ def _measure(schemes: dict[str, Settings], seeds: range) -> Arrays:
             runner.reset([np.random.default_rng(seed)])
             beta, error = runner.network.beta[0], runner.network.at_aps.error[0]
             errors.append((nmse(beta, error), worst_ue_error(settings.scenario, beta, error)))
-        found[name] = np.array(errors)
-    return found
+        by_scheme[name] = np.array(errors)
+    return by_scheme
 
 
 def _db(ratio: float | None) -> float | None:
@@ -62,9 +62,9 @@ def finish(context: Context, results: dict[tuple[int, int], Arrays]) -> str:
     figure, panels = new_figure(2, 10, 7, rows=2)
     rows = []
     for (column, pilots), (index, scheme) in itertools.product(enumerate(_PILOTS), enumerate(_SCHEMES)):
-        each = [results[pilots, ues][scheme] for ues in _UES]
-        in_db = [list(map(_db, mean_and_interval(errors[:, 0]))) for errors in each]
-        worst = [mean_and_interval(errors[:, 1]) for errors in each]
+        by_size = [results[pilots, ues][scheme] for ues in _UES]
+        in_db = [list(map(_db, mean_and_interval(errors[:, 0]))) for errors in by_size]
+        worst = [mean_and_interval(errors[:, 1]) for errors in by_size]
         band(panels[column], _UES, in_db, scheme, **style(index))
         band(panels[column + 2], _UES, worst, scheme, **style(index))
         panels[column].set(title=f"τ = {pilots}", ylabel="NMSE (dB)", xticks=_UES)

@@ -30,9 +30,11 @@ EPISODES = 60
 
 def plan(context: Context) -> dict[tuple[str, int], Run]:
     measures: dict[tuple[str, int], Run] = {}
-    for (scheme, (policy, own)), ues in itertools.product(_SCHEMES.items(), _UES):
+    for (scheme, (policy, changes)), ues in itertools.product(_SCHEMES.items(), _UES):
         # The association task, since Algorithm 2 ends with its association step.
-        settings = context.settings("association", num_dl=ues, num_ul=ues, episode_blocks=1, **_BASE | own)
+        settings = context.settings(
+            "association", num_dl=ues, num_ul=ues, episode_blocks=1, **_BASE | changes
+        )
         measures[scheme, ues] = partial(score, settings, find_policy(policy, settings.spaces))
     return measures
 
@@ -59,10 +61,10 @@ def finish(context: Context, results: dict[tuple[str, int], Arrays]) -> str:
 
     lines, proposed = [], per_drop[_PROPOSED, _UES[-1]]
     for scheme in _SCHEMES:
-        own = per_drop[scheme, _UES[-1]]
-        lines.append([scheme, f"{own['sum_se'].mean():.1f}", f"{100 * own['outage'].mean():.1f} %"])
-        for lead in (proposed[name] - own[name] for name in ("sum_se", "reward")):
-            lines[-1].append("" if own is proposed else with_interval(lead.mean(), interval(lead), "+.1f"))
+        scores = per_drop[scheme, _UES[-1]]
+        lines.append([scheme, f"{scores['sum_se'].mean():.1f}", f"{100 * scores['outage'].mean():.1f} %"])
+        for lead in (proposed[name] - scores[name] for name in ("sum_se", "reward")):
+            lines[-1].append("" if scores is proposed else with_interval(lead.mean(), interval(lead), "+.1f"))
     header = ["scheme", "sum SE", "outage", "lead in sum SE [95 %]", "lead in reward [95 %]"]
     return (
         f"The lead of {_PROPOSED} at K = L = {_UES[-1]}, {len(lead)} drop(s)\n\n{text_table(header, lines)}"

@@ -99,14 +99,17 @@ _ON_BLAS_THREADS = {
 # Each shipped agent, by its task and the settings that pick it.
 _SHIPPED: list[tuple[str, Record]] = [
     *((task, {}) for task in TASKS),
-    *(("power", given) for given in ({"view": LARGE_SCALE}, {"objective": "min"}, {"objective": "fair"})),
+    *(
+        ("power", settings)
+        for settings in ({"view": LARGE_SCALE}, {"objective": "min"}, {"objective": "fair"})
+    ),
 ]
 
 
 def _steps_and_decisions(quick: bool) -> Iterator[Line]:
     for group in (_TIMED, _ON_BLAS_THREADS):
         unit_s, ratios = in_yardsticks(
-            {name: each.make() for name, each in group.items()}, 1 if quick else 31
+            {name: timed.make() for name, timed in group.items()}, 1 if quick else 31
         )
         if group is _TIMED:
             yield "the yardstick", f"{1e3 * unit_s:.3f} ms", ""
@@ -126,7 +129,7 @@ def _solvers(quick: bool) -> Iterator[Line]:
         name: score(settings, find_policy(name, settings.spaces), seeds) for name in ("zf-ia", "newton")
     }
     slow, fast = (
-        {key: each.mean() for key, each in got.items()} for got in without_failures(scores).values()
+        {key: values.mean() for key, values in result.items()} for result in without_failures(scores).values()
     )
     yield "`zf-ia`", f"{slow['decision_ms']:.0f} ms a block", "about 500 or less"
     sooner = slow["decision_ms"] / fast["decision_ms"]
@@ -144,10 +147,10 @@ def _start(quick: bool) -> Iterator[Line]:
 
 def _ten_times_the_size(quick: bool) -> Iterator[Line]:
     peak_mb, ratio = {}, {}
-    for task, given in tqdm(_SHIPPED[:1] if quick else _SHIPPED, "agents", leave=False):
-        env_id, name = TASKS[task].env_id, ", ".join([task, *given.values()])
-        (peak_mb[name],) = peaks_mb(env_id, given | _LARGE, "pretrained", [3])
-        large, small = steps(env_id, 1, **given | _LARGE), steps(env_id, 8, **given)
+    for task, settings in tqdm(_SHIPPED[:1] if quick else _SHIPPED, "agents", leave=False):
+        env_id, name = TASKS[task].env_id, ", ".join([task, *settings.values()])
+        (peak_mb[name],) = peaks_mb(env_id, settings | _LARGE, "pretrained", [3])
+        large, small = steps(env_id, 1, **settings | _LARGE), steps(env_id, 8, **settings)
         ratio[name] = median(seconds_each(large) / seconds_each(small) for _ in range(1 if quick else 3))
     largest, slowest = max(peak_mb, key=peak_mb.__getitem__), max(ratio, key=ratio.__getitem__)
     what = "ten times the size, worst of all tasks:"

@@ -50,5 +50,5 @@ def first_step_s(compiling: bool) -> float:
 
 
 def peaks_mb(env_id: str, settings: Record, policy: str, spans: list[int]) -> list[float]:
-    """The peak so far, after each span of steps."""
+    """A fresh process's peak memory so far, after each span of steps."""
     return list(_run(_PEAK_MEMORY, [env_id, settings, policy, spans]))

@@ -67,10 +67,10 @@ def draw_decision_times(times: dict[str, dict[int, float]], path: Path) -> None:
     from fdcf_gym.benchmark.drawing import new_figure, save_figure, style
 
     figure, (axes,) = new_figure(1, 7.5, 4.2)
-    for index, (name, own) in enumerate(times.items()):
+    for index, (name, by_size) in enumerate(times.items()):
         line = "-" if name in AGENTS else "--"
-        axes.loglog(list(own), list(own.values()), linestyle=line, label=name, **style(index))
-    sizes = sorted({ues for own in times.values() for ues in own})
+        axes.loglog(list(by_size), list(by_size.values()), linestyle=line, label=name, **style(index))
+    sizes = sorted({ues for by_size in times.values() for ues in by_size})
     axes.set_xticks(sizes, [f"{ues}\n{scaled(ues)['num_aps']}" for ues in sizes])
     axes.set_xticks([], minor=True)
     axes.yaxis.set_major_formatter("{x:,g}")

@@ -50,7 +50,7 @@ def steps(env_id: str, episodes: int, batch: int | None = None, **settings: Any)
 
 
 def resets_and_steps(env_id: str, resets: int, steps_each: int, **settings: Any) -> Subject:
-    """On one thread. With no resets, it counts the steps of one drop; otherwise it counts the resets."""
+    """Work to time on one thread: the steps of one drop, or else resets."""
     env, blas = gym.make(env_id, **settings), ThreadpoolController()
     action = np.ones(env.action_space.shape or ())
     env.reset(seed=0)
@@ -110,4 +110,4 @@ def in_yardsticks(subjects: Mapping[str, Subject], rounds: int) -> tuple[float, 
         for name, run in subjects.items():
             units_s.append(seconds_each(unit))
             ratios[name].append(seconds_each(run) / units_s[-1])
-    return median(units_s), {name: median(each) for name, each in ratios.items()}
+    return median(units_s), {name: median(values) for name, values in ratios.items()}

@@ -87,6 +87,8 @@ def test_every_id_survives_copying(env_id, settings, copies):
     task = gym.spec(env_id).kwargs["task"]
     own = {name: value for name, value in settings.items() if name != f"{task.partition('-')[0]}_rule"}
     own |= TRAFFIC if task == "schedule" else {}
+    if task == "link-power":  # its episode is one drop, and it sets the powers itself
+        own = {name: value for name, value in own.items() if name not in ("speed_mps", "power_rule")}
     assert_copies_play_alike(gym.make(env_id, **SMALL | own), copies)
 
 

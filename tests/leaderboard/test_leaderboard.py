@@ -133,7 +133,7 @@ def test_a_chain_searches_once_and_scores_as_the_stacked_searches_do(small_board
 )
 def test_unseen_sizes_are_not_trained_on(title, view):
     (board,) = (board for board in boards.OTHERS if board.title == f"{title}, unseen sizes")
-    mixes = mix_for(find_task(board.task, view, Scenario()))
+    mixes = mix_for(find_task(board.task, view, Scenario()), "sum")
     trained = {(mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in mixes}
     assert not trained & set(board.sizes)
     assert title == "Powers" or all(dl != ul for _, dl, ul in board.sizes)

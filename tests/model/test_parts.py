@@ -191,7 +191,11 @@ def test_every_mix_of_parts_agrees_across_engines_batches_and_copies(task, seed,
 @pytest.mark.parametrize("fading", [{}, CORRELATED])
 @pytest.mark.parametrize(
     "beamforming",
-    [name for name in BUILT_IN_BEAMFORMERS if fdcf_gym.Scenario(beamforming=name).beamformer in BEAM_KERNELS],
+    [
+        name
+        for name in BUILT_IN_BEAMFORMERS
+        if fdcf_gym.Scenario(beamforming=name, bound="hardening").beamformer in BEAM_KERNELS
+    ],
 )
 def test_a_beamformers_kernel_does_not_fall_back_to_the_readable_model(beamforming, fading, monkeypatch):
     monkeypatch.setattr(Network, "_fill_readably", lambda *_: pytest.fail("fell back"))

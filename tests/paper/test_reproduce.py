@@ -34,6 +34,7 @@ def test_the_field_figure_scores_the_named_scenarios_and_resumes(fdcf, tmp_path,
 
     def tiny_settings(task, scenario, **keywords):
         sizes = {"num_dl": 3} if "duplex" in scenario else {}
+        sizes |= {"num_dl": 3, "num_ul": 0} if "downlink" in scenario else {}
         sizes |= {} if "bound" in keywords else {"bound_blocks": 4}
         return make_settings(task, scenario, **tiny | sizes | keywords)
 
@@ -44,7 +45,8 @@ def test_the_field_figure_scores_the_named_scenarios_and_resumes(fdcf, tmp_path,
     assert imread("out/field.png").std() > 0.05
     env = FDCellFreeEnv(scenario="ngo-uplink", **tiny)
     expected = play(env, "max-min", 10**12)[0][4]["se"].mean()
-    assert float(rows("out/field.csv")[-1]["mean"]) == pytest.approx(expected)
+    table = {(row["scenario"], row["policy"]): row for row in rows("out/field.csv")}
+    assert float(table["ngo-uplink", "max-min"]["mean"]) == pytest.approx(expected)
     errors = [float(row["ue_rms_error"]) for row in rows("out/field-sampling.csv")]
     assert errors[0] > errors[1] > errors[2] == 0
 
