@@ -32,8 +32,9 @@ def _verdict(table: Table) -> str:
     if ends[0] <= 0 <= ends[1]:
         return f"`{_AGENT}` ties with the best rule, `{rule}`, and {time}."
     low, high = sorted(abs(100 * end / ruled["lost"]) for end in ends)
+    percent = abs(100 * figures["lost_difference"] / ruled["lost"])
     return (
-        f"`{_AGENT}` loses {abs(100 * figures['lost_difference'] / ruled['lost']):.1f} % [{low:.1f}, {high:.1f}] "
+        f"`{_AGENT}` loses {percent:.1f} % [{low:.1f}, {high:.1f}] "
         f"{'fewer' if ends[1] < 0 else 'more'} packets than the best rule, `{rule}`, and {time}."
     )
 
