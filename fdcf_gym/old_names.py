@@ -1,4 +1,4 @@
-"""What users' files of format 1 name: pickled scenarios and environments, and Stable-Baselines3 models."""
+"""Old module and class names that users' pickles and Stable-Baselines3 models still refer to."""
 
 import importlib
 import sys
@@ -14,14 +14,19 @@ _MOVED = {
     "fdcf_gym.envs.wrapped": "fdcf_gym.wrappers.policy",
     "fdcf_gym.envs.game": "fdcf_gym.envs.migration",
     "fdcf_gym.tasks.episode": "fdcf_gym.envs.migration",
+    "fdcf_gym.tasks.demand": "fdcf_gym.tasks.queue_features",
     "fdcf_gym.agents._policy": "fdcf_gym.agents.policy",
 }
 # Classes that are gone from modules that remain. What a pickle holds of them is not read.
 _GONE = {"links": "LinkMargins", "pilots": "PilotScores", "encoding": "FlatParts"}
+_RENAMED = {
+    ("model.consumption", "Upkeep"): "FixedConsumption",
+    ("tasks.queue_features", "DemandReader"): "QueueReader",
+}
 
 
 class Gone:
-    pass
+    """Stands in for a removed class while an old pickle is read."""
 
 
 class _Moved(ModuleType):
@@ -38,5 +43,6 @@ def register_old_names() -> None:
         sys.modules.setdefault(name, _Moved(name))
     for module, name in _GONE.items():
         setattr(sys.modules[f"fdcf_gym.tasks.{module}"], name, Gone)
-    consumption = sys.modules["fdcf_gym.model.consumption"]
-    vars(consumption)["Upkeep"] = consumption.FixedConsumption
+    for (module, old), new in _RENAMED.items():
+        present = importlib.import_module(f"fdcf_gym.{module}")
+        setattr(present, old, getattr(present, new))
