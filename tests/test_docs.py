@@ -76,6 +76,20 @@ def test_the_generated_pages_are_current():
         assert path.read_text("utf-8").split() == text.split(), "Run: python docs/generate.py"
 
 
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        ("layout gains", "In no group: channels"),
+        ("layout gains channels view", "Listed twice: view"),
+        ("layout gains channels colour", "Not a setting: colour"),
+    ],
+)
+def test_generation_names_a_setting_that_is_not_in_one_group(names, message):
+    generator = runpy.run_path(str(DOCS / "generate.py"))
+    with pytest.raises(SystemExit, match=message):
+        generator["settings_tables"](generator["GROUPS"] | {"Your own network": names})
+
+
 def test_the_settings_page_has_every_default():
     stated = dict(
         re.findall(r"^\| `(\w+)` \| `(.*?)` \|", (DOCS / "settings.md").read_text("utf-8"), re.MULTILINE)
