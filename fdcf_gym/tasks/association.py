@@ -16,15 +16,18 @@ from fdcf_gym.tasks.state import State
 
 
 class Margins(NamedTuple):
+    """The form's state: how far each link's ratio is over the threshold of the paper's rule."""
+
     link_margin: Array  # (batch, K, M)
 
 
 def pilot_scores(scenario: Scenario, pilots: Array) -> Array:
+    """Pilot indices (..., U) as action entries (..., U, pilots): +1 for the UE's pilot, else -1."""
     return np.where(pilots[..., None] == np.arange(scenario.num_pilots), 1, -1)
 
 
 class Association(PowerForm):
-    """Each link gets a number: +1 is on, -1 is off, and 0 follows the paper's rule."""
+    """The agent sets the powers and a number a link: +1 is on, -1 off, and 0 follows the paper's rule."""
 
     decisions, FormState = (POWERS, LINKS), Margins
     needs_blocks = True
@@ -40,7 +43,7 @@ class Association(PowerForm):
         return super().observe(state, form_state) | observed_gains(state.network) | form_state._asdict()
 
     def problem(self, state: State) -> None:
-        """The action's own links decide it."""
+        """None: the power problem depends on the links, which the same action chooses."""
 
     def looks_raw(self, fields: Arrays) -> bool:
         return super().looks_raw(fields) and Form.looks_raw(self, fields)
@@ -62,11 +65,11 @@ class Association(PowerForm):
         POWERS.apply(simulator.state, chosen["powers"])
         simulator.network.set_links(links_on(form_state.link_margin, chosen["links"]))
         pilots = np.clip(chosen["pilots"], -1, 1).argmax(-1) if "pilots" in chosen else None
-        return self._go_on(simulator, simulator.play(), pilots)
+        return self._advance(simulator, simulator.play(), pilots)
 
 
 class Joint(Association):
-    """Also a score for each UE and pilot. The highest is the UE's pilot in the next block."""
+    """The association form, plus a score for each UE and pilot. The highest gives its next pilot."""
 
     least_discount = 0.5
 

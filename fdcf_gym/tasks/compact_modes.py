@@ -16,26 +16,29 @@ from fdcf_gym.tasks.modes import MODES, ModeForm, large_scale_fields
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
 
-_ROUNDS = 2
+_ROUNDS = 2  # the turns that each AP gets
 _DIRECTIONS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]], float)  # whether each mode sends, and listens
 
 
 class ApTurns(NamedTuple):
+    """The form's state while the APs take turns to choose their modes."""
+
     gains: Gains  # as `ModeWorth` takes them
-    order: Array  # (batch, M): of the APs' turns
+    order: Array  # (batch, M): the APs, in the order of their turns
     shares: Array  # (batch, M, 2): how much the DL and the UL UEs rely on each AP
     start: Array  # (batch, M): the modes before the first turn
-    modes: Array
+    modes: Array  # (batch, M): as chosen so far
     turn: int
-    worths: Array  # (batch, 4): with the AP whose turn it is in each mode
-    rates: Array  # (batch, 4, U): likewise
+    worths: Array  # (batch, 4): the approximate reward for each mode of the AP whose turn it is
+    rates: Array  # (batch, 4, U): the UEs' approximate rates for each of those modes
     paid: Array  # (batch,): the sum of the episode's rewards so far
 
 
 class CompactModes(ModeForm, View):
-    """Each step is rewarded with its change in `ModeWorth`, and the last also with that model's error.
+    """The agent chooses one AP's mode a step, and earns the change in the approximate reward.
 
-    So an episode sums to its true reward, minus that of the starting modes on the same channels.
+    The last step also earns that approximation's error. So an episode sums to its true reward, minus that of
+    the starting modes on the same channels.
     """
 
     FormState, least_discount, fits_any_size = ApTurns, 0.5, True
@@ -60,28 +63,26 @@ class CompactModes(ModeForm, View):
     def observed(self) -> Shapes:
         return {"changes": (3, 3), "worth": (4,), "shares": (2,), "directions": (2,), "progress": (2,)}
 
-    def _shown(self, form_state: ApTurns) -> Arrays:
-        envs, dl, (done, place) = (
-            np.arange(len(form_state.modes)),
-            self.scenario.num_dl,
-            divmod(form_state.turn, form_state.order.shape[1]),
-        )
-        ap, sums = form_state.order[:, place], np.empty((len(envs), 3, 4))
-        for row, each in enumerate(
-            (form_state.rates[..., :dl], form_state.rates[..., dl:], np.log(form_state.rates + 0.1))
+    def _turn_fields(self, turns: ApTurns) -> Arrays:
+        """The observation's fields for the AP whose turn it is."""
+        envs, dl = np.arange(len(turns.modes)), self.scenario.num_dl
+        rounds_done, place = divmod(turns.turn, turns.order.shape[1])
+        ap, sums = turns.order[:, place], np.empty((len(envs), 3, 4))
+        for row, ue_terms in enumerate(
+            (turns.rates[..., :dl], turns.rates[..., dl:], np.log(turns.rates + 0.1))
         ):
-            np.add.reduce(each, -1, out=sums[:, row])
-        best = form_state.worths[:, : self.scenario.num_modes].max(-1, keepdims=True)
+            np.add.reduce(ue_terms, -1, out=sums[:, row])
+        best = turns.worths[:, : self.scenario.num_modes].max(-1, keepdims=True)
         return {
             "changes": np.arcsinh(5 * (sums[..., :BOTH] - sums[..., BOTH:])) / 2,
-            "worth": np.arcsinh(10 * (form_state.worths - best)) / 2,
-            "shares": form_state.shares[envs, ap],
-            "directions": _DIRECTIONS[form_state.modes[envs, ap]],
-            "progress": np.full((len(envs), 2), (place / form_state.order.shape[1], done)),
+            "worth": np.arcsinh(10 * (turns.worths - best)) / 2,
+            "shares": turns.shares[envs, ap],
+            "directions": _DIRECTIONS[turns.modes[envs, ap]],
+            "progress": np.full((len(envs), 2), (place / turns.order.shape[1], rounds_done)),
         }
 
     def observe(self, state: State, form_state: ApTurns) -> Arrays:
-        return self._shown(form_state)
+        return self._turn_fields(form_state)
 
     def looks_raw(self, fields: Arrays) -> bool:
         return are_among(fields["directions"], 0, 1) and are_among(fields["progress"][..., 1], 0, 1, 2)
@@ -89,24 +90,25 @@ class CompactModes(ModeForm, View):
     def acted(self) -> dict[str, Entries]:
         return {"modes": MODES.entries(self.scenario)._replace(shape=())}
 
-    def _first_turn(self, full: Arrays, threads: int) -> ApTurns:
-        scenario, (gains, reliance, order) = self.scenario, self._worth.read(full)
+    def _first_turn(self, full_fields: Arrays, threads: int) -> ApTurns:
+        scenario, (gains, reliance, order) = self.scenario, self._worth.read(full_fields)
         start = (
             np.full(order.shape, BOTH) if scenario.num_modes > BOTH else strongest_modes(scenario, reliance)
         )
-        shares = np.sqrt(np.stack([each.sum(1) for each in np.split(reliance, [scenario.num_dl], 1)], -1))
-        tried = self._worth.of_each_mode(gains, start, order[:, 0], threads)
-        return ApTurns(gains, order, shares, start, start, 0, *tried, np.zeros(len(order)))
+        shares = np.sqrt(np.stack([side.sum(1) for side in np.split(reliance, [scenario.num_dl], 1)], -1))
+        worths_and_rates = self._worth.of_each_mode(gains, start, order[:, 0], threads)
+        return ApTurns(gains, order, shares, start, start, 0, *worths_and_rates, np.zeros(len(order)))
 
-    def _next_turn(self, form_state: ApTurns, action: Array, threads: int) -> ApTurns:
-        envs, modes, num_aps = np.arange(len(action)), form_state.modes.copy(), self.scenario.num_aps
-        ap = form_state.order[:, form_state.turn % num_aps]
-        paid = form_state.paid + form_state.worths[envs, action] - form_state.worths[envs, modes[envs, ap]]
+    def _next_turn(self, turns: ApTurns, action: Array, threads: int) -> ApTurns:
+        """Give the present AP the mode `action`, and evaluate the next AP's four modes."""
+        envs, modes, num_aps = np.arange(len(action)), turns.modes.copy(), self.scenario.num_aps
+        ap = turns.order[:, turns.turn % num_aps]
+        paid = turns.paid + turns.worths[envs, action] - turns.worths[envs, modes[envs, ap]]
         modes[envs, ap] = action
-        tried = self._worth.of_each_mode(
-            form_state.gains, modes, form_state.order[:, (form_state.turn + 1) % num_aps], threads
+        worths_and_rates = self._worth.of_each_mode(
+            turns.gains, modes, turns.order[:, (turns.turn + 1) % num_aps], threads
         )
-        return ApTurns(*form_state[:4], modes, form_state.turn + 1, *tried, paid)
+        return ApTurns(*turns[:4], modes, turns.turn + 1, *worths_and_rates, paid)
 
     def prepare(self, state: State) -> ApTurns:
         return self._first_turn(large_scale_fields(state.network), state.network.threads)
@@ -122,7 +124,7 @@ class CompactModes(ModeForm, View):
         return step._replace(reward=step.reward - at_start - form_state.paid)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
-        form_state = self._first_turn(fields, 1)
+        turns = self._first_turn(fields, 1)
         for _ in range(self.block_steps):
-            form_state = self._next_turn(form_state, ask(self._shown(form_state)), 1)
-        return form_state.modes
+            turns = self._next_turn(turns, ask(self._turn_fields(turns)), 1)
+        return turns.modes

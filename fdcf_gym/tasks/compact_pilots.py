@@ -15,22 +15,30 @@ from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
 
 
-def _shown(scenario: Scenario, full: Arrays) -> Arrays:
-    next_gain, rivals = expand(full["next_gain"]).reshape(-1, 1, scenario.num_aps), expand(full["pilot_gain"])
-    clash = (next_gain * rivals / (next_gain + rivals + 1 / scenario.num_pilots)).sum(-1)
+def _compact_fields(scenario: Scenario, full_fields: Arrays) -> Arrays:
+    """The compact view's fields, from the full view's.
+
+    For each pilot, `clash` measures the contamination if the next UE took it, `lost` is that relative to the
+    UE's gains, and `rivals` counts the UEs that already send it in the same training phase.
+    """
+    next_gain, pilot_gain = (
+        expand(full_fields["next_gain"]).reshape(-1, 1, scenario.num_aps),
+        expand(full_fields["pilot_gain"]),
+    )
+    clash = (next_gain * pilot_gain / (next_gain + pilot_gain + 1 / scenario.num_pilots)).sum(-1)
     strength, phase = next_gain.sum(-1), scenario.training_phase
-    together = phase == (full["next_ue"] @ phase)[:, None]
+    same_phase = phase == (full_fields["next_ue"] @ phase)[:, None]
     return {
         "clash": np.log1p(clash / scenario.num_pilots),
         "lost": np.sqrt(clash / np.maximum(strength, 1e-30)),
-        "rivals": (full["pilots"] * together[..., None]).sum(1),
+        "rivals": (full_fields["pilots"] * same_phase[..., None]).sum(1),
         "strength": np.log1p(strength) / 4 - 1.5,
-        "progress": full["pilots"].sum((1, 2)) / scenario.num_ues,
+        "progress": full_fields["pilots"].sum((1, 2)) / scenario.num_ues,
     }
 
 
 def _approximate_reward(scenario: Scenario, beta: Array, pilots: Array) -> Array:
-    """From the gains alone, up to a constant. A UE with no pilot yet counts as alone on one."""
+    """(batch,): the reward up to a constant, from the gains. A UE with no pilot yet is uncontaminated."""
     slots = np.where(
         pilots < 0, -1 - np.arange(scenario.num_ues), pilots + scenario.num_pilots * scenario.training_phase
     )
@@ -41,16 +49,19 @@ def _approximate_reward(scenario: Scenario, beta: Array, pilots: Array) -> Array
 
 
 class PaidTurns(NamedTuple):
-    waiting: Array
-    heap: Array  # (batch, U): its pilots
+    """The form's state while the UEs take turns, with what their rewards are measured against."""
+
+    waiting: Array  # (batch, any): the UEs whose turn is still to come
+    heap: Array  # (batch, U): the pilots that the paper's heap algorithm gives
     heap_approximate: Array  # (batch,): their approximate reward
     paid: Array  # (batch,): the sum of the episode's rewards so far
 
 
 class CompactPilots(PilotsInTurn, View):
-    """Each step is rewarded with its change in an approximate reward, and the last also with the error.
+    """The agent chooses one UE's pilot a step, and earns the change in an approximate reward.
 
-    The count starts at the heap's, so an episode sums to its true reward minus that of heap pilots.
+    The last step also earns that approximation's error. Rewards are counted from the heap algorithm's, so an
+    episode sums to its true reward minus that of the heap's pilots.
     """
 
     FormState, least_discount = PaidTurns, 0.5  # each turn is paid at once
@@ -60,7 +71,7 @@ class CompactPilots(PilotsInTurn, View):
         return {**each_pilot, "strength": (1,), "progress": (1,)}
 
     def observe(self, state: State, form_state: PaidTurns) -> Arrays:
-        return _shown(self.scenario, super().observe(state, form_state))
+        return _compact_fields(self.scenario, super().observe(state, form_state))
 
     def looks_raw(self, fields: Arrays) -> bool:
         return bool(fields["clash"].min() >= 0 and (fields["rivals"] % 1 == 0).all())
@@ -74,13 +85,15 @@ class CompactPilots(PilotsInTurn, View):
         network, pilots = simulator.network, simulator.network.pilots
         if form_state.waiting.shape[1] == 1:
             PILOTS.apply(simulator.state, form_state.heap)
-            by_heap, network.pilots = simulator.outcome()["reward"], pilots
+            heap_reward, network.pilots = simulator.outcome()["reward"], pilots
         step = super().step(simulator, form_state, action)
         if step.terminated:
-            due = step.reward - by_heap
+            total_due = step.reward - heap_reward
         else:
-            due = _approximate_reward(self.scenario, network.beta, pilots) - form_state.heap_approximate
-        return step._replace(form_state=step.form_state._replace(paid=due), reward=due - form_state.paid)
+            total_due = _approximate_reward(self.scenario, network.beta, pilots) - form_state.heap_approximate
+        return step._replace(
+            form_state=step.form_state._replace(paid=total_due), reward=total_due - form_state.paid
+        )
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
-        return ask(_shown(self.scenario, fields))
+        return ask(_compact_fields(self.scenario, fields))

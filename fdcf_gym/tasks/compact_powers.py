@@ -21,23 +21,26 @@ _REWARD_PER_UNIT = 10.0
 
 
 class AtEqualPower(NamedTuple):
-    level: Array  # (batch, U)
-    order: Array  # (batch, U): in which the UEs are shown
+    """The form's state: the block's UEs as they would fare under equal power."""
+
+    level: Array  # (batch, U): each stream's power over its cap
+    order: Array  # (batch, U): the UEs, in the order in which they are shown
     ues: Array  # (batch, U, features), in that order
 
 
 def _at_equal_power(problem: PowerProblem) -> AtEqualPower:
+    """Each UE's features under equal power, sorted by direction and then by harm over benefit."""
     scenario, level = problem.scenario, problem.in_proportion(1.0)
     disturbance = problem.disturbance(level)
     shares = problem.inr * level[:, None] / disturbance[..., None]
-    own_error = shares.diagonal(axis1=1, axis2=2)
+    self_share = shares.diagonal(axis1=1, axis2=2)
     sinr = problem.snr * level / disturbance
     weak = 1 / (1 + sinr)
     weights = np.stack([1 - weak, weak, weak**4], -1)
-    harms = shares.mT @ weights - own_error[..., None] * weights
+    harms = shares.mT @ weights - self_share[..., None] * weights
     is_ul = np.arange(scenario.num_ues) >= scenario.num_dl
 
-    # Each is shifted and scaled to lie about -1 to 1 in the default network, and halved below.
+    # Each feature is shifted and scaled to lie about -1 to 1 in the default network, and halved below.
     features = np.zeros((*level.shape, _FEATURES))
     features[..., 0] = np.where(is_ul, -1, 1)
     features[..., 1] = np.log(sinr + 1e-3) / 3 - 1
@@ -47,16 +50,16 @@ def _at_equal_power(problem: PowerProblem) -> AtEqualPower:
     features[..., 7] = 3 * weak - 0.5
     on_busy_aps = (problem.ap_share @ problem.ap_use(level)[..., None] ** 4)[..., 0]
     features[:, ~is_ul, 8] = 2 * level[:, ~is_ul] * on_busy_aps
-    features[..., 9] = 3 * own_error
-    # A flat network cannot share what it learns between UEs, so like UEs are put in like places.
+    features[..., 9] = 3 * self_share
+    # A flat network cannot share what it learns between UEs, so similar UEs get similar positions.
     slope = (1 - weak) * (1 + _NEAR_FLOOR_WEIGHT * weak**4)
-    harm, benefit = (slope[:, None] @ shares)[:, 0] - slope * own_error, slope * (1 - own_error)
+    harm, benefit = (slope[:, None] @ shares)[:, 0] - slope * self_share, slope * (1 - self_share)
     order = np.lexsort(((harm + 0.03) / (benefit + 0.03), np.broadcast_to(is_ul, level.shape)))
     return AtEqualPower(level, order, features[np.arange(len(order))[:, None], order] / 2)
 
 
-def _moved(equal: AtEqualPower, action: Array) -> Array:
-    """The full view's action."""
+def _full_action(equal: AtEqualPower, action: Array) -> Array:
+    """The full view's action, from a compact one that moves each UE up to 15 dB from equal power."""
     by_ue = np.empty(action.shape)
     by_ue[np.arange(len(action))[:, None], equal.order] = np.clip(action, -1, 1)
     # One raised DL stream can shrink all the others, so exploration is kept gentle on that side.
@@ -65,7 +68,10 @@ def _moved(equal: AtEqualPower, action: Array) -> Array:
 
 
 class CompactPowers(PowerForm, View):
-    """An episode is one block, and a reset without a seed goes on to the drop's next block."""
+    """The agent adjusts equal power, and earns its gain over equal power on the same channels.
+
+    An episode is one block, and a reset without a seed goes on to the drop's next block.
+    """
 
     FormState = AtEqualPower
 
@@ -103,10 +109,10 @@ class CompactPowers(PowerForm, View):
     def step(self, simulator: Simulator, form_state: AtEqualPower, action: Array) -> Step:
         POWERS.apply(simulator.state, 2 * np.cbrt(form_state.level) - 1)
         at_equal_power = simulator.outcome()["reward"]
-        POWERS.apply(simulator.state, _moved(form_state, action))
+        POWERS.apply(simulator.state, _full_action(form_state, action))
         info = simulator.play()
         return Step(form_state, (info["reward"] - at_equal_power) / _REWARD_PER_UNIT, True, False, info)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         equal = _at_equal_power(observed_problem(self.scenario, fields))
-        return _moved(equal, ask({"ues": equal.ues})).astype(np.float32)
+        return _full_action(equal, ask({"ues": equal.ues})).astype(np.float32)

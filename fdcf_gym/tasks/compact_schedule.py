@@ -23,13 +23,16 @@ _USABLE_SHARE = 0.75  # of the SE that a UE would have alone
 
 
 class Ranked(NamedTuple):
-    order: Array  # (batch, U): in which the UEs are shown
+    """The form's state: the UEs' features, sorted by urgency."""
+
+    order: Array  # (batch, U): the UEs, in the order in which they are shown
     ues: Array  # (batch, U, features), in that order
-    alone: Array  # (batch, U)
-    problem: tuple[Array, Array, Array]  # the approximate one, which lasts until the UEs move
+    alone: Array  # (batch, U): each UE's approximate SE with no interference
+    problem: tuple[Array, Array, Array]  # approximate snr, inr and ap_share, valid until the UEs move
 
 
 def _ranked(queues: QueueFeatures) -> Ranked:
+    """The UEs' features in order: those that can meet their deadline, idle ones, and those that cannot."""
     scenario, problem, waiting = queues.scenario, queues.problem, queues.waiting
     ratio, features = queues.need / queues.alone, np.empty((*waiting.shape, _FEATURES))
     features[..., 0] = 2 * waiting - 1
@@ -48,8 +51,11 @@ def _ranked(queues: QueueFeatures) -> Ranked:
     return Ranked(order, shown, queues.alone, (problem.snr, problem.inr, problem.ap_share))
 
 
-def _by_ue(ranked: Ranked, action: Array) -> Array:
-    """The full view's action. PPO explores widely, so it may silence only a UE that needs too much."""
+def _full_action(ranked: Ranked, action: Array) -> Array:
+    """The full view's action, from a compact one.
+
+    PPO explores widely, so an action may silence only a UE that cannot meet its deadline even alone.
+    """
     is_out_of_reach, by_ue = ranked.ues[..., 3] > 0, np.empty(action.shape)
     shown = np.where(is_out_of_reach & (action < 0), -1, _ACTION_GAIN * np.clip(action, -1, 1))
     by_ue[np.arange(len(action))[:, None], ranked.order] = shown
@@ -65,7 +71,7 @@ def _cost(scenario: Scenario, queue: Array, se: Array, alone: Array) -> Array:
 
 
 class CompactSchedule(ScheduleForm, View):
-    """A step is rewarded with the `_cost` of equal weights on the same channels, minus its own."""
+    """The agent weights the UEs, and earns the `_cost` that it saves over equal weights in that block."""
 
     FormState = Ranked
     shows_approximate_model = True
@@ -85,13 +91,15 @@ class CompactSchedule(ScheduleForm, View):
     def looks_raw(self, fields: Arrays) -> bool:
         return are_among(fields["ues"][..., 0], -0.5, 0.5)
 
-    def _rank(self, state: State, last: Ranked | None) -> Ranked:
-        stays = last is not None and not self.scenario.speed_mps
-        fields = self._queue_fields(state) if stays else super().observe(state, None)
-        fields = {name: each.astype(np.float32) for name, each in fields.items()}  # as the full view has them
+    def _rank(self, state: State, previous: Ranked | None) -> Ranked:
+        """This block's ranking. The previous one's approximate problem is reused if the UEs stand still."""
+        is_static = previous is not None and not self.scenario.speed_mps
+        fields = self._queue_fields(state) if is_static else super().observe(state, None)
+        # Rounded as in the full view's observation.
+        fields = {name: field.astype(np.float32) for name, field in fields.items()}
         problem = (
-            PowerProblem(self.scenario, *last.problem)
-            if last and stays
+            PowerProblem(self.scenario, *previous.problem)
+            if previous and is_static
             else observed_problem(self.scenario, fields)
         )
         return _ranked(QueueFeatures(problem, fields))
@@ -103,7 +111,7 @@ class CompactSchedule(ScheduleForm, View):
         state, queue = simulator.state, simulator.state.memory.queue
         SCHEDULE.apply(state, np.zeros(action.shape))
         reward = _cost(self.scenario, queue, simulator.outcome()["se"], form_state.alone)
-        SCHEDULE.apply(state, _by_ue(form_state, action))
+        SCHEDULE.apply(state, _full_action(form_state, action))
         info = simulator.play()
         reward -= _cost(self.scenario, queue, info["se"], form_state.alone)
         simulator.advance()
@@ -111,4 +119,4 @@ class CompactSchedule(ScheduleForm, View):
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         ranked = _ranked(QueueFeatures(observed_problem(self.scenario, fields), fields))
-        return _by_ue(ranked, ask({"ues": ranked.ues})).astype(np.float32)
+        return _full_action(ranked, ask({"ues": ranked.ues})).astype(np.float32)

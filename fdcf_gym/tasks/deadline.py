@@ -17,13 +17,17 @@ _MEAN_STEP = 0.1
 
 
 class Queues(NamedTuple):
-    queue: Array  # (batch, U, D) packets
+    """The objective's memory: the packets that wait, and each UE's recent SE."""
+
+    queue: Array  # (batch, U, D) packets, by the blocks left to their deadline, the most urgent first
     arrived: Array  # (batch, U) packets, just before this block
-    mean_se: Array  # (batch, U): it moves a tenth of the way to each block's SE
-    last_se: Array
+    mean_se: Array  # (batch, U): a moving average, in which the newest block weighs a tenth
+    last_se: Array  # (batch, U): in the previous block
 
 
 class Deadline(Objective):
+    """The reward is the data of the packets that a block completes in time, as an SE in bit/s/Hz."""
+
     Memory, discount = Queues, 0.95
     drawn = (*Objective.drawn, "scheduled")
     scored = (*Objective.scored, "delivered", "lost", "delay_s")
@@ -33,9 +37,9 @@ class Deadline(Objective):
         self._arrivals = Arrivals(scenario)
 
     def start(self, network: Network) -> Queues:
-        none = np.zeros((network.batch, self.scenario.num_ues))
-        empty = np.zeros((*none.shape, self.scenario.deadline_blocks))
-        return self.advance(Queues(empty, none, none + 1, none), network)
+        zeros = np.zeros((network.batch, self.scenario.num_ues))
+        empty = np.zeros((*zeros.shape, self.scenario.deadline_blocks))
+        return self.advance(Queues(empty, zeros, zeros + 1, zeros), network)
 
     def advance(self, memory: Queues, network: Network) -> Queues:
         arrived, queue = self._arrivals.before(network.drops.keys, network.block), memory.queue.copy()

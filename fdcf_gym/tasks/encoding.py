@@ -18,28 +18,32 @@ RATE_PER_UNIT = 4.0  # bit/s/Hz
 
 
 def compress(ratio: Array) -> Array:
-    """Unlike decibels this is finite at zero, and float32 keeps its relative precision at any size."""
+    """A power ratio x as it is observed: log10(1 + x) / 3.
+
+    Unlike decibels this is finite at zero, and float32 keeps its relative precision at any size.
+    """
     compressed: Array = np.log1p(ratio) * (1 / NATS_PER_UNIT)
     return compressed
 
 
 def expand(observed: Array) -> Array:
+    """The inverse of `compress`, in float64."""
     ratio: Array = np.expm1(observed.astype(float) * NATS_PER_UNIT)
     return ratio
 
 
 def compress_batch(network: Network, values: Array, scale: float = 1.0) -> Array:
-    """`compress(scale * values)`, by the engine."""
+    """`compress(scale * values)` for a batch, computed by the network's engine for speed."""
     return network.signed_log1p(values, scale, 1 / NATS_PER_UNIT)
 
 
 def compress_change(network: Network, nats: Array) -> Array:
-    """For a batch of changes of either sign, which span decades."""
+    """A signed logarithm for a batch of rate changes in nats, which have either sign and span decades."""
     return network.signed_log1p(nats, CHANGE_SCALE, 1 / CHANGE_NATS_PER_UNIT)
 
 
 def gain_scale(scenario: Scenario) -> float:
-    """Large-scale gains are observed as SNRs at the UL budget."""
+    """The factor from a large-scale gain to what is observed of it: the SNR at the UL budget."""
     return scenario.ul_budget_w / scenario.noise_w
 
 
@@ -48,18 +52,20 @@ def gain_shapes(scenario: Scenario) -> Shapes:
 
 
 def observed_gains(network: Network) -> Arrays:
-    if not (kept := network.derived_from_gains):
+    """The fields `gain` and `gain_cci`, which the network caches until its gains change."""
+    if not (cache := network.derived_from_gains):
         gains, scale = {"gain": network.beta, "gain_cci": network.beta_cci}, gain_scale(network.scenario)
-        kept |= {name: compress_batch(network, gain, scale) for name, gain in gains.items()}
-    return kept
+        cache |= {name: compress_batch(network, gain, scale) for name, gain in gains.items()}
+    return cache
 
 
 def are_among(values: Array, *allowed: float) -> bool:
+    """Whether every value is one of `allowed`, up to rounding."""
     return bool((np.abs(values[..., None] - allowed).min(-1) < 1e-4).all())
 
 
 class FlatFields:
-    """Named arrays laid end to end."""
+    """The layout of named arrays in one flat vector, where they lie end to end."""
 
     def __init__(self, shapes: Shapes) -> None:
         self.places: dict[str, tuple[slice, tuple[int, ...]]] = {}
@@ -69,11 +75,12 @@ class FlatFields:
             self.size += math.prod(shape)
 
     def split(self, flat: Flat) -> dict[str, Flat]:
+        """The named arrays of a vector, or of a batch of vectors."""
         batch = tuple(flat.shape[:-1])
         return {name: flat[..., place].reshape(batch + shape) for name, (place, shape) in self.places.items()}
 
     def join(self, fields: Arrays, batch: int) -> Array:
-        """(batch, size) in float32. Fields that this layout lacks are left out."""
+        """The flat vectors, (batch, size) in float32. Fields that this layout lacks are left out."""
         return np.concatenate([fields[name].reshape(batch, -1) for name in self.places], 1, dtype=np.float32)
 
 

@@ -20,7 +20,7 @@ NOTHING, GAINS_ONLY, ESTIMATES = "nothing", "gains only", "estimates"
 
 
 class Step(NamedTuple):
-    """Episodes have a fixed length, so those of a batch end together."""
+    """The result of a step for a batch. Episodes have a fixed length, so those of a batch end together."""
 
     form_state: Any  # the form's state afterwards
     reward: Array
@@ -30,54 +30,56 @@ class Step(NamedTuple):
 
 
 class Form(ABC):
-    """By default the agent is asked once a block; or once a drop, if the decision holds for a drop.
+    """How a task looks to an agent: its observation, its action, its timing and its reward.
 
-    A form never changes. What it must remember is a `FormState`, which is passed as `form_state`.
+    By default the agent acts once a block, or once a drop if the decision holds for a drop. A form object
+    never changes. What it must remember between steps is a `FormState`, which is passed as `form_state`.
     """
 
-    decisions: tuple[Decision, ...]  # that the agent takes for the present block
-    needs: ClassVar[tuple[Decision, ...]] = ()  # that are taken beforehand, for the observation's sake alone
+    decisions: tuple[Decision, ...]  # those that the agent takes for the present block
+    needs: ClassVar[tuple[Decision, ...]] = ()  # decisions that rules take first, only for the observation
     knows: ClassVar[str] = GAINS_ONLY
     FormState: ClassVar[type[Any]] = Nothing
-    needs_blocks: ClassVar[bool] = False  # so that the hardening bound cannot serve it
-    agent_reads_problem: ClassVar[bool] = False  # its equivariant agent does, and not the observation
+    needs_blocks: ClassVar[bool] = False  # it needs single fading blocks, which the hardening bound lacks
+    agent_reads_problem: ClassVar[bool] = False  # its equivariant agent reads `problem()`, not observations
     fits_any_size: ClassVar[bool] = False  # its observation and action do not depend on the network's size
-    least_discount: ClassVar[float] = 0.0  # that suits a learner, where the form itself delays a reward
+    least_discount: ClassVar[float] = 0.0  # a lower limit on `discount`, where the form delays rewards
     shows_approximate_model: ClassVar[bool] = False  # its observation holds that model's predictions
-    agent_uses_approximate_model: ClassVar[bool] = False  # the equivariant policy works them out for itself
+    agent_uses_approximate_model: ClassVar[bool] = False  # its equivariant agent computes such predictions
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
         self.scenario, self.objective, self._blocks = scenario, objective_of(scenario), episode_blocks
         each_block = self.decisions[0].each_block
-        self.episode_blocks = episode_blocks if each_block else 1  # that an episode of this form plays
-        self.block_steps = 1
+        self.episode_blocks = episode_blocks if each_block else 1  # the blocks that one episode plays
+        self.block_steps = 1  # the agent's steps in one block
         self.discount = max(self.least_discount, each_block * self.objective.discount)
 
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
-        """Why it cannot be used in this scenario, if it cannot."""
+        """Why this form cannot be used in the scenario, as a message for the user; empty if it can."""
         return ""
 
     @abstractmethod
     def observed(self) -> Shapes:
-        """The fields of an observation, in their order."""
+        """The name and shape of each field of an observation, in their order."""
 
     @abstractmethod
     def observe(self, state: State, form_state: Any) -> Arrays:
-        """Those fields in their order, each with the batch as its first axis. It changes nothing.
+        """The fields that `observed` lists, in order, with the batch as first axis. It changes nothing.
 
-        Neighbours may come joined in one array, which spares the quickest steps some calls.
+        For speed, adjacent fields may come already joined in one array.
         """
 
     def objective_fields(self, state: State) -> Arrays:
+        """The fields that the objective adds to an observation, such as the UEs' mean rates."""
         return self.objective.observe(state, min(state.network.block / self._blocks, 1))
 
     def looks_raw(self, fields: Arrays) -> bool:
-        """False for fields that no environment gives, such as normalised ones."""
+        """Whether an environment can have given these fields. False for normalised ones, for example."""
         return all(fields[name].min(initial=0) >= 0 for name in ("gain", "gain_cci"))
 
     def knowledge(self, state: State, env: int) -> Arrays:
-        """What is known by now, in SI units."""
+        """What the central processor knows of one environment before the coming action, in SI units."""
         return state.network.large_scale(env, state.network.drops[env])
 
     def problem(self, state: State) -> Problem | None:
@@ -85,10 +87,11 @@ class Form(ABC):
         return None
 
     def snapshot(self, state: State, env: int) -> Arrays:
+        """The arrays of the block that one environment played last."""
         return snapshot(state, env)
 
     def acted(self) -> dict[str, Entries]:
-        """The fields of an action, in their order."""
+        """The name, shape and range of each field of an action, in their order."""
         return {self.decisions[0].name: self.decisions[0].entries(self.scenario)}
 
     def action_for(self, choices: Arrays, fields: Arrays) -> Array:
@@ -96,21 +99,24 @@ class Form(ABC):
         return choices[self.decisions[0].name]
 
     def prepare(self, state: State) -> Any:
-        """Its own state, for a block that has just begun."""
+        """The form's state at the start of a block."""
         return Nothing()
 
     def reset(self, simulator: Simulator, rngs: Sequence[np.random.Generator], seeded: bool) -> Any:
+        """Start on new drops, one from each generator. Returns the form's state."""
         simulator.start(simulator.network.draw_drops(rngs))
         return self.prepare(simulator.state)
 
     def step(self, simulator: Simulator, form_state: Any, action: Array) -> Step:
+        """Apply a batch of actions and play the block."""
         self.decisions[0].apply(simulator.state, action)
         info = simulator.play()
         if self.decisions[0].each_block:
-            return self._go_on(simulator, info)
+            return self._advance(simulator, info)
         return Step(form_state, info["reward"].copy(), True, False, info)
 
-    def _go_on(self, simulator: Simulator, info: Arrays, pilots: Array | None = None) -> Step:
+    def _advance(self, simulator: Simulator, info: Arrays, pilots: Array | None = None) -> Step:
+        """Advance to the next block, and return the `Step` of the block whose `info` is given."""
         simulator.advance(pilots)  # also after the last block, whose final observation is bootstrapped from
         is_over = simulator.network.block >= self._blocks
         return Step(self.prepare(simulator.state), info["reward"].copy(), False, is_over, info)
@@ -120,13 +126,13 @@ Ask = Callable[[Arrays], Array]  # a policy's actions for the fields of a batch 
 
 
 class View(Form):
-    """A form that shows less than its task's full one. Its policies can play on the full one too."""
+    """A form that shows less than its task's full view. Its policies can play on the full view too."""
 
     @classmethod
     def scenario_on_full(cls, scenario: Scenario) -> Scenario:
-        """The one that its policies are told of when they play this scenario's full view."""
+        """The scenario that this view's policies are given when they play the full view of `scenario`."""
         return scenario
 
     @abstractmethod
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
-        """The full view's actions, given that view's fields, which do what `ask` would do here."""
+        """Play this view's policy `ask` on the full view: from that view's fields to its actions."""

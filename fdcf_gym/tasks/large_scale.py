@@ -22,11 +22,12 @@ from fdcf_gym.tasks.state import State
 
 
 def _directions(modes: Array) -> Array:
+    """(batch, 2, M): whether each AP sends, and whether it listens."""
     return np.stack([sends(modes), listens(modes)], 1)
 
 
 def observed_network(scenario: Scenario, fields: Arrays) -> tuple[Array, Array, Array, Array, Array]:
-    """`beta`, `beta_cci`, `beta_ap`, the pilots and the modes of a batch."""
+    """`beta`, `beta_cci`, `beta_ap`, the pilots and the modes, read back from a batch's observed fields."""
     beta, beta_cci, beta_ap = (
         expand(fields[name]) / gain_scale(scenario) for name in ("gain", "gain_cci", "gain_ap")
     )
@@ -48,7 +49,7 @@ def approximate_fields(scenario: Scenario, fields: Arrays) -> Arrays:
 
 
 class LargeScaleForm(ModeForm):
-    """It shows the gains, the pilots and the modes."""
+    """A base for the forms that show the large-scale gains, the pilots and the APs' modes."""
 
     def observed(self) -> Shapes:
         return super().observed() | {"directions": (2, self.scenario.num_aps)}
@@ -58,18 +59,23 @@ class LargeScaleForm(ModeForm):
 
     def knowledge(self, state: State, env: int) -> Arrays:
         known = super().knowledge(state, env) | {"modes": state.network.modes[env]}
-        return {name: array for name, array in known.items() if "g_ap" not in name}  # which is fading too
+        return {name: array for name, array in known.items() if "g_ap" not in name}  # g_ap is fading too
 
 
 class LargeScalePowers(LargeScaleForm, View):
+    """The agent chooses the powers from large-scale quantities, without seeing the block's channels."""
+
     decisions: tuple[Decision, ...] = (POWERS,)
 
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
-        return "The view 'large-scale' shows no queues. With traffic, use view='full'." * scenario.has_traffic
+        if scenario.has_traffic:
+            return "The view 'large-scale' shows no queues. With traffic, use view='full'."
+        return ""
 
     def observed(self) -> Shapes:
-        # What a price adds depends on the links, and so on the fading. Earlier rates are the rewards' own.
+        # The fields of a watt_price depend on the links, and so on the fading, so they are hidden. Earlier
+        # rates may be shown, since the agent has been rewarded with them.
         return super().observed() | ({} if self.scenario.watt_price else self.objective.observed())
 
     def observe(self, state: State, form_state: Any) -> Arrays:
@@ -78,17 +84,19 @@ class LargeScalePowers(LargeScaleForm, View):
         )
 
     def problem(self, state: State) -> Problem | None:
-        """Under the hardening bound, it follows from the gains."""
+        """The power problem under the hardening bound, where it follows from the gains; otherwise None."""
         return None if self.scenario.has_blocks else network_problem(state.network)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         scenario = self.scenario
-        each = knowledge()
+        by_env = knowledge()
         names = "beta_dl", "beta_ul", "beta_cci", "beta_ap", "pilots", "modes"
-        dl, ul, cci, between, pilots, modes = (np.array([known[name] for known in each]) for name in names)
-        served = np.array([known.get("scheduled", np.ones(scenario.num_ues, bool)) for known in each])
+        dl, ul, cci, between_aps, pilots, modes = (
+            np.array([known[name] for known in by_env]) for name in names
+        )
+        served = np.array([known.get("scheduled", np.ones(scenario.num_ues, bool)) for known in by_env])
         beta, cci = silenced(scenario, np.concatenate([dl, ul], 1), cci, served)
-        gains = {"gain": beta, "gain_cci": cci, "gain_ap": between}
+        gains = {"gain": beta, "gain_cci": cci, "gain_ap": between_aps}
         shown = {name: compress(gain_scale(scenario) * gain) for name, gain in gains.items()}
         on_pilot = pilots[..., None] == np.arange(scenario.num_pilots)
         return ask(fields | shown | {"pilots": on_pilot, "directions": _directions(modes)})

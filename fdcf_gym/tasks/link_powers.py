@@ -17,16 +17,14 @@ from fdcf_gym.tasks.state import Nothing, State
 
 
 def link_problem(network: Network) -> LinkPowerProblem:
-    """The batch's problem, as the pilots, modes and links have left it."""
+    """The batch's link-power problem under the present pilots, modes and links."""
     assert isinstance(network, HardenedNetwork)
     scenario, (down, up) = network.scenario, zip(*network.moments(), strict=True)
     dl_scale, ul_scale = scenario.ap_budget_w / scenario.noise_w, scenario.ul_budget_w / scenario.noise_w
-    gain, links = (
-        network.beta[:, : scenario.num_dl],
-        True if network.association is None else network.association,
-    )
+    gain = network.beta[:, : scenario.num_dl]
+    links = True if network.association is None else network.association
     estimate_power = [
-        scale * np.array([each.estimate_power for each in moments])
+        scale * np.array([env_moments.estimate_power for env_moments in moments])
         for scale, moments in ((dl_scale, down), (ul_scale, up))
     ]
     return LinkPowerProblem(
@@ -44,7 +42,7 @@ def link_problem(network: Network) -> LinkPowerProblem:
 
 
 class LinkPowers(Powers):
-    """A number for each link and each UL UE. `LinkPowerProblem.from_action` gives their meaning."""
+    """The decision on each link's and UL UE's power. `LinkPowerProblem.from_action` gives its meaning."""
 
     name, task_name, each_block = "link-powers", "link-power", False
     paper_policy = plain_policy = "fractional"
@@ -67,7 +65,7 @@ LINK_POWERS = LinkPowers()
 
 
 class LinkPowerForm(LargeScalePowers):
-    """It shows what the power task's large-scale view does."""
+    """The form of the task `link-power`. Its observation is that of the power task's large-scale view."""
 
     decisions = (LINK_POWERS,)
     agent_uses_approximate_model, agent_reads_problem = False, True

@@ -20,11 +20,12 @@ _AT_FLOOR = 0.02  # bit/s/Hz
 
 
 def margins_of(network: Network) -> Array:
+    """(batch, K, M): how far each link's ratio is over the threshold of the paper's rule."""
     return link_margins(network.scenario, network.link_ratios())
 
 
 class Links(Decision):
-    """On or off for each link."""
+    """The decision that switches each link between an AP and a DL UE on or off."""
 
     name, task_name, each_block = "links", "link", True
     paper_policy = "ratio"
@@ -52,7 +53,10 @@ LINKS = Links()
 
 
 class LinkForm(Form):
-    """It shows what switching each link off would change, at the powers with all links on."""
+    """The form of the task `link`.
+
+    The agent sees what switching each link off would change, at the powers planned for all links on.
+    """
 
     decisions, needs, knows = (LINKS,), (PLANNED_POWERS,), ESTIMATES
     needs_blocks = True

@@ -22,7 +22,7 @@ from fdcf_gym.tasks.state import State
 
 
 class Modes(Decision):
-    """For each AP: 0 sleeps, 1 sends, 2 listens and 3 does both."""
+    """The decision on each AP's mode: 0 sleeps, 1 sends, 2 listens and 3 does both."""
 
     name, task_name, each_block = "modes", "mode", False
     paper_policy = plain_policy = idle_rule = "both"
@@ -48,6 +48,7 @@ def large_scale_shapes(scenario: Scenario) -> Shapes:
 
 
 def large_scale_fields(network: Network) -> Arrays:
+    """The observed gains between all nodes, and each UE's pilot as a one-hot row."""
     return observed_gains(network) | {
         "gain_ap": compress_batch(network, network.beta_ap, gain_scale(network.scenario)),
         "pilots": network.pilots[..., None] == np.arange(network.scenario.num_pilots),
@@ -55,7 +56,7 @@ def large_scale_fields(network: Network) -> Arrays:
 
 
 class ModeForm(Form):
-    """It shows the large-scale gains and the pilots."""
+    """The form of the task `mode`. The agent sees the large-scale gains and the pilots."""
 
     decisions: tuple[Decision, ...] = (MODES,)
     agent_uses_approximate_model = True

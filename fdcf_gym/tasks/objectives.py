@@ -1,4 +1,4 @@
-"""What a block is worth. Each objective owns its memory, its observed fields and its keys in `info`."""
+"""The objectives, which give a block's reward. Each has its memory, observed fields and keys in `info`."""
 
 from typing import Any, ClassVar, NamedTuple
 
@@ -14,12 +14,15 @@ from fdcf_gym.tasks.state import Nothing, State
 
 
 class Objective:
-    """It never changes. What it must remember is a value of its type `Memory`, which the state holds."""
+    """A definition of the reward.
+
+    The object never changes. What it must remember between blocks is a `Memory`, which the `State` holds.
+    """
 
     Memory: ClassVar[type[Any]] = Nothing
-    discount: ClassVar[float] = 0.0  # that suits a learner: 0 where a block changes no later reward
+    discount: ClassVar[float] = 0.0  # a learner's default: 0 where a block changes no later reward
     drawn: ClassVar[tuple[str, ...]] = ("power_w", "rate")  # keys of `info` for snapshots and pictures
-    scored: ClassVar[tuple[str, ...]] = ("reward", "se", "outage", "consumed_w")  # that a benchmark keeps
+    scored: ClassVar[tuple[str, ...]] = ("reward", "se", "outage", "consumed_w")  # keys a benchmark keeps
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -33,7 +36,7 @@ class Objective:
         return memory
 
     def recall(self, fields: Arrays, episode_blocks: int) -> tuple[Any, int]:
-        """The memory and the block's number, as far as they matter, from one observation's fields."""
+        """Read the memory and the block's number back from one observation, as far as the reward needs."""
         return Nothing(), 0
 
     def ue_rewards(self, rate: Array, memory: Any, block: int) -> Array:
@@ -46,10 +49,11 @@ class Objective:
         return memory
 
     def observed(self) -> Shapes:
-        """What it adds to the observation of a block."""
+        """The name and shape of each field that this objective adds to an observation."""
         return {}
 
     def observe(self, state: State, progress: float) -> Arrays:
+        """The values of those fields. `progress` is the share of the episode that has been played."""
         return {}
 
     @property
@@ -63,6 +67,8 @@ class Objective:
 
 
 class SumRate(Objective):
+    """`objective="sum"`: the sum SE, less a penalty for each UE under `min_rate`."""
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._penalties = np.full(scenario.num_ues, scenario.prelog * scenario.qos_penalty)
@@ -71,7 +77,7 @@ class SumRate(Objective):
         return self.scenario.prelog * penalised(self.scenario, rate)
 
     def score(self, info: Arrays, memory: Any, block: int) -> Any:
-        """The sum of `ue_rewards`, in half the time."""
+        """The reward is the sum of `ue_rewards`, computed here in half the time."""
         short = np.maximum(self.scenario.min_rate - info["rate"], 0.0)
         info["reward"] = info["sum_se"] - np.vecdot(short, self._penalties)
         return memory
@@ -82,7 +88,10 @@ class SumRate(Objective):
 
 
 class PricedSumRate(SumRate):
-    """Under a `watt_price`, what a bit earns depends on how many APs carry it."""
+    """The sum objective, less `watt_price` for each watt consumed.
+
+    Fronthaul consumes power, so what a bit earns depends on how many APs carry it.
+    """
 
     def score(self, info: Arrays, memory: Any, block: int) -> Any:
         super().score(info, memory, block)
@@ -103,6 +112,8 @@ class PricedSumRate(SumRate):
 
 
 class LeastRate(Objective):
+    """`objective="min"`: the SE of the worst UE."""
+
     def score(self, info: Arrays, memory: Any, block: int) -> Any:
         info["reward"] = self.ue_rewards(info["rate"], memory, block).min(-1)
         return memory
@@ -113,6 +124,8 @@ class EarlierRates(NamedTuple):
 
 
 class ProportionalFairness(Objective):
+    """`objective="fair"`: proportional fairness in the UEs' mean rates over a drop."""
+
     Memory, discount = EarlierRates, 0.9
 
     def start(self, network: Network) -> EarlierRates:

@@ -10,7 +10,7 @@ UE_FEATURES, AP_FEATURES = 3, 2
 
 
 def _log_feature(values: Array, shift: float) -> Array:
-    """With a floor, and scaled to lie about -1 to 1."""
+    """A logarithm that is finite at 0, scaled and shifted to lie about -1 to 1."""
     return np.asarray(np.log(values + 1e-6) / 4 + shift)
 
 
@@ -27,16 +27,18 @@ def _ue_order(problem: LinkPowerProblem) -> Array:
 def ap_observations(problem: LinkPowerProblem) -> Array:
     """(..., M, 3K + 2): three features for each DL UE, and two on the uplink."""
     scenario, gain = problem.scenario, problem.gain.mT
-    known = problem.estimate_power[..., : scenario.num_dl, :].mT / scenario.antennas[:, None]
-    quality = 2 * known / np.where(gain > 0, gain, 1) - 1
-    of_ues = np.stack([_log_feature(_dl_reliance(problem), 1), _log_feature(gain, 0), quality], -1)
-    of_ues = np.take_along_axis(of_ues, _ue_order(problem)[..., None], -2)
-    relied = reliance(
+    estimate_power = problem.estimate_power[..., : scenario.num_dl, :].mT / scenario.antennas[:, None]
+    quality = 2 * estimate_power / np.where(gain > 0, gain, 1) - 1
+    ue_features = np.stack([_log_feature(_dl_reliance(problem), 1), _log_feature(gain, 0), quality], -1)
+    ue_features = np.take_along_axis(ue_features, _ue_order(problem)[..., None], -2)
+    ul_reliance = reliance(
         problem.estimate_power[..., scenario.num_dl :, :] * problem.listening[..., None, :]
     ).sum(-2)
-    harm = (relied[..., None, :] @ problem.between_aps)[..., 0, :]
-    of_uplink = np.stack([_log_feature(relied, 1), _log_feature(harm, 0)], -1)
-    return np.concatenate([of_ues.reshape(*of_ues.shape[:-2], -1), of_uplink], -1, dtype=np.float32)
+    harm = (ul_reliance[..., None, :] @ problem.between_aps)[..., 0, :]
+    uplink_features = np.stack([_log_feature(ul_reliance, 1), _log_feature(harm, 0)], -1)
+    return np.concatenate(
+        [ue_features.reshape(*ue_features.shape[:-2], -1), uplink_features], -1, dtype=np.float32
+    )
 
 
 def link_action(problem: LinkPowerProblem, rows: Array) -> Array:
@@ -47,15 +49,17 @@ def link_action(problem: LinkPowerProblem, rows: Array) -> Array:
 
 
 def rewards_without_each_ap(problem: LinkPowerProblem, action: Array) -> Array:
-    """(M,): one drop's reward if that AP sent nothing, and still listened."""
+    """(M,): for each AP, one drop's reward if that AP sent nothing, and still listened."""
     shares, ul_level = problem.split(problem.from_action(action))
     others = 1 - np.eye(problem.scenario.num_aps)[:, None]
     return np.asarray(problem.reward(problem.join(others * shares, np.tile(ul_level, (len(others), 1)))))
 
 
 def are_raw_ap_rows(rows: Array) -> bool:
-    """False for observations that were normalised: in raw ones, the DL UEs come in their order."""
-    relied, quality = (rows[..., first:-AP_FEATURES:UE_FEATURES] for first in (0, 2))
+    """Whether these can be APs' raw observations, whose DL UEs are sorted. False for normalised ones."""
+    dl_reliance, quality = (rows[..., first:-AP_FEATURES:UE_FEATURES] for first in (0, 2))
     return bool(
-        (np.diff(relied) <= 1e-6).all() and (relied <= 1 + 1e-6).all() and (np.abs(quality) <= 1 + 1e-6).all()
+        (np.diff(dl_reliance) <= 1e-6).all()
+        and (dl_reliance <= 1 + 1e-6).all()
+        and (np.abs(quality) <= 1 + 1e-6).all()
     )

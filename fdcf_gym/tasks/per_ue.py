@@ -12,11 +12,12 @@ def ue_observation_size(spaces: TaskSpaces) -> int:
 
 
 def ue_observations(spaces: TaskSpaces, observation: Array) -> Array:
-    """(..., U, size), from the power task's: a UE's row and column of the coupling, summed by direction."""
-    fields, is_dl = (
-        spaces.observed.split(observation),
-        np.arange(spaces.scenario.num_ues) < spaces.scenario.num_dl,
-    )
+    """Each UE's observation (..., U, size), from the power task's observation.
+
+    A UE sees its SNR, and the interference that it hears and causes, summed over the DL and over the UL.
+    """
+    fields = spaces.observed.split(observation)
+    is_dl = np.arange(spaces.scenario.num_ues) < spaces.scenario.num_dl
     inr = expand(fields["inr"]) * ~np.eye(is_dl.size, dtype=bool)
     heard_and_caused = (compress(matrix @ side) for matrix in (inr, inr.mT) for side in (is_dl, ~is_dl))
     spread = np.zeros(fields["snr"].shape)

@@ -16,7 +16,7 @@ from fdcf_gym.tasks.state import State
 
 
 class Pilots(Decision):
-    """An index for each UE."""
+    """The decision on each UE's pilot, as an index."""
 
     name, task_name, each_block = "pilots", "pilot", False
     paper_policy = plain_policy = "heap"
@@ -37,7 +37,7 @@ PILOTS = Pilots()
 
 
 class PilotForm(Form):
-    """It shows the large-scale gains."""
+    """The form of the task `pilot`. The agent sees the large-scale gains, and gives all pilots at once."""
 
     decisions = (PILOTS,)
 
@@ -49,11 +49,13 @@ class PilotForm(Form):
 
 
 class Turns(NamedTuple):
+    """The form's state while the UEs take turns to get their pilots."""
+
     waiting: Array  # (batch, any): the UEs whose turn is still to come
 
 
 class PilotsInTurn(PilotForm):
-    """One UE a step, strongest first."""
+    """The form of the task `pilot-sequential`: one UE's pilot a step, the strongest UE first."""
 
     FormState: ClassVar[type[Any]] = Turns
     least_discount = 1.0

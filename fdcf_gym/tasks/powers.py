@@ -14,6 +14,7 @@ from fdcf_gym.tasks.state import State
 
 
 def observed_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
+    """The block's power problem, read back from the fields of the full power view."""
     ap_share = fields["ap_share"].astype(float)
     fixed = {}
     if "carriers" in fields:  # which are observed under a price
@@ -25,12 +26,12 @@ def observed_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
 
 
 def network_problem(network: Network) -> PowerProblem:
-    """This block's problem, with what its price needs."""
+    """This block's power problem, with the fixed consumption that a `watt_price` needs."""
     return replace(network.problem(), **network.fixed_consumption()._asdict())
 
 
 class Powers(Decision):
-    """A number for each UE. `PowerProblem.from_action` gives its meaning."""
+    """The decision on each UE's power. `PowerProblem.from_action` gives the meaning of its numbers."""
 
     name, task_name, each_block = "powers", "power", True
     paper_policy, plain_policy = "zf-ia", "equal"
@@ -44,12 +45,12 @@ class Powers(Decision):
         return Entries((scenario.num_ues,))
 
     def transmit(self, state: State) -> Arrays:
-        """What the chosen powers get, under the names of a step's info."""
+        """Send the block at the chosen powers. Returns the rates and powers, under the keys of `info`."""
         return state.network.transmit(state.choices[self.name])
 
 
 class PlannedPowers(Powers):
-    """The powers that would follow with all links on, by which links are judged."""
+    """The powers that would be chosen with all links on. The task `link` judges links at these."""
 
     name = "planned powers"
 
@@ -58,7 +59,7 @@ POWERS, PLANNED_POWERS = Powers(), PlannedPowers()
 
 
 class PowerForm(Form):
-    """It shows the block's power problem."""
+    """The form of the task `power`. The agent sees the block's power problem."""
 
     decisions: tuple[Decision, ...] = (POWERS,)
     knows = ESTIMATES

@@ -11,13 +11,16 @@ from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT, expand
 from fdcf_gym.tasks.large_scale import observed_problem
 
-_OF_THE_NETWORK = ("gain", "gain_cci", "gain_ap", "pilots", "directions")
+_NETWORK_FIELDS = ("gain", "gain_cci", "gain_ap", "pilots", "directions")
 _ROUNDING = 1e-4  # packets: an observed queue is in single precision
 _LEAST_SE = 1e-3
 
 
 class QueueFeatures:
-    """Arrays are (batch, U). Amounts of data are given as the SE that would send them in one block."""
+    """Each UE's backlog, deadline and approximate SE, from the schedule task's observed fields.
+
+    Arrays are (batch, U). An amount of data is given as the SE that would send it in one block.
+    """
 
     def __init__(self, problem: PowerProblem, fields: Arrays) -> None:
         self.scenario, self.problem = problem.scenario, problem
@@ -31,7 +34,7 @@ class QueueFeatures:
         packets = np.take_along_axis(self.queue, oldest[..., None], -1)[..., 0] / self.scenario.packet_se
         behind = np.maximum(np.ceil(packets - _ROUNDING) - 1, 0)
         self.head = (packets - behind) * self.scenario.packet_se  # what is left of that packet
-        self.need = self.head / self.left
+        self.need = self.head / self.left  # the steady SE that would deliver it just in time
 
     def _se(self, sinr: Array) -> Array:
         return np.asarray(np.maximum(self.scenario.prelog * rate_of(self.scenario, sinr), _LEAST_SE))
@@ -43,21 +46,22 @@ class QueueFeatures:
 
     @cached_property
     def level(self) -> Array:
-        """Equal powers for the waiting UEs."""
+        """Each stream's power over its cap, if the waiting UEs get equal power."""
         return self.problem.in_proportion(1.0 * self.waiting)
 
     @cached_property
     def disturbance(self) -> Array:
+        """Each UE's interference plus noise at `level`, over the noise."""
         return np.asarray(self.problem.disturbance(self.level))
 
     @cached_property
     def shared(self) -> Array:
-        """The approximate SE at those powers."""
+        """The approximate SE at `level`, with all waiting UEs served at once."""
         return self._se(self.problem.snr * self.level / self.disturbance)
 
     @cached_property
     def shares(self) -> Array:
-        """(batch, U, U): the column's share of what disturbs the row, among the waiting UEs."""
+        """(batch, U, U): entry [i, j] is UE j's share of UE i's disturbance, among the waiting UEs."""
         shares = self.problem.inr * self.level[:, None] * (self.waiting / self.disturbance)[..., None]
         return np.asarray(shares * ~np.eye(self.scenario.num_ues, dtype=bool))
 
@@ -68,7 +72,7 @@ class QueueFeatures:
 
 
 class QueueReader:
-    """It works the approximate model out again only when a network has changed."""
+    """Makes `QueueFeatures` from fields, and reuses the approximate problem until a network changes."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -77,6 +81,6 @@ class QueueReader:
     def __call__(self, fields: Arrays) -> QueueFeatures:
         last = self._last  # read once, since threads may share this reader
         if not (last and all(np.array_equal(fields[name], seen) for name, seen in last[0].items())):
-            seen = {name: fields[name].copy() for name in _OF_THE_NETWORK}
+            seen = {name: fields[name].copy() for name in _NETWORK_FIELDS}
             self._last = last = seen, observed_problem(self._scenario, fields)
         return QueueFeatures(last[1], fields)

@@ -14,7 +14,10 @@ from fdcf_gym.tasks.state import State
 
 
 class Schedule(Decision):
-    """A number a for each UE. It is silent if a = -1 or its queue is empty; else its weight is exp(3a)."""
+    """The decision on which UEs are served, and with what weight.
+
+    Each UE gets a number a. It is silent if a = -1 or its queue is empty; otherwise its weight is exp(3a).
+    """
 
     name = task_name = "schedule"
     each_block = True
@@ -30,7 +33,7 @@ class Schedule(Decision):
     def apply(self, state: State, choice: Array) -> None:
         served = (choice > -1) & state.memory.queue.any(-1)
         state.network.set_served(served)
-        # Over the largest weight, as the power task shows them.
+        # The weights are divided by the largest possible one, as the power task shows them.
         state.choices[self.name] = served * np.exp(LOG_WEIGHT_PER_UNIT * (np.minimum(choice, 1) - 1))
 
 
@@ -38,7 +41,7 @@ SCHEDULE = Schedule()
 
 
 class ScheduleForm(LargeScaleForm):
-    """It also shows the queues, and what each UE has been getting."""
+    """The form of the task `schedule`: the large-scale fields, the queues, and each UE's recent SE."""
 
     decisions, knows = (SCHEDULE,), "gains and queues"
     needs_blocks = True
@@ -62,7 +65,7 @@ class ScheduleForm(LargeScaleForm):
         }
 
     def knowledge(self, state: State, env: int) -> Arrays:
-        queue, _, mean_se, last_se = (each[env] for each in state.memory)
+        queue, _, mean_se, last_se = (array[env] for array in state.memory)
         traffic = {
             "queue_bits": 1e6 * self.scenario.packet_mbit * queue,
             "mean_se": mean_se,

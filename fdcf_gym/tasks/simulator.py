@@ -1,4 +1,4 @@
-"""Playing decisions and blocks. It knows nothing of observations, or of how an agent is asked."""
+"""Playing decisions and blocks. The simulator knows nothing of observations, or of how an agent is asked."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
@@ -21,42 +21,47 @@ class Rule(Protocol):
 
 
 class Simulator:
-    """The order of calls is `start`, and then for each block the agent's decisions, `play` and `advance`."""
+    """Plays a batch block by block, with the rules that come `before` and `after` the agent's decisions.
+
+    Call `start`. Then, for each block, apply the agent's decisions and call `play` and `advance`.
+    """
 
     def __init__(
         self,
         state: State,
         objective: Objective,
-        own: OwnObjective | None,
+        user_objective: OwnObjective | None,
         before: Sequence[Rule],
         after: Sequence[Rule],
         transmit: Callable[[State], Arrays],
     ) -> None:
-        self.state, self.objective, self._own = state, objective, own
+        self.state, self.objective, self._user_objective = state, objective, user_objective
         self.network: Network = state.network
         self._before, self._after, self._transmit = before, after, transmit
-        self._each_block = [rule for rule in before if rule.decision.each_block]
+        self._before_each_block = [rule for rule in before if rule.decision.each_block]
 
     def place(self, drops: Drops) -> None:
-        """Stand at the first block of these drops, with nothing decided."""
+        """Move to the first block of these drops, with nothing decided."""
         state = self.state
         self.network.reset(drops)
         state.memory, state.choices, state.played = self.objective.start(self.network), {}, None
 
     def start(self, drops: Drops) -> None:
+        """Begin an episode on these drops, and run the rules that come before the agent."""
         self.place(drops)
         for rule in self._before:
             rule.follow()
 
     def _finish(self) -> tuple[Arrays, Any]:
+        """Run the remaining rules, transmit and score. Returns `info` and the objective's next memory."""
         network = self.network
         for rule in self._after:
             rule.follow()
         info = self._transmit(self.state)
         info["pilots"], info["modes"] = network.pilots.copy(), network.modes.copy()
         memory = self.objective.score(info, self.state.memory, network.block)
-        if self._own:
-            info["reward"] = self._own.rewards(info)
+        if self._user_objective:
+            info["reward"] = self._user_objective.rewards(info)
         return info, memory
 
     def outcome(self) -> Arrays:
@@ -67,9 +72,11 @@ class Simulator:
         """Let the remaining rules decide, and transmit. Returns a step's info."""
         state, network = self.state, self.network
         info, state.memory = self._finish()
-        kept = {name: info[name].copy() for name in (*self.objective.drawn, "link_power_w") if name in info}
+        drawn_info = {
+            name: info[name].copy() for name in (*self.objective.drawn, "link_power_w") if name in info
+        }
         state.played = Played(
-            network.drops, network.block, network.pilots, network.modes, network.association, kept
+            network.drops, network.block, network.pilots, network.modes, network.association, drawn_info
         )
         return info
 
@@ -78,5 +85,5 @@ class Simulator:
         state = self.state
         self.network.advance(pilots)
         state.memory, state.choices = self.objective.advance(state.memory, self.network), {}
-        for rule in self._each_block:
+        for rule in self._before_each_block:
             rule.follow()

@@ -20,10 +20,12 @@ from fdcf_gym.tasks.state import State
 from fdcf_gym.tasks.table import FULL_VIEW, TRAFFIC_TASKS, Task, find_task
 
 _BOUND = 20.0  # 600 dB
-_GIVEN = ("task", "scenario", "episode_blocks", "own_objective")
+_PICKLED_ATTRIBUTES = ("task", "scenario", "episode_blocks", "own_objective")
 
 
 class TaskSpaces:
+    """A task's form on one scenario, with the layouts of its flat observation and action."""
+
     def __init__(self, task: Task, scenario: Scenario, episode_blocks: int, own_objective: str = "") -> None:
         """`own_objective` names a user's function that gives the reward, in place of the scenario's own."""
         self.task, self.scenario, self.episode_blocks = task, scenario, episode_blocks
@@ -35,13 +37,13 @@ class TaskSpaces:
         self.entries = next(iter(acted.values())) if len(acted) == 1 else Entries((self.acted.size,))
 
     def __getstate__(self) -> Record:
-        return {name: vars(self)[name] for name in _GIVEN}
+        return {name: vars(self)[name] for name in _PICKLED_ATTRIBUTES}
 
     def __setstate__(self, state: Record) -> None:
-        TaskSpaces.__init__(self, **{name: state[name] for name in _GIVEN if name in state})
+        TaskSpaces.__init__(self, **{name: state[name] for name in _PICKLED_ATTRIBUTES if name in state})
 
     def for_task(self, name: str, view: str = FULL_VIEW) -> "TaskSpaces":
-        """A task that cannot have traffic is told of the default objective."""
+        """Another task's spaces on this scenario. One that cannot have traffic gets the sum objective."""
         scenario = (
             self.scenario.under("sum")
             if self.scenario.has_traffic and name not in TRAFFIC_TASKS
@@ -50,8 +52,9 @@ class TaskSpaces:
         return TaskSpaces(find_task(name, view, scenario), scenario, self.episode_blocks)
 
     def observe(self, state: State, form_state: object) -> Array:
+        """The batch's flat observations, (batch, size) in float32."""
         fields, batch = self.form.observe(state, form_state).values(), state.network.batch
-        return np.concatenate([each.reshape(batch, -1) for each in fields], 1, dtype=np.float32)
+        return np.concatenate([field.reshape(batch, -1) for field in fields], 1, dtype=np.float32)
 
     def looks_raw(self, observation: Array) -> bool:
         return self.form.looks_raw(self.observed.split(observation))
@@ -61,7 +64,7 @@ class TaskSpaces:
 
     @classmethod
     def of(cls, observation_space: object) -> "TaskSpaces":
-        """Read back the note that `observation_space()` left on a space."""
+        """The `TaskSpaces` behind a Gymnasium space, from the note that `observation_space()` left on it."""
         note = getattr(observation_space, "fdcf", None)
         if note is None:
             raise UserError(
@@ -137,6 +140,7 @@ class TaskSpaces:
         return values.astype(np.int64)
 
     def problem(self, fields: Arrays) -> PowerProblem:
+        """The power problem that these observed fields hold."""
         if "snr" not in fields:
             task = self.task
             raise UserError(f"The {task.view} view of the task {task.name!r} holds no power problem.")
@@ -153,26 +157,29 @@ class TaskSpaces:
         return replace(problem.with_arrays(np.array), scenario=scenario)
 
     def beta(self, fields: Arrays) -> Array:
+        """The large-scale gains (..., U, M) that these observed fields hold, as linear power gains."""
         return expand(fields["gain"]) / gain_scale(self.scenario)
 
 
 class Described:
-    """What an environment says of itself, single or batched."""
+    """The methods by which an environment, single or batched, describes its task and its observations."""
 
     _spaces: TaskSpaces
 
     def value_of(self, name: str) -> object:
+        """An attribute's value, or a method's result, by name."""
         value = getattr(self, name)
         return value() if inspect.ismethod(value) else value
 
     def packed_value_of(self, name: str) -> bytes:
-        """For another process. A pipe could not pickle a user's function."""
+        """`value_of` as bytes for another process, since a pipe could not pickle a user's function."""
         return bytes(cloudpickle.dumps(self.value_of(name)))
 
     def task_spaces(self) -> TaskSpaces:
         return self._spaces
 
     def bare_space(self) -> spaces.Box:
+        """The observation space before any wrapper changed it."""
         return self._spaces.observation_space()
 
     @property
@@ -222,9 +229,9 @@ class Described:
         Example:
             >>> problem = env.unwrapped.decode(observation)
         """
-        return replace(self._spaces.problem(self.split(observation)), scenario=self._given_scenario())
+        return replace(self._spaces.problem(self.split(observation)), scenario=self._user_scenario())
 
-    def _given_scenario(self) -> Scenario:
-        """With the user's objective function, if there is one."""
+    def _user_scenario(self) -> Scenario:
+        """The scenario as the user gave it, with their objective function if there is one."""
         scenario: Scenario = getattr(self, "settings", self._spaces).scenario
         return scenario

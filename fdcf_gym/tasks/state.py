@@ -19,7 +19,7 @@ class Nothing(NamedTuple):
 
 
 class Played(NamedTuple):
-    """Enough to work out the last block again, which spares each step a copy of its channels."""
+    """A record of the block last played, from which its channels can be recomputed without a copy."""
 
     drops: Drops
     block: int
@@ -31,17 +31,22 @@ class Played(NamedTuple):
 
 @dataclass
 class State:
+    """All that changes while a batch is simulated."""
+
     network: Network
-    memory: Any = None  # the objective's, of its own type
-    choices: Arrays = field(default_factory=dict)  # this block's that the network does not hold, by decision
+    memory: Any = None  # what the objective remembers, of the type `Objective.Memory`
+    # This block's choices that the network does not hold, such as the powers, by their decisions' names.
+    choices: Arrays = field(default_factory=dict)
     played: Played | None = None
 
 
 def coordinates(position: Array) -> Array:
+    """Positions x + jy as real pairs (..., 2)."""
     return np.stack([position.real, position.imag], axis=-1)
 
 
 def snapshot(state: State, env: int) -> Arrays:
+    """Copies of the channels, beams and decisions of the block that one environment played last."""
     if state.played is None:
         raise ResetNeeded(
             "No block has been played since the last reset: call step() before snapshot(). "

@@ -21,17 +21,19 @@ from fdcf_gym.tasks.powers import POWERS, PowerForm, Powers
 from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
 
 FULL_VIEW, LARGE_SCALE = "full", "large-scale"
-DECISIONS = (PILOTS, MODES, SCHEDULE, LINKS, POWERS)  # in the order in which a block passes them
-TRAFFIC_TASKS = ("power", "schedule")  # those that can have traffic
+DECISIONS = (PILOTS, MODES, SCHEDULE, LINKS, POWERS)  # in the order in which they are taken
+TRAFFIC_TASKS = ("power", "schedule")  # the tasks that can have traffic
 _ALWAYS_RULED = (PILOTS, POWERS)  # a task that takes one of these ignores its rule, and does not refuse it
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """One row of the table: a task's name and Gymnasium id, the form of one view, and the defaults."""
+
     name: str
     env_id: str
     form: type[Form]
-    default_rules: dict[str, str] = field(default_factory=dict)  # where they are not the decisions' own
+    default_rules: dict[str, str] = field(default_factory=dict)  # these replace the decisions' defaults
     default_algo: str = "ppo"
     default_objective: str = "sum"
     view: str = FULL_VIEW
@@ -39,7 +41,7 @@ class Task:
 
     @property
     def main_decision(self) -> Decision:
-        """The one whose baselines play this task."""
+        """The agent's first decision, whose baselines play this task."""
         return self.form.decisions[0]
 
     @property
@@ -48,21 +50,25 @@ class Task:
 
     @property
     def _places(self) -> list[int]:
+        """The positions of the agent's decisions in `DECISIONS`."""
         return [DECISIONS.index(decision.replaces or decision) for decision in self.form.decisions]
 
     @property
     def before(self) -> tuple[Decision, ...]:
-        """Those that rules take before the agent acts."""
+        """The decisions that rules take before the agent acts."""
         return DECISIONS[: min(self._places)]
 
     @property
     def after(self) -> tuple[Decision, ...]:
+        """The decisions that rules take after the agent has acted."""
         return DECISIONS[max(self._places) + 1 :]
 
     @property
     def ruled(self) -> tuple[Decision, ...]:
-        """Those whose rule is a setting of this task."""
-        return tuple(each for each in DECISIONS if each in _ALWAYS_RULED + self.before + self.after)
+        """The decisions whose rule is a setting of this task."""
+        return tuple(
+            decision for decision in DECISIONS if decision in _ALWAYS_RULED + self.before + self.after
+        )
 
     @property
     def looks_ahead(self) -> bool:

@@ -12,17 +12,20 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 
 
 class Team(NamedTuple):
+    """How one task is split among many agents: one for each UE, or one for each AP."""
+
     member: str  # what each agent acts for
     row_sizes: Callable[[TaskSpaces], tuple[int, int]]  # of one agent's observation and action
     are_raw: Callable[[Array], bool]  # whether rows of observations can have come from the environment
 
     @property
     def prefix(self) -> str:
-        """It marks a policy's name as that of one agent's policy."""
+        """The start of a policy's name, such as "per-ue:", that marks it as a single agent's policy."""
         return f"per-{self.member.lower()}:"
 
     @property
     def method(self) -> str:
+        """How a report describes a user's policy of this kind."""
         return f"user's, {self.member} by {self.member}"
 
 
