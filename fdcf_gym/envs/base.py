@@ -11,6 +11,7 @@ from fdcf_gym.tasks.spaces import Described
 
 
 def warn_of_options(names: Iterable[str]) -> None:
+    """Warn that `reset()` ignores these options, if there are any."""
     if listed := ", ".join(map(repr, names)):
         warnings.warn(
             f"reset() ignores the options {listed}. Settings are fixed once an environment is made: "
@@ -20,7 +21,7 @@ def warn_of_options(names: Iterable[str]) -> None:
 
 
 class BaseEnv(Described, KeepsSpec):
-    """What they tell the package's own policies and scoring."""
+    """The base of both environments: it holds the `Runner`, and exposes it to policies and scoring."""
 
     def _adopt(self, runner: Runner) -> None:
         self.runner, self.settings, self._spaces = runner, runner.settings, runner.spaces
@@ -30,7 +31,7 @@ class BaseEnv(Described, KeepsSpec):
 
     def __setstate__(self, state: Record) -> None:
         vars(self).update(state)
-        self._adopt(vars(self).pop("game", None) or self.runner)  # the first is its name in format 1
+        self._adopt(vars(self).pop("game", None) or self.runner)  # pickle format 1 called it "game"
 
     @property
     def scenario(self) -> Scenario:
@@ -38,6 +39,7 @@ class BaseEnv(Described, KeepsSpec):
         return self.settings.scenario
 
     def current_observations(self) -> Array | None:
+        """The batch's observations as no wrapper has changed them; None before the first reset."""
         return None if self.runner.form_state is None else self.runner.observe()
 
     @property

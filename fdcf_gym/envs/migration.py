@@ -1,4 +1,4 @@
-"""Environments that were pickled in format 1, which held their classes' insides, as format 2."""
+"""Reading environments pickled in format 1, which stored internal classes, by converting them to format 2."""
 
 from typing import Any
 
@@ -9,15 +9,18 @@ from fdcf_gym.tasks.powers import PLANNED_POWERS
 
 
 class Episode:
-    """It only holds its attributes."""
+    """A stand-in for format 1's episode class, which only receives the pickled attributes."""
 
 
 class Played(tuple[Any, ...]):
+    """A stand-in for format 1's record of the last block, which unpickles as a plain tuple."""
+
     def __new__(cls, *values: object) -> Any:
         return values
 
 
 def _form(old: Any) -> Record:
+    """The fields of the form's state, from a format 1 episode."""
     viewed = getattr(old, "viewed", {})
     form_state = {name: viewed[name] for name in ("level", "order", "ues", "heap", "paid") if name in viewed}
     form_state |= {"heap_approximate": viewed["heap_rough"]} if "heap" in form_state else {}
@@ -26,6 +29,7 @@ def _form(old: Any) -> Record:
 
 
 def _episode(game: Record) -> Record:
+    """Format 2's "episode" entry, from the attributes of a format 1 `Game`."""
     old, network, played = game["episode"], game["network"], None
     if old.played:
         drops, block, pilots, association, _, power_w, rate = old.played
@@ -43,8 +47,10 @@ def _episode(game: Record) -> Record:
 
 
 class Game(Runner):
+    """Format 1's name for `Runner`. It converts its pickled state, and then becomes a `Runner`."""
+
     def _finish(self) -> None:
-        """The old episode names this method."""
+        """Never called, but a pickled episode refers to this method, so it must exist."""
 
     def __setstate__(self, game: Record) -> None:
         network, planner = game["network"], getattr(game["episode"], "plan_powers", None)

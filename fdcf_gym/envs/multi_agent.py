@@ -25,7 +25,7 @@ Outcome = tuple[Array, float, bool, bool, Record]  # of the single environment's
 
 
 class _TeamEnv(ParallelEnv, ABC):  # type: ignore[misc]
-    """Each agent has one row of the observation and of the action."""
+    """A single environment played by many agents, each with one row of the observation and the action."""
 
     def __init__(self, reward: str, task: str, settings: Record) -> None:
         reward, team = checked_choice("reward", reward, ("shared", "own")), TEAMS[task]
@@ -58,7 +58,7 @@ class _TeamEnv(ParallelEnv, ABC):  # type: ignore[misc]
 
     @abstractmethod
     def _play(self, rows: Array) -> tuple[Outcome, Array, Arrays]:
-        """A step with each agent's action. Also gives each agent's own reward, and its entries of `info`."""
+        """Step with one row of actions an agent. Returns the outcome, and rewards and info by agent."""
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
@@ -74,8 +74,8 @@ class _TeamEnv(ParallelEnv, ABC):  # type: ignore[misc]
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Arrays, dict[str, Record]]:
         # PettingZoo's own checker passes {"options": 1}, which is no user's mistake.
-        given = {name: value for name, value in (options or {}).items() if name != "options"}
-        state, _ = self._env.reset(seed=seed, options=given)
+        user_options = {name: value for name, value in (options or {}).items() if name != "options"}
+        state, _ = self._env.reset(seed=seed, options=user_options)
         self.agents = list(self.possible_agents)
         return self._observe(state), {agent: {} for agent in self.agents}
 
@@ -98,10 +98,13 @@ class _TeamEnv(ParallelEnv, ABC):  # type: ignore[misc]
                 f"Give {count} for each of {agents[0]} to {agents[-1]}; {wrong[0]!r} does not fit."
             )
         rows = np.array([np.ravel(actions[agent]) for agent in agents])
-        (state, shared, terminated, truncated, info), own, columns = self._play(rows)
-        rewards = {agent: shared if self._shared else own.item(row) for row, agent in enumerate(agents)}
+        (state, shared_reward, terminated, truncated, info), agent_rewards, agent_info = self._play(rows)
+        rewards = {
+            agent: shared_reward if self._shared else agent_rewards.item(row)
+            for row, agent in enumerate(agents)
+        }
         infos = {
-            agent: info_of(columns, row) | {name: info[name] for name in _SHARED_KEYS}
+            agent: info_of(agent_info, row) | {name: info[name] for name in _SHARED_KEYS}
             for row, agent in enumerate(agents)
         }
         self.agents = [] if terminated or truncated else agents
@@ -143,11 +146,11 @@ class FDCellFreeParallelEnv(_TeamEnv):
 
     def _play(self, rows: Array) -> tuple[Outcome, Array, Arrays]:
         runner = self._env.runner
-        before = runner.state.memory, runner.network.block
+        memory_and_block = runner.state.memory, runner.network.block
         *_, info = outcome = self._env.step(rows[:, 0])
-        own = runner.form.objective.ue_rewards(info["rate"][None], *before)[0]
-        own = own - self.scenario.watt_price * info["consumed_w"] / len(rows)
-        return outcome, own, {name: info[name] for name in ("rate", "se", "power_w")}
+        ue_rewards = runner.form.objective.ue_rewards(info["rate"][None], *memory_and_block)[0]
+        ue_rewards = ue_rewards - self.scenario.watt_price * info["consumed_w"] / len(rows)
+        return outcome, ue_rewards, {name: info[name] for name in ("rate", "se", "power_w")}
 
 
 class FDCellFreeApEnv(_TeamEnv):
@@ -170,8 +173,8 @@ class FDCellFreeApEnv(_TeamEnv):
         if rows.dtype.kind not in "fiub":
             raise UserError("Each AP's action must be an array of real numbers.")
         _, reward, *_, info = outcome = self._env.step(action := link_action(self._problem, rows))
-        own = np.zeros(0) if self._shared else reward - rewards_without_each_ap(self._problem, action)
-        return outcome, own, {"ap_power_w": info["ap_power_w"], "link_power_w": info["link_power_w"].T}
+        ap_rewards = np.zeros(0) if self._shared else reward - rewards_without_each_ap(self._problem, action)
+        return outcome, ap_rewards, {"ap_power_w": info["ap_power_w"], "link_power_w": info["link_power_w"].T}
 
 
 def make_parallel_env(reward: str, task: str = "power", **settings: Any) -> Any:

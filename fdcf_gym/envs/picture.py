@@ -34,7 +34,7 @@ _FIRST_COLOURS = (0, 1, 2, 4, 5, 6, 8, 9)  # of tab10, without the red of outage
 
 
 def _pilot_colours(scenario: Scenario, pilots: Array) -> Array:
-    """White for a UE that has no pilot yet."""
+    """Each UE's RGBA colour (U, 4), by its pilot. White for a UE that has no pilot yet."""
     few = scenario.num_pilots <= len(_FIRST_COLOURS)
     palette = (
         colormaps["tab10"](_FIRST_COLOURS)
@@ -49,6 +49,7 @@ def _ue_names(scenario: Scenario) -> list[str]:
 
 
 def link_width(ratio: ArrayLike) -> Array:
+    """The line width of a link that carries this share of a UE's signal."""
     return np.asarray(0.3 + 3.5 * np.sqrt(np.minimum(ratio, 1)))
 
 
@@ -93,7 +94,7 @@ def draw_links(
     colours: ArrayLike,
     style: Literal["-", ":"] = "-",
 ) -> None:
-    """The strong links, as wide as their share of the UE's signal. `colours` has one for each UE."""
+    """Draw the strong links, as wide as their share of the UE's signal. `colours` has one a UE."""
     ue, ap = np.nonzero(ratios > _STRONG_RATIO)
     segments = _segments(scenario, ues[ue], aps[ap])
     widths = link_width(ratios[ue, ap])
@@ -103,7 +104,7 @@ def draw_links(
 
 
 def draw_ues(axes: Axes, scenario: Scenario, drop: Drop, colours: ArrayLike) -> list[Line2D]:
-    """The area's edge and the UEs, over whatever is drawn of the APs. Returns a legend's handles."""
+    """Draw the area's edge and the UEs, over whatever is drawn of the APs. Returns a legend's handles."""
     ues, num_dl = drop.ue_position, scenario.num_dl
     for part, kind in ((slice(num_dl), "DL UE"), (slice(num_dl, None), "UL UE")):
         looks: dict[str, Any] = {
@@ -149,7 +150,7 @@ def _draw_aps(axes: Axes, aps: Array, modes: Array) -> list[Line2D]:
 
 
 def _draw_links_off(axes: Axes, scenario: Scenario, block: Arrays) -> list[Line2D]:
-    """Most are weak, so each is as bold as its part in the UE's signal would be with all links on."""
+    """Draw the links that are off, each as bold as its share of the UE's signal with all links on."""
     ue, ap = np.nonzero(~block["association"] & sends(block["modes"]))
     if not len(ue):
         return []
@@ -158,7 +159,7 @@ def _draw_links_off(axes: Axes, scenario: Scenario, block: Arrays) -> list[Line2
     faintest = min(0.2, 15 / len(ue))  # so that hundreds of them do not hide the map
     lines = LineCollection(
         _segments(scenario, block["dl_xy"][ue] @ [1, 1j], block["ap_xy"][ap] @ [1, 1j]),
-        colors=[(1, 0, 0, faintest + 0.8 * each) for each in boldness],
+        colors=[(1, 0, 0, faintest + 0.8 * bold) for bold in boldness],
         linewidths=0.4 + 0.7 * boldness,
         linestyles="--",
         label="link off",
@@ -182,12 +183,12 @@ def _draw_map(axes: Axes, state: State, env: int, drop: Drop, colours: Array) ->
         draw_links(axes, scenario, aps, ues[:dl], down, colours[:dl])
         draw_links(axes, scenario, aps, ues[dl:], up, colours[dl:], ":")
     handles = _draw_aps(axes, aps, state.network.modes[env])
-    handles += [each for each in draw_ues(axes, scenario, drop, colours) if each.get_label() != "AP"]
+    handles += [handle for handle in draw_ues(axes, scenario, drop, colours) if handle.get_label() != "AP"]
     # Beside the map, where it hides no AP.
     axes.legend(
         handles=handles + links_off, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False
     )
-    silent = ", or white if silent" * scenario.has_traffic
+    silent = ", or white if silent" if scenario.has_traffic else ""
     axes.set_title(f"Colour: pilot{silent}. Strong links: DL solid, UL dotted", fontsize=10)
 
 
@@ -236,14 +237,12 @@ def _draw_queues(axes: Axes, scenario: Scenario, queue: Array, silent: Array) ->
 
 
 def draw_frame(figure: Figure, state: State, env: int) -> None:
-    """The block last played, or the new drop if there is none."""
+    """Draw the block last played, or the new drop if there is none."""
     played = state.played
     drop = (played.drops if played else state.network.drops)[env]
     colours = _pilot_colours(state.network.scenario, (played.pilots if played else state.network.pilots)[env])
-    scenario, info = (
-        state.network.scenario,
-        {name: each[env] for name, each in played.info.items()} if played else {},
-    )
+    scenario = state.network.scenario
+    info = {name: values[env] for name, values in played.info.items()} if played else {}
     silent = ~info.get("scheduled", np.ones(scenario.num_ues, bool))
     colours[silent] = 1.0
     _draw_map(figure.add_axes((0.075, 0.1, 0.42, 0.84)), state, env, drop, colours)

@@ -42,11 +42,13 @@ class _StandIn(Described):
 
 
 class Rule:
+    """Runs the policy that the settings name for one decision, on a whole batch."""
+
     def __init__(self, decision: Decision, settings: Settings, state: State) -> None:
         self.decision, self._source, self._state = decision, settings.rule_for(decision), state
         self.is_direct = self._source.name in decision.direct_rules
-        self.seconds = 0.0  # spent so far in choosing, with what its observations took
-        self.packed: bytes | None = None  # in a copy, the user's policies until they are needed
+        self.seconds = 0.0  # spent so far in choosing, including making the observations
+        self.packed: bytes | None = None  # in a copied environment, the user's policies until first use
         self._spaces = settings.spaces.for_task(decision.task_name)
         # A user's policy need not take a batch, so each environment gets its own.
         envs = range(state.network.batch) if self._source.is_own_code else [None]
@@ -54,15 +56,17 @@ class Rule:
         self._askers: list[Callable[..., tuple[Any, Any]]] = []
 
     def follow(self) -> None:
+        """Make the choice, time it, and apply it."""
         form = self._spaces.form
         if form.knows == ESTIMATES and (form.scenario.has_blocks or not form.needs_blocks):
-            self._state.network.problem()  # the simulation's own work is not the rule's
+            self._state.network.problem()  # cached now, so that its time is not charged to the rule
         started = time.perf_counter()
         choice = self.choose()
         self.seconds += time.perf_counter() - started
         self.decision.apply(self._state, choice)
 
     def choose(self) -> Array:
+        """The rule's choices for the batch, not yet applied."""
         state = self._state
         if self.is_direct:
             return self.decision.direct_choice(self._source.name, state.network)
@@ -80,6 +84,7 @@ class Rule:
             return self._spaces.checked_action(actions, (state.network.batch,))
 
     def build(self) -> None:
+        """Create the policies, or unpack those of a copied environment."""
         with self._named_in_errors():
             self._policies: list[Predictor] = (
                 unpack(self.packed, dict(enumerate(self._stand_ins)))
@@ -90,6 +95,7 @@ class Rule:
 
     @contextmanager
     def _named_in_errors(self) -> Iterator[None]:
+        """Re-raise any error as a `UserError` that names the rule."""
         try:
             yield
         except Exception as error:
@@ -98,11 +104,11 @@ class Rule:
             raise UserError(f"{self.decision.rule} {self._source.name!r}: {describe(error)}") from error
 
     def saved(self) -> bytes | None:
-        """The package's own policies remember nothing, so a copy builds them anew. A user's may."""
+        """A user's policies as bytes, since they may have memory. None for built-in ones, which have none."""
         if not (self._source.is_own_code and self._askers):
             return self.packed
         try:
-            return pack(self._policies, {id(each): env for env, each in enumerate(self._stand_ins)})
+            return pack(self._policies, {id(stand_in): env for env, stand_in in enumerate(self._stand_ins)})
         except Exception as error:  # pickling can raise anything
             warnings.warn(
                 f"{self.decision.rule} {self._source.name!r} cannot be copied ({error}), so the copy "
@@ -113,7 +119,7 @@ class Rule:
 
 
 def make_rules(decisions: Sequence[Decision], settings: Settings, state: State) -> list[Rule]:
-    """Those that have something to do, each after the ones that its observation needs."""
+    """The rules of the decisions that have something to do, each after those that its observation needs."""
     rules = []
     for decision in decisions:
         if (

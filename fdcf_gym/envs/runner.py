@@ -39,11 +39,13 @@ class Event(NamedTuple):
 
 
 class Runner:
+    """Joins a task's form, simulator and rules, and resets and steps them as one batch."""
+
     def __init__(
         self, settings: Settings, batch: int = 1, threads: int = 1, engine: str = "compiled"
     ) -> None:
         self._assemble(settings, batch, threads, checked_choice("engine", engine, _ENGINES))
-        for rule in self.rules:  # so that an unfit one is refused now
+        for rule in self.rules:  # so that a rule that cannot work is refused now, and not at the first step
             rule.build()
 
     def _assemble(self, settings: Settings, batch: int, threads: int, engine: str) -> None:
@@ -83,7 +85,7 @@ class Runner:
             self.log.append(Event(self.network.drops.keys, self.network.block))
 
     def step(self, action: Array) -> Step:
-        """`action` has been through `spaces.checked_action`."""
+        """Step the batch, with actions that `spaces.checked_action` has already checked."""
         self.check_running("step()")
         block, self.last_action = self.network.block, action
         step = self.form.step(self.simulator, self.form_state, action)
@@ -127,8 +129,10 @@ class Runner:
     def __setstate__(self, saved: Record) -> None:
         if saved["format"] > PICKLE_FORMAT:
             raise UserError("This environment was pickled by a later fdcf-gym. Upgrade fdcf-gym.")
-        given = dict(owned(saved)["settings"])
-        self._assemble(make_settings(given.pop("task"), given.pop("scenario"), **given), *saved["batch"])
+        keywords = dict(owned(saved)["settings"])
+        self._assemble(
+            make_settings(keywords.pop("task"), keywords.pop("scenario"), **keywords), *saved["batch"]
+        )
         for rule in self.rules:
             rule.packed = saved["rules"].get(rule.decision.name)
         if episode := saved["episode"]:
@@ -141,25 +145,26 @@ class Runner:
 
 
 def _check_memory(settings: Settings, batch: int) -> None:
+    """Refuse a batch whose arrays would need more than `MAX_BATCH_BYTES`."""
     scenario = settings.scenario
     ues, aps, antennas = scenario.num_ues, scenario.num_aps, scenario.num_antennas
     observed = settings.spaces.observed.size
     # Held arrays and a reset's temporaries, in bytes, rounded up.
-    each = 16 * antennas**2 + 24 * aps**2 + 32 * draws_per_block(scenario) + 64 * ues * antennas
-    each += 96 * ues * aps + 64 * ues**2 + 32 * observed + 8192
+    env_bytes = 16 * antennas**2 + 24 * aps**2 + 32 * draws_per_block(scenario) + 64 * ues * antennas
+    env_bytes += 96 * ues * aps + 64 * ues**2 + 32 * observed + 8192
     if scenario.has_covariances:
-        # With their roots, the estimator's weights and the errors; twice while they change.
-        each += 160 * ues * antennas**2 // aps
-    if "channels" in scenario.functions:  # a stack is shared, but a function gives each its own blocks
-        each += 2 * sum(array.nbytes for array in scenario.channels.arrays.values())
+        # The covariances, their roots, the estimator's weights and the errors; twice while they change.
+        env_bytes += 160 * ues * antennas**2 // aps
+    if "channels" in scenario.functions:  # a stack is shared, but a function gives each drop new blocks
+        env_bytes += 2 * sum(array.nbytes for array in scenario.channels.arrays.values())
     if not scenario.has_blocks and scenario.beamformer.link_moments:
-        each += 32 * max(scenario.num_dl, scenario.num_ul) * ues * aps
+        env_bytes += 32 * max(scenario.num_dl, scenario.num_ul) * ues * aps
     if scenario.ap_unknown_share:
-        each += 24 * antennas**2
-    if batch * each > MAX_BATCH_BYTES:
-        most = MAX_BATCH_BYTES // each
+        env_bytes += 24 * antennas**2
+    if batch * env_bytes > MAX_BATCH_BYTES:
+        most = MAX_BATCH_BYTES // env_bytes
         fix = f"Use num_envs={most} or fewer." if most else "Use fewer UEs, or fewer antennas at each AP."
         raise UserError(
-            f"{batch:,} environments of this size need about {batch * each / 2**30:,.1f} GiB of memory, over "
-            f"the limit of {MAX_BATCH_BYTES // 2**30} GiB. {fix}"
+            f"{batch:,} environments of this size need about {batch * env_bytes / 2**30:,.1f} GiB of "
+            f"memory, over the limit of {MAX_BATCH_BYTES // 2**30} GiB. {fix}"
         )

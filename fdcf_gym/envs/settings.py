@@ -28,14 +28,17 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, TASKS, TRAFFIC_TASKS, Task, find_task
 
 _EPISODE_BLOCKS = 16
-_MOST_TYPED_FIELDS = 29
-_EPISODE_DEADLINES = 10  # with traffic
+_MOST_TYPED_FIELDS = 29  # more `Scenario` fields than this come from a stored record, and not from a person
+_EPISODE_DEADLINES = 10  # with traffic, an episode lasts this many deadlines
 SETTING_NAMES = (*FIELD_NAMES, *(decision.rule for decision in DECISIONS), "episode_blocks", "view")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Holds the contents of every file that it names, so it can travel to a worker with no shared disk."""
+    """The checked settings of an environment.
+
+    They hold the contents of every file that they name, so they can travel to a worker with no shared disk.
+    """
 
     task: Task
     scenario: Scenario
@@ -47,16 +50,20 @@ class Settings:
         return _spaces(self.task, self.scenario, self.episode_blocks)
 
     def rule_for(self, decision: Decision) -> PolicySource:
-        """Where the agent chooses the powers, links and searches are judged by `newton`'s."""
+        """The policy that takes a decision. Where the agent chooses the powers, `newton` plans them."""
         if decision is PLANNED_POWERS and POWERS not in self.task.after:
             return find_policy("newton", self.spaces.for_task(POWERS.task_name))
         return self.rules[decision.rule]
 
     def changed(self, task: str | None = None, /, **changes: object) -> "Settings":
-        """For another task, or with other settings. The rules are kept, where that task has them."""
+        """A copy for another task or with other settings. It keeps the rules that the task can have."""
         task = task or self.task.name
         changes.setdefault("view", self.task.view if task == self.task.name else FULL_VIEW)
-        kept = {each.rule: self.rules[each.rule] for each in TASKS[task].ruled if each.rule in self.rules}
+        kept = {
+            decision.rule: self.rules[decision.rule]
+            for decision in TASKS[task].ruled
+            if decision.rule in self.rules
+        }
         if task not in TRAFFIC_TASKS:
             kept.pop(SCHEDULE.rule, None)
         return make_settings(
@@ -64,7 +71,7 @@ class Settings:
         )
 
     def swept(self, /, **changes: object) -> "Settings":
-        """With other settings. An episode length or a rule that is the default follows the new settings."""
+        """A copy for one point of a sweep. A default episode length or rule follows the new settings."""
         if not changes:
             return self
         kept: Record = {"view": self.task.view}
@@ -79,13 +86,14 @@ class Settings:
 
     def keywords(self) -> dict[str, Any]:
         """What `gym.make` takes to build this environment."""
-        return {"task": self.task.name, "scenario": self.scenario, **self._own()}
+        return {"task": self.task.name, "scenario": self.scenario, **self._beyond_scenario()}
 
-    def _own(self) -> dict[str, object]:
+    def _beyond_scenario(self) -> dict[str, object]:
+        """The settings that are not fields of `Scenario`."""
         return {**self.rules, "episode_blocks": self.episode_blocks, "view": self.task.view}
 
     def _values(self) -> dict[str, Any]:
-        return {name: getattr(self.scenario, name) for name in FIELD_NAMES} | self._own()
+        return {name: getattr(self.scenario, name) for name in FIELD_NAMES} | self._beyond_scenario()
 
     def record(self) -> Record:
         """Every setting by its name, ready for JSON."""
@@ -94,24 +102,34 @@ class Settings:
 
     def digests(self) -> dict[str, str]:
         """A checksum for each setting that stands for a file, for arrays or for a function."""
-        found = {name: value.digest for name, value in self._values().items() if getattr(value, "digest", "")}
-        if own := self.scenario.own_objective:
+        checksums = {
+            name: value.digest for name, value in self._values().items() if getattr(value, "digest", "")
+        }
+        if user_objective := self.scenario.own_objective:
             has_traffic = self.spaces.scenario.has_traffic
-            found["objective"] = own.digest(self.scenario.num_ues, self.scenario.num_aps, has_traffic)
-        return found
+            checksums["objective"] = user_objective.digest(
+                self.scenario.num_ues, self.scenario.num_aps, has_traffic
+            )
+        return checksums
 
 
 def _simulated(task: Task, scenario: Scenario) -> Scenario:
-    """Under a user's function, observations and built-in policies are those of the task's own objective."""
+    """The scenario that observations and built-in policies use.
+
+    A user's objective function is replaced by the task's default objective.
+    """
     return scenario.under(task.default_objective) if scenario.own_objective else scenario
 
 
 def _spaces(task: Task, scenario: Scenario, episode_blocks: int) -> TaskSpaces:
-    own = scenario.own_objective
-    return TaskSpaces(task, _simulated(task, scenario), episode_blocks, own.name if own else "")
+    user_objective = scenario.own_objective
+    return TaskSpaces(
+        task, _simulated(task, scenario), episode_blocks, user_objective.name if user_objective else ""
+    )
 
 
 def _plain(value: object) -> object:
+    """A setting's value as JSON can hold it: an object stands as its name."""
     return list(value) if isinstance(value, tuple) else getattr(value, "name", value)
 
 
@@ -125,53 +143,65 @@ def _default_blocks(scenario: Scenario) -> int:
     return _EPISODE_DEADLINES * scenario.deadline_blocks if scenario.has_traffic else _EPISODE_BLOCKS
 
 
-def _saved_settings(task: str, folder: Path, given: Record) -> Record:
-    """Of the rules and the view, only what this task can have, and no rule that was a mere default."""
-    saved_task, saved = read_saved_settings(folder, given.keys() - {"ap_duplex", "deadline_s", "step_s"})
+def _saved_settings(task: str, folder: Path, keywords: Record) -> Record:
+    """The settings in the folder of a run or a benchmark, for use in `task`.
+
+    Left out are a rule or a view that this task cannot have, and a rule or an episode length that was only
+    the default.
+    """
+    saved_task, saved = read_saved_settings(folder, keywords.keys() - {"ap_duplex", "deadline_s", "step_s"})
     for name in saved.keys() - set(SETTING_NAMES):
         raise UserError(f"{folder} has the setting {name}, which this fdcf-gym lacks. Upgrade fdcf-gym.")
-    unfit = {each.rule for each in DECISIONS if each not in TASKS[task].ruled}
-    then = (
+    left_out = {decision.rule for decision in DECISIONS if decision not in TASKS[task].ruled}
+    task_and_scenario = (
         TASKS[checked_choice("task", saved_task, TASKS)],
         Scenario(ap_duplex=saved.get("ap_duplex", "full")),
     )
-    unfit |= {each.rule for each in DECISIONS if saved.get(each.rule) == _default_rule(each, *then)}
-    unfit |= set() if task == saved_task else {"view"}
+    left_out |= {
+        decision.rule
+        for decision in DECISIONS
+        if saved.get(decision.rule) == _default_rule(decision, *task_and_scenario)
+    }
+    left_out |= set() if task == saved_task else {"view"}
     if task in TRAFFIC_TASKS:  # where the default length depends on the deadline
         had_traffic = saved.get("objective") == "deadline" or saved_task == SCHEDULE.task_name
         timing = Scenario(**{name: saved[name] for name in ("deadline_s", "step_s") if name in saved})
         blocks = _default_blocks(timing.under("deadline" if had_traffic else "sum"))
-        unfit |= {"episode_blocks"} if saved.get("episode_blocks") == blocks else set()
-    return {name: value for name, value in saved.items() if name not in unfit}
+        left_out |= {"episode_blocks"} if saved.get("episode_blocks") == blocks else set()
+    return {name: value for name, value in saved.items() if name not in left_out}
 
 
 def given_settings(task: str, scenario: object, given: Record) -> Record:
-    """Those given by name replace those of `scenario`: a `Scenario`, a TOML file or a saved folder."""
+    """All settings, unchecked: those of `scenario` (a `Scenario`, file or folder), overridden by `given`."""
     task = checked_choice("task", task, TASKS)
     for name in given:
         check_setting_name(name, SETTING_NAMES)
     if isinstance(scenario, Scenario):
-        held = {name: getattr(scenario, name) for name in FIELD_NAMES}
+        inherited = {name: getattr(scenario, name) for name in FIELD_NAMES}
     elif isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):
-        held = _saved_settings(task, Path(scenario), given)
+        inherited = _saved_settings(task, Path(scenario), given)
     elif isinstance(scenario, str | os.PathLike):
-        held = read_scenario_file(find_scenario_file(Path(scenario)), SETTING_NAMES, BUILT_IN_NAMES)
+        inherited = read_scenario_file(find_scenario_file(Path(scenario)), SETTING_NAMES, BUILT_IN_NAMES)
     elif scenario is None:
-        held = {}
+        inherited = {}
     else:
         raise UserError(
             f"scenario must be an fdcf_gym.Scenario or a TOML file's path, not {type(scenario).__name__}. "
             "A run's folder works too. Pass a dict as keywords: gym.make(id, **settings)."
         )
-    # What `scenario` holds yields to the task.
-    before, asked = (str(each.get("objective")).lower() for each in (held, given))
-    if before == "sum" and "deadline" in (TASKS[task].default_objective, asked):
-        held = {name: value for name, value in held.items() if name not in ("objective", "episode_blocks")}
-    elif before == "deadline" and task not in TRAFFIC_TASKS:
-        del held["objective"]
-    if TASKS[task].physics and not is_local_name(held.get("beamforming")):
-        held = held | TASKS[task].physics
-    return {"objective": TASKS[task].default_objective} | TASKS[task].physics | held | given
+    # An inherited objective or beamformer gives way where the task needs another.
+    inherited_objective, asked_objective = (
+        str(settings.get("objective")).lower() for settings in (inherited, given)
+    )
+    if inherited_objective == "sum" and "deadline" in (TASKS[task].default_objective, asked_objective):
+        inherited = {
+            name: value for name, value in inherited.items() if name not in ("objective", "episode_blocks")
+        }
+    elif inherited_objective == "deadline" and task not in TRAFFIC_TASKS:
+        del inherited["objective"]
+    if TASKS[task].physics and not is_local_name(inherited.get("beamforming")):
+        inherited = inherited | TASKS[task].physics
+    return {"objective": TASKS[task].default_objective} | TASKS[task].physics | inherited | given
 
 
 def _check_objective(task: str, scenario: Scenario) -> None:
@@ -187,52 +217,59 @@ def _check_objective(task: str, scenario: Scenario) -> None:
 
 
 def _is_stored_record(keywords: Record) -> bool:
-    """A record or a spec names every field of its release, which is no mistake."""
+    """Whether the keywords come from a stored record or spec, which lists even fields with no effect."""
     return len(keywords.keys() & set(FIELD_NAMES)) > _MOST_TYPED_FIELDS
 
 
-def _idle_keywords(keywords: Record) -> list[str]:
+def _traffic_keywords(keywords: Record) -> list[str]:
+    """The keywords that have no effect without traffic."""
     fields = () if _is_stored_record(keywords) else TRAFFIC_FIELDS
     return [name for name in (*fields, SCHEDULE.rule) if name in keywords]
 
 
-def _checked_blocks(scenario: Scenario, given: Record, keywords: Record) -> int:
-    """Also checks the traffic, on which the default depends."""
+def _checked_blocks(scenario: Scenario, settings: Record, keywords: Record) -> int:
+    """The episode's length in blocks. It also checks the traffic, on which the default depends."""
     if scenario.has_traffic:
         check_traffic(scenario)
-    elif idle := _idle_keywords(keywords):
+    elif idle := _traffic_keywords(keywords):
         warnings.warn(
             f"There is no traffic here, so {' and '.join(idle)} can have no effect. Use the task "
             "'schedule', or the task 'power' with objective='deadline'.",
             stacklevel=3,
         )
-    blocks = checked_count("episode_blocks", given.get("episode_blocks", _default_blocks(scenario)), 1, 10**9)
+    blocks = checked_count(
+        "episode_blocks", settings.get("episode_blocks", _default_blocks(scenario)), 1, 10**9
+    )
     if scenario.has_traffic:
         check_episode(scenario, blocks)
     return blocks
 
 
 def make_settings(task: str = "power", scenario: object = None, /, **keywords: Any) -> Settings:
+    """Merge, check and complete the arguments of `gym.make`."""
     task = checked_choice("task", task, TASKS)
-    given = given_settings(task, scenario, keywords)
-    checked = Scenario(**{name: value for name, value in given.items() if name in FIELD_NAMES})
+    settings = given_settings(task, scenario, keywords)
+    checked = Scenario(**{name: value for name, value in settings.items() if name in FIELD_NAMES})
     _check_objective(task, checked)
     if not checked.has_blocks and TASKS[task].form.needs_blocks:
         raise UserError(f"The task {task!r} {NEEDS_BLOCKS}")
     if not _is_stored_record(keywords):
         warn_of_void_keywords(checked, keywords)
-    blocks = _checked_blocks(_simulated(TASKS[task], checked), given, keywords)
-    spaces = _spaces(find_task(task, given.get("view", FULL_VIEW), checked), checked, blocks)
+    blocks = _checked_blocks(_simulated(TASKS[task], checked), settings, keywords)
+    spaces = _spaces(find_task(task, settings.get("view", FULL_VIEW), checked), checked, blocks)
     if spaces.task.main_decision.has_no_choice(spaces.scenario):
         raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")
-    rules = _find_rules(spaces, given)
-    _warn_of_idle_link_rule(spaces, rules, given)
+    rules = _find_rules(spaces, settings)
+    _warn_of_idle_link_rule(spaces, rules, settings)
     return Settings(spaces.task, checked, rules, blocks)
 
 
-def _warn_of_idle_link_rule(spaces: TaskSpaces, rules: dict[str, PolicySource], given: Record) -> None:
-    """Stored records name the default rule, and a `PolicySource` has had its warning when it was found."""
-    named = given.get(LINKS.rule)
+def _warn_of_idle_link_rule(spaces: TaskSpaces, rules: dict[str, PolicySource], settings: Record) -> None:
+    """Warn of a `link_rule` in a network with no DL UE.
+
+    Not for the default rule, which stored records name, nor for a `PolicySource`, which was warned of before.
+    """
+    named = settings.get(LINKS.rule)
     if named is None or isinstance(named, PolicySource) or not LINKS.has_no_choice(spaces.scenario):
         return
     if rules[LINKS.rule].name != _default_rule(LINKS, spaces.task, spaces.scenario):
@@ -243,14 +280,15 @@ def _warn_of_idle_link_rule(spaces: TaskSpaces, rules: dict[str, PolicySource], 
         )
 
 
-def _find_rules(spaces: TaskSpaces, given: Record) -> dict[str, PolicySource]:
+def _find_rules(spaces: TaskSpaces, settings: Record) -> dict[str, PolicySource]:
+    """The policy of each decision that the agent does not take, by the name of its setting."""
     task, rules = spaces.task, {}
     for decision in DECISIONS:
         setting = decision.rule
         if decision is SCHEDULE and decision.has_no_choice(spaces.scenario):
             continue
         if decision in task.ruled:
-            name = given.get(setting, _default_rule(decision, task, spaces.scenario))
+            name = settings.get(setting, _default_rule(decision, task, spaces.scenario))
             rules[setting] = find_policy(name, spaces.for_task(decision.task_name), setting)
             needs_blocks = TASKS[decision.task_name].form.needs_blocks and not decision.has_no_choice(
                 spaces.scenario
@@ -259,7 +297,7 @@ def _find_rules(spaces: TaskSpaces, given: Record) -> dict[str, PolicySource]:
                 raise UserError(
                     f"{setting} {rules[setting].name!r} reads channel estimates, so it {NEEDS_BLOCKS}"
                 )
-        elif setting in given:
+        elif setting in settings:
             raise UserError(
                 f"In the task {task.name!r} the agent chooses the {decision.name}, so {setting} could have "
                 "no effect. Leave it out, or give that policy as the one that acts."

@@ -22,21 +22,24 @@ from fdcf_gym.support.imports import import_callable, is_import_name
 
 
 class Spec(EnvSpec):
+    """Gymnasium's `EnvSpec`, extended to settings that hold arrays, paths or functions."""
+
     def to_json(self) -> str:
-        given = dict(self.kwargs)
-        if isinstance(scenario := given.get("scenario"), Scenario):
-            given = {name: getattr(scenario, name) for name in FIELD_NAMES} | given | {"scenario": None}
-        return EnvSpec.to_json(replace(self, kwargs=_plain(given)))
+        keywords = dict(self.kwargs)
+        if isinstance(scenario := keywords.get("scenario"), Scenario):
+            keywords = {name: getattr(scenario, name) for name in FIELD_NAMES} | keywords | {"scenario": None}
+        return EnvSpec.to_json(replace(self, kwargs=_plain(keywords)))
 
     def __getstate__(self) -> dict[str, object]:
-        carried = {name: ByValue(each) for name, each in self.kwargs.items() if callable(each)}
-        return vars(self) | {"kwargs": self.kwargs | carried}
+        functions = {name: ByValue(value) for name, value in self.kwargs.items() if callable(value)}
+        return vars(self) | {"kwargs": self.kwargs | functions}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, EnvSpec) and vars(self) == vars(other)
 
 
 def _plain(value: Any) -> Any:
+    """A setting's value as JSON can hold it, and as `gym.make` can read it back."""
     if isinstance(value, ChannelFunction):
         return _function_name("channels", value.function)
     if isinstance(value, Gains | Layout):
@@ -52,8 +55,8 @@ def _plain(value: Any) -> Any:
         return value.name
     if isinstance(value, Mapping):
         return {
-            name: _function_name(name, each) if callable(each) else _plain(each)
-            for name, each in value.items()
+            name: _function_name(name, item) if callable(item) else _plain(item)
+            for name, item in value.items()
         }
     if isinstance(value, Enum):
         return value.value
@@ -65,12 +68,13 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _function_name(setting: str, given: object) -> str:
-    if isinstance(given, PathLoss) and given.is_built_in:
-        return given.name
-    named = named_function(setting, given)
+def _function_name(setting: str, value: object) -> str:
+    """The name by which a function can be imported again. A function that has none is refused."""
+    if isinstance(value, PathLoss) and value.is_built_in:
+        return value.name
+    named = named_function(setting, value)
     name, function = (
-        (given.name, given.function) if isinstance(given, PathLoss) else (str(named), named.function)
+        (value.name, value.function) if isinstance(value, PathLoss) else (str(named), named.function)
     )
     if not is_import_name(name) or import_callable(name) != function:
         raise UserError(
@@ -81,7 +85,7 @@ def _function_name(setting: str, given: object) -> str:
 
 
 class KeepsSpec:
-    """Gymnasium sets `spec` after it has built the environment."""
+    """A mixin that turns the `spec` that Gymnasium sets on a finished environment into a `Spec`."""
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -90,11 +94,11 @@ class KeepsSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        names = (each.name for each in fields(EnvSpec) if each.init)
-        vars(self)["spec"] = own = spec and Spec(**{name: getattr(spec, name) for name in names})
-        if own:  # a mapping that was given may be an open file, or hold what is no array
-            read = {name: getattr(vars(self)["settings"].scenario, name) for name in ("gains", "channels")}
-            mappings = {name: given for name, given in own.kwargs.items() if isinstance(given, Mapping)}
-            own.kwargs = own.kwargs | {
-                name: read.get(name) or dict(given) for name, given in mappings.items()
+        names = (entry.name for entry in fields(EnvSpec) if entry.init)
+        vars(self)["spec"] = converted = spec and Spec(**{name: getattr(spec, name) for name in names})
+        if converted:  # a mapping that was given may be an open file, or hold what is no array
+            loaded = {name: getattr(vars(self)["settings"].scenario, name) for name in ("gains", "channels")}
+            mappings = {name: value for name, value in converted.kwargs.items() if isinstance(value, Mapping)}
+            converted.kwargs = converted.kwargs | {
+                name: loaded.get(name) or dict(value) for name, value in mappings.items()
             }

@@ -20,12 +20,12 @@ from fdcf_gym.support.machine import usable_cores
 from fdcf_gym.support.types import Array, Arrays
 
 
-def find_autoreset_mode(given: object) -> AutoresetMode:
+def find_autoreset_mode(value: object) -> AutoresetMode:
     for mode in AutoresetMode:
-        if given is mode or str(given).replace("_", "").lower() == mode.value.lower():
+        if value is mode or str(value).replace("_", "").lower() == mode.value.lower():
             return mode
     choices = ", ".join(mode.value for mode in AutoresetMode)
-    raise UserError(f"Unknown autoreset_mode {given!r}. Give an AutoresetMode, or one of: {choices}.")
+    raise UserError(f"Unknown autoreset_mode {value!r}. Give an AutoresetMode, or one of: {choices}.")
 
 
 class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
@@ -82,7 +82,7 @@ class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     @property
     def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
-        """Each environment's, as Gymnasium's own vectors tell them."""
+        """Each environment's seed, as in Gymnasium's own vector environments."""
         return tuple(self._seeds)
 
     def reset(
@@ -111,9 +111,9 @@ class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             seeds = range(seed, seed + self.num_envs) if isinstance(seed, int | np.integer) else seed
             if len(seeds) != self.num_envs:
                 raise UserError(f"Give one seed, or {self.num_envs}; got {len(seeds)}.")
-            for env, own in enumerate(seeds):
-                if own is not None:
-                    (self._rngs[env], self._seeds[env]), seeded = seeding.np_random(int(own)), True
+            for env, env_seed in enumerate(seeds):
+                if env_seed is not None:
+                    (self._rngs[env], self._seeds[env]), seeded = seeding.np_random(int(env_seed)), True
         if seeded:
             super().reset(seed=self._seeds[0])  # for wrappers that draw from `np_random`
         self._ended = False
@@ -156,6 +156,7 @@ class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         )
 
     def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:
+        """`info` with Gymnasium's `_key` masks, which say that every environment has every key."""
         return info | {f"_{name}": np.ones(self.num_envs, bool) for name in info}
 
     def knowledge(self) -> list[Arrays]:

@@ -26,6 +26,8 @@ def _in_notebook() -> bool:
 
 
 class Viewer:
+    """Renders a state as an array, in a window, or in a notebook's cell."""
+
     _shown_in_cell: int | None = None  # each cell of a notebook gets one picture, which is redrawn
 
     def __init__(self, mode: str | None) -> None:
@@ -73,10 +75,10 @@ class Viewer:
         from matplotlib.image import imsave
 
         imsave(png := io.BytesIO(), frame, format="png")
-        shown = importlib.import_module("IPython.display")
+        ipython_display = importlib.import_module("IPython.display")
         cell = sys.modules["IPython"].get_ipython().execution_count
-        show = shown.update_display if cell == self._shown_in_cell else shown.display
-        show(shown.Image(png.getvalue()), display_id=f"fdcf-{id(self)}-{cell}")
+        show = ipython_display.update_display if cell == self._shown_in_cell else ipython_display.display
+        show(ipython_display.Image(png.getvalue()), display_id=f"fdcf-{id(self)}-{cell}")
         self._shown_in_cell = cell
 
     def close(self) -> None:
