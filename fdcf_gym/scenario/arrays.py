@@ -67,7 +67,7 @@ def is_array_file(path: Path) -> bool:
 
 
 def listing(entries: Collection[Entry]) -> str:
-    """The largest come first, since a saved workspace has many scalars."""
+    """The variables as text for a message. Scalars come last, since a saved workspace has many."""
     ordered = sorted(entries, key=lambda entry: math.prod(entry.shape) == 1 and not entry.other)
     more = f" and {len(ordered) - _MAX_LISTED} more" if len(ordered) > _MAX_LISTED else ""
     return (", ".join(map(str, ordered[:_MAX_LISTED])) or "nothing") + more
@@ -79,26 +79,26 @@ def _check_unique(place: object, keys: list[str]) -> None:
             raise UserError(f"{place}: {key} appears twice, in different letter case. Remove one.")
 
 
-def by_key(place: str, given: Mapping[object, object]) -> dict[str, object]:
-    """With its names in lower case."""
-    keys = [str(name).strip().lower() for name in given]
+def by_key(place: str, mapping: Mapping[object, object]) -> dict[str, object]:
+    """A copy of the mapping with its names in lower case. `place` names it in errors."""
+    keys = [str(name).strip().lower() for name in mapping]
     _check_unique(place, keys)
-    return dict(zip(keys, given.values(), strict=True))
+    return dict(zip(keys, mapping.values(), strict=True))
 
 
-def as_numbers(place: str, given: object) -> Array:
-    """From nested lists, or from a dense, sparse or masked array. It may share memory with `given`."""
-    if isinstance(given, Mapping) and given.keys() == {"real", "imag"}:  # as a spec's JSON holds it
-        return np.asarray(as_numbers(place, given["real"]) + 1j * as_numbers(place, given["imag"]))
-    if isinstance(given, str | os.PathLike):
+def as_numbers(place: str, value: object) -> Array:
+    """A numeric array from nested lists or a dense, sparse or masked array. It may share their memory."""
+    if isinstance(value, Mapping) and value.keys() == {"real", "imag"}:  # as a spec's JSON holds it
+        return np.asarray(as_numbers(place, value["real"]) + 1j * as_numbers(place, value["imag"]))
+    if isinstance(value, str | os.PathLike):
         raise UserError(
             f"{place} is text or a path, but must be an array. Load the file first, as with "
-            f"numpy.load({os.fspath(given)!r})."
+            f"numpy.load({os.fspath(value)!r})."
         )
-    if np.ma.is_masked(given):
+    if np.ma.is_masked(value):
         raise UserError(f"{place} has masked entries. Fill them, or leave those nodes out.")
     try:
-        array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     except (ValueError, TypeError, RuntimeError) as error:
         raise UserError(f"{place} is not an array of numbers: {error}") from None
     if array.dtype.kind not in "fiubc":
@@ -107,7 +107,7 @@ def as_numbers(place: str, given: object) -> Array:
 
 
 class ArrayFile:
-    """Lists a file's variables, and unpacks only those that are asked for."""
+    """An .npz, .npy or .mat file. It lists its variables, and unpacks only those that are asked for."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -160,7 +160,7 @@ class ArrayFile:
             )
 
     def read(self, keys: Collection[str]) -> Arrays:
-        """Those of these arrays that the file has, by their names in lower case."""
+        """The arrays named by `keys` that the file has, by their names in lower case."""
         self._check(entries := [entry for entry in self.entries if entry.key in keys])
         with self._opened() as file:
             if self.is_mat:
@@ -175,6 +175,6 @@ class ArrayFile:
             return {entry.key: as_numbers(entry.name, loaded[entry.name]) for entry in entries}
 
     def python_for(self, entry: Entry) -> str:
-        """An expression that gives this array."""
+        """A Python expression that loads this array, for advice in a message."""
         call = f"{'scipy.io.loadmat' if self.is_mat else 'numpy.load'}({str(self.path)!r})"
         return call if self._is_npy else f"{call}[{entry.name!r}]"

@@ -20,7 +20,7 @@ BUILT_IN_BEAMFORMERS = {
     "local-mr": "fdcf_gym.model.local_beams:LOCAL_MR",
     "local-mmse": "fdcf_gym.model.local_beams:LOCAL_MMSE",
 }
-# It stands for a user's function in plain data, since policies treat a function as they treat ZF.
+# This name replaces a user's function in plain data, since policies treat a function as they treat ZF.
 STAND_IN_FUNCTION = "fdcf_gym.model.beams:zero_forcing"
 # What a snapshot holds, and the processor does not know when it makes its beams.
 _UNKNOWN = {"h_dl", "h_ul", "g_cci", "ap_xy", "dl_xy", "ul_xy", "precoders", "combiners", "power_w"}
@@ -55,7 +55,7 @@ class Beamformer:
 
 
 def _checked_call(function: NamedFunction, scenario: Any, known: Arrays) -> tuple[Array, Array]:
-    """A user's beams. The function gets copies, so it can change nothing, and never a true channel."""
+    """Call a user's beamformer and check its result. It gets copies, and never a true channel."""
     hidden = _UNKNOWN | {"g_ap"} if "g_ap_est" in known else _UNKNOWN
     shown = {name: np.array(array) for name, array in known.items() if name not in hidden}
     shapes = (scenario.num_antennas, scenario.num_dl), (scenario.num_ul, scenario.num_antennas)
@@ -85,13 +85,17 @@ def _checked_call(function: NamedFunction, scenario: Any, known: Arrays) -> tupl
     return precoders, combiners
 
 
-def find_beamformer(given: Any) -> Beamformer:
-    if is_function(given):
-        return Beamformer(partial(_checked_call, named_function("beamforming", given)))
-    built_in: Beamformer = resolve_name(BUILT_IN_BEAMFORMERS[given])
+def find_beamformer(beamforming: Any) -> Beamformer:
+    """The `Beamformer` for a checked value of `beamforming`: a built-in name or a function."""
+    if is_function(beamforming):
+        return Beamformer(partial(_checked_call, named_function("beamforming", beamforming)))
+    built_in: Beamformer = resolve_name(BUILT_IN_BEAMFORMERS[beamforming])
     return built_in
 
 
-def is_local_name(given: object) -> bool:
+def is_local_name(beamforming: object) -> bool:
     """Whether a value of `beamforming`, checked or not, names a local beamformer."""
-    return str(given).lower() in BUILT_IN_BEAMFORMERS and find_beamformer(str(given).lower()).is_local
+    return (
+        str(beamforming).lower() in BUILT_IN_BEAMFORMERS
+        and find_beamformer(str(beamforming).lower()).is_local
+    )

@@ -31,7 +31,7 @@ _SHAPES = "h_dl (blocks, K, N), h_ul (blocks, L, N), g_cci (blocks, K, L) and g_
 
 @dataclass(frozen=True)
 class Channels(Gains):
-    """Its arrays hold the blocks, beside the gains and covariances that are their means."""
+    """A user's channels. `arrays` holds the blocks, and the gains and covariances averaged from them."""
 
     def given(self) -> Arrays:
         h_dl, h_ul = np.split(self.arrays["h"], [self.counts["num_dl"]], axis=2)
@@ -41,13 +41,13 @@ class Channels(Gains):
 
 @dataclass(frozen=True)
 class ChannelFunction(Channels):
-    """Its arrays are those of one sample drop, which sets the counts."""
+    """A user's function that draws channels. `arrays` holds one sample drop, which sets the counts."""
 
     function: NamedFunction = field(repr=False)
 
     def draw(self, rng: np.random.Generator) -> Arrays:
         drawn = _checked(_call(self.function, rng), self.counts["antennas_per_ap"])
-        first, now = (_outline(each) for each in (self, drawn))
+        first, now = (_outline(channels) for channels in (self, drawn))
         if first != now:
             raise UserError(
                 f"channels {self.name} returned a drop with {now}, after one with {first}. Return the same "
@@ -57,11 +57,13 @@ class ChannelFunction(Channels):
 
 
 def _outline(channels: Channels) -> str:
+    """The counts and the missing arrays as text, which must be the same in every drop."""
     counts = (f"{name}={count}" for name, count in channels.counts.items())
     return ", ".join([*counts, *(f"no {name}" for name in channels.missing)])
 
 
 def _call(function: NamedFunction, rng: np.random.Generator) -> Source:
+    """One drop from the user's function, with any failure explained."""
     place = f"channels {function}"
     rule = f"It is called with a NumPy generator, and must return one drop as a mapping of {_SHAPES}."
     try:
@@ -81,11 +83,11 @@ def _call(function: NamedFunction, rng: np.random.Generator) -> Source:
 
 def _stacks(source: Source) -> tuple[Arrays, dict[str, int]]:
     """The given channels, each with the drops or 1 as its first axis, and the lengths of all axes."""
-    given = {
+    channels = {
         name: source.arrays[name] for name in _AXES if name in source.arrays and source.arrays[name].size
     }
     stacks, sizes = {}, dict[str, int]()
-    for name, array in given.items():
+    for name, array in channels.items():
         axes = "D" + _AXES[name]
         if name == "g_cci" and sizes.get("L") == 1 and (array.shape[-1] != 1 or array.ndim == 2):
             array = array[..., None]  # MATLAB drops a last axis of length 1
@@ -94,7 +96,7 @@ def _stacks(source: Source) -> tuple[Arrays, dict[str, int]]:
             (axis, size) != ("D", 1) and sizes.setdefault(axis, size) != size
             for axis, size in zip(axes, stack.shape, strict=True)
         ):
-            shapes = ", ".join(f"{name} {array.shape}" for name, array in given.items())
+            shapes = ", ".join(f"{name} {array.shape}" for name, array in channels.items())
             raise UserError(
                 f"{source.place}: the shapes do not fit: {shapes}. They must be {_SHAPES}, where N counts "
                 "the antennas of all APs. Transpose any with a row for each antenna, and write h[None] for "
@@ -104,7 +106,7 @@ def _stacks(source: Source) -> tuple[Arrays, dict[str, int]]:
 
 
 def _checked_gains(place: str, gains: Array) -> Array:
-    """With 0 for the links that are dead."""
+    """The mean gains, with 0 for dead links. Gains over 1 are refused."""
     if gains.max(initial=0) > 1:
         raise UserError(
             f"{place} has a link whose mean |h|² is {gains.max():.3g}. Over 1, channels look like dB, or as "
@@ -143,7 +145,7 @@ def _with_statistics(place: str, stacks: Arrays, antennas: int) -> Arrays:
 
 
 def _checked(source: Source, antennas: int) -> Channels:
-    """The channels, as yet without their checksum."""
+    """The checked `Channels` of a source, with an empty checksum."""
     place = source.place
     if not source.arrays.keys() & {"h_dl", "h_ul"}:
         raise UserError(
@@ -174,6 +176,7 @@ def _checked(source: Source, antennas: int) -> Channels:
 
 
 def _warn_of_doubts(source: Source, channels: Channels) -> None:
+    """Warn of arrays that are unused, look transposed, or have no phases."""
     source.warn_of_unused()
     _, _, _, num_antennas = channels.arrays["h"].shape
     ues = {channels.counts["num_dl"], channels.counts["num_ul"]} - {0}
@@ -192,20 +195,21 @@ def _warn_of_doubts(source: Source, channels: Channels) -> None:
             )
 
 
-def read_channels(given: object, antennas_per_ap: object) -> Channels:
+def read_channels(channels_setting: object, antennas_per_ap: object) -> Channels:
+    """The `Channels` for a value of `channels=`: a path, a mapping or a function."""
     listed = np.ravel(np.asarray(antennas_per_ap, object)).tolist()
     counts = {checked_count("antennas_per_ap", count, 1, 2**31) for count in listed}
     if len(counts) != 1:
         raise UserError("channels needs the same antennas at every AP. Give antennas_per_ap as one number.")
-    function = named_function("channels", given) if is_function(given) else None
+    function = named_function("channels", channels_setting) if is_function(channels_setting) else None
     if function:
         source = _call(function, np.random.default_rng(0))
-    elif isinstance(given, str | os.PathLike | Mapping):
-        source = read_source("channels", given, _NAMES)
+    elif isinstance(channels_setting, str | os.PathLike | Mapping):
+        source = read_source("channels", channels_setting, _NAMES)
     else:
         raise UserError(
             'channels must be a file\'s path, a mapping such as {"h_ul": array}, or a function that returns '
-            f"such a mapping, not {type(given).__name__}."
+            f"such a mapping, not {type(channels_setting).__name__}."
         )
     channels = _checked(source, counts.pop())
     _warn_of_doubts(source, channels)

@@ -22,6 +22,7 @@ def _hermitian_part(matrices: Array) -> Array:
 
 
 def _textbook_advice(shape: tuple[int, ...]) -> str:
+    """Advice on reordering the axes, if the shape looks like the textbook's (n, n, M, K)."""
     if len(shape) not in (4, 5) or shape[0] != shape[1]:
         return ""
     order = (*range(len(shape) - 1, 1, -1), 0, 1)
@@ -31,16 +32,24 @@ def _textbook_advice(shape: tuple[int, ...]) -> str:
     )
 
 
-def checked_covariances(place: str, given: Array) -> Array:
-    """A stack (drops, UEs, M, n, n), cleared of rounding. Checking the result again leaves it as it is."""
-    advice = _textbook_advice(given.shape)
-    if given.ndim not in (4, 5) or given.shape[-1] != given.shape[-2]:
+def checked_covariances(place: str, covariances: Array) -> Array:
+    """The covariances as a stack (drops, UEs, M, n, n), exactly Hermitian and positive semidefinite.
+
+    Only rounding errors are repaired. Checking the result again leaves it as it is.
+    """
+    advice = _textbook_advice(covariances.shape)
+    if covariances.ndim not in (4, 5) or covariances.shape[-1] != covariances.shape[-2]:
         raise UserError(
-            f"{place} has shape {given.shape}, but must be (UEs, M, n, n) for M APs of n antennas, or a "
-            f"stack of those with the drops first.{advice}"
+            f"{place} has shape {covariances.shape}, but must be (UEs, M, n, n) for M APs of n antennas, "
+            f"or a stack of those with the drops first.{advice}"
         )
-    refuse_first(place, ~np.isfinite(given), given, "Covariances must be finite; give 0 for a blocked link.")
-    matrices = np.array(given, complex, order="C")
+    refuse_first(
+        place,
+        ~np.isfinite(covariances),
+        covariances,
+        "Covariances must be finite; give 0 for a blocked link.",
+    )
+    matrices = np.array(covariances, complex, order="C")
     scale = np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)).sum(-1)
     hermitian = _hermitian_part(matrices)
     least = np.linalg.eigvalsh(hermitian)[..., 0]
@@ -60,4 +69,4 @@ def checked_covariances(place: str, given: Array) -> Array:
     values, vectors = np.linalg.eigh(hermitian[is_rounded])
     hermitian[is_rounded] = _hermitian_part((vectors * np.maximum(values, 0)[:, None]) @ vectors.conj().mT)
     hermitian[mean_gains(hermitian) < LEAST_GAIN] = 0
-    return hermitian.reshape(-1, *given.shape[-4:])
+    return hermitian.reshape(-1, *covariances.shape[-4:])

@@ -29,34 +29,36 @@ class NamedFunction(str):
         return NamedFunction, (str(self), ByValue(self.function))
 
 
-def is_function(given: object) -> bool:
-    is_named = isinstance(given, NamedFunction) or (isinstance(given, str) and is_import_name(given))
-    return is_named or callable(given)
+def is_function(value: object) -> bool:
+    """Whether a setting's value is a function, or a function's name as "module:function"."""
+    is_named = isinstance(value, NamedFunction) or (isinstance(value, str) and is_import_name(value))
+    return is_named or callable(value)
 
 
-def named_function(setting: str, given: object) -> NamedFunction:
-    """From a function or from its name."""
-    if isinstance(given, NamedFunction):
-        return given
-    if isinstance(given, str) and is_import_name(given):
-        return NamedFunction(given, import_callable(given))
-    if not callable(given):
-        raise UserError(f"{setting} must be a function, or its name as 'module:function', not {given!r}.")
-    name = f"{getattr(given, '__module__', '')}:{getattr(given, '__qualname__', type(given).__name__)}"
-    return NamedFunction(name, given)
+def named_function(setting: str, value: object) -> NamedFunction:
+    """A `NamedFunction` from a function or from its name. `setting` is for the error message."""
+    if isinstance(value, NamedFunction):
+        return value
+    if isinstance(value, str) and is_import_name(value):
+        return NamedFunction(value, import_callable(value))
+    if not callable(value):
+        raise UserError(f"{setting} must be a function, or its name as 'module:function', not {value!r}.")
+    name = f"{getattr(value, '__module__', '')}:{getattr(value, '__qualname__', type(value).__name__)}"
+    return NamedFunction(name, value)
 
 
-def checked_name_or_function(setting: str, given: object, names: tuple[str, ...]) -> object:
+def checked_name_or_function(setting: str, value: object, names: tuple[str, ...]) -> object:
     """One of the built-in `names`, a function as it was given, or a function's name with that function."""
-    if is_function(given):
-        return given if callable(given) else named_function(setting, given)
+    if is_function(value):
+        return value if callable(value) else named_function(setting, value)
     try:
-        return checked_choice(setting, given, names)
+        return checked_choice(setting, value, names)
     except UserError as error:
         raise UserError(f"{error} A function, or its name as 'module:function', works too.") from None
 
 
 def _are_alike(first: Any, second: Any) -> bool:
+    """Whether two results, which may be nested, agree to a relative 1e-6."""
     if isinstance(first, Mapping):
         return first.keys() == second.keys() and all(_are_alike(first[key], second[key]) for key in first)
     if isinstance(first, tuple | list):
@@ -67,6 +69,7 @@ def _are_alike(first: Any, second: Any) -> bool:
 
 
 def _call_both(setting: str, played: NamedFunction, expected: NamedFunction, *arguments: object) -> Any:
+    """The result of `played`, after checking that `expected` gives the same."""
     # Either may change its arguments, or draw from a generator among them.
     wanted = expected.function(*map(_copied, arguments))
     if not _are_alike(result := played.function(*arguments), wanted):

@@ -29,11 +29,13 @@ _ALL_AXES = _AXES | {f"{name}'s gains": _AXES[gain] for name, gain in _COVARIANC
 _NAMES = (*_AXES, *_COVARIANCES, *POSITIONS)
 _DIRECTIONS = {"beta_dl", "beta_ul"}
 # Every `snapshot()` and `knowledge()` holds these. Their other arrays are meant to be left unused.
-_OWN_EXPORT = {*_AXES, "noise_w", "antenna_ap"}
+_SNAPSHOT_KEYS = {*_AXES, "noise_w", "antenna_ap"}
 
 
 @dataclass(frozen=True)
 class Gains:
+    """A user's large-scale gains, with any covariances and positions, for one drop or a stack of drops."""
+
     name: str = field(compare=False)
     arrays: Arrays = field(compare=False, repr=False)  # each leads with the drops, or with 1 if all share it
     missing: tuple[str, ...] = field(compare=False, repr=False)  # gains that only full duplex needs
@@ -41,6 +43,7 @@ class Gains:
 
     @property
     def counts(self) -> dict[str, int]:
+        """The `Scenario` fields that these arrays fix, such as `num_aps`."""
         _, num_dl, num_aps = self.arrays["beta_dl"].shape
         counts = {"num_aps": num_aps, "num_dl": num_dl, "num_ul": self.arrays["beta_ul"].shape[1]}
         if "cov_dl" in self.arrays:
@@ -59,11 +62,11 @@ class Gains:
         return self.drop(int(rng.integers(self.num_drops)))
 
     def given(self) -> Arrays:
-        """The gains without the zeros that stand for those left out."""
+        """The arrays that the user gave, without the zeros that stand for those left out."""
         names = [name for name in (*_AXES, *_COVARIANCES) if name in self.arrays and name not in self.missing]
         gains = {name: self.arrays[name] for name in names if self.arrays[name].size}
         if len(gains.keys() & _DIRECTIONS) == 1 and digest_of_arrays(gains) != self.digest:
-            del gains["beta_ap"]  # one direction does not need it, so `missing` is silent
+            del gains["beta_ap"]  # one direction does not need it, so `missing` does not list it
         return gains
 
     def as_arrays(self) -> Arrays:
@@ -72,11 +75,12 @@ class Gains:
         return self.given() | {name: np.stack([xy.real, xy.imag], -1) for name, xy in placed.items()}
 
 
-def _linear_gains(place: str, given: Array, own_diagonal: bool) -> Array:
-    if np.iscomplexobj(given):
+def _linear_gains(place: str, array: Array, is_between_aps: bool) -> Array:
+    """The gains as a stack (drops, rows, columns). Values that cannot be linear power gains are refused."""
+    if np.iscomplexobj(array):
         raise UserError(f"{place} is complex, like a channel. Give power gains: the mean of |h|².")
-    gain = np.array(given, float, order="C", ndmin=3)
-    if own_diagonal:  # an AP's own block follows residual_si_db
+    gain = np.array(array, float, order="C", ndmin=3)
+    if is_between_aps:  # an AP's own block follows residual_si_db
         gain[:, np.eye(gain.shape[1], gain.shape[2], dtype=bool)] = 0
     for wrong, cause in (
         (gain < 0, "Negative gains look like dB. Give linear power gains: 10 ** (dB / 10)."),
@@ -87,7 +91,7 @@ def _linear_gains(place: str, given: Array, own_diagonal: bool) -> Array:
             "gains: 10 ** (-dB / 10), or these times the noise power.",
         ),
     ):
-        refuse_first(place, wrong.reshape(given.shape), gain.reshape(given.shape), cause)
+        refuse_first(place, wrong.reshape(array.shape), gain.reshape(array.shape), cause)
     gain[gain < LEAST_GAIN] = 0
     return gain
 
@@ -103,7 +107,10 @@ def _sizes(gains: Arrays) -> dict[str, int] | None:
 
 
 def _agreeing(place: str, gains: Arrays) -> tuple[Arrays, dict[str, int]]:
-    """MATLAB drops a last axis of length 1, so a matrix with a row for each drop may be a stack."""
+    """The gains in shapes that agree, and the lengths of their axes.
+
+    MATLAB drops a last axis of length 1, so a matrix with a row for each drop may be a stack.
+    """
     drops = {len(gain) for gain in gains.values() if gain.ndim == 3}
     doubtful = [name for name, gain in gains.items() if gain.ndim == 2 and len(gain) in drops]
     for count in range(len(doubtful) + 1):
@@ -120,23 +127,28 @@ def _agreeing(place: str, gains: Arrays) -> tuple[Arrays, dict[str, int]]:
 
 
 def _python_for(file: ArrayFile) -> str:
-    """The likeliest of the file's arrays, converted as its name and its shape suggest."""
-    fitting = [each for each in file.entries if len(each.shape) in (2, 3) and not each.other]
+    """Code for a message that loads the file's likeliest gains, converted as name and shape suggest."""
+    fitting = [
+        candidate for candidate in file.entries if len(candidate.shape) in (2, 3) and not candidate.other
+    ]
     if not fitting:
         return "array"
     entry = max(
-        fitting, key=lambda each: (bool(re.search("beta|gain|loss", each.key)), math.prod(each.shape))
+        fitting,
+        key=lambda candidate: (bool(re.search("beta|gain|loss", candidate.key)), math.prod(candidate.shape)),
     )
     by_ap = entry.shape[0] > entry.shape[1] and (file.is_mat or len(entry.shape) == 2)
-    array = file.python_for(entry) + ".T" * by_ap
+    array = file.python_for(entry) + (".T" if by_ap else "")
     if "db" not in entry.key:
         return f"{array} * noise_power" if "noise" in entry.key else array
     if "noise" in entry.key:
         return f"10 ** (({array} + noise_dbm) / 10)"
-    return f"10 ** ({'-' * ('loss' in entry.key)}{array} / 10)"
+    sign = "-" if "loss" in entry.key else ""
+    return f"10 ** ({sign}{array} / 10)"
 
 
 def _without_gains(source: Source) -> UserError:
+    """The error for a source that has neither beta_dl nor beta_ul."""
     if source.file is None:
         return UserError(
             f"gains must hold beta_dl or beta_ul, but holds: {listing(source.entries)}. "
@@ -149,9 +161,9 @@ def _without_gains(source: Source) -> UserError:
     )
 
 
-def _checked_gains(place: str, given: Arrays) -> tuple[Arrays, dict[str, int]]:
+def _checked_gains(place: str, arrays: Arrays) -> tuple[Arrays, dict[str, int]]:
     """The gains and covariances that are given, each as a stack, and the lengths of their axes."""
-    gains = {name: given[name] for name in _AXES if name in given and given[name].size}
+    gains = {name: arrays[name] for name in _AXES if name in arrays and arrays[name].size}
     for name, gain in gains.items():
         if gain.ndim not in (2, 3):
             raise UserError(
@@ -159,8 +171,8 @@ def _checked_gains(place: str, given: Arrays) -> tuple[Arrays, dict[str, int]]:
             )
     covariances, means = {}, {}
     for name in _COVARIANCES:
-        if name in given and given[name].size:
-            covariances[name] = checked_covariances(f"{place}: {name}", given[name])
+        if name in arrays and arrays[name].size:
+            covariances[name] = checked_covariances(f"{place}: {name}", arrays[name])
             means[f"{name}'s gains"] = mean_gains(covariances[name])
     gains, sizes = _agreeing(place, gains | means)
     gains = {name: _linear_gains(f"{place}: {name}", gain, name == "beta_ap") for name, gain in gains.items()}
@@ -177,8 +189,8 @@ def _checked_gains(place: str, given: Arrays) -> tuple[Arrays, dict[str, int]]:
 
 
 def _for_both_directions(place: str, covariances: Arrays, gains: Arrays) -> Arrays:
-    """A direction that has only gains, beside one with covariances, fades without correlation."""
-    antennas = {each.shape[-1] for each in covariances.values()}
+    """Covariances for both directions, if either has some. One with only gains fades uncorrelated."""
+    antennas = {stack.shape[-1] for stack in covariances.values()}
     if len(antennas) > 1:
         raise UserError(f"{place}: cov_dl and cov_ul differ in n. Give both for the same antennas of an AP.")
     return {
@@ -191,8 +203,9 @@ def _for_both_directions(place: str, covariances: Arrays, gains: Arrays) -> Arra
     }
 
 
-def read_gains(given: str | os.PathLike[str] | Mapping[object, object]) -> Gains:
-    source = read_source("gains", given, _NAMES)
+def read_gains(path_or_arrays: str | os.PathLike[str] | Mapping[object, object]) -> Gains:
+    """The `Gains` for a value of `gains=`."""
+    source = read_source("gains", path_or_arrays, _NAMES)
     place = source.place
     if not source.arrays.keys() & {*_DIRECTIONS, *_COVARIANCES}:
         raise _without_gains(source)
@@ -210,7 +223,7 @@ def read_gains(given: str | os.PathLike[str] | Mapping[object, object]) -> Gains
     for name in gains.keys() & _COVARIANCES:
         arrays |= dict.fromkeys(_COVARIANCES, np.zeros((1, 0, *gains[name].shape[2:]), complex))
     arrays |= gains | source.positions(sizes)
-    if not {entry.key for entry in source.entries} >= _OWN_EXPORT:
+    if not {entry.key for entry in source.entries} >= _SNAPSHOT_KEYS:
         source.warn_of_unused(", and the fading is drawn at random. To play your own channels, use channels=")
     checksum = digest_of_arrays(gains)
     return Gains(source.name(checksum), arrays, missing, checksum)

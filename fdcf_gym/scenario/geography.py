@@ -9,6 +9,7 @@ _SQUARED_ECCENTRICITY = 0.00669437999014
 
 
 def _upwards(degrees: Array) -> Array:
+    """The unit vertical (..., 3) at each longitude + j·latitude, in Earth-centred axes."""
     longitude, latitude = np.radians(degrees.real), np.radians(degrees.imag)
     return np.stack(
         [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], -1
@@ -16,6 +17,7 @@ def _upwards(degrees: Array) -> Array:
 
 
 def _from_earths_centre_m(degrees: Array) -> Array:
+    """Earth-centred coordinates (n, 3) of points on the WGS 84 ellipsoid."""
     up = _upwards(degrees)
     radius_m = _EQUATOR_M / np.sqrt(1 - _SQUARED_ECCENTRICITY * up[:, 2:] ** 2)
     place_m: Array = radius_m * up * [1, 1, 1 - _SQUARED_ECCENTRICITY]
@@ -23,7 +25,7 @@ def _from_earths_centre_m(degrees: Array) -> Array:
 
 
 def to_metres(degrees: Array, around: Array) -> Array:
-    """Both are longitude + j·latitude. Gives east + j·north of the mean of `around`, on a level plane."""
+    """Positions as east + j·north of the mean of `around`. Both arguments are longitude + j·latitude."""
     x, y, z = _upwards(around).mean(0)
     turn, tilt = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
     east = np.array([-np.sin(turn), np.cos(turn), 0])
@@ -35,7 +37,7 @@ def to_metres(degrees: Array, around: Array) -> Array:
 
 
 def distance_m(degrees: Array, other: complex) -> Array:
-    """In a straight line."""
+    """The straight-line distance from each point to `other`. Both are longitude + j·latitude."""
     lengths: Array = np.linalg.norm(
         _from_earths_centre_m(degrees) - _from_earths_centre_m(np.array([other])), axis=1
     )

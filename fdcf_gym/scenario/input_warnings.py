@@ -14,6 +14,7 @@ _HARMLESS_SHIFT = 0.1  # of the disc's radius
 
 
 def warn_if_over_noise(gains: Gains, noise_dbm: float) -> None:
+    """Warn of gains so large that they seem to be divided by the noise power."""
     best = np.concatenate([gains.arrays[name].max(-1).ravel() for name in ("beta_dl", "beta_ul")])
     if (typical := np.median(best)) > _METRE_AWAY_GAIN and noise_dbm < _REAL_NOISE_DBM:
         warnings.warn(
@@ -24,6 +25,7 @@ def warn_if_over_noise(gains: Gains, noise_dbm: float) -> None:
 
 
 def warn_if_transposed(gains: Gains) -> None:
+    """Warn of gains that seem to have a row for each AP, and not for each UE."""
     num_aps, *ues = (gains.counts[name] for name in ("num_aps", "num_dl", "num_ul"))
     # Unequal directions would not have agreed in shape, and nor would the gains between UEs or APs.
     alike = len(set(ues) - {0}) == 1
@@ -40,7 +42,7 @@ def warn_if_transposed(gains: Gains) -> None:
 
 
 def warn_if_off_centre(layout: Layout, radius_m: float) -> None:
-    """For a layout that leaves some nodes to be dropped at random."""
+    """Warn if a layout lies away from (0, 0), around which the nodes that it lacks are dropped."""
     centre, diagonal_m = bounding_box(np.concatenate(list(layout.positions.values())))
     if diagonal_m and abs(centre) > max(_OFF_CENTRE * diagonal_m, _HARMLESS_SHIFT * radius_m):
         warnings.warn(

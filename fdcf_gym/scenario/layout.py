@@ -23,6 +23,8 @@ _MAX_FLAT_M = 500_000.0  # out to here, a level plane shortens distances by unde
 
 @dataclass(frozen=True)
 class Layout:
+    """A user's positions for some or all kinds of node: "ap", "dl" and "ul"."""
+
     name: str = field(compare=False)
     positions: Arrays = field(compare=False, repr=False)  # by kind, as x + jy in metres
     digest: str = field(repr=False)
@@ -33,17 +35,18 @@ class Layout:
 
     def as_arrays(self) -> Arrays:
         """The content of an `.npz` file that gives this layout."""
-        return {f"{kind}_xy": np.stack([each.real, each.imag], -1) for kind, each in self.positions.items()}
+        return {f"{kind}_xy": np.stack([xy.real, xy.imag], -1) for kind, xy in self.positions.items()}
 
 
 def bounding_box(points: Array) -> tuple[complex, float]:
-    """Its centre and its diagonal."""
+    """The centre and the diagonal's length of the rectangle around points x + jy."""
     low, high = (complex(end(points.real), end(points.imag)) for end in (np.min, np.max))
     return (low + high) / 2, abs(high - low)
 
 
-def _points(place: str, given: object) -> Array:
-    array = as_numbers(place, given)
+def _points(place: str, value: object) -> Array:
+    """Positions as a vector of x + jy, from such a vector or an array (n, 2)."""
+    array = as_numbers(place, value)
     if not array.size or (np.iscomplexobj(array) and array.squeeze().ndim <= 1):
         points = array.astype(complex).ravel()
     elif not np.iscomplexobj(array) and array.ndim <= 2 and array.shape[-1:] == (2,):
@@ -60,9 +63,10 @@ def _points(place: str, given: object) -> Array:
 
 
 def _other_names(file: ArrayFile, kind: str) -> UserError:
-    fitting = [each for each in file.entries if not each.other and math.prod(each.shape) > 1]
+    """The error for a file that has no positions under the expected names."""
+    fitting = [entry for entry in file.entries if not entry.other and math.prod(entry.shape) > 1]
     likely = "^ap|^bs|site" if kind == "ap" else f"^{kind}|^ue|user"
-    example = max(fitting, key=lambda each: bool(re.search(likely, each.key)), default=None)
+    example = max(fitting, key=lambda entry: bool(re.search(likely, entry.key)), default=None)
     return UserError(
         f"{file.path} has no {kind}_xy, but holds: {listing(file.entries)}. Rename the positions to ap_xy, "
         f"dl_xy and ul_xy, or pass them in Python:\n"
@@ -74,25 +78,28 @@ def _read_array_file(path: Path, kind: str | None) -> Sites:
     file = ArrayFile(path)
     present = {entry.key for entry in file.entries}
     keys = {
-        each: key for each in ([kind] if kind else KINDS) for key in (each, f"{each}_xy") if key in present
+        node_kind: key
+        for node_kind in ([kind] if kind else KINDS)
+        for key in (node_kind, f"{node_kind}_xy")
+        if key in present
     }
     arrays = [entry.key for entry in file.entries if entry.other or math.prod(entry.shape) > 1]
     if kind and not keys and len(arrays) == 1:  # the file of one kind may call its one array anything
         keys = {kind: arrays[0]}
     if not keys:
         raise _other_names(file, kind or "ap")
-    found = file.read(keys.values())
-    positions = {each: _points(f"{path}: {key}", found[key]) for each, key in keys.items()}
+    loaded = file.read(keys.values())
+    positions = {node_kind: _points(f"{path}: {key}", loaded[key]) for node_kind, key in keys.items()}
     return Sites(str(path), positions, UNNAMED)
 
 
-def _read_sites(given: object, kind: str | None) -> Sites:
-    if isinstance(given, str | os.PathLike):
-        path = Path(given).expanduser()
+def _read_sites(path_or_array: object, kind: str | None) -> Sites:
+    if isinstance(path_or_array, str | os.PathLike):
+        path = Path(path_or_array).expanduser()
         return _read_array_file(path, kind) if is_array_file(path) else read_site_list(path, kind)
     assert kind
     place = f"layout[{kind!r}]"
-    return Sites(place, {kind: _points(place, given)}, UNNAMED)
+    return Sites(place, {kind: _points(place, path_or_array)}, UNNAMED)
 
 
 def _joined(positions: Arrays) -> Array:
@@ -100,7 +107,8 @@ def _joined(positions: Arrays) -> Array:
 
 
 def _in_metres(sources: list[Sites]) -> Arrays:
-    positions = {kind: each for sites in sources for kind, each in sites.positions.items()}
+    """All positions by kind as x + jy in metres, with any degrees projected around the APs."""
+    positions = {kind: xy for sites in sources for kind, xy in sites.positions.items()}
     degrees = {
         kind: positions[kind] for sites in sources if sites.unit == DEGREES for kind in sites.positions
     }
@@ -108,7 +116,7 @@ def _in_metres(sources: list[Sites]) -> Arrays:
         return positions
     around = degrees.get("ap", _joined(degrees))
     middle = around[np.argsort(around.imag)[len(around) // 2]]
-    for sites in (each for each in sources if each.unit == DEGREES):
+    for sites in (source for source in sources if source.unit == DEGREES):
         if "ap" not in degrees and any(len(positions[kind]) for kind in positions.keys() - degrees.keys()):
             raise UserError(
                 f"{sites.source} is in degrees, but other nodes are in metres from an unknown origin. "
@@ -121,14 +129,17 @@ def _in_metres(sources: list[Sites]) -> Arrays:
                 f"{sites.source}: the node at latitude {far.imag:g}, longitude {far.real:g} is "
                 f"{reach_m.max() / 1000:,.0f} km from the others. Keep the rows of one area."
             )
-    return positions | {kind: to_metres(each, around) + 0.0 for kind, each in degrees.items()}
+    return positions | {kind: to_metres(angles, around) + 0.0 for kind, angles in degrees.items()}
 
 
 def _warn_if_tiny(sources: list[Sites], positions: Arrays) -> None:
-    for sites in (each for each in sources if each.unit not in (METRES, DEGREES)):
-        own = _joined(sites.positions)
-        _, span_m = bounding_box(own if len(own) > 2 else _joined(positions))  # two nodes may well be close
-        if len(own) and 0 < span_m < _LEAST_SITE_M:
+    """Warn if positions with no stated unit span so few metres that they may be kilometres or degrees."""
+    for sites in (source for source in sources if source.unit not in (METRES, DEGREES)):
+        points = _joined(sites.positions)
+        _, span_m = bounding_box(
+            points if len(points) > 2 else _joined(positions)
+        )  # two nodes may well be close
+        if len(points) and 0 < span_m < _LEAST_SITE_M:
             warnings.warn(
                 f"{sites.source} is read as metres, so the site is implausibly small: {span_m:.2g} m across. "
                 "Multiply kilometres by 1000; put degrees in columns named latitude and longitude.",
@@ -137,14 +148,15 @@ def _warn_if_tiny(sources: list[Sites], positions: Arrays) -> None:
             return
 
 
-def read_layout(given: str | os.PathLike[str] | Mapping[object, object]) -> Layout:
-    if isinstance(given, Mapping):
-        parts = by_key("layout", given)
+def read_layout(layout: str | os.PathLike[str] | Mapping[object, object]) -> Layout:
+    """The `Layout` for a value of `layout=`."""
+    if isinstance(layout, Mapping):
+        parts = by_key("layout", layout)
         for kind in parts:
             check_choice("kind in layout", kind, KINDS)
         sources = [_read_sites(parts[kind], kind) for kind in KINDS if kind in parts]
     else:
-        sources = [_read_sites(given, None)]
+        sources = [_read_sites(layout, None)]
     positions = _in_metres(sources)
     if not any(map(len, positions.values())):
         raise UserError('layout places no node. Give a file or an array for a kind: {"ap": "sites.csv"}.')
@@ -153,7 +165,7 @@ def read_layout(given: str | os.PathLike[str] | Mapping[object, object]) -> Layo
         repr({kind: positions[kind].tolist() if kind in positions else [] for kind in KINDS}).encode()
     )
     name = sources[0].source
-    if isinstance(given, Mapping):
+    if isinstance(layout, Mapping):
         files = {kind: part for kind, part in parts.items() if isinstance(part, str | os.PathLike)}
         name = ", ".join(
             f"{kind}={files.get(kind, f'<array {checksum[:8]}>')}" for kind in KINDS if kind in parts

@@ -21,7 +21,7 @@ def _decimal_mark(text: str) -> str:
 
 
 def read_degrees(cell: str) -> float:
-    """These have no thousands, so either mark is a decimal one. Raises as `NumberReader.read` does."""
+    """A cell as decimal degrees, with a point or a comma. Raises as `NumberReader.read` does."""
     if not _PLAIN.fullmatch(text := _tidy(cell).removesuffix("°").strip()):
         raise ValueError("is not in decimal degrees. Write it as -33.87, with a minus for south or west")
     return float(text.replace(",", "."))
@@ -39,7 +39,7 @@ class NumberReader:
         self._marks = seen or fixed or {"," if delimiter == ";" else "."}
 
     def read(self, cell: str) -> float:
-        """Raises ValueError with the rest of a sentence about the cell."""
+        """A cell's number. A ValueError's text continues a sentence that starts with the cell."""
         text = _tidy(cell)
         plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
         if plain and grouped and grouped["group"] not in self._marks:

@@ -17,7 +17,7 @@ _PROBES = 64
 
 
 def _made_up_infos(num_ues: int, num_aps: int) -> Arrays:
-    """Plausible ones that span the usual ranges. Stored checksums rest on these, so they never change."""
+    """A batch of plausible `info`s to probe a function. Stored checksums rest on it: never change it."""
 
     def spread(seed: int, *shape: int) -> Array:  # in [0, 1), without a library's random stream
         count = np.arange(1, 1 + _PROBES * math.prod(shape)).reshape(_PROBES, *shape)
@@ -41,6 +41,8 @@ def _made_up_infos(num_ues: int, num_aps: int) -> Arrays:
 
 
 class OwnObjective(NamedTuple):
+    """A user's objective function, with its name."""
+
     name: str
     function: Callable[..., Any]
 
@@ -62,9 +64,9 @@ class OwnObjective(NamedTuple):
         return float(number)
 
     def rewards(self, info: Arrays) -> Array:
-        """For a batch. The function gets copies, so it can change nothing."""
-        given = {name: values.copy() for name, values in info.items() if name != "reward"}
-        return np.array([self._reward(info_of(given, env)) for env in range(len(info["se"]))])
+        """The rewards (batch,) for a batch's `info`. The function gets copies, so it can change nothing."""
+        copies = {name: values.copy() for name, values in info.items() if name != "reward"}
+        return np.array([self._reward(info_of(copies, env)) for env in range(len(info["se"]))])
 
     def digest(self, num_ues: int, num_aps: int, has_traffic: bool) -> str:
         """A checksum of its values on made-up blocks. Equal ones do not show that two functions agree."""

@@ -18,7 +18,7 @@ _MOST_AT_10_M_DB = 130.0  # free space loses about 100 dB even at 300 GHz
 
 
 def _urban_microcell_db(distance_m: Array) -> Array:
-    """As Demir, Björnson and Sanguinetti use it, at 2 GHz."""
+    """The urban microcell path loss at 2 GHz, as Demir, Björnson and Sanguinetti use it."""
     return np.asarray(30.5 + 36.7 * np.log10(np.maximum(distance_m, 10)))
 
 
@@ -27,6 +27,8 @@ BUILT_IN_PATH_LOSSES = {"umi": _urban_microcell_db}
 
 @dataclass(frozen=True)
 class PathLoss:
+    """A named function from metres to losses in dB, whose results are checked at every call."""
+
     name: str
     function: Callable[[Array], object] = field(repr=False)
 
@@ -65,21 +67,24 @@ class PathLoss:
         return capped
 
 
-def find_path_loss(given: object) -> PathLoss:
-    if isinstance(given, PathLoss):
-        return given
-    if isinstance(given, str) and not is_function(given):
-        name = str(checked_name_or_function("path_loss", given, tuple(BUILT_IN_PATH_LOSSES)))
+def find_path_loss(value: object) -> PathLoss:
+    """The `PathLoss` for a value of `path_loss=`. A user's function is probed for wrong units."""
+    if isinstance(value, PathLoss):
+        return value
+    if isinstance(value, str) and not is_function(value):
+        name = str(checked_name_or_function("path_loss", value, tuple(BUILT_IN_PATH_LOSSES)))
         return PathLoss(name, BUILT_IN_PATH_LOSSES[name])
-    named = named_function("path_loss", given)
-    found = PathLoss(str(named), named.function)
-    near_db, far_db = found(np.array([10.0, 1000.0]))
+    named = named_function("path_loss", value)
+    path_loss = PathLoss(str(named), named.function)
+    near_db, far_db = path_loss(np.array([10.0, 1000.0]))
     if 0 < max(near_db, far_db) < 1:
-        raise UserError(f"path_loss {found.name} looks like a linear gain. Return a loss: -10 * log10(gain).")
+        raise UserError(
+            f"path_loss {path_loss.name} looks like a linear gain. Return a loss: -10 * log10(gain)."
+        )
     if near_db > _MOST_AT_10_M_DB:
         warnings.warn(
-            f"path_loss {found.name} loses {near_db:.0f} dB over 10 m. It is given metres: if its formula "
-            "is for kilometres, divide the distance by 1000.",
+            f"path_loss {path_loss.name} loses {near_db:.0f} dB over 10 m. It is given metres: if its "
+            "formula is for kilometres, divide the distance by 1000.",
             stacklevel=2,
         )
-    return found
+    return path_loss

@@ -26,10 +26,11 @@ _RECORDS = ("run.json", "results.json", "plan.json")
 
 
 def keep_arrays(scenario: Scenario, folder: Path) -> None:
+    """Save the user's layout, gains or channels in the folder, as .npz files."""
     for name in ("layout", "gains", "channels"):
         path = folder / f"{name}.npz"
-        if (own := getattr(scenario, name)) and name not in scenario.functions and not path.exists():
-            np.savez(content := io.BytesIO(), **own.as_arrays())
+        if (user_data := getattr(scenario, name)) and name not in scenario.functions and not path.exists():
+            np.savez(content := io.BytesIO(), **user_data.as_arrays())
             write_atomically(path, content.getvalue())
 
 
@@ -43,6 +44,7 @@ def _imported(folder: Path, setting: str, name: str) -> NamedFunction:
 
 
 def _restored(folder: Path, setting: str, saved: Record) -> Layout | Gains | PathLoss:
+    """The layout, gains, channels or path loss that a folder's record names."""
     name = str(saved[setting])
     if setting == "path_loss":
         if not is_import_name(name) and name not in BUILT_IN_PATH_LOSSES:
@@ -66,11 +68,14 @@ def _restored(folder: Path, setting: str, saved: Record) -> Layout | Gains | Pat
 
 
 def _check_objective(folder: Path, record: Record) -> None:
+    """Refuse a saved objective function whose values have changed since the folder was written."""
     saved, again = record["scenario"], "Give it again, as objective=."
-    found = OwnObjective(saved["objective"], _imported(folder, "objective", saved["objective"]).function)
+    user_objective = OwnObjective(
+        saved["objective"], _imported(folder, "objective", saved["objective"]).function
+    )
     sizes = saved["num_dl"] + saved["num_ul"], saved["num_aps"], record.get("task") == "schedule"
-    if found.digest(*sizes) != record.get("digests", {}).get("objective"):
-        raise UserError(f"The objective {found.name} has changed since {folder} was saved. {again}")
+    if user_objective.digest(*sizes) != record.get("digests", {}).get("objective"):
+        raise UserError(f"The objective {user_objective.name} has changed since {folder} was saved. {again}")
 
 
 def read_saved_settings(folder: Path, replaced: Collection[str]) -> tuple[str, Record]:
@@ -84,8 +89,8 @@ def read_saved_settings(folder: Path, replaced: Collection[str]) -> tuple[str, R
     settings = {name: value for name, value in record["scenario"].items() if name not in replaced}
     for setting in ("layout", "gains", "channels", "path_loss"):
         if settings.get(setting):
-            settings[setting] = found = _restored(folder, setting, record["scenario"])
-            if found.digest != record.get("digests", {}).get(setting, found.digest):
+            settings[setting] = restored = _restored(folder, setting, record["scenario"])
+            if restored.digest != record.get("digests", {}).get(setting, restored.digest):
                 raise UserError(
                     f"{setting} has changed since {folder} was saved. Restore it, or give {setting}= too."
                 )

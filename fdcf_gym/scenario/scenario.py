@@ -9,15 +9,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from fdcf_gym.scenario import checks
 from fdcf_gym.scenario.beamformer import BUILT_IN_BEAMFORMERS, Beamformer, find_beamformer
 from fdcf_gym.scenario.channels import ChannelFunction, Channels, read_channels
+from fdcf_gym.scenario.checks import MAX_ANTENNAS, MAX_UES
 from fdcf_gym.scenario.functions import NamedFunction, checked_name_or_function, is_function, named_function
 from fdcf_gym.scenario.gains import Gains, read_gains
 from fdcf_gym.scenario.input_warnings import warn_if_off_centre, warn_if_over_noise, warn_if_transposed
 from fdcf_gym.scenario.layout import Layout, read_layout
 from fdcf_gym.scenario.own_objective import OwnObjective
 from fdcf_gym.scenario.path_loss import find_path_loss
-from fdcf_gym.scenario.site_list import KINDS
 from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import (
     UserError,
@@ -29,12 +30,7 @@ from fdcf_gym.support.errors import (
 )
 from fdcf_gym.support.types import Array
 
-MAX_ANTENNAS = 4096
-MAX_UES = 1024
-NEEDS_BLOCKS = (
-    "needs single blocks, but bound='hardening' gives one rate for a whole drop. Set bound='instantaneous', "
-    "with beamforming 'mr', 'zf', 'mmse' or a function."
-)
+NEEDS_BLOCKS = checks.NEEDS_BLOCKS
 OBJECTIVE_NAMES = ("sum", "min", "fair", "deadline")
 
 
@@ -204,7 +200,7 @@ class Scenario:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        # What was read before has had its warnings.
+        # Data that an earlier scenario has read were warned of then.
         new_layout = not isinstance(self.layout, Layout)
         new_gains = not (isinstance(self.gains, Gains) or isinstance(self.channels, Channels))
         self._read_files()
@@ -224,21 +220,20 @@ class Scenario:
             elif "choices" in entry.metadata:
                 self._set(entry.name, checked_choice(entry.name, value, entry.metadata["choices"]))
         self._set("wrap_around", checked_switch("wrap_around", self.wrap_around))
-        self._check_antennas()
-        self._check_sizes()
-        self._check_duplex()
-        self._check_objective()
-        self._check_fading()
-        self._check_bound()
-        if self.wrap_around and self.placement != "square":
-            raise UserError("Only a square can wrap around. Set placement='square', or wrap_around=False.")
+        self._set("antennas_per_ap", checks.checked_antennas(self))
+        checks.check_sizes(self)
+        checks.check_duplex(self)
+        checks.check_objective(self)
+        checks.check_fading(self)
+        checks.check_bound(self)
+        checks.check_wrap_around(self)
         if self.own_drops:
-            self._check_own_drops()
+            checks.check_own_drops(self)
             if new_gains:
                 warn_if_over_noise(self.own_drops, self.noise_dbm)
         if self.layout is not None:
-            self._check_layout()
-            if new_layout and self._drops_some_nodes():
+            checks.check_layout(self)
+            if new_layout and checks.drops_some_nodes(self):
                 warn_if_off_centre(
                     self.layout, self.side_m / 2 if self.placement == "square" else self.radius_m
                 )
@@ -254,163 +249,39 @@ class Scenario:
         }
         return kept | {name: ByValue(value) for name, value in kept.items() if callable(value)}
 
-    def _check_objective(self) -> None:
-        if self.watt_price and self.objective != "sum":
-            name = self.own_objective.name if self.own_objective else self.objective
-            raise UserError(
-                f"watt_price is taken off the sum SE, so it needs objective='sum', not {name!r}. An "
-                "objective function can subtract a price times info['consumed_w'] itself."
-            )
-
     def _read_files(self) -> None:
+        """Replace `path_loss`, `layout`, `gains` and `channels` by the objects that hold what they name."""
         if self.channels is not None and self.gains is not None:
             raise UserError("channels fixes every link's gain, so gains could have no effect. Leave one out.")
         if self.path_loss is not None:
             self._set("path_loss", find_path_loss(self.path_loss))
         for name, kind, read in (("layout", Layout, read_layout), ("gains", Gains, read_gains)):
-            given = getattr(self, name)
-            if given is None:
+            value = getattr(self, name)
+            if value is None:
                 continue
-            if isinstance(given, str | os.PathLike | Mapping):
-                self._set(name, given := read(given))
-                if isinstance(given, Gains) and self.num_aps != given.counts["num_aps"]:
-                    warn_if_transposed(given)  # now, since the sizes may be refused next
-            elif not isinstance(given, kind):
+            if isinstance(value, str | os.PathLike | Mapping):
+                self._set(name, value := read(value))
+                if isinstance(value, Gains) and self.num_aps != value.counts["num_aps"]:
+                    warn_if_transposed(value)  # now, since the sizes may be refused next
+            elif not isinstance(value, kind):
                 example = '{"ap": array}' if kind is Layout else '{"beta_ul": array}'
                 raise UserError(
                     f"{name} must be a file's path or a mapping such as {example}, "
-                    f"not {type(given).__name__}."
+                    f"not {type(value).__name__}."
                 )
-            self._take_counts(given)
+            self._take_counts(value)
         if self.channels is not None:
             if not isinstance(self.channels, Channels):
                 self._set("channels", read_channels(self.channels, self.antennas_per_ap))
             self._take_counts(self.channels)
 
-    def _take_counts(self, given: Layout | Gains) -> None:
-        for setting, count in given.counts.items():
+    def _take_counts(self, user_data: Layout | Gains) -> None:
+        """Set the counts that a user's data fix, and warn where the user asked for others."""
+        for setting, count in user_data.counts.items():
             asked = getattr(self, setting)  # antennas_per_ap may list the APs
-            if any(each not in (count, getattr(Scenario, setting)) for each in np.ravel(asked).tolist()):
-                warnings.warn(f"{given.name} sets {setting} to {count}, not {asked}.", stacklevel=2)
-            self._set(setting, checked_count(f"{given.name}: {setting}", count, 0, MAX_ANTENNAS))
-
-    def _check_own_drops(self) -> None:
-        setting = "channels" if self.channels else "gains"
-        for name in ("layout", "path_loss", "speed_mps"):
-            if getattr(self, name):
-                raise UserError(
-                    f"{setting} fixes every link's gain, so {name} could have no effect. Leave one out."
-                )
-        if self.full_duplex and self.own_drops.missing:
-            raise UserError(
-                f"{self.own_drops.name} lacks {' and '.join(self.own_drops.missing)}, which full duplex "
-                f"needs. Add the {setting} (zeros mean no interference), or set duplex to 'half'."
-            )
-
-    def _check_fading(self) -> None:
-        if self.has_covariances and np.ptp(self.antennas):
-            raise UserError(
-                "Correlated fading needs the same number of antennas at every AP. Give antennas_per_ap as "
-                "one number."
-            )
-        if self.angular_spread_deg is None or not self.own_drops:
-            return
-        if "cov_dl" in self.own_drops.arrays:
-            raise UserError(
-                f"{self.own_drops.name} fixes the fading's correlation, so angular_spread_deg could have no "
-                "effect. Leave one out."
-            )
-        if not all(np.isfinite(self.gains.arrays[f"{kind}_xy"]).all() for kind in KINDS):
-            raise UserError(
-                f"angular_spread_deg needs the angles between nodes, but {self.gains.name} lacks positions. "
-                "Add ap_xy, dl_xy and ul_xy to it, or give covariances as cov_dl and cov_ul."
-            )
-
-    def _check_bound(self) -> None:
-        if self.has_blocks:
-            if self.beamformer.is_local:
-                raise UserError(
-                    f"beamforming={self.beamforming!r} is decoded from mean channels, so it needs "
-                    "bound='hardening'. Set that, or use 'mr', 'zf' or 'mmse'."
-                )
-            return
-        needs = {"traffic": self.has_traffic, "speed_mps": self.speed_mps, "channels": self.channels}
-        for name in filter(needs.get, needs):
-            raise UserError(f"{name} {NEEDS_BLOCKS}")
-
-    def _check_duplex(self) -> None:
-        both_directions = self.num_dl and self.num_ul
-        if self.duplex == "simplex" and both_directions:
-            raise UserError(
-                f"duplex='simplex' is for one direction, but there are {self.num_dl} DL and {self.num_ul} UL "
-                "UEs. Set num_dl or num_ul to 0, or duplex to 'half'."
-            )
-        if self.duplex == "half" and not both_directions:
-            warnings.warn(
-                "duplex='half' leaves half of the time to a direction that has no UEs, which halves every "
-                "SE. Set duplex='simplex' to give the one direction all of it.",
-                stacklevel=2,
-            )
-
-    def _drops_some_nodes(self) -> bool:
-        return any(
-            getattr(self, count) and kind not in self.layout.positions for kind, count in KINDS.items()
-        )
-
-    def _check_layout(self) -> None:
-        placed = {kind: each for kind, each in self.layout.positions.items() if len(each)}
-        if self.placement == "square":
-            reach = {kind: 2 * np.maximum(abs(each.real), abs(each.imag)) for kind, each in placed.items()}
-            size_m, area, setting = self.side_m, "square", "side_m"
-        else:
-            reach = {kind: np.abs(each) for kind, each in placed.items()}
-            size_m, area, setting = self.radius_m, "disc", "radius_m"
-        fix = f"the {area} of {size_m:g} m around (0, 0). Centre the positions, or raise {setting}."
-        if self.wrap_around and max(each.max() for each in reach.values()) > size_m:
-            raise UserError(f"{self.layout.name}: to wrap around, all nodes must lie within {fix}")
-        if self._drops_some_nodes() and min(each.min() for each in reach.values()) > 2 * size_m:
-            raise UserError(
-                f"{self.layout.name}: its nodes are far from the others, which are dropped in {fix}"
-            )
-        if self.speed_mps and any(reach[kind].max() > size_m for kind in reach if kind != "ap"):
-            raise UserError(f"{self.layout.name}: UEs that move must start within {fix}")
-
-    def _check_antennas(self) -> None:
-        def checked(count: object) -> int:
-            return checked_count("antennas_per_ap", count, 1, MAX_ANTENNAS)
-
-        given: object = self.antennas_per_ap
-        given = given.tolist() if isinstance(given, np.ndarray) else given
-        if not isinstance(given, list | tuple):
-            self._set("antennas_per_ap", checked(given))
-        elif len(given) == self.num_aps:
-            self._set("antennas_per_ap", tuple(map(checked, given)))
-        else:
-            raise UserError(
-                f"antennas_per_ap lists {len(given)} APs, but num_aps is {self.num_aps}. "
-                "Give one number, or one for each AP."
-            )
-
-    def _check_sizes(self) -> None:
-        if self.num_antennas > MAX_ANTENNAS:
-            raise UserError(
-                f"{self.num_antennas:,} antennas in all is over the limit of {MAX_ANTENNAS:,}. "
-                "Lower num_aps or antennas_per_ap."
-            )
-        if not 1 <= self.num_ues <= MAX_UES:
-            raise UserError(f"num_dl + num_ul must be from 1 to {MAX_UES:,} UEs, not {self.num_ues:,}.")
-        if self.training_symbols >= self.coherence_symbols:
-            raise UserError(
-                f"Training takes {self.training_symbols} symbols, which leaves none of the coherence "
-                f"block's {self.coherence_symbols} for data. Lower num_pilots or raise coherence_symbols."
-            )
-        for name in ("num_dl", "num_ul"):
-            if self.beamformer.needs_antenna_per_ue and getattr(self, name) > self.num_antennas:
-                raise UserError(
-                    f"ZF needs an antenna for each UE of a direction, but {name} is {getattr(self, name)} "
-                    f"and there are {self.num_antennas} antennas. Raise num_aps or antennas_per_ap, "
-                    "or set beamforming to 'mr' or 'mmse'."
-                )
+            if any(number not in (count, getattr(Scenario, setting)) for number in np.ravel(asked).tolist()):
+                warnings.warn(f"{user_data.name} sets {setting} to {count}, not {asked}.", stacklevel=2)
+            self._set(setting, checked_count(f"{user_data.name}: {setting}", count, 0, MAX_ANTENNAS))
 
     # Derived quantities, for the package's own use.
 
@@ -418,12 +289,14 @@ class Scenario:
     def functions(self) -> dict[str, NamedFunction]:
         """The user's functions, by their settings."""
         values = {"objective": self.objective, "beamforming": self.beamforming}
-        found = {name: named_function(name, value) for name, value in values.items() if is_function(value)}
+        functions = {
+            name: named_function(name, value) for name, value in values.items() if is_function(value)
+        }
         if self.path_loss and not self.path_loss.is_built_in:
-            found["path_loss"] = NamedFunction(self.path_loss.name, self.path_loss.function)
+            functions["path_loss"] = NamedFunction(self.path_loss.name, self.path_loss.function)
         if isinstance(self.channels, ChannelFunction):
-            found["channels"] = self.channels.function
-        return found
+            functions["channels"] = self.channels.function
+        return functions
 
     @cached_property
     def own_objective(self) -> OwnObjective | None:
@@ -448,6 +321,7 @@ class Scenario:
 
     @cached_property
     def has_covariances(self) -> bool:
+        """Whether the fading is correlated over an AP's antennas."""
         is_given = bool(self.own_drops and "cov_dl" in self.own_drops.arrays)
         return is_given or self.angular_spread_deg is not None
 
@@ -457,7 +331,7 @@ class Scenario:
         return 0.0 if self.ap_csi_error_db is None else float(10 ** (self.ap_csi_error_db / 10))
 
     def under(self, objective: str) -> Self:
-        """With this built-in objective, and without repeating any check or warning."""
+        """A copy with this built-in objective, made without repeating any check or warning."""
         if objective == self.objective:
             return self
         settings = {name: getattr(self, name) for name in FIELD_NAMES} | {"objective": objective}
@@ -488,7 +362,7 @@ class Scenario:
 
     @cached_property
     def num_modes(self) -> int:
-        """A half-duplex AP lacks the last, in which it would send and listen at once."""
+        """How many modes an AP has. A half-duplex AP lacks the last: sending and listening at once."""
         return 4 if self.ap_duplex == "full" else 3
 
     @cached_property
@@ -502,10 +376,12 @@ class Scenario:
 
     @cached_property
     def prelog(self) -> float:
+        """The share of a block's symbols that carry data."""
         return 1 - self.training_symbols / self.coherence_symbols
 
     @cached_property
     def time_share(self) -> float:
+        """The share of the data symbols that each direction gets."""
         return 0.5 if self.duplex == "half" else 1.0
 
     @cached_property
@@ -547,7 +423,7 @@ class Scenario:
 
     @cached_property
     def pilot_energy(self) -> float:
-        """In watt-symbols."""
+        """The energy of one UE's pilot, in watt-symbols."""
         return self.num_pilots * _watts(self.pilot_power_dbm)
 
 

@@ -31,11 +31,13 @@ def check_setting_name(name: str, names: Collection[str]) -> None:
 
 
 def _line_of(key: str, text: str) -> str:
-    found = re.search(rf"^[ \t\[\"']*{re.escape(key)}\b", text, re.MULTILINE)
-    return f", line {text.count(chr(10), 0, found.start()) + 1}" if found else ""
+    """ ", line N" for a message about this key of a TOML text, or nothing if the key is not found."""
+    match = re.search(rf"^[ \t\[\"']*{re.escape(key)}\b", text, re.MULTILINE)
+    return f", line {text.count(chr(10), 0, match.start()) + 1}" if match else ""
 
 
 def _beside(path: Path, named: str) -> Path:
+    """A path that the file at `path` names, taken relative to that file's folder."""
     return path.parent / Path(named.replace("\\", "/")).expanduser()
 
 
@@ -46,13 +48,13 @@ def _check_kinds(table: Record, names: Collection[str]) -> None:
         check_choice("kind in layout", key.strip().lower(), KINDS)
 
 
-def find_scenario_file(given: Path) -> Path:
+def find_scenario_file(path_or_name: Path) -> Path:
     """The file itself if it exists, or else the package's scenario of that name."""
-    if given.exists() or given.suffix or len(given.parts) != 1:
-        return given
+    if path_or_name.exists() or path_or_name.suffix or len(path_or_name.parts) != 1:
+        return path_or_name
     shipped = {path.stem: path for path in sorted(Path(__file__).with_name("named").glob("*.toml"))}
     try:
-        return shipped[checked_choice("scenario", given.name, shipped)]
+        return shipped[checked_choice("scenario", path_or_name.name, shipped)]
     except UserError as error:
         raise UserError(f"{error} There is no file or folder of that name either.") from None
 
@@ -62,27 +64,27 @@ def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[
     # Lines pasted from a web page have no-break spaces, which nobody can see. Quoted text keeps its own.
     text = re.sub(r"(?m)^[^\"'\n]+", lambda start: start[0].replace("\xa0", " "), read_text(path))
     try:
-        given = tomllib.loads(text)
+        table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UserError(
             f'{path} is not valid TOML: {error}. Write lines such as num_dl = 20 and duplex = "half", '
             "with / in paths."
         ) from None
-    for key in [key for key in given if key.strip().lower() == "format"]:
-        if type(number := given.pop(key)) is not int or number < 1:
+    for key in [key for key in table if key.strip().lower() == "format"]:
+        if type(number := table.pop(key)) is not int or number < 1:
             raise UserError(
                 f"{path}{_line_of(key, text)}: format is {number!r}, but must be a whole number with no "
                 f"quotes. Write format = {SCENARIO_FORMAT}, or leave the line out."
             )
         check_format(path, number, SCENARIO_FORMAT)
-    if not given:
+    if not table:
         warnings.warn(
             f"{path} holds no settings, so the defaults apply. Check that it was saved, and that its lines "
             "do not all start with #.",
             stacklevel=2,
         )
     settings = {}
-    for key, value in given.items():
+    for key, value in table.items():
         name = key.strip().lower()
         try:
             if isinstance(value, dict) and name == "layout":

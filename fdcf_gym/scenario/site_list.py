@@ -43,6 +43,8 @@ Row = tuple[int, list[str]]  # with its line number
 
 
 class Sites(NamedTuple):
+    """The positions that one file or array gives, in its own unit."""
+
     source: str  # for messages
     positions: Arrays  # by kind, as x + jy, or as longitude + j·latitude
     unit: str
@@ -56,10 +58,12 @@ class _Table(NamedTuple):
 
 
 def _word(cell: str) -> str:
+    """A cell in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", cell).lower())
 
 
 def _places(pattern: str, header: list[str]) -> list[int]:
+    """The indices of the header's cells that match the pattern."""
     return [place for place, cell in enumerate(header) if re.fullmatch(pattern, _word(cell))]
 
 
@@ -74,14 +78,21 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _unit(cells: list[str]) -> str | None:
-    """That of a header."""
+    """The unit of the position columns that these cells name, or None if they are no header."""
     return next(
-        (unit for unit, pair in _COLUMNS.items() if all(_places(each, cells) for each in pair.values())), None
+        (
+            unit
+            for unit, pair in _COLUMNS.items()
+            if all(_places(pattern, cells) for pattern in pair.values())
+        ),
+        None,
     )
 
 
 def _find_table(path: Path, text: str) -> _Table:
-    # A title may name x and y too, so the full header is looked for first, and else the last of a run.
+    """Find the delimiter, the header and the rows of nodes, under any title rows."""
+    # A title may name x and y too, so first look for a full header (kind, x_m and y_m), and then for the
+    # last of several rows in succession that look like headers.
     for in_full, delimiter in product((True, False), ",;\t| "):
         rows = _rows(path, text, delimiter)
         top = list(islice(rows, _MAX_TITLE_ROWS))
@@ -99,7 +110,7 @@ def _find_table(path: Path, text: str) -> _Table:
 
 
 def _aligned(path: Path, table: _Table) -> _Table:
-    """Between spaces, a name or a header of two words would shift the columns."""
+    """A space-separated table without empty cells. A name of two words would shift it, and is refused."""
     header = [cell for cell in table.header[1] if cell]
     rows = [(line, [cell for cell in cells if cell]) for line, cells in table.rows]
     rows = [row for row in rows if not row[1][0].startswith("#")]
@@ -119,7 +130,7 @@ def _cell(cells: list[str], place: int) -> str:
 
 
 def _has_kinds(path: Path, table: _Table, kind: str | None) -> bool:
-    """Whether the column `kind` is ours. If not, no other column may sort APs from UEs."""
+    """Whether a column `kind` gives ap, dl or ul. Another column that seems to do so is refused."""
     line, header = table.header
     columns = [[_word(_cell(cells, place)) for _, cells in table.rows] for place in range(len(header))]
     if any(kind is None or KINDS.keys() & columns[place] for place in _places("kind", header)):
@@ -138,13 +149,13 @@ def _has_kinds(path: Path, table: _Table, kind: str | None) -> bool:
 def _picked_cells(path: Path, table: _Table, has_kinds: bool) -> Iterator[Row]:
     """Each node's two coordinates, and then its kind if it has one."""
     columns, header = _COLUMNS[table.unit] | ({"kind": "kind"} if has_kinds else {}), table.header[1]
-    found = [_places(pattern, header) for pattern in columns.values()]
-    for name, places in zip(columns, found, strict=True):
+    column_places = [_places(pattern, header) for pattern in columns.values()]
+    for name, places in zip(columns, column_places, strict=True):
         if len(places) > 1:
             raise UserError(f"{path}, line {table.header[0]}: the column {name} appears twice. Remove one.")
     all_numbered = all(re.match(r" *#\w", cells[0]) for _, cells in table.rows)
     for line, cells in table.rows:
-        picked = [_cell(cells, place) for (place,) in found]
+        picked = [_cell(cells, place) for (place,) in column_places]
         if any((_ROW_IN_A_CELL if has_kinds else _NUMBERS_IN_A_CELL).search(cell) for cell in cells):
             first = line - sum(cell.rstrip("\n").count("\n") for cell in cells)
             raise UserError(
@@ -155,7 +166,7 @@ def _picked_cells(path: Path, table: _Table, has_kinds: bool) -> Iterator[Row]:
             if label.startswith("#") and picked[-1].lower() not in KINDS:
                 continue  # a comment, and not a node's number
         elif label.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(label):
-            if [0] in found or not all(re.search(r"\d", cell) for cell in picked):
+            if [0] in column_places or not all(re.search(r"\d", cell) for cell in picked):
                 continue
             if not all_numbered:
                 raise UserError(
@@ -173,7 +184,7 @@ def _picked_cells(path: Path, table: _Table, has_kinds: bool) -> Iterator[Row]:
             raise UserError(
                 f"{path}, line {line}: the cell for {name} is missing. Fill it, or remove the row."
             )
-        if _word(picked[0]) != _word(header[found[0][0]]):  # joined files repeat the header
+        if _word(picked[0]) != _word(header[column_places[0][0]]):  # joined files repeat the header
             yield line, picked
 
 
@@ -198,24 +209,26 @@ def _look_like_degrees(points: list[complex]) -> bool:
 
 
 def read_site_list(path: Path, kind: str | None) -> Sites:
-    """Rows that name no kind are of `kind`, or else APs."""
+    """The nodes in a text table. Rows that name no kind are of `kind`, or else APs."""
     table = _find_table(path, read_text(path))
     nodes = list(_picked_cells(path, table, _has_kinds(path, table, kind)))
     if not nodes:
         raise UserError(f"{path}, line {table.header[0]}: no node follows the header. Add a row for each.")
     numbers = NumberReader((cell for _, cells in nodes for cell in cells[:2]), table.delimiter)
-    found: dict[str, list[complex]] = {each: [] for each in KINDS}
+    by_kind: dict[str, list[complex]] = {name: [] for name in KINDS}
     for line, cells in nodes:
-        own = cells[2] if len(cells) > 2 else kind or "ap"
-        if _word(own) not in KINDS:
-            raise UserError(f"{path}, line {line}: unknown kind {own[:40]!r}. Use ap, dl or ul.")
-        found[_word(own)].append(_position(f"{path}, line {line}", cells[:2], table.unit, numbers))
-    if table.unit == METRES and _look_like_degrees([point for points in found.values() for point in points]):
+        row_kind = cells[2] if len(cells) > 2 else kind or "ap"
+        if _word(row_kind) not in KINDS:
+            raise UserError(f"{path}, line {line}: unknown kind {row_kind[:40]!r}. Use ap, dl or ul.")
+        by_kind[_word(row_kind)].append(_position(f"{path}, line {line}", cells[:2], table.unit, numbers))
+    if table.unit == METRES and _look_like_degrees(
+        [point for points in by_kind.values() for point in points]
+    ):
         raise UserError(
             f"{path}, line {nodes[0][0]}: the positions look like latitude and longitude. "
             "If they are, name the columns so."
         )
-    if kind and not found[kind]:
+    if kind and not by_kind[kind]:
         raise UserError(f"{path} has no row of the kind {kind!r}. Add some, or remove its column kind.")
-    kept = [kind] if kind else [each for each in KINDS if found[each]]
-    return Sites(str(path), {each: np.array(found[each]) for each in kept}, table.unit)
+    kept = [kind] if kind else [name for name in KINDS if by_kind[name]]
+    return Sites(str(path), {name: np.array(by_kind[name]) for name in kept}, table.unit)

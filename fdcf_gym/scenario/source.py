@@ -36,7 +36,7 @@ class Source:
     def check_directions(
         self, dl_names: tuple[str, ...], ul_names: tuple[str, ...], between_ues: str
     ) -> None:
-        """A direction that is left out has no UEs, so a misspelt one must not pass for that."""
+        """Refuse a direction that seems misspelt, since one that is left out is read as having no UEs."""
         filled = {name for name, array in self.arrays.items() if array.size}
         for names in (dl_names, ul_names):
             signs = [
@@ -56,7 +56,7 @@ class Source:
             )
 
     def positions(self, sizes: dict[str, int]) -> Arrays:
-        """`sizes` counts the drops as "D", and the nodes as "M", "K" and "L"."""
+        """The nodes' positions as x + jy. `sizes` counts the drops as "D", and the nodes as "M", "K", "L"."""
         return {
             name: _positions(f"{self.place}: {name}", self.arrays.get(name), sizes[axis], sizes["D"])
             for name, axis in POSITIONS.items()
@@ -75,14 +75,16 @@ class Source:
 
 
 def read_source(
-    setting: str, given: str | os.PathLike[str] | Mapping[object, object], names: tuple[str, ...]
+    setting: str, path_or_arrays: str | os.PathLike[str] | Mapping[object, object], names: tuple[str, ...]
 ) -> Source:
-    if not isinstance(given, Mapping):
-        file = ArrayFile(Path(given).expanduser())
+    if not isinstance(path_or_arrays, Mapping):
+        file = ArrayFile(Path(path_or_arrays).expanduser())
         return Source(str(file.path), names, file.read(names), file.entries, file)
-    named = by_key(setting, given)
+    named = by_key(setting, path_or_arrays)
     arrays = {name: as_numbers(f"{setting}: {name}", named[name]) for name in names if name in named}
-    entries = [_entry(str(name), value) for name, value in given.items() if not str(name).startswith("__")]
+    entries = [
+        _entry(str(name), value) for name, value in path_or_arrays.items() if not str(name).startswith("__")
+    ]
     return Source(setting, names, arrays, entries)
 
 
@@ -93,23 +95,23 @@ def _entry(name: str, value: Any) -> Entry:
         return Entry(name, (len(value),))
 
 
-def _positions(place: str, given: Array | None, count: int, drops: int) -> Array:
-    """As x + jy, and NaN where none are given."""
-    if given is None or not count:
+def _positions(place: str, xy: Array | None, count: int, drops: int) -> Array:
+    """Positions (drops or 1, count) as x + jy, and NaN where none are given."""
+    if xy is None or not count:
         return np.full((1, count), complex(np.nan, np.nan))
-    if np.iscomplexobj(given):
-        if given.shape in ((count,), (count, 1), (1, count), (drops, count), (drops, count, 1)):
-            return np.array(given, complex).reshape(-1, count)
-    elif given.shape in ((count, 2), (1, count, 2), (drops, count, 2)):
-        return np.array(given, float, order="C", ndmin=3).view(complex)[..., 0]
+    if np.iscomplexobj(xy):
+        if xy.shape in ((count,), (count, 1), (1, count), (drops, count), (drops, count, 1)):
+            return np.array(xy, complex).reshape(-1, count)
+    elif xy.shape in ((count, 2), (1, count, 2), (drops, count, 2)):
+        return np.array(xy, float, order="C", ndmin=3).view(complex)[..., 0]
     raise UserError(
-        f"{place} must hold x and y in shape ({count}, 2), or {count} of x + jy, not {given.shape}. "
+        f"{place} must hold x and y in shape ({count}, 2), or {count} of x + jy, not {xy.shape}. "
         "It may be left out."
     )
 
 
 def refuse_first(place: str, wrong: Array, values: Array, cause: str) -> None:
-    """Name the first of `values` that is marked as `wrong`, if any is."""
+    """Raise an error that names the first of `values` that is marked as `wrong`, if any is."""
     if wrong.any():
         index = np.unravel_index(wrong.argmax(), wrong.shape)
         raise UserError(f"{place}{list(map(int, index))} is {values[index]:g}. {cause}")

@@ -19,6 +19,7 @@ _MARKS = (
 
 
 def _encodings(content: bytes) -> tuple[str, ...]:
+    """The encodings to try, from a byte-order mark or from where the zero bytes lie."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return (encoding,)
@@ -30,7 +31,7 @@ def _encodings(content: bytes) -> tuple[str, ...]:
 
 
 def read_text(path: Path) -> str:
-    """With no byte-order mark, and with "\\n" between lines."""
+    """A file's text in any common encoding, with no byte-order mark and with "\\n" between lines."""
     content = read_bytes(path, MAX_TEXT_BYTES)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise UserError(f"{path} is a workbook or an archive, not text. Save it as plain text (CSV or TOML).")

@@ -12,6 +12,7 @@ _BEYOND_MOST_SE = 15.0  # bit/s/Hz: an SINR of 45 dB, which few UEs reach
 
 
 def check_traffic(scenario: Scenario) -> None:
+    """Refuse a deadline or a load that cannot be simulated, and warn of likely mistakes in units."""
     blocks = scenario.deadline_s / max(scenario.step_s, 1e-300)
     if not 0.5 < blocks <= _MAX_DEADLINE_BLOCKS + 0.5:
         raise UserError(
@@ -40,6 +41,7 @@ def check_traffic(scenario: Scenario) -> None:
 
 
 def check_episode(scenario: Scenario, episode_blocks: int) -> None:
+    """Refuse an episode that is shorter than one deadline, and warn of one under five."""
     deadline, fix = scenario.deadline_blocks, "Raise episode_blocks, or leave it out."
     if episode_blocks < deadline:
         raise UserError(
