@@ -11,22 +11,25 @@ from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.spaces import Described, TaskSpaces
 
-# Where a layer keeps the next: most wrappers, a VecEnv's, PettingZoo's converters, and our two adapters.
+# Where the inner layer is kept by most wrappers, a VecEnv's, PettingZoo's converters, and our two adapters.
 _LINKS = ("env", "venv", "aec_env", "batch", "_env")
 
 
 def inner_layers(env: Env) -> list[Env]:
-    own = {} if isinstance(env, Described) else getattr(env, "__dict__", {})
-    return list(own["envs"]) if "envs" in own else [own[link] for link in _LINKS if link in own][:1]
+    """The layers directly inside this one: one for a wrapper, several for a vector, none for a bare env."""
+    attributes = {} if isinstance(env, Described) else getattr(env, "__dict__", {})
+    if "envs" in attributes:
+        return list(attributes["envs"])
+    return [attributes[link] for link in _LINKS if link in attributes][:1]
 
 
 def layers(env: Env) -> list[Env]:
-    """All that is in this process, each before those inside it."""
+    """Every wrapper, vector and bare environment of `env` in this process, outermost first."""
     return [env, *(layer for inner in inner_layers(env) for layer in layers(inner))]
 
 
 def is_remote(layer: Env) -> bool:
-    """Whether it holds environments in other processes."""
+    """Whether this layer is a vector whose environments run in other processes."""
     return not {"remotes", "parent_pipes"}.isdisjoint(getattr(layer, "__dict__", {}))
 
 
@@ -36,32 +39,32 @@ def call_remote(layer: Env, method: str, *arguments: object) -> list[Any]:
 
 def from_each(env: Env, name: str) -> list[Any]:
     """An attribute of each bare environment, single or batched; a method is called."""
-    found = []
+    values = []
     for layer in layers(env):
         if isinstance(layer, Described):
-            found.append(layer.value_of(name))
+            values.append(layer.value_of(name))
         elif is_remote(layer):
-            found += map(pickle.loads, call_remote(layer, "packed_value_of", name))
-    return found
+            values += map(pickle.loads, call_remote(layer, "packed_value_of", name))
+    return values
 
 
 def library_name(layer: Env) -> str:
-    """The name of the layer's class if it comes from a library that we know, and else nothing."""
-    is_known = type(layer).__module__.startswith(("gymnasium.", "stable_baselines3.", "fdcf_gym."))
+    """The layer's class name if it is Gymnasium's, Stable-Baselines3's or ours, and unpatched; else ''."""
+    is_from_library = type(layer).__module__.startswith(("gymnasium.", "stable_baselines3.", "fdcf_gym."))
     is_patched = not {"step", "reset"}.isdisjoint(getattr(layer, "__dict__", {}))
-    return type(layer).__name__ if is_known and not is_patched else ""
+    return type(layer).__name__ if is_from_library and not is_patched else ""
 
 
 def remote_wrappers(layer: Env) -> set[str]:
-    """The names of the wrappers in other processes, which tell no more of themselves than their `str`."""
+    """The names of the wrappers in other processes, parsed from their `str`."""
     pairs = zip(call_remote(layer, "__str__"), from_each(layer, "__str__"), strict=True)
     return {name for whole, inner in pairs for name in re.split("[<>]", whole.replace(inner, "")) if name}
 
 
 def bare(env: Env) -> Env:
-    """What a policy's copy takes along: no wrappers, since many do not pickle, and no other processes."""
-    found = [layer for layer in layers(env) if isinstance(layer, Described)]
-    return env if isinstance(env, Described) else SimpleNamespace(envs=found)
+    """The bare environments in this process, for a policy's pickle: many wrappers do not pickle."""
+    bare_envs = [layer for layer in layers(env) if isinstance(layer, Described)]
+    return env if isinstance(env, Described) else SimpleNamespace(envs=bare_envs)
 
 
 def single_space(env: Env, kind: str) -> Any:
@@ -72,30 +75,32 @@ def single_space(env: Env, kind: str) -> Any:
 
 
 def spaces_of(env: Env) -> TaskSpaces:
-    """Those of the bare environment."""
-    found: list[TaskSpaces] = from_each(env, "task_spaces")
-    return found[0] if found else TaskSpaces.of(single_space(env, "observation"))
+    """The `TaskSpaces` of the bare environment."""
+    spaces: list[TaskSpaces] = from_each(env, "task_spaces")
+    return spaces[0] if spaces else TaskSpaces.of(single_space(env, "observation"))
 
 
 def threads_of(env: Env) -> int:
-    """How many a batch of decisions may use: as many as a native batch in this process steps on."""
+    """The threads that a policy may use: as many as a native vector in this process steps on."""
     return max(
         (getattr(layer, "threads", 1) for layer in layers(env) if isinstance(layer, Described)), default=1
     )
 
 
 def knowledge_of(env: Env) -> list[Arrays]:
-    return [each for own in from_each(env, "knowledge") for each in ([own] if isinstance(own, dict) else own)]
+    """The `knowledge()` of every network in `env`, in one flat list."""
+    answers = from_each(env, "knowledge")  # a dict from a single environment, a list from a batch
+    return [known for answer in answers for known in ([answer] if isinstance(answer, dict) else answer)]
 
 
 def is_current(env: Env, observations: Array) -> bool:
     """Whether these are the observations that the bare environments show now."""
-    now = from_each(env, "current_observations")
-    if not now or any(each is None for each in now):
+    current = from_each(env, "current_observations")
+    if not current or any(batch is None for batch in current):
         return False
-    return same(observations, np.concatenate(now))
+    return same(observations, np.concatenate(current))
 
 
-def same(given: Array, batch: Array) -> bool:
-    """Equal but for rounding, where a batch of one may have lost its axis."""
-    return given.size == batch.size and np.allclose(given.reshape(batch.shape), batch, rtol=1e-5, atol=1e-6)
+def same(array: Array, batch: Array) -> bool:
+    """Whether two arrays are equal up to rounding. `array` may lack the axis of a batch of one."""
+    return array.size == batch.size and np.allclose(array.reshape(batch.shape), batch, rtol=1e-5, atol=1e-6)

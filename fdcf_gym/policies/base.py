@@ -24,6 +24,7 @@ NEEDS_FULL_BUFFERS = "was made for UEs that always have data, and cannot leave s
 
 
 def check_raw(spaces: TaskSpaces, observations: Array, who: str) -> None:
+    """Raise if the observations look normalised or otherwise changed by a wrapper."""
     if not spaces.looks_raw(observations):
         raise UserError(
             f"{who} needs observations as the environment gives them, but these were normalised or otherwise "
@@ -32,6 +33,8 @@ def check_raw(spaces: TaskSpaces, observations: Array, who: str) -> None:
 
 
 class Policy(OwnsArrays, ABC):
+    """The base of the built-in policies. A subclass gives `_act`, and `predict` checks its input."""
+
     source: PolicySource | None = None  # set by `make_policy`, so that `compare` can build it anew
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
@@ -39,13 +42,13 @@ class Policy(OwnsArrays, ABC):
         self.spaces = spaces_of(env)
         self.scenario = self.spaces.scenario
         self.threads = threads_of(env)
-        self.observations: Array = np.zeros(0)  # those of the decision under way
+        self.observations: Array = np.zeros(0)  # the batch that is being decided on
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_env": bare(self._env)}
 
     def torch_weights(self) -> Record | None:
-        """An agent's, as they are now, if its torch policy is there for a user to change."""
+        """An agent's current weights, if it has a torch policy that a user could have changed."""
         return vars(self)["policy"].state_dict() if "policy" in vars(self) else None
 
     @abstractmethod
@@ -74,17 +77,17 @@ class Policy(OwnsArrays, ABC):
     def _problems_now(self) -> list[Any]:
         """The `problem()` of each bare environment, with a batch axis, for the observations under way."""
         problems = [
-            each if each.batch_shape else each.with_arrays(lambda array: array[None])
-            for each in from_each(self._env, "problem")
+            problem if problem.batch_shape else problem.with_arrays(lambda array: array[None])
+            for problem in from_each(self._env, "problem")
         ]
-        self._check_current(sum(each.batch_shape[0] for each in problems), "problem()")
-        return [replace(each, scenario=self.scenario) for each in problems]
+        self._check_current(sum(problem.batch_shape[0] for problem in problems), "problem()")
+        return [replace(problem, scenario=self.scenario) for problem in problems]
 
     def _knowledge(self) -> list[Arrays]:
         """One `knowledge()` for each observation that `predict` was given."""
-        each = knowledge_of(self._env)
-        self._check_current(len(each), "knowledge()")
-        return each
+        knowledge = knowledge_of(self._env)
+        self._check_current(len(knowledge), "knowledge()")
+        return knowledge
 
     def _check_current(self, count: int, what: str) -> None:
         """Refuse observations other than the present ones of the `count` environments that were read."""
@@ -103,7 +106,7 @@ class Policy(OwnsArrays, ABC):
 
 
 def is_stand_in(env: Env) -> bool:
-    """Whether the package itself feeds the policy, as it does a rule."""
+    """Whether `env` is a stand-in, whose observations the package itself hands to the policy."""
     return getattr(env, "stands_in", False) is True
 
 
@@ -137,14 +140,14 @@ class ClassicalPolicy(Policy):
 
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
-        """Why it cannot act in this scenario, as the words after its name in an error. Empty if it can."""
+        """Why the policy cannot act in this scenario, worded to follow its name. Empty if it can."""
         if cls.needs_blocks and not scenario.has_blocks:
             return NEEDS_BLOCKS
         return NEEDS_FULL_BUFFERS if cls.needs_full_buffers and scenario.has_traffic else ""
 
 
 class Baseline(ClassicalPolicy):
-    """Takes one decision. Where its task asks for more, its `partners` take those."""
+    """A classical policy for one decision. If the task has more decisions, its `partners` take those."""
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
@@ -152,13 +155,13 @@ class Baseline(ClassicalPolicy):
 
     @abstractmethod
     def choose(self, fields: Arrays) -> Array:
-        """A batch of choices, as actions of the decision's own task, from the fields of the observations."""
+        """A batch of choices from the observed fields, as actions of the task with only this decision."""
 
     def _choices(self, fields: Arrays) -> Arrays:
-        own = {self.spaces.task.main_decision.name: self.choose(fields)}
+        choices = {self.spaces.task.main_decision.name: self.choose(fields)}
         for partner in self.partners.values():
             partner.observations = self.observations
-        return own | {name: partner.choose(fields) for name, partner in self.partners.items()}
+        return choices | {name: partner.choose(fields) for name, partner in self.partners.items()}
 
     def _act(self, observations: Array) -> Array:
         fields = self.spaces.observed.split(observations)

@@ -72,21 +72,21 @@ BASELINES = {
         "search": "links.search:LinkSearch",
     },
 }
-BUILT_IN_NAMES = {*SHIPPED_AGENTS, *(name for own in BASELINES.values() for name in own)}
-# The first release's. A later name may be that of a user's older run, which then wins.
+BUILT_IN_NAMES = {*SHIPPED_AGENTS, *(name for names in BASELINES.values() for name in names)}
+# The names in the first release. A user's run folder may predate any later name, so the folder wins there.
 FIRST_NAMES = {PRETRAINED, "random", "equal", "fractional", "max-min", "zf-ia-nonrobust", "zf-ia", "newton"}
 FIRST_NAMES |= {"heap", "overlap"}
 
 
 def as_built_in(name: str) -> str:
-    """A built-in policy's name, or a pair of them, may be in any letter case, unless a folder is spelt so."""
-    known = BUILT_IN_NAMES.issuperset(name.lower().split("+"))
-    return name.lower() if known and not os.path.isdir(name) else name
+    """The name in lower case if it is a built-in policy's or pair's, unless a folder is spelt that way."""
+    is_built_in = BUILT_IN_NAMES.issuperset(name.lower().split("+"))
+    return name.lower() if is_built_in and not os.path.isdir(name) else name
 
 
 def baseline_class(decision: str, name: str) -> type[ClassicalPolicy]:
-    found: type[ClassicalPolicy] = resolve_name(f"fdcf_gym.baselines.{BASELINES[decision][name]}")
-    return found
+    baseline: type[ClassicalPolicy] = resolve_name(f"fdcf_gym.baselines.{BASELINES[decision][name]}")
+    return baseline
 
 
 def task_baseline(task: str, name: str) -> type[ClassicalPolicy] | None:
@@ -111,7 +111,7 @@ def why_unsupported(task: str, name: str, scenario: Scenario) -> str:
 
 
 def reference_policy(spaces: TaskSpaces) -> str:
-    """What others are paired with: the paper's policy, where the scenario allows it."""
+    """The policy that others are compared with: the paper's, where the scenario allows it."""
     decision, scenario = spaces.task.main_decision, spaces.scenario
     if why_unsupported(spaces.task.name, decision.paper_policy, scenario):
         return decision.default_rule(scenario)
@@ -123,7 +123,7 @@ def shipped_run(spaces: TaskSpaces) -> Path:
     agents = find_spec("fdcf_gym.agents")
     assert agents and agents.origin
     folder = Path(agents.origin).parent / PRETRAINED / spaces.task.name
-    special = (
+    specialised = (
         folder.with_name(f"{folder.name}-{kind}") for kind in (spaces.task.view, spaces.scenario.objective)
     )
-    return next((each for each in special if each.is_dir()), folder)
+    return next((candidate for candidate in specialised if candidate.is_dir()), folder)

@@ -46,6 +46,7 @@ def _build_agent(loader: str, saved: SavedAgent, env: Env, seed: int | None) -> 
 
 
 def read_run_for(name: str, folder: Path, task: str) -> SavedAgent:
+    """Read a training run, and refuse one that was trained for another task."""
     run = read_run(folder)
     if run.record["task"] != task:
         raise UserError(
@@ -118,7 +119,7 @@ def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | N
 def model_source(
     name: str, build: Callable[[Env, int | None], Predictor], space: object, digest: str = ""
 ) -> PolicySource:
-    """Of a Stable-Baselines3 model, as far as its observation space tells what it was trained on."""
+    """The source for a Stable-Baselines3 model, with the view and objective that its `space` records."""
     if not (note := getattr(space, "fdcf", None)):
         return PolicySource(name, build, "user's", digest, view=None)
     objective = note["scenario"]["objective"]
@@ -127,13 +128,14 @@ def model_source(
 
 
 def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> PolicySource:
+    """The source for a built-in name, a run's folder, a `.zip` or 'module:factory'. `role` words errors."""
     if isinstance(name, PolicySource):
         return name
     if not isinstance(name, str | os.PathLike):
         raise UserError(f"{role} must be a policy's name, a run's folder or 'module:factory', not {name!r}.")
     name = as_built_in(str(os.fspath(name)))
-    if of_team := find_team_policy(name, spaces):
-        return of_team
+    if team_source := find_team_policy(name, spaces):
+        return team_source
     if name in BUILT_IN_NAMES - FIRST_NAMES and os.path.isfile(os.path.join(name, RECORD_FILE)):
         name = os.path.join(os.curdir, name)
     if built_in := _find_built_in(name, spaces, role):

@@ -23,7 +23,7 @@ from fdcf_gym.tasks.teams import TEAMS
 
 
 class ByRows:
-    """Asks a policy for a row of the action, of `size` numbers, for each row of the agents' observations."""
+    """A policy that all agents share: one observation row in and `size` numbers out, for each agent."""
 
     _size = 1
 
@@ -35,8 +35,8 @@ class ByRows:
     ) -> tuple[Array, Any]:
         if episode_start is not None:
             episode_start = np.repeat(episode_start, len(observation) // np.size(episode_start))
-        offered = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
-        actions, state = asker(self._policy)(observation, **offered)
+        keywords = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
+        actions, state = asker(self._policy)(observation, **keywords)
         if np.shape(actions)[:1] != (len(observation),) or np.size(actions) != len(observation) * self._size:
             count = "one number" if self._size == 1 else f"{self._size} numbers"
             raise UserError(
@@ -47,7 +47,7 @@ class ByRows:
 
 
 class PerUe(ByRows):
-    """Such a policy, on the power task's own observations."""
+    """A policy for one UE, adapted to the observations and actions of the task `power`."""
 
     def __init__(self, policy: Predictor, spaces: TaskSpaces) -> None:
         super().__init__(policy)
@@ -66,7 +66,7 @@ class PerUe(ByRows):
 
 
 class PerAp(Policy):
-    """Such a policy, in the task `link-power`. An episode has one step, so there is no state to keep."""
+    """A policy for one AP, adapted to the task `link-power`. Episodes have one step, so it keeps no state."""
 
     def __init__(self, policy: Predictor, env: Env) -> None:
         super().__init__(env)
@@ -86,7 +86,7 @@ def _for_single_agent(policy: Predictor, env: Env) -> Predictor:
     return PerAp(policy, env) if spaces.form.agent_reads_problem else PerUe(policy, spaces)
 
 
-def _build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:
+def _build_from_factory(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:
     spaces = spaces_of(env)
     parallel = resolve_name("fdcf_gym:parallel_env")(
         task=spaces.task.name, scenario=spaces.scenario, episode_blocks=spaces.episode_blocks
@@ -99,7 +99,7 @@ def _build_zip(saved: SavedAgent, env: Env, seed: int | None) -> Predictor:
 
 
 def find_team_policy(name: str, spaces: TaskSpaces) -> PolicySource | None:
-    """None if the name has no team's prefix."""
+    """The source for a name that starts with `per-ue:` or `per-ap:`, or None for any other."""
     task = next((task for task, team in TEAMS.items() if name.startswith(team.prefix)), None)
     if task is None:
         return None
@@ -118,5 +118,5 @@ def find_team_policy(name: str, spaces: TaskSpaces) -> PolicySource | None:
             f"{team.prefix} must be followed by a .zip file that exists, or by module:factory; not {inner!r}."
         )
     require_extra("multiagent", f"The policy {name!r}")
-    build = partial(_build_own, name, import_callable(inner))
+    build = partial(_build_from_factory, name, import_callable(inner))
     return PolicySource(name, build, team.method, source_digest(inner), is_own_code=True)

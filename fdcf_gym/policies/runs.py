@@ -25,6 +25,8 @@ def recorded_view(record: Record) -> str:
 
 @dataclass(frozen=True)
 class SavedAgent:
+    """A trained agent as read from disk: its weights, and its run.json (empty for a `.zip`)."""
+
     path: Path  # of the weights, for messages
     weights: bytes
     record: Record
@@ -39,16 +41,20 @@ class SavedAgent:
 
     @property
     def objective(self) -> str:
-        """The one that it was trained for: its name, or a function's checksum."""
-        given = [self.record.get(part) for part in ("digests", "scenario")]
+        """The objective that the agent was trained for: its name, or a function's checksum."""
+        sections = [self.record.get(part) for part in ("digests", "scenario")]
         return next(
-            (str(each["objective"]) for each in given if isinstance(each, dict) and "objective" in each),
+            (
+                str(section["objective"])
+                for section in sections
+                if isinstance(section, dict) and "objective" in section
+            ),
             "sum",
         )
 
     @property
     def method(self) -> str:
-        """How it was trained, for tables."""
+        """How the agent was trained, as tables show it."""
         algo = str(self.record["algo"])
         method = algo if algo == "gradient" else algo.upper()
         if self.record.get("warm_start_steps"):

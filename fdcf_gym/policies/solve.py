@@ -15,10 +15,12 @@ from fdcf_gym.support.types import Array
 from fdcf_gym.tasks.spaces import Described, TaskSpaces
 from fdcf_gym.tasks.table import TASKS
 
-_TASKS: dict[type[Problem], str] = {PowerProblem: "power", LinkPowerProblem: "link-power"}  # by kind
+_TASKS: dict[type[Problem], str] = {PowerProblem: "power", LinkPowerProblem: "link-power"}  # by class
 
 
 class _NoEnvironment(Described):
+    """A stand-in that gives a baseline the task's spaces, and nothing else."""
+
     def __init__(self, spaces: TaskSpaces) -> None:
         self._spaces = spaces
 
@@ -55,23 +57,25 @@ def solve(problem: Problem, name: str) -> Array:
     baseline, scenario = task_baseline(task, str(name).lower()), problem.scenario
     if not (baseline and baseline.needs_only_problem):
         check_choice(
-            "solver", name, [each for each, kind in baselines_for(task).items() if kind.needs_only_problem]
+            "solver",
+            name,
+            [solver for solver, kind in baselines_for(task).items() if kind.needs_only_problem],
         )
     assert baseline
     if scenario.has_traffic and (baseline.needs_full_buffers or "deadline" in (baseline.follows or ())):
         raise UserError(f"With traffic, {name!r} needs the queues too. Use fdcf_gym.make_policy.")
     if scenario.watt_price and problem.carriers is None:
-        problem.price(0, 0)  # which says what is missing
+        problem.price(0, 0)  # raises an error that says what is missing
     if scenario.own_objective or scenario.has_traffic:
         scenario = scenario.under("sum")
     if cause := baseline.why_unsupported(scenario):
         raise UserError(f"{name!r} {cause}")
 
-    def in_a_row(values: Any) -> Array:
+    def with_one_batch_axis(values: Any) -> Array:
         array = _as_array(values)
         flat = array.reshape(int(np.prod(problem.batch_shape)), *array.shape[len(problem.batch_shape) :])
         return np.ascontiguousarray(flat, np.result_type(flat, float))
 
-    batch = replace(problem.with_arrays(in_a_row), scenario=scenario)
-    solver: Any = baseline(_NoEnvironment(TaskSpaces(TASKS[task], scenario, 1)))
-    return np.asarray(solver.solve_first_block(batch).reshape(*problem.batch_shape, -1))
+    batch = replace(problem.with_arrays(with_one_batch_axis), scenario=scenario)
+    policy: Any = baseline(_NoEnvironment(TaskSpaces(TASKS[task], scenario, 1)))
+    return np.asarray(policy.solve_first_block(batch).reshape(*problem.batch_shape, -1))

@@ -24,17 +24,17 @@ class PolicySource:
 
     name: str
     build: Callable[[Env, int | None], Predictor]  # also takes a seed
-    method: str = "classical"  # how it was made
-    digest: str = ""  # of its files
-    is_own_code: bool = False  # then it may take only one observation at a time, and may raise anything
-    view: str | None = "full"  # the one that it observes; None for whichever its environment has
-    knows: str = ""  # where that is less than its view shows
+    method: str = "classical"  # how the policy was made or trained, for tables
+    digest: str = ""  # a checksum of its files
+    is_own_code: bool = False  # a user's code may take only one observation at a time, or raise anything
+    view: str | None = "full"  # the view that it observes; None for whichever its environment has
+    knows: str = ""  # what it decides from, where that is less than its view shows
     follows: tuple[str, ...] | None = None  # objectives by name or by checksum; None for any
     uses_approximate_model: bool = False  # in itself, apart from what its view shows
 
     @property
     def takes_queues(self) -> bool:
-        """Whether it can read an observation with queues. If not, it is shown the observation without them.
+        """Whether the policy can read an observation with queues. If not, it is shown one without them.
 
         A policy that names no objectives can, if it takes whichever view its environment has.
         """
@@ -47,6 +47,7 @@ class PolicySource:
 
 
 def build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:
+    """Call a user's policy factory, with the seed if it takes one, and check what it returns."""
     takes_seed = "seed" in inspect.signature(factory).parameters
     policy = factory(env, seed=seed) if takes_seed else factory(env)
     if not callable(getattr(policy, "predict", None)):
@@ -55,7 +56,7 @@ def build_own(name: str, factory: Callable[..., object], env: Env, seed: int | N
 
 
 def asker(policy: Predictor) -> Callable[..., tuple[Any, Any]]:
-    """`predict`, given only those of Stable-Baselines3's keywords that it takes."""
+    """The policy's `predict`, wrapped to drop the Stable-Baselines3 keywords that it does not take."""
     accepted = inspect.signature(policy.predict).parameters
     takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
 

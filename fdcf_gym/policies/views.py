@@ -13,7 +13,7 @@ from fdcf_gym.tasks.table import FULL_VIEW
 
 
 class _Viewed(Described):
-    """The environment as the policy within sees it."""
+    """A stand-in environment for the inner policy: the smaller view's spaces, and the real `knowledge()`."""
 
     stands_in = True
 
@@ -28,6 +28,8 @@ class _Viewed(Described):
 
 
 class InView(Policy):
+    """Plays a policy that was made for a smaller view on an environment with the full view."""
+
     def __init__(self, source: PolicySource, view: str, env: Env, seed: int | None) -> None:
         super().__init__(env, seed)
         task = self.spaces.task
@@ -51,7 +53,10 @@ class InView(Policy):
 
 
 class WithoutQueues(InView):
-    """The power problem comes first in the observation, with zeros for the silent UEs."""
+    """Plays a policy that knows no queues, by showing it only the start of the observation.
+
+    That part is the power problem, with zeros for the silent UEs.
+    """
 
     def __init__(self, source: PolicySource, env: Env, seed: int | None) -> None:
         Policy.__init__(self, env, seed)
