@@ -46,11 +46,12 @@ class Audit:
         return len(self.infos) == self.blocks
 
     def _events(self) -> Iterator[Event]:
-        """Those since the last look. What follows the drop's last block does not count."""
+        """The simulator's resets and steps since the last call, up to the drop's last block."""
         events, self._runner.log = self._runner.log or [], []
         return (event for event in events if not self.is_done)
 
     def _check_place(self, event: Event) -> None:
+        """Raise unless the event is in the expected drop, at the next block to be played."""
         if event.keys == self._keys and event.block == len(self.infos):
             return
         if event.keys == self._keys:
@@ -66,7 +67,7 @@ class Audit:
         )
 
     def after_reset(self, is_first: bool) -> None:
-        """Only where it leaves the simulator counts, so a wrapper may warm up and then start afresh."""
+        """Check where a reset left the simulator. A wrapper may warm up, if it then starts afresh."""
         events = list(self._events())
         if events and events[-1].action is not None:
             raise UserError(_STEPS_IN_RESET)
@@ -80,7 +81,7 @@ class Audit:
             raise UserError(_PLAYS_IN_PREDICT)
 
     def after_step(self) -> Array | float:
-        """Returns the rewards that the simulator gave in it."""
+        """Check the blocks that one outer step played, and return the simulator's rewards for them."""
         paid: Array | float = sum(event.reward for event in self._runner.log or ())
         before, action, was_reset = len(self.infos), None, False
         for event in self._events():

@@ -46,7 +46,7 @@ def _in_this_process(remote: Env, outermost: Env) -> Env:
             f"{', '.join(sorted(lost))} in other processes cannot be copied. Give the same wrappers in a "
             "DummyVecEnv, or on one env."
         )
-    makers: list[Any] = [partial(copy.copy, each) for each in from_each(remote, "unwrapped")]
+    makers: list[Any] = [partial(copy.copy, env) for env in from_each(remote, "unwrapped")]
     if not hasattr(remote, "env_method"):
         return gym.vector.SyncVectorEnv(makers, autoreset_mode=remote.autoreset_mode)
     from stable_baselines3.common.vec_env import DummyVecEnv
@@ -55,7 +55,7 @@ def _in_this_process(remote: Env, outermost: Env) -> Env:
 
 
 def _state_for_copy(layer: Env) -> dict[str, Any]:
-    """Running statistics stay as training left them, and nothing is recorded or shown."""
+    """A layer's attributes for its copy, with running statistics frozen and all recording turned off."""
     state = {name: value for name, value in vars(layer).items() if name not in _NOT_COPIED}
     if state.keys() & {"obs_rms", "ret_rms", "return_rms"}:
         state |= dict.fromkeys(state.keys() & {"training", "_update_running_mean"}, False)
@@ -77,7 +77,7 @@ class EnvCopy:
     def __init__(
         self, env: Env, change: Callable[[Settings], Settings], left_out: frozenset[str] = LEFT_OUT
     ) -> None:
-        self.places: dict[int, int] = {}  # of each layer's copy, by the layer's id
+        self.places: dict[int, int] = {}  # from a layer's id to its copy's index in `build()`
         self._simulators: dict[int, tuple[Callable[[], Runner], object]] = {}  # with the spec, by place
         copied: list[Env] = []
 
@@ -86,8 +86,10 @@ class EnvCopy:
             if is_remote(layer):
                 return visit(_in_this_process(layer, env))
             if isinstance(layer, BaseEnv):
-                new = partial(Runner, change(layer.settings), layer.runner.batch, 1, layer.runner.engine)
-                self._simulators[len(copied)] = new, layer.spec
+                new_runner = partial(
+                    Runner, change(layer.settings), layer.runner.batch, 1, layer.runner.engine
+                )
+                self._simulators[len(copied)] = new_runner, layer.spec
             elif not inner_layers(layer):
                 raise UserError(f"{type(layer).__name__} is not an fdcf-gym environment. Leave it out.")
             if library_name(layer) not in left_out:
@@ -103,7 +105,7 @@ class EnvCopy:
                 f"A wrapper or a subclass cannot be copied ({error}). Give the policy with an environment "
                 "that has only what it needs: (policy, its_env)."
             ) from error
-        self._originals = copied  # so that their ids stay theirs
+        self._originals = copied  # kept alive, so that no other object gets their ids
         self._kinds = [type(layer) for layer in copied]
 
     def __getstate__(self) -> dict[str, object]:
@@ -119,26 +121,27 @@ class EnvCopy:
         return built
 
     def rebinder(self, policy: object) -> Callable[[list[Env]], Any]:
-        """What makes `policy` read a copy's layers, wherever it holds the user's own."""
+        """A function from `build()`'s layers to a `policy` that reads those in place of the user's."""
         if _is_model(policy) or not hasattr(policy, "__dict__"):
             return partial(_with_attributes, policy, {})
-        held = {name: self.places[id(each)] for name, each in vars(policy).items() if id(each) in self.places}
+        held = {name: self.places[id(item)] for name, item in vars(policy).items() if id(item) in self.places}
         with contextlib.suppress(Exception):  # pickling can raise anything
             rest = _with_attributes(policy, dict.fromkeys(held, 0), [None])
-            found = reached(rest, lambda each: id(each) in self.places or _is_model(each))
-            models = [each for each in found if id(each) not in self.places]
-            if len(models) < len(found):  # such as in a closure, or in a helper object
-                places = self.places | {id(each): -1 - index for index, each in enumerate(models)}
+            reachable = reached(rest, lambda item: id(item) in self.places or _is_model(item))
+            models = [item for item in reachable if id(item) not in self.places]
+            if len(models) < len(reachable):  # it holds a layer indirectly, as in a closure
+                places = self.places | {id(model): -1 - index for index, model in enumerate(models)}
                 return partial(_unpacked, pack(policy, places), models)
         return partial(_with_attributes, policy, held)
 
 
 def _is_model(policy: object) -> bool:
-    """One of Stable-Baselines3's, which holds an environment but does not read it to decide."""
+    """Whether this is a Stable-Baselines3 model or policy, which does not read its environment to decide."""
     return hasattr(type(policy), "get_parameters") or hasattr(type(policy), "obs_to_tensor")
 
 
 def _with_attributes(policy: object, held: dict[str, int], built: list[Env]) -> Any:
+    """The policy, or a shallow copy whose attributes in `held` point to the layers at those places."""
     if held:
         policy = copy.copy(policy)
         vars(policy).update({name: built[place] for name, place in held.items()})
@@ -146,4 +149,4 @@ def _with_attributes(policy: object, held: dict[str, int], built: list[Env]) -> 
 
 
 def _unpacked(packed: bytes, models: list[object], built: list[Env]) -> Any:
-    return unpack(packed, dict(enumerate(built)) | {-1 - index: each for index, each in enumerate(models)})
+    return unpack(packed, dict(enumerate(built)) | {-1 - index: model for index, model in enumerate(models)})

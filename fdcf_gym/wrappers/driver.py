@@ -16,6 +16,8 @@ _MASKS = "action_masks"  # sb3-contrib's name, both for the environment's method
 
 
 class Driver:
+    """One `reset` and `step` for every kind of environment, with access to the simulators inside."""
+
     def __init__(self, env: Env) -> None:
         self._env, self._is_vec_env = env, hasattr(env, "env_method")
         self.runners: list[Runner] = [layer.runner for layer in layers(env) if isinstance(layer, BaseEnv)]
@@ -28,7 +30,7 @@ class Driver:
             runner.log = []
 
     def reset(self, seed: int | None = None) -> Any:
-        """Environment i gets seed + i. The simulators log from here on."""
+        """Reset environment i with seed + i, start the simulators' logs, and return the observation."""
         self.start_logs()
         if not self._is_vec_env:
             return self._env.reset(seed=seed)[0]
@@ -46,16 +48,16 @@ class Driver:
 
 
 def has_masks(env: Env) -> bool:
-    return any(hasattr(type(each), _MASKS) or _MASKS in vars(each) for each in layers(env))
+    return any(hasattr(type(layer), _MASKS) or _MASKS in vars(layer) for layer in layers(env))
 
 
 def _masks(env: Env) -> Array:
     if hasattr(env, "env_method"):
         return np.stack(env.env_method(_MASKS))
-    found = [each for each in layers(env) if hasattr(each, _MASKS)]
-    if isinstance(env, gym.vector.VectorEnv) and not isinstance(found[0], gym.vector.VectorEnv):
+    mask_layers = [layer for layer in layers(env) if hasattr(layer, _MASKS)]
+    if isinstance(env, gym.vector.VectorEnv) and not isinstance(mask_layers[0], gym.vector.VectorEnv):
         return np.stack(env.unwrapped.call(_MASKS))  # type: ignore[attr-defined]
-    return np.asarray(found[0].action_masks())
+    return np.asarray(mask_layers[0].action_masks())
 
 
 class Masked:
@@ -73,13 +75,13 @@ class Masked:
         action_masks: Array | None = None,
     ) -> tuple[Any, Any]:
         ask, masks = asker(self.policy), _masks(self._env) if action_masks is None else action_masks
-        offered = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
+        keywords = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
         try:
-            return ask(observation, action_masks=masks, **offered)
+            return ask(observation, action_masks=masks, **keywords)
         except TypeError as error:  # it hands its keywords on to a model that takes no masks
             if _MASKS not in str(error) or _MASKS in inspect.signature(self.policy.predict).parameters:
                 raise
-            return ask(observation, **offered)
+            return ask(observation, **keywords)
 
 
 class AsRows:

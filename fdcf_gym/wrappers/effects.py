@@ -28,47 +28,65 @@ _PROBE_STEPS = 24
 
 
 class Wrapping:
-    """What the wrappers around an environment, and its subclass if `with_subclass`, do to what passes."""
+    """Which of the observations, actions and rewards an environment's wrappers change.
+
+    A user's subclass of the environment counts as a wrapper if `with_subclass`. `VecNormalize`
+    (`normalisers`) and `RescaleAction` (`box`) can be undone. Unknown wrappers (`others`) are tested by
+    playing a copy.
+    """
 
     def __init__(self, env: Env, with_subclass: bool = True) -> None:
-        self.env, self.spaces, found = env, access.spaces_of(env), layers(env)
-        self.normalisers = [each for each in found if library_name(each) == "VecNormalize" and each.norm_obs]
-        outer, remote = access.single_space(env, "action"), map(remote_wrappers, filter(is_remote, found))
-        self.names = {type(each).__name__ for each in found if access.inner_layers(each)}.union(*remote)
+        self.env, self.spaces, all_layers = env, access.spaces_of(env), layers(env)
+        self.normalisers = [
+            layer for layer in all_layers if library_name(layer) == "VecNormalize" and layer.norm_obs
+        ]
+        outer_space, remote = (
+            access.single_space(env, "action"),
+            map(remote_wrappers, filter(is_remote, all_layers)),
+        )
+        self.names = {type(layer).__name__ for layer in all_layers if access.inner_layers(layer)}.union(
+            *remote
+        )
         boxes = (
-            access.single_space(each, "action") for each in found if library_name(each) == "RescaleAction"
+            access.single_space(layer, "action")
+            for layer in all_layers
+            if library_name(layer) == "RescaleAction"
         )
-        self.box: Box | None = next(boxes, outer if "RescaleAction" in self.names else None)
+        self.box: Box | None = next(boxes, outer_space if "RescaleAction" in self.names else None)
         unknown = self.names - PASSIVE - OF_REWARDS - _UNDONE - _CONTAINERS
-        for each in found:
-            if not library_name(each) and (
-                with_subclass if isinstance(each, BaseEnv) else access.inner_layers(each)
+        for layer in all_layers:
+            if not library_name(layer) and (
+                with_subclass if isinstance(layer, BaseEnv) else access.inner_layers(layer)
             ):
-                unknown.add(type(each).__name__)
+                unknown.add(type(layer).__name__)
         self.others = ", ".join(sorted(unknown))
-        # Of those others: True or False, or None where they could not be tried.
+        # Whether the unknown wrappers change each of these; None where they could not be tested.
         self.alters_observations, self.alters_actions, self.alters_rewards = (
-            self._probe(outer) if unknown else (False, False, False)
+            self._probe(outer_space) if unknown else (False, False, False)
         )
-        if self.names & OF_REWARDS or any(vars(each).get("norm_reward") for each in found):
+        if self.names & OF_REWARDS or any(vars(layer).get("norm_reward") for layer in all_layers):
             self.alters_rewards = True
-        if getattr(outer, "shape", None) != self.spaces.entries.shape or (
-            self.alters_actions is None and outer != (self.box or self.spaces.action_space())
+        if getattr(outer_space, "shape", None) != self.spaces.entries.shape or (
+            self.alters_actions is None and outer_space != (self.box or self.spaces.action_space())
         ):
             self.alters_actions = True
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"env": access.bare(self.env)}
 
-    def _probe(self, outer: Any) -> tuple[bool | None, ...]:
-        """Play a copy for a few steps, and compare what goes in and out with what the simulator has."""
+    def _probe(self, outer_space: Any) -> tuple[bool | None, ...]:
+        """Whether observations, actions and rewards are changed, as a few steps of a copy show."""
         spaces, altered = self.spaces, np.zeros(3, bool)
         with contextlib.suppress(Exception):  # a user's wrapper can raise anything
             quick = {"episode_blocks": spaces.episode_blocks, "view": spaces.task.view, "power_rule": "equal"}
             settings = make_settings(spaces.task.name, spaces.scenario, **quick)
             env = EnvCopy(self.env, lambda _: settings, LEFT_OUT | {"VecNormalize"}).build()[0]
-            driver, bare = Driver(env), spaces.action_space()
-            space = copy.deepcopy(bare if (type(outer), outer.shape) == (type(bare), bare.shape) else outer)
+            driver, bare_space = Driver(env), spaces.action_space()
+            space = copy.deepcopy(
+                bare_space
+                if (type(outer_space), outer_space.shape) == (type(bare_space), bare_space.shape)
+                else outer_space
+            )
             space.seed(0)
             observation = driver.reset(0)
             for _ in range(_PROBE_STEPS):
@@ -86,7 +104,7 @@ class Wrapping:
                 altered[2] |= not is_same_reward(reward, [sum(event.reward for event in log) for log in logs])
                 observation = driver.reset() if ended and not driver.has_reset_itself() else observation
             return tuple(altered.tolist())
-        return tuple(each or None for each in altered.tolist())
+        return tuple(is_altered or None for is_altered in altered.tolist())
 
     @property
     def changes_observations(self) -> bool | None:
@@ -106,16 +124,17 @@ class Wrapping:
         """The bare environment's observation, for one that came through the wrappers or is raw already."""
         if isinstance(observation, dict):
             raise self.refusal("observations")
-        given = np.asarray(observation)
+        observed = np.asarray(observation)
         for normaliser in self.normalisers:
             original = getattr(normaliser, "old_obs", None)
-            if original is not None and same(given, normaliser.normalize_obs(original)):
-                given = np.array(original).reshape(given.shape)
-        if self.alters_observations is not False and not is_current(self.env, given):
+            if original is not None and same(observed, normaliser.normalize_obs(original)):
+                observed = np.array(original).reshape(observed.shape)
+        if self.alters_observations is not False and not is_current(self.env, observed):
             raise self.refusal("observations")
-        return given
+        return observed
 
     def outward(self, action: Array) -> Array:
+        """The action to give the wrappers, so that `RescaleAction` hands the bare environment `action`."""
         if self.box is None:
             return action
         low, high = self.box.low, self.box.high
@@ -127,22 +146,23 @@ class Wrapping:
 
 
 def plain_layer(env: Env) -> Env:
-    """The outermost one whose observations and actions are the bare environment's."""
-    return next((each for each in layers(env) if Wrapping(each, False).is_plain), env.unwrapped)
+    """The outermost layer whose observations and actions are the bare environment's."""
+    return next((layer for layer in layers(env) if Wrapping(layer, False).is_plain), env.unwrapped)
 
 
 def is_same_reward(outer: Any, paid: list[Array | float]) -> bool:
     """Whether a step returned what its simulators paid. A parallel environment's rewards are not compared."""
     if outer is None:
         return True
-    given = np.ravel(outer).tolist()
-    own = [each for batch in paid for each in np.ravel(batch).tolist()]
-    return len(given) == len(own) and all(map(partial(math.isclose, rel_tol=1e-5, abs_tol=1e-6), given, own))
+    returned = np.ravel(outer).tolist()
+    expected = [reward for batch in paid for reward in np.ravel(batch).tolist()]
+    is_close = partial(math.isclose, rel_tol=1e-5, abs_tol=1e-6)
+    return len(returned) == len(expected) and all(map(is_close, returned, expected))
 
 
 def warn_of_time_limits(env: Env, settings: Settings) -> None:
-    """Scoring leaves Gymnasium's `TimeLimit` out, since every policy must play the same blocks."""
-    limits = [vars(each).get("_max_episode_steps") for each in layers(env)]
+    """Warn that scoring ignores a shorter `TimeLimit`, since every policy must play the same blocks."""
+    limits = [vars(wrapper).get("_max_episode_steps") for wrapper in layers(env)]
     for layer in filter(is_remote, layers(env)):
         limits += layer.get_attr("_max_episode_steps") if "TimeLimit" in remote_wrappers(layer) else ()
     limit = min(filter(None, limits), default=math.inf)

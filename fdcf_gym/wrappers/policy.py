@@ -17,22 +17,23 @@ from fdcf_gym.wrappers.sb3_metadata import TrainedWrappedError, through_wrappers
 
 
 class Unwrapping:
-    """A policy for the bare environment, between the user's wrappers."""
+    """Lets a policy for the bare environment act through the user's wrappers, by undoing them."""
 
     def __init__(self, policy: Predictor, wrapping: Wrapping, source: PolicySource) -> None:
         self.bare_policy, self._wrapping, self.source = policy, wrapping, source
         self._given: tuple[Array, Array | None] | None = None
 
     def _received(self) -> Array | None:
-        each = from_each(self._wrapping.env, "last_actions")
-        return None if any(own is None for own in each) else np.concatenate(each)
+        """The last actions that reached the bare environments, or None before their first step."""
+        last_actions = from_each(self._wrapping.env, "last_actions")
+        return None if any(actions is None for actions in last_actions) else np.concatenate(last_actions)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Array, Any]:
-        wrapping, offered = self._wrapping, {"state": state, "episode_start": episode_start}
+        wrapping, keywords = self._wrapping, {"state": state, "episode_start": episode_start}
         action, state = asker(self.bare_policy)(
-            wrapping.raw(observation), deterministic=deterministic, **offered
+            wrapping.raw(observation), deterministic=deterministic, **keywords
         )
         if wrapping.alters_actions is None:  # then all that can be checked is what became of the last action
             received = self._received()
@@ -71,11 +72,11 @@ def make_policy(name: str | os.PathLike[str], env: Env, seed: int | None = None)
     """
     source = find_policy(name, spaces_of(env))
     wrapping = Wrapping(env, with_subclass=not source.is_users)  # a user's policy may be made for it
-    given = env
+    policy_env = env
     if source.is_own_code and not wrapping.is_plain:  # it reads the spaces itself, so it gets the bare ones
-        given = plain_layer(env)
+        policy_env = plain_layer(env)
     try:
-        policy = build_for(source, given, seed)
+        policy = build_for(source, policy_env, seed)
     except TrainedWrappedError as error:
         policy = through_wrappers(wrapping, source.name, error)
         return Masked(policy, env) if has_masks(env) else policy

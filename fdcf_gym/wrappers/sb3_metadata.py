@@ -18,6 +18,8 @@ _FIX = "Give compare the environment that it was trained on: (model, its_env)."
 
 
 class Sb3Metadata:
+    """The traces of training in a model: its spaces, its last observation, and its use of action masks."""
+
     def __init__(self, attributes: Mapping[str, Any]) -> None:
         """From a model's `vars`, or the data in its `.zip`."""
         self.observation_space = attributes.get("observation_space")
@@ -27,8 +29,8 @@ class Sb3Metadata:
         self.has_observation = self._seen is not None
         self._original: Any = attributes.get("_last_original_obs")  # from before VecNormalize
         # An on-policy algorithm keeps the original only under VecNormalize; the others always do.
-        tells = self.is_trained and "gae_lambda" in attributes
-        self.had_vec_normalize = self._original is not None if tells else None
+        is_conclusive = self.is_trained and "gae_lambda" in attributes
+        self.had_vec_normalize = self._original is not None if is_conclusive else None
         self.is_maskable = any(
             "Maskable" in kind.__name__ for kind in attributes.get("policy_class", object).__mro__
         )
@@ -38,7 +40,7 @@ class Sb3Metadata:
         )
 
     def saw_raw(self, spaces: TaskSpaces) -> bool | None:
-        """Whether it was trained on the environment's own observations; None where that cannot be told."""
+        """Whether the model was trained on unchanged observations; None where that cannot be told."""
         if np.shape(self._seen)[-1:] != (spaces.observed.size,):
             return None
         if not spaces.looks_raw(seen := np.asarray(self._seen)):
@@ -49,11 +51,11 @@ class Sb3Metadata:
         return False if is_zeroed else None
 
     def saw_raw_rows(self, team: Team) -> bool:
-        """The same for a model that acts for one member of a team. True where it cannot be told."""
+        """Whether a model for one UE or AP was trained on unchanged rows. True where that cannot be told."""
         return not isinstance(self._seen, np.ndarray) or team.are_raw(self._seen)
 
     def warn_if_maybe_normalised(self, name: str, spaces: TaskSpaces) -> None:
-        """For a model that will get raw observations."""
+        """Warn if a model that will get raw observations may have been trained on normalised ones."""
         if self.saw_raw(spaces) is not None:
             return
         if self.had_vec_normalize:
@@ -67,7 +69,10 @@ class Sb3Metadata:
 
 
 def _is_telling(spaces: TaskSpaces, observation: Any) -> bool:
-    """Normalising turns what never changes, such as given gains, into zeros, and those can pass for raw."""
+    """Whether it proves anything that this observation looks raw.
+
+    Normalising turns what never changes, such as given gains, into zeros, and those can pass for raw.
+    """
     return not (spaces.looks_raw(0 * observation) and spaces.looks_raw(-observation.round(2)))
 
 
@@ -79,7 +84,7 @@ class TrainedWrappedError(UserError):
 
 
 def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> None:
-    """Whether a Stable-Baselines3 model fits these wrappers, as far as its metadata tells."""
+    """Raise or warn if a model's metadata shows that it was trained under other wrappers than these."""
     env, fix = wrapping.env, _FIX
     observed, acted = single_space(env, "observation"), single_space(env, "action")
     if getattr(metadata.observation_space, "shape", None) != observed.shape or metadata.action_space != acted:
@@ -119,7 +124,7 @@ def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> No
 
 
 def check_rows_as_trained(env: Env, name: str, metadata: Sb3Metadata) -> None:
-    """The same for a model that acts for one agent of a parallel environment."""
+    """Raise or warn if a model for one UE or AP seems to have been trained on normalised observations."""
     fix = "Give compare an object whose predict normalises each row as in training, and then asks the model."
     saw_raw = metadata.saw_raw_rows(TEAMS[spaces_of(env).task.name])
     if not saw_raw and library_name(env):
@@ -131,7 +136,7 @@ def check_rows_as_trained(env: Env, name: str, metadata: Sb3Metadata) -> None:
 
 
 def through_wrappers(wrapping: Wrapping, name: str, refusal: TrainedWrappedError) -> Predictor:
-    """A saved model that the bare environment refused, if these wrappers fit it."""
+    """The saved model that the bare environment refused, if these wrappers fit it. Otherwise raises."""
     if not has_masks(wrapping.env) if refusal.metadata.is_maskable else wrapping.is_plain:
         raise refusal
     check_as_trained(wrapping, name, refusal.metadata)
