@@ -1,4 +1,4 @@
-"""What the policies `search` share: trying one change at a time, in a simulation of their own."""
+"""The base of the `search` policies: local search, with each try scored in a private simulator."""
 
 from abc import abstractmethod
 from collections.abc import Iterable
@@ -16,12 +16,18 @@ from fdcf_gym.tasks.powers import PLANNED_POWERS
 
 
 def own_keys(seed: int | None, count: int) -> list[int]:
-    """Spawned, since an environment with the same seed takes that stream's first number for its key."""
+    """Random keys for `count` private fading draws, independent of the environment's.
+
+    The stream is spawned, since an environment with the same seed takes the parent stream's first number.
+    """
     return list(np.random.default_rng(seed or 0).spawn(1)[0].integers(2**63, size=count).tolist())
 
 
 class Search(Baseline):
-    """Scores its tries with the environment's powers, and with the defaults of other later decisions."""
+    """A local search over one decision, scored by the mean reward of simulated blocks.
+
+    The simulation uses the environment's power rule, and the default rules for other later decisions.
+    """
 
     follows, is_slow = None, True
     task: str
@@ -29,19 +35,20 @@ class Search(Baseline):
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        given = from_each(env, "settings")[0]
-        scenario = self.scenario if given.spaces.scenario.has_traffic else given.scenario  # with any function
-        rules = {"power_rule": given.rule_for(PLANNED_POWERS), "episode_blocks": given.episode_blocks}
+        settings = from_each(env, "settings")[0]
+        # Unlike `self.scenario`, the settings' scenario holds the user's objective function, if any.
+        scenario = self.scenario if settings.spaces.scenario.has_traffic else settings.scenario
+        rules = {"power_rule": settings.rule_for(PLANNED_POWERS), "episode_blocks": settings.episode_blocks}
         self.draws = self.draws if scenario.has_blocks else 1  # the bound is a mean over the fading already
         self._runner = Runner(make_settings(self.task, scenario, **rules), self.draws)
         self._keys = own_keys(seed, self.draws)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        super().__setstate__({"_runner" if name == "_game" else name: each for name, each in state.items()})
+        super().__setstate__({"_runner" if name == "_game" else name: value for name, value in state.items()})
 
     @abstractmethod
     def _search(self, known: Arrays, fields: Arrays) -> Array:
-        """One network's choice. The simulator stands at a drop with its gains, and with other fading."""
+        """The choice for one network. The private simulator has its gains, but independent fading."""
 
     def choose(self, fields: Arrays) -> Array:
         choices = []
@@ -54,7 +61,7 @@ class Search(Baseline):
         return float(self._runner.try_choice(np.tile(choice, (self.draws, 1)))["reward"].mean())
 
     def _climb(self, start: Array, order: Iterable[int], sweeps: int) -> Array:
-        """Give each entry in turn its best value."""
+        """Coordinate ascent: give each entry in turn its best value, for up to `sweeps` passes."""
         best, best_score, order = start, self._score(start), list(order)
         for _ in range(sweeps):
             before = best

@@ -1,4 +1,4 @@
-"""The networks on which the rules `greedy` and `triage` were tuned to the approximate model."""
+"""Tests for the kinds of network in which `greedy` and `triage` can trust the approximate model."""
 
 from fdcf_gym.scenario import Scenario
 
@@ -9,7 +9,7 @@ _FEW_UES = 6
 
 
 def is_roomy(scenario: Scenario) -> bool:
-    """Whether APs, antennas and pilots are so many that the UEs take little from each other's beams."""
+    """Whether there are enough APs, antennas and pilots that the UEs barely weaken each other's beams."""
     return (
         scenario.num_aps >= _LEAST_APS
         and scenario.num_antennas >= _LEAST_ANTENNAS_PER_UE * scenario.num_ues
@@ -18,5 +18,5 @@ def is_roomy(scenario: Scenario) -> bool:
 
 
 def has_few_ues(scenario: Scenario) -> bool:
-    """Whether they are too few for idle ones to crowd the others out of the model."""
+    """Whether there are so few UEs that counting the idle ones hardly changes the predicted rates."""
     return scenario.num_ues <= min(_FEW_UES, scenario.num_antennas // 2)

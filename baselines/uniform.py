@@ -9,6 +9,8 @@ from fdcf_gym.tasks.form import NOTHING
 
 
 class Uniform(ClassicalPolicy):
+    """Draws each entry of the action uniformly at random."""
+
     view, knows = None, NOTHING
 
     def __init__(self, env: Env, seed: int | None = None) -> None:

@@ -1,4 +1,4 @@
-"""The policy `lbfgs`: a quasi-Newton climb on the reward, with its corners rounded."""
+"""The policy `lbfgs`: quasi-Newton (L-BFGS-B) ascent on a smoothed reward."""
 
 import math
 
@@ -12,8 +12,8 @@ from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.model.objective import FAIR_OFFSET, rate_of
 from fdcf_gym.support.types import Array
 
-# Each climb's stages: how widely corners are rounded, in bit/s/Hz; the share of the floors' penalty that
-# counts; and the share of all steps. The second climb lets floors go at first, and so may give up weak UEs.
+# A climb is a series of stages, each (smoothing width in bit/s/Hz, share of the rate floors' penalty that
+# counts, share of all steps). The second climb starts with a weak penalty, and so may give up weak UEs.
 _WITH_FLOORS = (
     ((0.1, 1, 0.2), (0.02, 1, 0.15), (0.004, 1, 0.15)),
     ((0.1, 0.1, 0.15), (0.03, 1, 0.2), (0.004, 1, 0.15)),
@@ -27,29 +27,37 @@ _QUIET_UL_LEVEL = 0.03  # of a second start, from which a climb often finds a be
 def _rounded_reward(
     problem: LinkPowerProblem, rate: Array, width: float, penalty: float
 ) -> tuple[float, Array]:
-    """The reward before the prelog and the price of radiating, and its slope in each rate."""
+    """The smoothed reward, before the prelog and the price of radiated power; and its gradient in `rate`."""
     scenario = problem.scenario
     if scenario.objective == "min":
         return -width * logsumexp(-rate / width), softmax(-rate / width)
     if scenario.objective == "fair":
         se = FAIR_OFFSET + scenario.prelog * rate
         return np.log(se).sum() / scenario.prelog, 1 / se
-    kept = (
+    net_weight = (
         1 - scenario.watt_price * w_per_carried_se(scenario) * problem.carriers if scenario.watt_price else 1
     )
-    short = (scenario.min_rate - rate) / width
-    return (kept * rate - penalty * width * np.logaddexp(0, short)).sum(), kept + penalty * expit(short)
+    shortfall = (scenario.min_rate - rate) / width
+    return (
+        net_weight * rate - penalty * width * np.logaddexp(0, shortfall)
+    ).sum(), net_weight + penalty * expit(shortfall)
 
 
 class _Climb:
-    """An AP's amplitudes are z / ‖z‖, where z has one more entry for unused power. So no budget binds."""
+    """One drop's problem, in variables that need only simple bounds.
+
+    A point is z (K + 1, M), flattened, and then the UL amplitudes. An AP's amplitudes are its column of z
+    over that column's norm. The extra row stands for unused power, so every point meets the AP budgets.
+    """
 
     def __init__(self, problem: LinkPowerProblem) -> None:
         self._problem, (num_dl, num_aps) = problem, problem.links.shape
         self._shape, self._count = (num_dl + 1, num_aps), (num_dl + 1) * num_aps
         ul = np.ones(problem.scenario.num_ul)
-        most = np.where(np.append(problem.links, np.ones(num_aps)) > 0, np.inf, 0)
-        self.bounds = Bounds(np.append(0 * np.isfinite(most), _LEAST_UL_AMPLITUDE * ul), np.append(most, ul))
+        upper = np.where(np.append(problem.links, np.ones(num_aps)) > 0, np.inf, 0)
+        self.bounds = Bounds(
+            np.append(0 * np.isfinite(upper), _LEAST_UL_AMPLITUDE * ul), np.append(upper, ul)
+        )
 
     def point(self, level: Array) -> Array:
         shares, ul_level = self._problem.split(level)
@@ -57,6 +65,7 @@ class _Climb:
         return np.asarray(np.sqrt(np.concatenate([shares.ravel(), unused, ul_level])))
 
     def _amplitudes(self, point: Array) -> tuple[Array, Array, Array]:
+        """The links' amplitudes (K, M), the norm of each AP's column (M,), and the UL amplitudes (L,)."""
         z = point[: self._count].reshape(self._shape)
         norm = np.sqrt((z * z).sum(0)) + 1e-100
         return z[:-1] / norm, norm, point[self._count :]
@@ -66,43 +75,50 @@ class _Climb:
         return np.asarray(self._problem.join(amplitude**2, ul**2))
 
     def loss(self, point: Array, width: float, penalty: float) -> tuple[float, Array]:
+        """Minus the smoothed reward at `point`, and its gradient."""
         problem, scenario = self._problem, self._problem.scenario
         amplitude, norm, ul = self._amplitudes(point)
         reception = problem.reception(amplitude**2, ul**2)
         value, slope = _rounded_reward(problem, rate_of(scenario, reception.sinr), width, penalty)
         slope = slope * scenario.time_share / math.log(2) * reception.sinr / (1 + reception.sinr)
-        slopes, per_w = (
+        slopes, price_per_w = (
             problem.slopes(reception, slope),
             scenario.watt_price * w_per_radiated_w(scenario) / scenario.prelog,
         )
-        dl_price, ul_price = per_w * scenario.ap_budget_w, per_w * scenario.ul_budget_w
+        dl_price, ul_price = price_per_w * scenario.ap_budget_w, price_per_w * scenario.ul_budget_w
         value -= dl_price * (amplitude**2).sum() + ul_price * ul @ ul
-        of_links = slopes.link_benefit - slopes.link_leak - 2 * amplitude * (slopes.link_harm + dl_price)
-        along = (of_links * amplitude).sum(0) / norm**2
-        of_z = -along * point[: self._count].reshape(self._shape)
-        of_z[:-1] += of_links / norm
-        of_ul = 2 * (slope[scenario.num_dl :] / ul - ul * (slopes.ul_harm + ul_price))
-        return -value, -np.concatenate([of_z.ravel(), of_ul])
+        link_gradient = slopes.link_benefit - slopes.link_leak - 2 * amplitude * (slopes.link_harm + dl_price)
+        radial = (link_gradient * amplitude).sum(0) / norm**2
+        z_gradient = -radial * point[: self._count].reshape(self._shape)
+        z_gradient[:-1] += link_gradient / norm
+        ul_gradient = 2 * (slope[scenario.num_dl :] / ul - ul * (slopes.ul_harm + ul_price))
+        return -value, -np.concatenate([z_gradient.ravel(), ul_gradient])
 
 
 def lbfgs_levels(problem: LinkPowerProblem, steps: int) -> Array:
-    """One drop's levels, in about `steps` evaluations a start. It never ends under `reliance`."""
-    scenario, climb, found = problem.scenario, _Climb(problem), [reliance_levels(problem)]
+    """One drop's levels, in about `steps` evaluations for each start. Never worse than `reliance`."""
+    scenario, climb, candidates = problem.scenario, _Climb(problem), [reliance_levels(problem)]
     has_floors = scenario.objective == "sum" and scenario.qos_penalty and scenario.min_rate
     climbs = _WITH_FLOORS if has_floors else _LEAST_RATE if scenario.objective == "min" else _SMOOTH
-    starts = [(found[0], stages) for stages in climbs]
+    starts = [(candidates[0], stages) for stages in climbs]
     if climbs is _SMOOTH and scenario.num_ul:
-        shares, ul_level = problem.split(found[0])
+        shares, ul_level = problem.split(candidates[0])
         starts.append((problem.join(shares, _QUIET_UL_LEVEL * ul_level), _SMOOTH[0]))
     for level, stages in starts:
         for width, penalty, share in stages:
             options = {"maxfun": share * steps, "maxiter": math.ceil(share * steps), "ftol": 1e-9, "gtol": 0}
-            given = width, penalty * scenario.qos_penalty * bool(has_floors)
+            loss_args = width, penalty * scenario.qos_penalty * bool(has_floors)
             result = minimize(
-                climb.loss, climb.point(level), given, "L-BFGS-B", True, bounds=climb.bounds, options=options
+                climb.loss,
+                climb.point(level),
+                loss_args,
+                "L-BFGS-B",
+                True,
+                bounds=climb.bounds,
+                options=options,
             )
-            found.append(level := climb.levels(result.x))
-    played = problem.playable(np.array(found))
+            candidates.append(level := climb.levels(result.x))
+    played = problem.playable(np.array(candidates))
     return np.asarray(played[np.nanargmax(problem.reward(played))])
 
 

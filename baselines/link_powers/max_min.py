@@ -24,29 +24,36 @@ class _ConeProgram:
 
         cp: Any = cvxpy  # its atoms are not typed
         self._amplitude = amplitude = cp.Variable(problem.links.shape, nonneg=True)
-        self._root_sinr, peak, at_aps = (
+        self._root_sinr, peak, ap_amplitude = (
             cp.Parameter(nonneg=True),
             cp.Variable(),
             cp.Variable(amplitude.shape[1]),
         )
-        limits = [cp.SOC(at_aps, amplitude), at_aps <= peak, cp.multiply(1 - problem.links, amplitude) == 0]
+        limits = [
+            cp.SOC(ap_amplitude, amplitude),
+            ap_amplitude <= peak,
+            cp.multiply(1 - problem.links, amplitude) == 0,
+        ]
         # Rows of about 1 keep the solver accurate, where powers over the noise span many decades.
         scales = problem.reception(*problem.split(start)).disturbance ** -0.5
         for ue in np.flatnonzero(problem.links.any(1)):
             spread = np.sqrt(problem.dl_variance[ue])
-            heard = [
+            disturbance = [
                 np.ones(1),
-                cp.vec(cp.multiply(spread, at_aps[None] if len(spread) == 1 else amplitude), "C"),
+                cp.vec(cp.multiply(spread, ap_amplitude[None] if len(spread) == 1 else amplitude), "C"),
             ]
             for stream, place in zip(*np.nonzero(problem.dl_mates[:, 1:, ue]), strict=True):
                 mean = problem.dl_mean[stream, place + 1]
-                heard.append(np.stack([mean.real, mean.imag]) @ amplitude[stream])
+                disturbance.append(np.stack([mean.real, mean.imag]) @ amplitude[stream])
             signal = problem.dl_mean[ue, 0].real @ amplitude[ue]
-            limits.append(cp.SOC(scales[ue] * signal, self._root_sinr * scales[ue] * cp.hstack(heard)))
+            limits.append(cp.SOC(scales[ue] * signal, self._root_sinr * scales[ue] * cp.hstack(disturbance)))
         self._problem, self._cp = cp.Problem(cp.Minimize(peak), limits), cp
 
     def solve(self, sinr: float) -> Array | None:
-        """The shares (K, M), or None if the budgets forbid it. Raises ArithmeticError if it cannot tell."""
+        """The power shares (K, M) that reach `sinr`, or None if the AP budgets do not allow it.
+
+        Raises ArithmeticError if the solver cannot tell.
+        """
         self._root_sinr.value = sinr**0.5
         try:
             with warnings.catch_warnings(action="ignore"):  # an inaccurate answer is judged by its true rates
@@ -61,7 +68,7 @@ class _ConeProgram:
 
 
 def max_min_levels(problem: LinkPowerProblem) -> Array:
-    """For one drop, by bisection upwards from `lbfgs`'s result. UEs without a link are left out."""
+    """One drop's levels, by bisection on the SINR upwards from `lbfgs`'s. UEs with no link are left out."""
     is_served = problem.links.any(1)
 
     def least_sinr(level: Array) -> float:

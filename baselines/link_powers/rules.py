@@ -13,7 +13,7 @@ _RELIANCE_SCALES = np.geomspace(1e-3, 100, 21)
 
 
 def with_full_uplink(problem: LinkPowerProblem, shares: Array) -> Array:
-    """The levels of these shares (..., K, M), within the limits."""
+    """The levels for these DL power shares (..., K, M), with UL UEs at full power, within the limits."""
     ul_level = np.ones((*shares.shape[:-2], problem.scenario.num_ul))
     return np.asarray(problem.within_limits(problem.join(shares, ul_level)))
 
@@ -23,26 +23,28 @@ def _dl_estimate_power(problem: LinkPowerProblem) -> Array:
 
 
 def reliance_levels(problem: LinkPowerProblem) -> Array:
-    """Each link gets its part of its UE's estimate power, times the factor that earns most on this drop."""
+    """Levels in proportion to each link's share of its UE's estimate power, at the best common scale."""
     power = _dl_estimate_power(problem)
     tries = with_full_uplink(problem, _RELIANCE_SCALES[:, None, None] * shared_budgets(power.T).T)
     return np.asarray(tries[problem.reward(tries).argmax()])
 
 
 class LinkPowerPolicy(Baseline):
-    """It reads `problem()`, since the observation holds no covariances."""
+    """The base of the link-power baselines. They read `problem()`, as the observation has no covariances."""
 
     needs_only_problem = True
 
     @abstractmethod
     def _levels(self, problem: LinkPowerProblem) -> Array:
-        """For one drop."""
+        """The power levels for one drop's problem."""
 
     def solve_first_block(self, problem: LinkPowerProblem) -> Array:
         return np.array([self._levels(problem[env]) for env in range(len(problem.links))])
 
     def choose(self, fields: Arrays) -> Array:
-        return np.concatenate([each.to_action(self.solve_first_block(each)) for each in self._problems_now()])
+        return np.concatenate(
+            [problem.to_action(self.solve_first_block(problem)) for problem in self._problems_now()]
+        )
 
 
 class Equal(LinkPowerPolicy):
@@ -53,7 +55,7 @@ class Equal(LinkPowerPolicy):
 
 
 class Proportional(LinkPowerPolicy):
-    """In proportion to the powers of the channel estimates (Ngo et al., 2017)."""
+    """Each AP shares its budget in proportion to the channel estimates' powers (Ngo et al., 2017)."""
 
     on_learning_curve = True
 
@@ -62,7 +64,7 @@ class Proportional(LinkPowerPolicy):
 
 
 class Fractional(LinkPowerPolicy):
-    """In proportion to the roots of the gains (Demir, Björnson and Sanguinetti, 2021)."""
+    """Each AP shares its budget in proportion to √gain (Demir, Björnson and Sanguinetti, 2021)."""
 
     def _levels(self, problem: LinkPowerProblem) -> Array:
         return with_full_uplink(problem, shared_budgets(np.sqrt(problem.gain) * problem.links))

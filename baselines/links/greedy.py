@@ -55,9 +55,9 @@ class Greedy(Baseline):
             return links
         # `_knowledge()` is slow, since it builds the observation again to check that it is the current one.
         # So it is called only to raise its error, when the batch size or the beams do not match.
-        each = knowledge_of(self._env)
-        if len(each) != len(links):
-            each = self._knowledge()
+        knowledge = knowledge_of(self._env)
+        if len(knowledge) != len(links):
+            knowledge = self._knowledge()
         weights, loads = self.spaces.objective.rate_weights(fields), np.empty(links.shape)
         networks = vars(self).setdefault("_networks", {})  # one for each thread
 
@@ -65,7 +65,7 @@ class Greedy(Baseline):
             if start not in networks:
                 networks[start] = CompiledNetwork(self.scenario, 1)
             for env in range(start, stop):
-                links[env], loads[env] = self._search(networks[start], each[env], weights[env])
+                links[env], loads[env] = self._search(networks[start], knowledge[env], weights[env])
 
         threads = 1 if "beamforming" in self.scenario.functions else self.threads  # it may not be thread-safe
         run_split(choose_slice, len(links), min(threads, len(links)))
@@ -88,7 +88,7 @@ class Greedy(Baseline):
         nats_per_reward = math.log(2) / (scenario.prelog * scenario.time_share)
         nats_per_w = nats_per_reward * scenario.watt_price * w_per_radiated_w(scenario)
         link_fee = scenario.watt_price * w_per_carried_se(scenario)  # as a share of the UE's rate
-        penalty, sending = self.spaces.objective.floor_penalty, sends(known["modes"])
+        penalty, is_sending = self.spaces.objective.floor_penalty, sends(known["modes"])
 
         links, level, costs = np.ones(load.shape, bool), np.empty(len(weights)), np.zeros(len(weights))
         best, best_nats, net_weights = links.copy(), -np.inf, weights.copy()
@@ -97,7 +97,7 @@ class Greedy(Baseline):
             batch = network.problem()
             problem, batch_of_one = batch.at(0), (batch.snr, batch.inr, batch.ap_share)
             if scenario.watt_price:
-                net_weights[dl] = 1 - link_fee * (links & sending).sum(-1)
+                net_weights[dl] = 1 - link_fee * (links & is_sending).sum(-1)
                 weights, costs = np.maximum(net_weights, 0), nats_per_w * problem.cap_w
             solve_batch(0, 1, batch_of_one, weights[None], costs[None], *floors, ALL_STAGES, level[None])
             nats = np.log1p(problem.snr * level / problem.disturbance(level))
@@ -118,7 +118,7 @@ class Greedy(Baseline):
 
 
 def _any_block(scenario: Scenario) -> Arrays:
-    """The knowledge of some block of this scenario."""
+    """The `knowledge()` of an arbitrary block of this scenario, on which to compile the kernels."""
     network = CompiledNetwork(scenario, 1)
     network.reset(network.draw_drops([np.random.default_rng(0)]))
     network.set_pilots(network.heap_pilots())

@@ -3,7 +3,7 @@
 `problem` is the (snr, inr, ap_share) of a `PowerProblem`. `streams` describes the DL streams with all links
 on, scaled so that a received power is over the noise and a load of 1 is an AP's whole budget:
 
-    amplitude (K, M, 2U)  with which link (k, m) reaches each receiver, as real and imaginary parts in turn;
+    amplitude (K, M, 2U)  link (k, m)'s amplitude at each receiver, real and imaginary parts in turn;
                           zeros pad the last axis
     load (K, M)           the power that the link radiates
 """
@@ -20,14 +20,14 @@ AT_BUDGET = 0.98  # an AP that spends less of its budget has power to spare, at 
 FIRST_AP_PRICE_NATS = 0.3
 PRICE_STEPS = 12
 LEAST_GAIN = 1e-6  # relative, so that rounding flips no link
-LEAST_SIGNAL = 1e-9  # of that with all links on: less is what rounding leaves of a UE's last link
+LEAST_SIGNAL = 1e-9  # relative to the signal with all links on; less is only rounding error
 
 Triple = tuple[Array, Array, Array]
 
 
 @compiled
 def split_streams(paths: Array, precoders: Array, antenna_ap: Array, num_aps: int) -> tuple[Array, Array]:
-    """The complex amplitudes and the loads. `paths` (N, U) lead from each antenna to each receiver."""
+    """Each link's complex amplitudes and load. `paths` (N, U) lead from each antenna to each receiver."""
     padded = -(-paths.shape[1] // 8) * 8  # so that loops over the receivers fill whole vector registers
     amplitude = np.zeros((len(precoders), num_aps, padded), np.complex128)
     load = np.zeros((len(precoders), num_aps))
@@ -58,9 +58,9 @@ def shadow_prices(
         for j in range(size):
             disturbance[i] += inr[i, j] * level[j]
         sinr = snr[i] * level[i] / disturbance[i]
-        over, steepness = math.log1p(sinr) - floor_nats, sinr / (1 + sinr)
-        slope[i] = least[i] = (weights[i] + penalty * (over < -AT_FLOOR_NATS)) * steepness
-        most[i] = (weights[i] + penalty * (over < AT_FLOOR_NATS)) * steepness
+        over_floor, steepness = math.log1p(sinr) - floor_nats, sinr / (1 + sinr)
+        slope[i] = least[i] = (weights[i] + penalty * (over_floor < -AT_FLOOR_NATS)) * steepness
+        most[i] = (weights[i] + penalty * (over_floor < AT_FLOOR_NATS)) * steepness
     use, ap_price = np.zeros(num_aps), np.zeros(num_aps)
     for m in range(num_aps):
         for k in range(num_dl):
@@ -118,14 +118,14 @@ def flip_links(
         rows, on, fee, radiated = amplitude[k], links[k], math.exp(fees[k]), link_costs[k]
         for i in range(width):
             total[i], weight[i] = 0.0, price[i // 2] if i // 2 != k and i // 2 < price.size else 0.0
-        cost = whole = 0.0
+        cost = all_on_amplitude = 0.0
         for m in range(num_aps):
-            own = 0.0
+            link_interference = 0.0
             for i in range(width):
                 priced[m, i] = weight[i] * rows[m, i]
-                own += priced[m, i] * rows[m, i]
-            alone[m] = own
-            whole += rows[m, 2 * k]
+                link_interference += priced[m, i] * rows[m, i]
+            alone[m] = link_interference
+            all_on_amplitude += rows[m, 2 * k]
             if on[m]:
                 _add_row(total, 1.0, rows, m)
                 cost += radiated[m]
@@ -146,6 +146,6 @@ def flip_links(
                 imag = total[2 * k + 1] + sign * rows[m, 2 * k + 1]
                 new_signal = real * real + imag * imag
                 is_better = new_signal * cost > (needed_off if on[m] else needed_on) * signal * new_cost
-                if is_better and new_signal > LEAST_SIGNAL * whole * whole:
+                if is_better and new_signal > LEAST_SIGNAL * all_on_amplitude * all_on_amplitude:
                     _add_row(total, sign, rows, m)
                     on[m], signal, cost = not on[m], new_signal, new_cost

@@ -7,7 +7,7 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class LinkSearch(Search):
-    """Scores on the block's own estimates, which an agent of this task knows too."""
+    """Flips each link once, scored on the block's channel estimates, which an agent knows too."""
 
     task, draws = "link", 1
 

@@ -17,7 +17,7 @@ from fdcf_gym.tasks.encoding import expand, gain_scale
 from fdcf_gym.tasks.mode_worth import ModeWorth
 
 SWEEPS = 4
-LEAST_GAIN = 1e-3  # bit/s/Hz: the model is not trusted with less
+LEAST_GAIN = 1e-3  # bit/s/Hz: a smaller predicted gain is within the model's error
 _DRAWS = 16
 _DENSE_SNR = 0.5  # of the median link, at the UL budget. The default network's is about 0.08
 
@@ -50,6 +50,7 @@ class Greedy(Baseline):
         return np.asarray(candidates[np.arange(len(best)), best])
 
     def _doubts_model(self, fields: Arrays) -> Array:
+        """For each network (batch,), whether it is too small, crowded or dense for the approximate model."""
         is_dense = expand(np.median(fields["gain"], (1, 2))) > _DENSE_SNR
         return np.asarray(is_dense | (not is_roomy(self.scenario)))
 

@@ -10,6 +10,8 @@ from fdcf_gym.tasks.form import NOTHING
 
 
 class Both(Baseline):
+    """Every AP sends and listens at once."""
+
     knows = NOTHING
     on_learning_curve = True
 

@@ -14,7 +14,7 @@ _MAX_MOVES = 20
 
 
 def greedy_pilots(scenario: Scenario, beta: Array, start: Array) -> Array:
-    """For one training phase. The worst-off UE moves to the least loaded pilot, until it is on that one."""
+    """One training phase's pilots: move the worst-off UE to the least loaded pilot, until it is there."""
     pilots, strength, others = start.copy(), beta.sum(-1), 1 - np.eye(len(beta))
     for _ in range(_MAX_MOVES):
         worst = ue_costs(scenario, beta, (others * (pilots[:, None] == pilots)) @ beta).argmax()
@@ -31,12 +31,14 @@ class Greedy(Baseline):
         self._seed = seed or 0
 
     def choose(self, fields: Arrays) -> Array:
-        scenario, phase = self.scenario, self.scenario.training_phase
+        scenario, phases = self.scenario, self.scenario.training_phase
         pilots = np.empty(fields["gain"].shape[:2], np.int64)
-        for own, beta, observed in zip(pilots, self.spaces.beta(fields), fields["gain"], strict=True):
-            # The start follows the drop, so each turn of the sequential task meets the same one.
+        for env_pilots, beta, observed in zip(pilots, self.spaces.beta(fields), fields["gain"], strict=True):
+            # Seeded by the drop, so that each turn of the sequential task gets the same random start.
             rng = np.random.default_rng([self._seed, zlib.crc32(observed.argmax(-1).tobytes())])
-            start = rng.integers(scenario.num_pilots, size=len(own))
-            for each in np.unique(phase):
-                own[phase == each] = greedy_pilots(scenario, beta[phase == each], start[phase == each])
+            start = rng.integers(scenario.num_pilots, size=len(env_pilots))
+            for phase in np.unique(phases):
+                env_pilots[phases == phase] = greedy_pilots(
+                    scenario, beta[phases == phase], start[phases == phase]
+                )
         return pilots

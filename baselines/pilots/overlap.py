@@ -12,23 +12,23 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 def _cheapest_pilot(scenario: Scenario, beta: Array, on_pilot: Array, ue: int) -> int:
-    """`on_pilot` (U, τ) marks the pilots given so far."""
+    """The pilot for `ue` that adds least to the total cost. `on_pilot` (U, τ) marks those given so far."""
     phase = scenario.training_phase
-    rivals, their_pilots = np.nonzero(on_pilot * (phase == phase[ue])[:, None])
-    theirs = beta[rivals]
-    totals = on_pilot[rivals].T @ theirs
-    others = np.maximum(totals[their_pilots] - theirs, 0)
-    harm = ue_costs(scenario, theirs, others + beta[ue]) - ue_costs(scenario, theirs, others)
-    growth = ue_costs(scenario, beta[ue], totals) + np.bincount(their_pilots, harm, scenario.num_pilots)
+    rivals, rival_pilots = np.nonzero(on_pilot * (phase == phase[ue])[:, None])
+    rival_beta = beta[rivals]
+    totals = on_pilot[rivals].T @ rival_beta
+    others = np.maximum(totals[rival_pilots] - rival_beta, 0)
+    harm = ue_costs(scenario, rival_beta, others + beta[ue]) - ue_costs(scenario, rival_beta, others)
+    growth = ue_costs(scenario, beta[ue], totals) + np.bincount(rival_pilots, harm, scenario.num_pilots)
     return int(growth.argmin())
 
 
 def overlap_assignment(scenario: Scenario, beta: Array, threads: int = 1) -> Array:
-    """(B, U), for a batch of gains."""
+    """The pilots (B, U) for a batch of gains (B, U, M)."""
     pilots, order = np.empty(beta.shape[:2], np.int64), strongest_first(scenario, beta)
     noise = scenario.noise_w, scenario.ul_budget_w, scenario.noise_w / scenario.pilot_energy
-    given = beta, order, scenario.training_phase, scenario.num_pilots, noise
-    run_split(assign, len(beta), min(threads, len(beta)), *given, pilots, work=0)
+    arguments = beta, order, scenario.training_phase, scenario.num_pilots, noise
+    run_split(assign, len(beta), min(threads, len(beta)), *arguments, pilots, work=0)
     return pilots
 
 
@@ -46,7 +46,7 @@ class Overlap(Baseline):
     def _act(self, observations: Array) -> Array:
         if "next_ue" not in self.spaces.observed.places:
             return super()._act(observations)
-        # It goes on from the pilots given so far, whoever gave them.
+        # In the sequential task, continue from the pilots assigned so far, whoever chose them.
         fields = self.spaces.observed.split(observations)
         turns = zip(
             self.spaces.beta(fields),

@@ -1,4 +1,4 @@
-"""The tuned copy of `overlap`'s loop over the UEs."""
+"""The compiled version of `overlap`'s loop over the UEs."""
 
 import math
 
@@ -11,13 +11,13 @@ from fdcf_gym.support.types import Array
 
 @compiled
 def _cost(beta: Array, others: Array, noise: tuple[float, float, float]) -> float:
-    """`model.pilots.ue_costs`."""
+    """One UE's `model.pilots.ue_costs`. `others` (M,) sums the gains of the other UEs on its pilot."""
     noise_w, ul_budget_w, pilot_noise = noise
-    error = known = 0.0
+    error = estimate = 0.0
     for m in range(beta.size):
         share = beta[m] / (beta[m] + others[m] + pilot_noise)
-        error, known = error + share * (others[m] + pilot_noise), known + share * beta[m]
-    return math.log((noise_w + ul_budget_w * error / beta.size) / max(known, LEAST_GAIN))
+        error, estimate = error + share * (others[m] + pilot_noise), estimate + share * beta[m]
+    return math.log((noise_w + ul_budget_w * error / beta.size) / max(estimate, LEAST_GAIN))
 
 
 @compiled
@@ -31,30 +31,34 @@ def assign(
     noise: tuple[float, float, float],
     pilots: Array,
 ) -> None:
+    """Fill `pilots` (B, U) for the networks from `start` to `stop`, taking the UEs in `order` (B, U)."""
     _, num_ues, num_aps = beta.shape
-    others, joined = np.empty((num_ues, num_aps)), np.empty(num_aps)  # a UE's rivals' gains; with one more
-    cost, tried, growth = np.empty(num_ues), np.empty(num_ues), np.empty((2, num_pilots))
+    # `others` sums the gains of the UEs that share each UE's pilot; `joined` is a row of it plus the new UE.
+    others, joined = np.empty((num_ues, num_aps)), np.empty(num_aps)
+    cost, cost_if_joined = np.empty(num_ues), np.empty(num_ues)
+    # For each pilot: the new UE's cost on it, and the growth of all UEs' total cost.
+    ue_cost, growth = np.empty(num_pilots), np.empty(num_pilots)
     for env in range(start, stop):
-        totals, given = np.zeros((2, num_pilots, num_aps)), pilots[env]
+        totals, assigned = np.zeros((2, num_pilots, num_aps)), pilots[env]
         for turn in range(num_ues):
             ue, best = order[env, turn], 0
-            own, on_pilot = beta[env, ue], totals[phase[ue]]
+            ue_beta, on_pilot = beta[env, ue], totals[phase[ue]]
             for pilot in range(num_pilots):
-                growth[0, pilot] = growth[1, pilot] = _cost(own, on_pilot[pilot], noise)
+                ue_cost[pilot] = growth[pilot] = _cost(ue_beta, on_pilot[pilot], noise)
             for rival in order[env, :turn]:
                 if phase[rival] == phase[ue]:
                     for m in range(num_aps):
-                        joined[m] = others[rival, m] + own[m]
-                    tried[rival] = _cost(beta[env, rival], joined, noise)
-                    growth[1, given[rival]] += tried[rival] - cost[rival]
+                        joined[m] = others[rival, m] + ue_beta[m]
+                    cost_if_joined[rival] = _cost(beta[env, rival], joined, noise)
+                    growth[assigned[rival]] += cost_if_joined[rival] - cost[rival]
             for pilot in range(num_pilots):
-                best = pilot if growth[1, pilot] < growth[1, best] else best
+                best = pilot if growth[pilot] < growth[best] else best
             for rival in order[env, :turn]:
-                if phase[rival] == phase[ue] and given[rival] == best:
-                    cost[rival] = tried[rival]
+                if phase[rival] == phase[ue] and assigned[rival] == best:
+                    cost[rival] = cost_if_joined[rival]
                     for m in range(num_aps):
-                        others[rival, m] += own[m]
-            given[ue], cost[ue] = best, growth[0, best]
+                        others[rival, m] += ue_beta[m]
+            assigned[ue], cost[ue] = best, ue_cost[best]
             for m in range(num_aps):
                 others[ue, m] = on_pilot[best, m]
-                on_pilot[best, m] += own[m]
+                on_pilot[best, m] += ue_beta[m]

@@ -10,7 +10,7 @@ from fdcf_gym.support.types import Array, Arrays
 
 class PilotSearch(Search):
     task, draws = "pilot", 24
-    _last = b"", np.zeros(0)  # one drop is asked about at each UE's turn, or in each block
+    _last = b"", np.zeros(0)  # the last drop's (gains, pilots), reused at each UE's turn and in each block
 
     def _search(self, known: Arrays, fields: Arrays) -> Array:
         beta = self._runner.network.beta[0]

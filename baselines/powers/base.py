@@ -12,7 +12,7 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class PowerPolicy(Baseline):
-    """Where the task asks for more than powers, all links stay on and the pilots are the heap's."""
+    """The base of the power baselines. In a joint task, all links stay on and `heap` assigns the pilots."""
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
@@ -21,7 +21,7 @@ class PowerPolicy(Baseline):
 
     @abstractmethod
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
-        """(batch, U), for the problem that is observed."""
+        """The power levels (batch, U) for a batch of observed problems."""
 
     def solve_first_block(self, problem: PowerProblem) -> Array:
         """The levels (batch, U) for a batch of problems, before any UE has had a rate."""

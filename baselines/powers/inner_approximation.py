@@ -58,32 +58,34 @@ class _Pass:
             "floor_slope": (ues, ues),
             "ap_use": (scenario.num_aps, max(num_dl, 1)),
         }
-        self._parameters = given = {name: cp.Parameter(shape) for name, shape in shapes.items()}
-        given["root"] = cp.Parameter(ues, nonneg=True)
+        self._parameters = parameters = {name: cp.Parameter(shape) for name, shape in shapes.items()}
+        parameters["root"] = cp.Parameter(ues, nonneg=True)
 
         gained_nats = cp.log(
-            given["offset"] + cp.multiply(given["root"], cp.sqrt(change)) - given["slope"] @ change
+            parameters["offset"]
+            + cp.multiply(parameters["root"], cp.sqrt(change))
+            - parameters["slope"] @ change
         )
-        constraints = [cp.multiply(given["level"], change) <= 1, change >= given["lowest"]]
+        constraints = [cp.multiply(parameters["level"], change) <= 1, change >= parameters["lowest"]]
         if num_dl:
-            constraints.append(given["ap_use"] @ change[:num_dl] <= 1)
+            constraints.append(parameters["ap_use"] @ change[:num_dl] <= 1)
         if hard_floors:
-            constraints.append(given["floor_slope"] @ change >= given["floor_offset"])
+            constraints.append(parameters["floor_slope"] @ change >= parameters["floor_offset"])
             objective = cp.sum(gained_nats)
         else:
             gained = cp.Variable(ues)
             constraints.append(gained <= gained_nats)
-            shortfall = cp.pos(np.log1p(floor_sinr(scenario)) - given["nats"] - gained)
+            shortfall = cp.pos(np.log1p(floor_sinr(scenario)) - parameters["nats"] - gained)
             objective = cp.sum(gained - scenario.qos_penalty * shortfall)
         self._problem = cp.Problem(cp.Maximize(objective), constraints)
-        for parameter in given.values():
+        for parameter in parameters.values():
             parameter.value = np.ones(parameter.shape)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # advice on compile time, for large networks
             self._problem.get_problem_data(_SOLVERS[0]["solver"])
 
     def candidates(self, problem: PowerProblem, level: Array, lowest: Array) -> Iterator[Array]:
-        """The next levels by Clarabel and then, if the caller asks on, by SCS."""
+        """Yield the next levels as Clarabel finds them and then, if the caller wants more, as SCS does."""
         disturbance = problem.disturbance(level)
         sinr = problem.snr * level / disturbance
         shares = problem.inr * level / disturbance[:, None]
@@ -117,7 +119,7 @@ class _Pass:
 
 
 class InnerApproximation:
-    """Solves blocks of one scenario."""
+    """The paper's power solver, built once for a scenario and then used for each of its blocks."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario

@@ -21,12 +21,13 @@ ALL_STAGES = len(_STAGES)
 _MAX_STEPS_PER_STAGE = 40
 _MAX_LOG_STEP = 2.5
 _LOWEST_LEVEL = 1e-30
-_BLAS_FROM_UES = 32  # for fewer, its calls take longer than plain loops do
-_NARROW_FROM_UES = 128
-_STIFF = 30.0
+_BLAS_FROM_UES = 32  # for fewer UEs, BLAS calls take longer than plain loops do
+_NARROW_FROM_UES = 128  # from here on, most of the curvature is summed in single precision
+_STIFF = 30.0  # a term with a larger weight needs double precision
 _NEGLIGIBLE = 1e-18  # its square is the least that single precision handles at full speed
 
 Point = tuple[Array, Array, Array, Array]  # the levels, the limits' slacks and prices, and `per_ue`
+# Scratch arrays: interference shares, two buffers for `_weighted_gram`, the limits' curvature, five vectors.
 Work = tuple[Array, Array, Array, Array, Array]
 
 
@@ -37,7 +38,7 @@ def _evaluate(
     limits: Array,
     weights: Array,
     costs: Array,
-    shape: tuple[Array, Array, float, float],
+    smoothing: tuple[Array, Array, float, float],
     level: Array,
     slack: Array,
     per_ue: Array,
@@ -47,14 +48,14 @@ def _evaluate(
     Fills `slack` for the APs and then the UL UEs, and the rows of `per_ue`: 1 / disturbance, and the first
     and second derivatives of each UE's term in its log SINR.
     """
-    floors, penalties, barrier, width = shape
+    floors, penalties, barrier, width = smoothing
     num_dl, num_aps = limits.shape
     for m in range(num_aps):
         slack[m] = 1.0
     for k in range(num_dl):
-        own, shares = level[k], limits[k]
+        stream_level, shares = level[k], limits[k]
         for m in range(num_aps):
-            slack[m] -= shares[m] * own
+            slack[m] -= shares[m] * stream_level
     for j in range(num_dl, level.size):
         slack[num_aps + j - num_dl] = 1 - level[j]
     broken = 0
@@ -73,10 +74,10 @@ def _evaluate(
     for i in range(level.size):
         sinr = snr[i] * level[i] * inverse[i]
         rate, steepness = log(1 + sinr), sinr / (1 + sinr)
-        short, penalty = floors[i] - rate, penalties[i]
-        radius = math.sqrt(short * short + width * width)
-        value += weights[i] * rate - penalty * (short + radius) / 2 - costs[i] * level[i]
-        slope = weights[i] + penalty * (1 + short / radius) / 2
+        shortfall, penalty = floors[i] - rate, penalties[i]
+        radius = math.sqrt(shortfall * shortfall + width * width)
+        value += weights[i] * rate - penalty * (shortfall + radius) / 2 - costs[i] * level[i]
+        slope = weights[i] + penalty * (1 + shortfall / radius) / 2
         bend = -penalty * width * width / (2 * radius * radius * radius)
         slopes[i] = slope * steepness
         bends[i] = slope * steepness * (1 - steepness) + bend * steepness * steepness
@@ -85,7 +86,7 @@ def _evaluate(
 
 @compiled
 def _soft_gram(rows: Array, weights: Array, out: Array) -> None:
-    """The terms with weights from 0 to `_STIFF`, for which single precision is enough and twice as fast."""
+    """The part of `_weighted_gram` with weights from 0 to `_STIFF`, in single precision: twice as fast."""
     count, length = rows.shape
     roots, narrow = np.empty(length), np.empty((count, length), np.float32)
     product = np.empty((count, count), np.float32)
@@ -122,32 +123,35 @@ def _weighted_gram(rows: Array, weights: Array, scaled: Array, out: Array) -> No
         if is_large:
             _soft_gram(rows, weights, out)
         for sign, least in ((1.0, _STIFF * is_large), (-1.0, 0.0)):
-            found = 0
+            num_columns = 0
             for i in range(length):
                 if sign * weights[i] > least:
                     root = math.sqrt(sign * weights[i])
                     for j in range(count):
-                        scaled[j, found] = rows[j, i] * root
-                    found += 1
-            add_gram(sign, scaled, found, 1.0 if is_large or sign < 0 else 0.0, out)
+                        scaled[j, num_columns] = rows[j, i] * root
+                    num_columns += 1
+            add_gram(sign, scaled, num_columns, 1.0 if is_large or sign < 0 else 0.0, out)
 
 
 @compiled
 def _slopes(
     caused: Array, limits: Array, costs: Array, barrier: float, point: Point, work: Work, gradient: Array
 ) -> None:
-    """The gradient, and all of the curvature that does not depend on how much of its convex part is kept."""
-    (level, slack, price, per_ue), (shares, _, scaled_limits, of_limits, vectors) = point, work
+    """Fill `gradient`, and in `work` the parts of the curvature that do not depend on `convexity`.
+
+    `caused` is `inr` transposed, and `limits` (K, M) is `ap_share`.
+    """
+    (level, slack, price, per_ue), (shares, _, scaled_limits, limit_curvature, vectors) = point, work
     (num_dl, num_aps), size = limits.shape, level.size
     pull, stiffness, diagonal, inverse, slopes = vectors[0], vectors[1], vectors[2], per_ue[0], per_ue[1]
-    # The limits bend by their own price estimates (primal-dual), which stay right when the barrier shrinks.
+    # The limits' curvature uses estimates of their prices (primal-dual), which hold as the barrier shrinks.
     for m in range(slack.size):
         pull[m], stiffness[m] = barrier / slack[m], price[m] / slack[m]
-    _weighted_gram(limits, stiffness, scaled_limits, of_limits)
+    _weighted_gram(limits, stiffness, scaled_limits, limit_curvature)
     for j in range(size):
-        own, harm = level[j], costs[j] * level[j]
+        stream_level, harm = level[j], costs[j] * level[j]
         for i in range(size):
-            shares[j, i] = share = caused[j, i] * own * inverse[i]  # stream j's, of UE i's disturbance
+            shares[j, i] = share = caused[j, i] * stream_level * inverse[i]  # j's part of i's disturbance
             harm += share * slopes[i]
         pulled = priced = 0.0
         if j < num_dl:
@@ -156,16 +160,16 @@ def _slopes(
                 priced += limits[j, m] * price[m]
         else:
             m = num_aps + j - num_dl
-            pulled, priced = pull[m], price[m] + stiffness[m] * own
-        gradient[j] = slopes[j] - harm - pulled * own
-        # Damping by the gradient bounds the step where the objective is flat, and fades at the top.
-        diagonal[j] = harm + priced * own + abs(gradient[j]) / _MAX_LOG_STEP + 1e-9
+            pulled, priced = pull[m], price[m] + stiffness[m] * stream_level
+        gradient[j] = slopes[j] - harm - pulled * stream_level
+        # Damping by the gradient bounds the step where the objective is flat, and fades at the optimum.
+        diagonal[j] = harm + priced * stream_level + abs(gradient[j]) / _MAX_LOG_STEP + 1e-9
 
 
 @compiled
 def _fill_curvature(point: Point, work: Work, convexity: float, curvature: Array) -> None:
     """The lower triangle of minus the damped Hessian, with its convex part times `convexity`."""
-    (level, _, _, per_ue), (shares, scaled, scaled_limits, of_limits, vectors) = point, work
+    (level, _, _, per_ue), (shares, scaled, scaled_limits, limit_curvature, vectors) = point, work
     diagonal, bends, weights = vectors[2], vectors[3], vectors[4]
     for i in range(level.size):
         bends[i] = per_ue[2, i] * convexity if per_ue[2, i] > 0 else per_ue[2, i]
@@ -175,13 +179,13 @@ def _fill_curvature(point: Point, work: Work, convexity: float, curvature: Array
         for k in range(j + 1):
             curvature[j, k] = bends[j] * shares[k, j] + bends[k] * shares[j, k] - curvature[j, k]
         for k in range(j + 1 if j < len(scaled_limits) else 0):
-            curvature[j, k] += of_limits[j, k] * level[j] * level[k]
+            curvature[j, k] += limit_curvature[j, k] * level[j] * level[k]
         curvature[j, j] += diagonal[j] - bends[j]
 
 
 @compiled
 def _solve(curvature: Array, gradient: Array, step: Array) -> bool:
-    """By Cholesky, in place. False if the matrix is not positive definite."""
+    """Solve curvature @ step = gradient by Cholesky, in place. False if it is not positive definite."""
     size = gradient.size
     if size >= _BLAS_FROM_UES and not cholesky(curvature):
         return False
@@ -205,9 +209,9 @@ def _solve(curvature: Array, gradient: Array, step: Array) -> bool:
             total -= curvature[j, k] * step[k]
         step[j] = total * curvature[j, j]
     for i in range(size - 1, -1, -1):
-        step[i] = own = step[i] * curvature[i, i]
+        step[i] = entry = step[i] * curvature[i, i]
         for k in range(i):
-            step[k] -= curvature[i, k] * own
+            step[k] -= curvature[i, k] * entry
     return True
 
 
@@ -254,8 +258,8 @@ def solve_batch(
             level[j] = 0.5 / peak if j < num_dl else 0.3
         for stage in range(stages):
             barrier, width, enough = _STAGES[stage]
-            shape = (floors[env], penalties[env], barrier, width)
-            value = _evaluate(signal, coupling, limits, weight, cost, shape, level, slack, per_ue)
+            smoothing = (floors[env], penalties[env], barrier, width)
+            value = _evaluate(signal, coupling, limits, weight, cost, smoothing, level, slack, per_ue)
             if stage == 0:
                 for m in range(num_limits):
                     price[m] = barrier / slack[m]
@@ -279,7 +283,9 @@ def solve_batch(
                 while length > 1e-8:
                     for j in range(size):
                         trial[j] = max(level[j] * exp(length * step[j]), _LOWEST_LEVEL)
-                    reached = _evaluate(signal, coupling, limits, weight, cost, shape, trial, slack, per_ue)
+                    reached = _evaluate(
+                        signal, coupling, limits, weight, cost, smoothing, trial, slack, per_ue
+                    )
                     if reached > value + 0.05 * length * gain:
                         break
                     length /= 2

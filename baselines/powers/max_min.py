@@ -10,7 +10,7 @@ _POLISH_PASSES = 5
 
 
 def max_min_levels(problem: PowerProblem) -> Array:
-    """Exact, for one block. UEs with no signal at all are left out.
+    """The exact max-min levels (U,) for one block. UEs with no signal at all are left out.
 
     If limit `row` binds, the noise term 1 equals `row @ level`, so equal SINRs make `level` the Perron
     vector of `(inr + row) / snr`. Moving to the most broken limit lowers the common SINR each time, so

@@ -15,8 +15,8 @@ from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import expand
 
-_TRAFFIC_STAGES = 2  # the later ones change too little to save a packet
-_OVER_BACKLOG_NATS = 0.03  # the corner is rounded, and a packet that lacks one bit is not delivered
+_TRAFFIC_STAGES = 2  # the solver's later stages change too little to save a packet
+_OVER_BACKLOG_NATS = 0.03  # a margin for the smoothing, since a packet one bit short is not delivered
 
 
 class Newton(PowerPolicy):
@@ -38,7 +38,7 @@ class Newton(PowerPolicy):
             return np.array([max_min_levels(problem.at(env)) for env in range(len(problem.snr))])
         nats_per_se, shape = math.log(2) / (scenario.prelog * scenario.time_share), problem.snr.shape
         levels, weights = np.zeros(shape), objective.rate_weights(fields)
-        split, given = (
+        split, arrays = (
             (len(levels), min(self.threads, len(levels))),
             (problem.snr, problem.inr, problem.ap_share),
         )
@@ -47,7 +47,7 @@ class Newton(PowerPolicy):
             run_split(
                 solve_served,
                 *split,
-                given,
+                arrays,
                 floors,
                 weights,
                 _TRAFFIC_STAGES,
@@ -58,6 +58,14 @@ class Newton(PowerPolicy):
         price = nats_per_se * scenario.watt_price * w_per_radiated_w(scenario)
         costs = price * problem.cap_w if price else np.zeros(shape)
         floors = np.full(shape, scenario.min_rate / scenario.time_share * math.log(2))
-        arguments = given, weights, costs, floors, np.full(shape, objective.floor_penalty), ALL_STAGES, levels
+        arguments = (
+            arrays,
+            weights,
+            costs,
+            floors,
+            np.full(shape, objective.floor_penalty),
+            ALL_STAGES,
+            levels,
+        )
         run_split(solve_batch, *split, *arguments, work=scenario.num_ues**3)
         return levels

@@ -1,4 +1,4 @@
-"""The policy `sampled`: the one power action that is best on fading draws of its own."""
+"""The policy `sampled`: the fixed power action with the best mean reward over simulated fading."""
 
 import math
 
@@ -32,15 +32,15 @@ def smooth_reward(problem: PowerProblem, weights: Array, log_level: Array) -> tu
     level = problem.within_limits(asked)
     disturbance, rate = problem.disturbance(level), problem.rates(level)
     if scenario.objective != "min":
-        short = (scenario.min_rate - rate) / _CORNER
-        value = (weights * rate - objective.floor_penalty * _CORNER * np.logaddexp(0, short)).sum()
-        slope = weights + objective.floor_penalty * expit(short)
+        shortfall = (scenario.min_rate - rate) / _CORNER
+        value = (weights * rate - objective.floor_penalty * _CORNER * np.logaddexp(0, shortfall)).sum()
+        slope = weights + objective.floor_penalty * expit(shortfall)
     else:
         value, slope = -_CORNER * np.logaddexp.reduce(-rate / _CORNER, -1).sum(), softmax(-rate / _CORNER, -1)
     signal = problem.snr * level
-    pull = slope * scenario.time_share / math.log(2) * signal / (signal + disturbance)
+    log_sinr_slope = slope * scenario.time_share / math.log(2) * signal / (signal + disturbance)
     cost = scenario.watt_price * w_per_radiated_w(scenario) / scenario.prelog * problem.cap_w * level
-    gradient = pull - ((pull / disturbance)[:, None] @ problem.inr)[:, 0] * level - cost
+    gradient = log_sinr_slope - ((log_sinr_slope / disturbance)[:, None] @ problem.inr)[:, 0] * level - cost
     # Where an AP is over its budget, each stream's share of that AP shrinks all DL streams.
     use = problem.ap_use(asked)
     at_busiest = problem.ap_share[np.arange(len(use)), :, use.argmax(-1)] * level[:, dl]
@@ -49,6 +49,8 @@ def smooth_reward(problem: PowerProblem, weights: Array, log_level: Array) -> tu
 
 
 def best_levels(problem: PowerProblem, weights: Array) -> Array:
+    """The levels (U,) that maximise `smooth_reward` over a batch of blocks."""
+
     def loss(log_level: Array) -> tuple[float, Array]:
         value, gradient = smooth_reward(problem, weights, log_level)
         return -value, -gradient
@@ -61,7 +63,7 @@ def best_levels(problem: PowerProblem, weights: Array) -> Array:
 
 
 class Sampled(Baseline):
-    """It solves again only when an observation changes: once a drop, unless UEs move."""
+    """Optimises the powers for the observed gains, and again only when those change, as when UEs move."""
 
     view = LARGE_SCALE
     follows = "sum", "min", "fair"
@@ -96,7 +98,7 @@ class Sampled(Baseline):
         self._held = {
             key: self._held[key]
             if key in self._held
-            else self._solve({n: p[env : env + 1] for n, p in fields.items()}, env)
+            else self._solve({name: field[env : env + 1] for name, field in fields.items()}, env)
             for env, key in enumerate(keys)
         }
         return np.array([self._held[key] for key in keys])

@@ -20,7 +20,7 @@ from fdcf_gym.support.types import Array, Arrays
 Rewards = Callable[[PowerProblem, Array], Array]  # of one block, for levels (tries, U)
 
 _LOWEST_LOG_LEVEL = -21.0
-_FIRST_STEP = 3.0  # the solver's is as long as the slope, so the reward is scaled to that, whatever its unit
+_FIRST_STEP = 3.0  # SLSQP's first step is as long as the gradient, so the reward is scaled to give this
 _LOG_STEPS = 1e-6, 1e-3, 1e-2, 1e-1  # of the forward differences
 _SLOPE_TOLERANCE = 0.02
 _QUIET_DOWNLINK = 1e-3  # of equal power: a start near the optimum that favours the uplink
@@ -31,6 +31,7 @@ _ROUNDING = 2e-5  # bounds the error of an observed SNR, which can tip a reward 
 
 
 def _slope(problem: PowerProblem, rewards: Rewards, log_level: Array, step: float) -> Array:
+    """The reward's gradient in the log levels, by forward differences."""
     nudged = rewards(problem, np.exp(log_level + step * np.eye(log_level.size + 1, log_level.size, -1)))
     return np.asarray((nudged[1:] - nudged[0]) / step)
 
@@ -49,9 +50,9 @@ def _finest_step(problem: PowerProblem, rewards: Rewards) -> float:
 
 
 def _climb(problem: PowerProblem, rewards: Rewards, start: Array, step: float) -> list[Array]:
-    """SLSQP on the logarithms of the levels. Returns the ever better points that it met."""
+    """SLSQP on the log levels. Returns each feasible point that beat all those before it."""
     rows, scale = problem.limit_rows()[: problem.scenario.num_aps], 1.0
-    found, best = [], -np.inf
+    improvements, best = [], -np.inf
 
     def loss(log_level: Array) -> float:
         nonlocal best
@@ -60,7 +61,7 @@ def _climb(problem: PowerProblem, rewards: Rewards, start: Array, step: float) -
         reward, earned = rewards(problem, np.stack([level, allowed]))
         if earned > best:
             best = earned
-            found.append(allowed)
+            improvements.append(allowed)
         return float(-scale * reward)
 
     def slope(log_level: Array) -> Array:
@@ -78,7 +79,7 @@ def _climb(problem: PowerProblem, rewards: Rewards, start: Array, step: float) -
         constraints=budgets,
         options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-5},
     )
-    return found
+    return improvements
 
 
 def _spread_starts(problem: PowerProblem, is_dl: Array) -> list[Array]:
@@ -89,7 +90,7 @@ def _spread_starts(problem: PowerProblem, is_dl: Array) -> list[Array]:
 
 
 class PowerSearch(PowerPolicy):
-    """A local search that never ends under `equal`, `newton`, `max-min` or `wmmse`: it tries them all."""
+    """A local search that also tries `equal`, `newton`, `max-min` and `wmmse`, so it is never worse."""
 
     follows, is_slow = None, True
     needs_full_buffers = True
@@ -100,15 +101,16 @@ class PowerSearch(PowerPolicy):
         self._given = from_each(env, "settings")[0].scenario  # with the user's function, if there is one
 
     def _rewards(self, known: Arrays, fields: Arrays) -> Rewards:
-        own, objective = self._given.own_objective, self.spaces.objective
-        standing = fixed_consumption(self.scenario, known["modes"], known["association"])
+        """A function that gives this block's reward for each row of levels."""
+        user_objective, objective = self._given.own_objective, self.spaces.objective
+        consumption = fixed_consumption(self.scenario, known["modes"], known["association"])
         memory, block = objective.recall(fields, self.spaces.episode_blocks)
 
         def rewards(problem: PowerProblem, levels: Array) -> Array:
-            info = transmitted(problem, standing, levels)
-            if own:
+            info = transmitted(problem, consumption, levels)
+            if user_objective:
                 decided = {name: np.tile(known[name], (len(levels), 1)) for name in ("pilots", "modes")}
-                info["reward"] = own.rewards(info | decided)
+                info["reward"] = user_objective.rewards(info | decided)
             else:
                 objective.score(info, memory, block)
             return info["reward"]
@@ -150,12 +152,18 @@ class PowerSearch(PowerPolicy):
                 points += [self._giving_up(block, block_fields, rewards, served) for served in served_sets]
             starts, step = np.array(points), _finest_step(block, rewards)
             climbed = {*always_climbed, int(rewards(block, starts).argmax())}
-            found = [point for start in climbed for point in _climb(block, rewards, starts[start], step)]
-            # A point of its own must win however the observation and the action were rounded.
-            tried = np.concatenate([starts, found])
+            improvements = [
+                point for start in climbed for point in _climb(block, rewards, starts[start], step)
+            ]
+            # A new point must beat the starts however the observation and the action are rounded.
+            tried = np.concatenate([starts, improvements])
             played = block.from_action(block.to_action(tried))
             worst = np.min(
-                [rewards(replace(block, snr=block.snr * (1 + e)), played) for e in (-_ROUNDING, _ROUNDING)], 0
+                [
+                    rewards(replace(block, snr=block.snr * (1 + error)), played)
+                    for error in (-_ROUNDING, _ROUNDING)
+                ],
+                0,
             )
             worst[: len(starts)] = rewards(block, played[: len(starts)])
             levels[env] = tried[worst.argmax()]

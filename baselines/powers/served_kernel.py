@@ -25,8 +25,9 @@ def solve_served(
         for ue in range(served.size):
             if penalties[env, ue] > 0:
                 served[size], size, num_dl = ue, size + 1, num_dl + (ue < ap_share.shape[1])
-        own = np.empty((1, size)), np.empty((1, size, size)), np.empty((1, num_dl, ap_share.shape[2]))
-        floor, penalty, level, none = (
+        served_snr, served_inr = np.empty((1, size)), np.empty((1, size, size))
+        served_share = np.empty((1, num_dl, ap_share.shape[2]))
+        floor, penalty, level, zeros = (
             np.empty((1, size)),
             np.empty((1, size)),
             np.empty((1, size)),
@@ -34,11 +35,13 @@ def solve_served(
         )
         for i in range(size):
             ue = served[i]
-            own[0][0, i], floor[0, i], penalty[0, i] = snr[env, ue], floors[env, ue], penalties[env, ue]
+            served_snr[0, i], floor[0, i], penalty[0, i] = snr[env, ue], floors[env, ue], penalties[env, ue]
             for j in range(size):
-                own[1][0, i, j] = inr[env, ue, served[j]]
+                served_inr[0, i, j] = inr[env, ue, served[j]]
             for m in range(ap_share.shape[2] if i < num_dl else 0):
-                own[2][0, i, m] = ap_share[env, ue, m]
-        solve_batch(size - size, min(size, 1), own, none, none, floor, penalty, stages, level)
+                served_share[0, i, m] = ap_share[env, ue, m]
+        served_problem = served_snr, served_inr, served_share
+        # `size - size` is a 0 that numba does not take for a literal, which would compile the solver again.
+        solve_batch(size - size, min(size, 1), served_problem, zeros, zeros, floor, penalty, stages, level)
         for i in range(size):
             levels[env, served[i]] = level[0, i]

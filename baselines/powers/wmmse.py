@@ -20,7 +20,10 @@ _TINY = 1e-150
 
 @compiled
 def _fit_budgets(top: Array, bottom: Array, ap_share: Array, multipliers: Array, level: Array) -> None:
-    """The DL levels (top / (bottom + ap_share @ multipliers))², by Newton steps on each multiplier."""
+    """Set the DL levels to (top / (bottom + ap_share @ multipliers))², within the AP budgets.
+
+    Each AP's Lagrange multiplier is found by Newton steps, in place.
+    """
     num_dl, num_aps = ap_share.shape
     for k in range(num_dl):
         for m in range(num_aps):
@@ -52,7 +55,7 @@ def _fit_budgets(top: Array, bottom: Array, ap_share: Array, multipliers: Array,
 
 @compiled
 def improve(snr: Array, inr: Array, ap_share: Array, weights: Array, level: Array, rounds: int) -> None:
-    """Run up to `rounds` rounds on one block's levels, in place."""
+    """Run up to `rounds` WMMSE iterations on one block's levels, in place."""
     size, multipliers = snr.size, np.zeros(ap_share.shape[1])
     top, bottom, before = np.empty(size), np.empty(size), -np.inf
     for _ in range(rounds):

@@ -13,7 +13,9 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class ZfIa(PowerPolicy):
-    """After `predict`, `infeasible` says for each observation whether its floors could not all be met.
+    """The paper's power control and link selection, by inner approximation.
+
+    After `predict`, `infeasible` says for each observation whether its floors could not all be met.
 
     The paper solves the powers, picks the links, and solves again. A link's ratio does not depend on the
     powers, so the first solve would change nothing, and is left out.
@@ -34,6 +36,7 @@ class ZfIa(PowerPolicy):
         return links_on(fields["link_margin"]) if "link_margin" in fields else super()._links(fields)
 
     def _believed(self, known: Arrays, links: Array) -> PowerProblem:
+        """The power problem that this policy assumes for these links."""
         return power_problem(self.scenario, known, links)
 
     def _problems(self, problem: PowerProblem, fields: Arrays) -> list[PowerProblem]:
@@ -42,17 +45,17 @@ class ZfIa(PowerPolicy):
         return self._from_knowledge(fields)
 
     def _from_knowledge(self, fields: Arrays) -> list[PowerProblem]:
-        each = zip(self._knowledge(), self._links(fields), strict=True)
-        return [self._believed(known, links & known["association"]) for known, links in each]
+        networks = zip(self._knowledge(), self._links(fields), strict=True)
+        return [self._believed(known, links & known["association"]) for known, links in networks]
 
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
-        solutions = [self._solver.solve(each) for each in self._problems(problem, fields)]
+        solutions = [self._solver.solve(block) for block in self._problems(problem, fields)]
         self.infeasible = np.array([not solution.feasible for solution in solutions])
         return np.array([solution.level for solution in solutions])
 
 
 class NonRobustZfIa(ZfIa):
-    """Takes the estimates for the true channels. Its `infeasible` is as it believes."""
+    """`zf-ia` that takes the estimates for the true channels, also when it reports `infeasible`."""
 
     is_benchmarked = False  # it only shows what ignoring the errors costs
 

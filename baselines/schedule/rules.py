@@ -15,6 +15,8 @@ _LEAST_MEAN_SE = 0.01
 
 
 class Scheduler(Baseline):
+    """The base of the schedule baselines: a subclass gives each UE a weight, and may serve fewer UEs."""
+
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._read = QueueReader(self.scenario)
@@ -48,7 +50,7 @@ class MaxWeight(Scheduler):
 
 
 class ProportionalFair(Scheduler):
-    """The UE that has had least counts most (Kelly, 1997)."""
+    """The UE with the lowest mean SE so far counts most (Kelly, 1997)."""
 
     def _weights(self, queues: QueueFeatures) -> Array:
         return np.asarray(1 / (queues.mean_se + _LEAST_MEAN_SE))

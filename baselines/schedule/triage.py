@@ -15,11 +15,12 @@ from fdcf_gym.tasks.queue_features import QueueFeatures
 
 
 def log_weight(queues: QueueFeatures) -> Array:
+    """The log of each UE's weight, which grows as its deadline nears and as its SE when alone falls."""
     return np.asarray(-np.log(queues.left) - 1.4 * np.log(queues.alone))
 
 
 def log_margin(queues: QueueFeatures) -> Array:
-    """Of the SE within reach over the SE that the oldest packet needs. A UE that harms others needs more."""
+    """log(SE within reach / SE that the oldest packet needs), lowered for a UE that harms others."""
     within_reach = (0.85 * queues.alone + 0.21 * queues.shared) / (1 + queues.harm) ** 0.2
     return np.asarray(np.log(within_reach / np.maximum(queues.need, 1e-9)))
 
