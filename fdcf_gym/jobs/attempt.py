@@ -24,7 +24,7 @@ _ONE_AT_A_TIME = threading.Lock()  # jobs set the random seed and thread count o
 
 
 class News(IntEnum):
-    """An attempt sends (news, job's name, attempt's id, file's name, content)."""
+    """The kind of a message to the command: (news, job's name, attempt's id, file's name, content)."""
 
     BEGUN = 0
     SAVED = 1
@@ -32,14 +32,20 @@ class News(IntEnum):
 
 
 def _watch_task() -> Callable[[], bool]:
-    """The scheduler cancels the tasks of a client that has left or died, but their threads run on."""
+    """A function that tells whether the current Dask task is still wanted.
+
+    The scheduler cancels the tasks of a client that has left or died, but their threads run on.
+    """
     worker = get_worker()
     task = worker.state.tasks.get(worker.get_current_task())
     return lambda: task is not None and task.state != "cancelled" and worker.status in WORKER_ANY_RUNNING
 
 
 def _run(name: str, outbox: Queue, inbox: Queue) -> None:
-    """`inbox` is named by the attempt's id. It gets the job, and later a word if another takes over."""
+    """Ask the command for the job, run it, and send back its files and its result.
+
+    `inbox` is named by the attempt's id. It gets the job, and later "stop" if another attempt takes over.
+    """
 
     def send(news: News, file: str = "", content: bytes = b"") -> None:
         stop_if_abandoned()
@@ -60,6 +66,7 @@ def _run(name: str, outbox: Queue, inbox: Queue) -> None:
 
 
 def attempt(name: str, version: str, outbox_name: str) -> None:
+    """The Dask task: one attempt at the job of this name."""
     if version != VERSION:
         raise UserError(f"A worker has fdcf-gym {VERSION}, not {version}. Install one version on all.")
     with _ONE_AT_A_TIME, contextlib.suppress(Abandoned), contextlib.ExitStack() as undo:

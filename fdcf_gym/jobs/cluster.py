@@ -25,7 +25,7 @@ _RESUME = "Finished work is saved: run the same command with --resume."
 
 
 def _pack(job: Job[object]) -> bytes:
-    """A user's policy or path loss is not installed on the workers, so its code goes with the job."""
+    """Pickle a job with the user's modules, such as a policy's, which the workers do not have."""
     try:
         return pack_with_code(job, own_modules())
     except (TypeError, pickle.PicklingError) as error:
@@ -45,7 +45,7 @@ def _connect(address: str) -> Client:
 
 
 class _Dispatcher:
-    """Hands out jobs, and hears only the newest attempt at each.
+    """Hands out jobs, and accepts messages only from the newest attempt at each.
 
     That attempt began from all that was saved before it, so saved progress never moves backwards.
     """
@@ -64,6 +64,7 @@ class _Dispatcher:
         self._submitted[name] = self._client.submit(attempt, name, VERSION, self._news.name, pure=False)
 
     def _top_up(self) -> None:
+        """Submit waiting jobs, up to `_JOBS_AHEAD` more than there are workers."""
         if self._client.status != "running":
             raise ConnectionError("the connection closed")
         workers = len(self._client.nthreads())
@@ -74,6 +75,7 @@ class _Dispatcher:
             self._submit(self._waiting.popleft())
 
     def _hand_over(self, name: str, attempt_id: str) -> None:
+        """Send a job to the attempt that has just begun, and stop any earlier attempt at it."""
         if earlier := self._inboxes.get(name):
             earlier.put("stop")
             earlier.close()

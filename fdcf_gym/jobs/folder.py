@@ -17,9 +17,10 @@ PLAN_FILE = "plan.json"
 _MAX_DIFFERENCES = 6
 
 
-def output_path(given: Path | None, command: str, resume: bool) -> Path:
-    if given is not None:
-        return given
+def output_path(out: Path | None, command: str, resume: bool) -> Path:
+    """The `--out` folder, or else a new name under runs/."""
+    if out is not None:
+        return out
     if resume:
         raise UserError("--resume needs the folder to finish: add --out DIR.")
     path = stem = Path("runs") / f"{command}-{time.strftime('%Y%m%d-%H%M%S')}"
@@ -30,14 +31,15 @@ def output_path(given: Path | None, command: str, resume: bool) -> Path:
 
 
 def _differences(stored: Record, asked: Record, prefix: str = "") -> list[str]:
-    found = []
+    """A phrase for each setting that differs from the stored one."""
+    phrases = []
     for key, now in asked.items():
         before = stored.get(key)
         if isinstance(before, dict) and isinstance(now, dict):
-            found += _differences(before, now, "the checksum of " if key == "digests" else prefix)
+            phrases += _differences(before, now, "the checksum of " if key == "digests" else prefix)
         elif before != now:
-            found.append(f"{prefix}{key} was {before!r}, and is now {now!r}")
-    return list(dict.fromkeys(found))
+            phrases.append(f"{prefix}{key} was {before!r}, and is now {now!r}")
+    return list(dict.fromkeys(phrases))
 
 
 def is_used(folder: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Whether a user's functions are still the same after a pause or on a worker, as real blocks show it."""
+"""Checks, on sample blocks, that a user's functions are unchanged on resuming or on a worker."""
 
 import warnings
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ _SAMPLE_DEADLINES = 3  # with traffic, so that the queues fill
 
 
 def are_close(now: ArrayLike, stored: ArrayLike) -> bool:
-    """Equal but for what another processor's rounding does to a solver."""
+    """Whether two results are equal, up to what another processor's rounding does to a solver."""
     first, second = np.asarray(now), np.asarray(stored)
     return first.shape == second.shape and bool(np.abs(first - second).max() <= 3e-4 * np.abs(second).max())
 
@@ -33,16 +33,16 @@ def changed_function(folder: Path, settings: Iterable[str]) -> UserError:
 
 
 def sample_rewards(settings: Settings, save: Save | None = None) -> list[float]:
-    """The rewards of some fixed blocks under fixed random actions. Nothing, if a function refuses one."""
+    """The rewards of fixed blocks under fixed random actions. Empty if a user's function refuses one."""
     scenario, has_traffic = settings.scenario, settings.spaces.scenario.has_traffic
-    with warnings.catch_warnings(action="ignore"):  # the user has had them
+    with warnings.catch_warnings(action="ignore"):  # the user has seen these warnings already
         quick = make_settings("schedule" if has_traffic else "power", scenario, power_rule="equal")
     runner, rng = Runner(quick), np.random.default_rng(_SAMPLE_SEED)
     try:
         runner.reset([rng])
         blocks = _SAMPLE_DEADLINES * scenario.deadline_blocks if has_traffic else _SAMPLE_BLOCKS
         return [runner.step(quick.spaces.entries.sample(rng, (1,))).reward.item() for _ in range(blocks)]
-    except UserError:  # the policies' own blocks may still suit it
+    except UserError:  # the function may still accept the blocks that the policies play
         return []
 
 
@@ -51,14 +51,17 @@ def is_same_sample(now: list[float], before: list[float]) -> bool:
 
 
 def check_on_workers(settings: Settings, workers: Workers) -> None:
-    """A function goes to a worker with its module's values, unless that is installed or cannot be pickled."""
+    """Raise if a user's function gives other rewards on a worker than in this process.
+
+    A function travels with its module's current values, unless the module is installed or cannot be pickled.
+    """
     if not settings.scenario.functions or workers == Workers():
         return
     here = sample_rewards(settings)
     jobs = {f"sample-{index}": partial(sample_rewards, settings) for index in range(workers.count)}
     samples = dict(workers.run(jobs, Path()))
     differs = not all(is_same_sample(there, here) for there in samples.values())
-    if differs and is_same_sample(sample_rewards(settings), here):  # else it is random, and tells nothing
+    if differs and is_same_sample(sample_rewards(settings), here):  # else the function is random
         raise UserError(
             f"{' or '.join(settings.scenario.functions)} gives other figures on a worker than here. Most "
             "likely it reads a value that was changed after its module was imported. Pass that value with "

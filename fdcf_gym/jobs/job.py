@@ -23,14 +23,15 @@ class Abandoned(BaseException):
 
 
 def stop_if_abandoned() -> None:
-    """Long jobs call this at each step, since a cluster cannot end a job from outside."""
+    """Raise `Abandoned` if nobody waits for this job. Long jobs call it often: Dask cannot end them."""
     if not STILL_WANTED.get()():
         raise Abandoned
 
 
 def pack_with_code(job: Job[object], modules: list[ModuleType]) -> bytes:
-    """With the code of these modules as it runs here. A worker may lack them, or hold an older version."""
-    added = [each for each in modules if each.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    """Pickle a job with the code of these modules, since a worker may lack them or have older ones."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    added = [module for module in modules if module.__name__ not in registered]
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:

@@ -29,6 +29,8 @@ _MAX_EPISODES_PER_SHARD = 25
 
 @dataclass(frozen=True)
 class Failure:
+    """The error that ended an episode, and that episode's seed."""
+
     seed: int
     message: str
 
@@ -38,6 +40,8 @@ Run = Callable[[range], Arrays | Failure]  # gives arrays whose first axis is th
 
 
 class Measure(NamedTuple):
+    """One thing to measure over a range of seeds, such as one policy in one scenario."""
+
     run: Run
     seeds: range
     revision: str = ""  # shards that another revision saved are not used
@@ -51,20 +55,20 @@ def evaluation_seeds(seed: int, episodes: int) -> range:
 
 
 def validation_seeds(episodes: int) -> range:
-    """For learning curves: apart from both training's and evaluation's."""
+    """The seeds of a learning curve's drops, which neither training nor evaluation uses."""
     return range(
         _FIRST_VALIDATION_SEED, _FIRST_VALIDATION_SEED + checked_count("episodes", episodes, 1, MAX_EPISODES)
     )
 
 
 def challenge_seeds(place: int, drops: int) -> range:
-    """For the challenge at this place in their table: apart from each other's, and from all the above."""
+    """The seeds of the challenge at this index of the table. No other challenge or study uses them."""
     first = _FIRST_CHALLENGE_SEED + MAX_EPISODES * place
     return range(first, first + drops)
 
 
 def _cut(seeds: range, batch: int = 1) -> list[range]:
-    """The cuts depend on the episode count and the batch alone, so no result depends on the workers."""
+    """Cut seeds into shards, by their count and the batch alone, so no result depends on the workers."""
     size = min(math.ceil(len(seeds) / _SHARDS_WANTED), _MAX_EPISODES_PER_SHARD)
     size = batch * math.ceil(size / batch)
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
@@ -106,7 +110,7 @@ def _plays_as_stored(measure: Measure, stored: dict[range, Arrays], folder: Path
             measure.functions == ("objective",)
             or isinstance(again := measure.run(cut), Failure)
             or not are_close(again["se"], now["se"])
-        ):  # which changes no SE by itself
+        ):  # an objective function alone changes no SE, so the policy must have changed
             return False
         else:
             has_changed = True
@@ -116,7 +120,7 @@ def _plays_as_stored(measure: Measure, stored: dict[range, Arrays], folder: Path
 
 
 def joined(shards: list[Arrays]) -> Arrays:
-    """The figures of shards, or of seeds, one after another. One that some of them lack is left out."""
+    """Concatenate the shards' arrays, by name. A name that some shard lacks is left out."""
     names = [name for name in shards[0] if all(name in shard for shard in shards)]
     return {name: np.concatenate([shard[name] for shard in shards]) for name in names}
 
@@ -138,17 +142,17 @@ def collect(
         stem = f"parts/{group}-{0 if by_revision else index}{revision and f'.{revision}'}"
         shards[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds, batch)}
     seeds_of = {name: cut for cuts in shards.values() for name, cut in cuts.items()}
-    found: dict[str, Any] = {name: _read_shard(folder / name) for name in seeds_of}
+    outcomes: dict[str, Any] = {name: _read_shard(folder / name) for name in seeds_of}
     for key, cuts in shards.items():
-        stored = {cut: found[name] for name, cut in cuts.items() if found[name] is not None}
+        stored = {cut: outcomes[name] for name, cut in cuts.items() if outcomes[name] is not None}
         if stored and measures[key].functions and not _plays_as_stored(measures[key], stored, folder):
             print(f"A policy does not play as {folder} has stored, so it is scored anew.", file=sys.stderr)
-            found |= dict.fromkeys(cuts)
+            outcomes |= dict.fromkeys(cuts)
     jobs = {
         name: partial(_measure_and_save, measures[key].run, cut, name)
         for key, cuts in shards.items()
         for name, cut in cuts.items()
-        if found[name] is None
+        if outcomes[name] is None
     }
     # All measures advance together, which makes the bar's estimate of the time left a fair one.
     jobs = dict(sorted(jobs.items(), key=lambda job: seeds_of[job[0]].start))
@@ -163,19 +167,19 @@ def collect(
         disable=quiet,
     ) as bar:
         for name, failure in workers.run(jobs, folder):
-            found[name] = failure or _read_shard(folder / name)
+            outcomes[name] = failure or _read_shard(folder / name)
             bar.update(len(seeds_of[name]))
 
     results: dict[Key, Arrays | Failure] = {}
     for key, cuts in shards.items():
-        each = [found[name] for name in cuts]
-        failure = next((shard for shard in each if isinstance(shard, Failure)), None)
-        results[key] = failure or joined(each)
+        measure_outcomes = [outcomes[name] for name in cuts]
+        failure = next((shard for shard in measure_outcomes if isinstance(shard, Failure)), None)
+        results[key] = failure or joined(measure_outcomes)
     return results
 
 
 def without_failures(results: Mapping[Key, Arrays | Failure]) -> dict[Key, Arrays]:
-    """For a study that is of no use unless it is whole."""
+    """The results, if every measure succeeded. Raises for the first that failed."""
     for key, result in results.items():
         if isinstance(result, Failure):
             raise UserError(f"{key} failed in the episode with seed {result.seed}: {result.message}")

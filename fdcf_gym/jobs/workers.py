@@ -27,6 +27,8 @@ _LOADS = itertools.count()
 
 @dataclass(frozen=True)
 class Workers:
+    """Where jobs run: in `count` processes on this machine, or on the Dask cluster at `scheduler`."""
+
     count: int = 1
     scheduler: str | None = None
 
@@ -59,7 +61,10 @@ def _save_into(folder: Path, name: str, content: bytes) -> None:
 
 
 def _start_worker(parent: int, working_folder: str, code_version: object) -> None:
-    """joblib keeps its workers from call to call, unless these arguments change."""
+    """Set up a worker process.
+
+    `code_version` is not read: joblib keeps its workers from call to call, unless these arguments change.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends its workers
     # Standard output is for results alone. On Windows, a console's stream breaks when its descriptor changes,
     # and a program with no console has no descriptors.
@@ -76,11 +81,11 @@ def _start_worker(parent: int, working_folder: str, code_version: object) -> Non
 
 
 def _code_version(modules: list[ModuleType]) -> list[tuple[str, int]]:
-    """It changes when one of these is reloaded, which gives the module a new spec."""
+    """A value that changes when one of these modules is reloaded, which gives the module a new spec."""
     return [
-        (each.__name__, vars(each.__spec__).setdefault("_fdcf_load", next(_LOADS)))
-        for each in modules
-        if each.__spec__
+        (module.__name__, vars(module.__spec__).setdefault("_fdcf_load", next(_LOADS)))
+        for module in modules
+        if module.__spec__
     ]
 
 
