@@ -16,7 +16,6 @@ from fdcf_gym.envs.settings import SETTING_NAMES, given_settings, make_settings
 from fdcf_gym.jobs.folder import output_path
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import PRETRAINED, as_built_in, reference_policy
-from fdcf_gym.speed.command import speed
 from fdcf_gym.support.errors import UserError, checked_choice, was_interrupted
 from fdcf_gym.support.files import json_bytes
 from fdcf_gym.support.machine import VERSION, on_windows
@@ -31,7 +30,7 @@ _DEFAULT_EPISODES = 20
 
 
 def _value(text: str) -> int | float | tuple[int, ...] | str:
-    """A number, a list of counts, or else text."""
+    """Parse a setting's value: a number, a list of counts, or else text."""
     for read in (int, float):
         with contextlib.suppress(ValueError):
             return read(text)
@@ -47,7 +46,8 @@ def _assignment(flag: str, text: str) -> tuple[str, str]:
     return key.strip(), value
 
 
-def _given(args: argparse.Namespace) -> Record:
+def _set_values(args: argparse.Namespace) -> Record:
+    """The settings from the `--set` flags, by name."""
     return {key: _value(value) for key, value in (_assignment("--set", text) for text in args.set)}
 
 
@@ -60,7 +60,7 @@ def _policy_names(text: str) -> list[str]:
 
 
 def _free_problem(args: argparse.Namespace) -> Record:
-    """What `benchmark` is to play, from the flags."""
+    """The arguments of `benchmark` that say what to play, from the ordinary flags."""
     from fdcf_gym.benchmark.sweeps import Sweep
 
     if len(args.sweep) > 1:
@@ -74,7 +74,7 @@ def _free_problem(args: argparse.Namespace) -> Record:
     return {
         "task": "power" if args.task is None else args.task,
         "scenario": args.scenario,
-        "given": _given(args),
+        "given": _set_values(args),
         "policies": None if args.policies is None else _policy_names(args.policies),
         "baseline": args.baseline,
         "sweep": sweep,
@@ -84,7 +84,7 @@ def _free_problem(args: argparse.Namespace) -> Record:
 
 
 def _challenge_problem(args: argparse.Namespace) -> Record:
-    """What `benchmark` is to play, from `--challenge`."""
+    """The arguments of `benchmark` that say what to play, from `--challenge`."""
     from fdcf_gym.benchmark.challenges import challenges
 
     challenge = challenges()[checked_choice("--challenge", args.challenge, challenges())]
@@ -94,12 +94,12 @@ def _challenge_problem(args: argparse.Namespace) -> Record:
             f"A challenge fixes its task, settings and drops, so leave out {' and '.join(refused)}. "
             "To choose those yourself, leave out --challenge."
         )
-    references, given = [challenge.plain, challenge.best], dict(challenge.settings)
+    references, settings = [challenge.plain, challenge.best], dict(challenge.settings)
     names = [PRETRAINED] if args.policies is None else _policy_names(args.policies)
     return {
         "task": challenge.task,
-        "scenario": given.pop("scenario", None),
-        "given": given,
+        "scenario": settings.pop("scenario", None),
+        "given": settings,
         "policies": references + [name for name in names if name not in references],
         "baseline": args.baseline or challenge.plain,
         "sweep": None,
@@ -123,7 +123,7 @@ def _benchmark(args: argparse.Namespace) -> Outcome:
 
 
 def _quoted(word: str) -> str:
-    """For this system's shell. Double quotes suit both cmd.exe and PowerShell."""
+    """Quote a word for this system's shell. Double quotes suit both cmd.exe and PowerShell."""
     if not on_windows():
         return shlex.quote(word)
     if re.fullmatch(r"[\w.:=+/\\-]+", word):
@@ -133,11 +133,11 @@ def _quoted(word: str) -> str:
 
 
 def _train(args: argparse.Namespace) -> Outcome:
-    given = given_settings(args.task, args.scenario, _given(args))
-    settings = make_settings(args.task, args.scenario, **_given(args))
+    explicit_settings = given_settings(args.task, args.scenario, _set_values(args))
+    settings = make_settings(args.task, args.scenario, **_set_values(args))
     init = read_init(args.init, settings)
     algo, policy = algo_and_policy(settings, args.algo, args.policy, args.warm_start, init)
-    if "view" not in given:
+    if "view" not in explicit_settings:
         settings = settings.changed(
             view=default_view(settings, policy, init, args.out if args.resume else None)
         )
@@ -162,7 +162,7 @@ def _reproduce(args: argparse.Namespace) -> Outcome:
 
     folder = output_path(args.out, "reproduce", args.resume)
     options = args.episodes, args.seed, folder, _workers(args), args.resume
-    return reproduce(args.figure, args.scenario, _given(args), *options), []
+    return reproduce(args.figure, args.scenario, _set_values(args), *options), []
 
 
 def _leaderboard(args: argparse.Namespace) -> Outcome:
@@ -173,11 +173,13 @@ def _leaderboard(args: argparse.Namespace) -> Outcome:
 
 
 def _speed(args: argparse.Namespace) -> Outcome:
+    from fdcf_gym.speed.command import speed
+
     return speed(args.quick, args.out), []
 
 
 def _whole_number(text: str) -> int:
-    """Also takes 1e6."""
+    """Parse an integer flag, which may be written as 1e6."""
     number = _value(text)
     if not isinstance(number, int) and not (isinstance(number, float) and number.is_integer()):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
@@ -207,6 +209,7 @@ def _add_settings(parser: argparse.ArgumentParser, with_task: bool = True) -> No
 
 
 def _add_running(parser: argparse.ArgumentParser, needs_out: bool = False) -> None:
+    """Add the flags that say where a command runs and saves."""
     where = "the output folder" + ("" if needs_out else " (default: a new one under runs/)")
     parser.add_argument("--out", type=Path, metavar="DIR", required=needs_out, help=where)
     parser.add_argument("--resume", action="store_true", help="finish what the same command began in --out")

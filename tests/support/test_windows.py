@@ -61,7 +61,7 @@ def test_a_file_that_stays_open_is_kept_and_explained(windows, monkeypatch, tmp_
     ],
 )
 def test_the_printed_command_has_no_single_quotes(windows, fdcf, monkeypatch, value, printed):
-    monkeypatch.setattr(cli, "_given", lambda _: {})
+    monkeypatch.setattr(cli, "_set_values", lambda _: {})
     monkeypatch.setattr(cli, "train", lambda _, folder, *__: [folder])
     out = fdcf("train --out run --set", f"layout={value}")[0]
     assert out.endswith(f' --policies "zf-ia,.{os.sep}run" --set {printed}\n')
