@@ -22,7 +22,7 @@ from fdcf_gym.model.rates import level_action
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.association import Association, Joint
 from fdcf_gym.tasks.form import Form
-from fdcf_gym.tasks.large_scale import LargeScalePowers, observed_problem
+from fdcf_gym.tasks.large_scale import LargeScalePowers, predicted_problem
 from fdcf_gym.tasks.link_powers import LinkPowerForm
 from fdcf_gym.tasks.links import LinkForm
 from fdcf_gym.tasks.modes import ModeForm
@@ -224,7 +224,7 @@ class ScheduleHead(Head):
 
     def _run(self) -> None:
         fields = {name: each.detach().cpu().numpy() for name, each in self.fields.items()}
-        queues = QueueFeatures(observed_problem(self.spaces.scenario, fields), fields)
+        queues = QueueFeatures(predicted_problem(self.spaces.scenario, fields), fields)
         self._choice = ScheduleChoice(self.networks.schedule, self.networks.critic, queues, fields["pilots"])
 
     def act(self, deterministic: bool) -> Tensor:

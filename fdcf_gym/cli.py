@@ -313,7 +313,11 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    parser = _parser()
+    args, extra = parser.parse_known_args(argv)
+    if extra:
+        hint = "" if extra[0].startswith("-") else ". Join a list with commas, as in --policies equal,newton"
+        parser.error(f"unrecognized arguments: {' '.join(extra)}{hint}")
     try:
         # Standard output is for the result alone, whatever a user's policy prints.
         with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():

@@ -186,6 +186,12 @@ def _warn_of_doubts(source: Source, channels: Channels) -> None:
             "has a row for each antenna, swap its last two axes. If it is right, add g_ap to say so.",
             stacklevel=2,
         )
+    if len(channels.arrays["g_ap"]) > 1 == len(channels.arrays["h"]):
+        warnings.warn(
+            f"{source.place}: g_ap's first axis is read as drops, not blocks, since the channel between APs "
+            "holds for a whole drop. If these are one drop's blocks, give g_ap[0].",
+            stacklevel=2,
+        )
     for name in ("h_dl", "h_ul"):
         if name in source.arrays and np.isrealobj(source.arrays[name]) and source.arrays[name].any():
             warnings.warn(

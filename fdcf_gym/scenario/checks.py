@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 MAX_ANTENNAS = 4096
 MAX_UES = 1024
+_LEAVE_OUT = (
+    "Leave one out. If scenario= set it, add path_loss=None and angular_spread_deg=None to your keywords; "
+    "channels also need bound='instantaneous' and beams that are not local."
+)
 NEEDS_BLOCKS = (
     "needs single blocks, but bound='hardening' gives one rate for a whole drop. Set bound='instantaneous', "
     "with beamforming 'mr', 'zf', 'mmse' or a function."
@@ -98,7 +102,7 @@ def check_fading(scenario: "Scenario") -> None:
     if "cov_dl" in scenario.own_drops.arrays:
         raise UserError(
             f"{scenario.own_drops.name} fixes the fading's correlation, so angular_spread_deg could have no "
-            "effect. Leave one out."
+            f"effect. {_LEAVE_OUT}"
         )
     if not all(np.isfinite(scenario.gains.arrays[f"{kind}_xy"]).all() for kind in KINDS):
         raise UserError(
@@ -132,7 +136,7 @@ def check_own_drops(scenario: "Scenario") -> None:
     for name in ("layout", "path_loss", "speed_mps"):
         if getattr(scenario, name):
             raise UserError(
-                f"{setting} fixes every link's gain, so {name} could have no effect. Leave one out."
+                f"{setting} fixes every link's gain, so {name} could have no effect. {_LEAVE_OUT}"
             )
     if scenario.full_duplex and scenario.own_drops.missing:
         raise UserError(

@@ -11,7 +11,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import are_among
 from fdcf_gym.tasks.form import Ask, Step, View
-from fdcf_gym.tasks.large_scale import observed_problem
+from fdcf_gym.tasks.large_scale import predicted_problem
 from fdcf_gym.tasks.queue_features import QueueFeatures
 from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
 from fdcf_gym.tasks.simulator import Simulator
@@ -100,7 +100,7 @@ class CompactSchedule(ScheduleForm, View):
         problem = (
             PowerProblem(self.scenario, *previous.problem)
             if previous and is_static
-            else observed_problem(self.scenario, fields)
+            else predicted_problem(self.scenario, fields)
         )
         return _ranked(QueueFeatures(problem, fields))
 
@@ -118,5 +118,5 @@ class CompactSchedule(ScheduleForm, View):
         return Step(self._rank(state, form_state), reward, False, state.network.block >= self._blocks, info)
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
-        ranked = _ranked(QueueFeatures(observed_problem(self.scenario, fields), fields))
+        ranked = _ranked(QueueFeatures(predicted_problem(self.scenario, fields), fields))
         return _full_action(ranked, ask({"ues": ranked.ues})).astype(np.float32)

@@ -35,14 +35,14 @@ def observed_network(scenario: Scenario, fields: Arrays) -> tuple[Array, Array, 
     return beta, beta_cci, beta_ap, fields["pilots"].argmax(-1), modes
 
 
-def observed_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
+def predicted_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
     """The approximate model's power problem, from the gains, pilots and modes in an observation."""
     return approximate_problem(scenario, *observed_network(scenario, fields))
 
 
 def approximate_fields(scenario: Scenario, fields: Arrays) -> Arrays:
     """The full power view's fields, as the approximate model predicts them from the large-scale view's."""
-    problem = observed_problem(scenario, fields)
+    problem = predicted_problem(scenario, fields)
     circuit_w, carriers = fixed_consumption(scenario, observed_network(scenario, fields)[-1])
     approximate = {"snr": compress(problem.snr), "inr": compress(problem.inr), "ap_share": problem.ap_share}
     return approximate | {"carriers": carriers / scenario.num_aps, "circuit": compress(circuit_w)[:, None]}

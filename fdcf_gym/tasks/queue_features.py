@@ -9,7 +9,7 @@ from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT, expand
-from fdcf_gym.tasks.large_scale import observed_problem
+from fdcf_gym.tasks.large_scale import predicted_problem
 
 _NETWORK_FIELDS = ("gain", "gain_cci", "gain_ap", "pilots", "directions")
 _ROUNDING = 1e-4  # packets: an observed queue is in single precision
@@ -82,5 +82,5 @@ class QueueReader:
         last = self._last  # read once, since threads may share this reader
         if not (last and all(np.array_equal(fields[name], seen) for name, seen in last[0].items())):
             seen = {name: fields[name].copy() for name in _NETWORK_FIELDS}
-            self._last = last = seen, observed_problem(self._scenario, fields)
+            self._last = last = seen, predicted_problem(self._scenario, fields)
         return QueueFeatures(last[1], fields)

@@ -55,7 +55,7 @@ def small_boards(monkeypatch):
     monkeypatch.setattr(boards, "CANCELLATION", cancelled)
     unknown = [replace(each, sizes=SMALL, one_in=1) for each in boards.AP_CSI[::5]]
     monkeypatch.setattr(boards, "AP_CSI", unknown)
-    links = [replace(board, sizes=SMALL) for board in (link_powers.BOARDS[0], link_powers.BOARDS[-1])]
+    links = [replace(link_powers.BOARDS[0], sizes=SMALL), replace(link_powers.BOARDS[-1], sizes=((6, 3, 0),))]
     monkeypatch.setattr(link_powers, "BOARDS", links)
 
 

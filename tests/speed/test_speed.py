@@ -12,7 +12,7 @@ from fdcf_gym.speed import timing
 def test_speed_reports_a_figure_for_each_line_and_draws_decision_times(fdcf):
     out, _ = fdcf("speed --quick --out speed")
     lines = [line.split(" | ") for line in out.splitlines()[4:]]
-    assert len(lines) == 32
+    assert len(lines) == 41
     assert all(np.isfinite(float(measured.split()[0])) for _, measured, _ in lines)
     assert Path("speed/speed.md").read_text() == out
     assert Path("speed/decision-time.png").read_bytes().startswith(b"\x89PNG")

@@ -54,7 +54,7 @@ def test_workers_run_a_reloaded_modules_new_code(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     for value in (-0.5, 1.0):
         (tmp_path / "edited.py").write_text(POLICY.format(value))
-        own = {"own": importlib.reload(importlib.import_module("edited")).FormState()}
+        own = {"own": importlib.reload(importlib.import_module("edited")).Own()}
         here, there = (fdcf_gym.compare(make(), own, episodes=2, workers=n).policies for n in (1, 2))
         assert there["own"]["reward"] == here["own"]["reward"]
     del sys.modules["edited"]

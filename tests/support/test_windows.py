@@ -71,7 +71,7 @@ def test_a_closed_pipe_is_no_error(windows, monkeypatch):
     def write(_):
         raise OSError(errno.EINVAL, "Invalid argument")  # in the place of BrokenPipeError
 
-    monkeypatch.setattr(cli, "speed", lambda *_: "a table")
+    monkeypatch.setattr("fdcf_gym.speed.command.speed", lambda *_: "a table")
     monkeypatch.setattr(sys, "stdout", types.SimpleNamespace(encoding="cp1252", write=write))
     assert cli.main(["speed"]) == 0
 
