@@ -1,4 +1,4 @@
-"""Stable-Baselines3 parts for the environments. Its names need the extra `agents`, and load it when used."""
+"""Stable-Baselines3 parts for the environments. They need the extra `agents`, and load on first use."""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING

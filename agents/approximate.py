@@ -1,4 +1,4 @@
-"""What the large-scale gains and the pilots tell of a block, in torch."""
+"""The statistics of the channel estimates, from the large-scale gains and the pilots, in torch."""
 
 import torch
 from torch import Tensor
@@ -11,9 +11,9 @@ def estimate_powers(scenario: Scenario, snr: Tensor, on_pilot: Tensor) -> tuple[
     if scenario.csi == "perfect":
         return snr, torch.zeros_like(snr)
     phase = torch.tensor(scenario.training_phase, device=snr.device)
-    rivals = (
+    shares_pilot = (
         (on_pilot @ on_pilot.mT) * (phase[:, None] == phase) * (1 - torch.eye(len(phase), device=snr.device))
     )
-    disturbance = rivals @ snr + scenario.ul_budget_w / scenario.pilot_energy
+    disturbance = shares_pilot @ snr + scenario.ul_budget_w / scenario.pilot_energy
     scale = snr / (snr + disturbance)
     return scale * snr, scale * disturbance

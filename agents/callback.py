@@ -1,4 +1,4 @@
-"""`CompareCallback`: the model beside the baselines, while it trains."""
+"""`CompareCallback`, which logs a model's score beside the baselines' while it trains."""
 
 import warnings
 from collections.abc import Sequence
@@ -10,13 +10,13 @@ from fdcf_gym.jobs.shards import validation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.support.errors import UserError, checked_count
 
-_OWN = "reward"
+_MODEL_LABEL = "reward"
 # Stable-Baselines3 prints only the start of a longer name, and raises if two then look alike.
 _LONGEST_NAME, _SHOWN = 33, 30
 
 
 def _log_keys(names: list[str]) -> dict[str, str]:
-    """Long names that start alike are logged by their place in the list and their end."""
+    """Each baseline's key in the log. Long names that start alike become their place and their end."""
     starts = {name: name[:_SHOWN] for name in names if len(name) > _LONGEST_NAME}
     alike = {name for name, start in starts.items() if list(starts.values()).count(start) > 1}
     return {
@@ -49,7 +49,9 @@ class CompareCallback(BaseCallback):
     def __init__(self, baselines: Sequence[str] = (), every: int = 10_000, episodes: int = 20) -> None:
         super().__init__()
         self._names = [baselines] if isinstance(baselines, str) else list(baselines)
-        if not all(isinstance(name, str) and name not in (_OWN, "outage", "steps") for name in self._names):
+        if not all(
+            isinstance(name, str) and name not in (_MODEL_LABEL, "outage", "steps") for name in self._names
+        ):
             raise UserError("CompareCallback takes a list of policies' names, such as ['equal', 'newton'].")
         self._every, self._seeds = checked_count("every", every, 1, 10**15), validation_seeds(episodes)
 
@@ -57,8 +59,10 @@ class CompareCallback(BaseCallback):
         return run_comparison(self.training_env, policies, seeds, None, Workers(), quiet=True).policies
 
     def _init_callback(self) -> None:
-        """Unlike `_on_training_start`, this is called however the callback is nested."""
-        self._scores({_OWN: self.model.policy}, self._seeds[:1])  # so that a refusal costs no training
+        """Scores the baselines. Unlike `_on_training_start`, this runs however the callback is nested."""
+        self._scores(
+            {_MODEL_LABEL: self.model.policy}, self._seeds[:1]
+        )  # so that a refusal costs no training
         scores = self._scores({name: name for name in self._names}, self._seeds) if self._names else {}
         self._baselines = {key: scores[name]["reward"] for name, key in _log_keys(self._names).items()}
         self._logged_at = self.model.num_timesteps
@@ -66,11 +70,13 @@ class CompareCallback(BaseCallback):
     def _log(self) -> None:
         self._logged_at = self.model.num_timesteps
         try:
-            own = self._scores({_OWN: self.model.policy}, self._seeds)[_OWN]
+            model_scores = self._scores({_MODEL_LABEL: self.model.policy}, self._seeds)[_MODEL_LABEL]
         except UserError as error:
             warnings.warn(f"CompareCallback leaves out step {self._logged_at:,}: {error}", stacklevel=2)
             return
-        for name, value in ({key: own[key] for key in (_OWN, "outage")} | self._baselines).items():
+        for name, value in (
+            {key: model_scores[key] for key in (_MODEL_LABEL, "outage")} | self._baselines
+        ).items():
             self.logger.record(f"compare/{name}", value)
         self.logger.record("compare/steps", self._logged_at, exclude="tensorboard")
         self.logger.dump(self._logged_at)

@@ -29,7 +29,7 @@ MARGIN_SCALE = 4  # the action's range is then within a short run's reach
 PILOT_WIDTH, PILOT_NODE_FEATURES, PILOT_PAIR_FEATURES = 16, 5, 9
 PILOT_DESCRIBE = PILOT_PAIR_FEATURES + 2 * PILOT_NODE_FEATURES, 32, PILOT_WIDTH
 PILOT_SCORE = PILOT_WIDTH + PILOT_NODE_FEATURES, 32, 1
-PILOT_ROUNDS = 2  # of the best guess, so that early UEs see the later ones
+PILOT_ROUNDS = 2  # passes over the UEs in a deterministic action, so that early UEs see the later ones
 PILOT_SHARPNESS = 5.0
 PILOT_TIE_BREAK = 1e-4  # empty pilots score alike but for rounding, which must not decide
 PILOT_TINY = 1e-9
@@ -52,15 +52,16 @@ LINK_SHIFT = LINK_WIDTH, 2 * LINK_WIDTH
 LINK_AP = LINK_MESSAGE + 1, LINK_WIDTH
 LINK_UPDATE = LINK_WIDTH, LINK_WIDTH
 LINK_CORRECT = LINK_WIDTH, 1
-FIRST_LOGIT, DEAD_LOGIT = 3.0, 20.0  # an untrained agent keeps most links on; one with no load stays on
+FIRST_LOGIT, DEAD_LOGIT = 3.0, 20.0  # links start likely to be on; a link with no load stays on
 LINK_TINY = 1e-9
 
 
 def log_floor_sinr(scenario: Scenario) -> float:
-    """Minus infinity where no floor counts."""
+    """The natural log of the SINR that meets the rate floor, or minus infinity if no floor counts."""
     floor = floor_sinr(scenario) if objective_of(scenario).floor_penalty else 0.0
     return math.log(floor + 1e-9) if floor else -math.inf
 
 
 def first_mode_logits(scenario: Scenario) -> list[float]:
+    """The logits of an AP's four modes before the first round. Half-duplex APs cannot take the last."""
     return [0, 0, 0, 0 if scenario.num_modes == 4 else -math.inf]

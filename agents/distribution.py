@@ -1,4 +1,4 @@
-"""What the networks make of a batch of observations: a distribution over the task's actions."""
+"""The equivariant policy's distribution over a task's actions, for a batch of observations."""
 
 import torch
 from torch import Tensor
@@ -8,7 +8,7 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 
 
 class ActionDistribution:
-    """Has the methods of a Stable-Baselines3 distribution that its algorithms call."""
+    """The product of the heads' distributions, with the methods that Stable-Baselines3 calls."""
 
     def __init__(self, networks: Networks, spaces: TaskSpaces, observations: Tensor) -> None:
         self._spaces, fields = spaces, spaces.observed.split(observations.float())

@@ -1,4 +1,4 @@
-"""For each field of an action, its part of the equivariant policy: a distribution over its action."""
+"""The heads of the equivariant policy: each is a distribution over one field of the action."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -35,7 +35,7 @@ from fdcf_gym.tasks.table import Task
 
 
 class Networks(nn.Module):
-    """Those that a task's heads name, and a critic. No weight's shape depends on K, L, M or τ."""
+    """The networks that a task's heads need, and a critic. No weight's shape depends on K, L, M or τ."""
 
     power: PowerNet
     power_log_std: nn.Parameter
@@ -55,7 +55,9 @@ class Networks(nn.Module):
 
 
 class Head(ABC):
-    weights: ClassVar[dict[str, Callable[[], nn.Module | Tensor]]]  # by their names in saved runs
+    """A distribution over one field of the action, built anew for each batch of observed `fields`."""
+
+    weights: ClassVar[dict[str, Callable[[], nn.Module | Tensor]]]  # constructors, by names in saved runs
     critic_inputs: ClassVar[int]
 
     def __init__(self, networks: Networks, spaces: TaskSpaces, fields: dict[str, Tensor]) -> None:
@@ -72,7 +74,10 @@ class Head(ABC):
     def log_prob(self, action: Tensor) -> Tensor: ...
 
     def value(self) -> Tensor:
-        """(B, 1), in the reward's own units, with no gradient to the actor. Only a first head has one."""
+        """The critic's value (B, 1), in the reward's units, with no gradient to the actor.
+
+        Only the first head of a task has one.
+        """
         raise NotImplementedError
 
 
@@ -88,6 +93,8 @@ class _NormalHead(Head):
 
 
 class PowerHead(_NormalHead):
+    """A Gaussian over the power actions (B, U), around the power network's output."""
+
     weights: ClassVar = {"power": PowerNet, "power_log_std": lambda: nn.Parameter(torch.tensor(-2.3))}
     critic_inputs = design.POWER_WIDTH
 
@@ -112,23 +119,27 @@ class PowerHead(_NormalHead):
         # The channels move the reward far more than exploration does, so the critic starts from the
         # reward of the mean action, and learns only the rest.
         with torch.no_grad():
-            known = self._problem.block_reward(
+            mean_action_reward = self._problem.block_reward(
                 self._problem.within_limits(self._level), self.spaces.episode_blocks
             )
         per_ue: Tensor = self.networks.critic(
             functional.layer_norm(self._state.detach(), (self.critic_inputs,))
         )
-        return known[:, None] + per_ue.sum(1)
+        return mean_action_reward[:, None] + per_ue.sum(1)
 
 
 class LargeScaleHead(PowerHead):
+    """Powers from the large-scale gains alone, by a shallower power network."""
+
     weights: ClassVar = PowerHead.weights | {"power": lambda: PowerNet(design.LARGE_SCALE_LAYERS)}
 
     def _levels(self) -> tuple[Tensor, Tensor]:
-        return self.networks.power.ask(self._problem)  # the true budgets are not the approximate ones
+        return self.networks.power.ask(self._problem)  # unscaled: the APs' loads here are only approximate
 
 
 class LinkMarginHead(_NormalHead):
+    """A Gaussian over the link actions (B, K, M) of the tasks "association" and "joint"."""
+
     weights: ClassVar = {"links": LinkMarginNet}
     deviation = 0.3
 
@@ -137,6 +148,8 @@ class LinkMarginHead(_NormalHead):
 
 
 class PilotHead(Head):
+    """A pilot index for every UE (B, U), drawn one UE after another."""
+
     weights: ClassVar = {"pilots": PilotNet}
     critic_inputs = design.PILOT_NODE_FEATURES + 1
 
@@ -158,6 +171,8 @@ class PilotHead(Head):
 
 
 class PilotTurnHead(PilotHead):
+    """The pilot index (B,) of the one UE whose turn it is."""
+
     def _logits(self) -> Tensor:
         return self._net.logits_for(self._pairs, self.fields["next_ue"].argmax(-1), self.fields["pilots"])
 
@@ -169,6 +184,8 @@ class PilotTurnHead(PilotHead):
 
 
 class PilotScoreHead(PilotHead):
+    """Pilots as the scores (B, U, τ) of the task "joint": 1 for the chosen pilot, and -1 for the rest."""
+
     def act(self, deterministic: bool) -> Tensor:
         return 2.0 * functional.one_hot(super().act(deterministic), self._num_pilots) - 1
 
@@ -177,10 +194,10 @@ class PilotScoreHead(PilotHead):
 
 
 class EachAloneHead(Head):
-    """Whole numbers that are drawn one apart from another."""
+    """Discrete choices that are drawn independently: a mode for each AP, or a switch for each link."""
 
     distribution: Distribution
-    _state: Tensor  # (B, any, critic_inputs)
+    _state: Tensor  # (B, APs or streams, critic_inputs)
 
     def act(self, deterministic: bool) -> Tensor:
         return self.distribution.mode if deterministic else self.distribution.sample()
@@ -190,10 +207,10 @@ class EachAloneHead(Head):
         return log_prob
 
     def value(self) -> Tensor:
-        each: Tensor = self.networks.critic(
+        per_node: Tensor = self.networks.critic(
             functional.layer_norm(self._state.detach(), (self.critic_inputs,))
         )
-        return each.sum(1)
+        return per_node.sum(1)
 
 
 class ModeHead(EachAloneHead):
@@ -223,7 +240,7 @@ class ScheduleHead(Head):
     critic_inputs = schedule_net.FEATURES + schedule_net.WIDTH
 
     def _run(self) -> None:
-        fields = {name: each.detach().cpu().numpy() for name, each in self.fields.items()}
+        fields = {name: field.detach().cpu().numpy() for name, field in self.fields.items()}
         queues = QueueFeatures(predicted_problem(self.spaces.scenario, fields), fields)
         self._choice = ScheduleChoice(self.networks.schedule, self.networks.critic, queues, fields["pilots"])
 
@@ -246,7 +263,7 @@ def _link_power_layers() -> nn.ModuleList:
 
 
 class LinkPowerHead(_NormalHead):
-    """It only holds the weights for the gradient method, since observations do not hold the problem."""
+    """A holder of the gradient method's weights. It cannot act, since observations lack the problem."""
 
     weights: ClassVar = {"link_power": _link_power_layers}
     critic_inputs = 1

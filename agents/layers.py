@@ -4,7 +4,7 @@ from torch import nn
 
 
 def mlp(inputs: int, hidden: int, outputs: int, *, silent: bool = False) -> nn.Sequential:
-    """A `silent` one starts with an output of zero."""
+    """A perceptron with one hidden layer. With `silent`, its output starts at zero."""
     last = nn.Linear(hidden, outputs)
     if silent:
         nn.init.zeros_(last.weight)

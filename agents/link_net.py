@@ -1,4 +1,4 @@
-"""Link switches, from small layers that every link shares.
+"""The network that switches AP-UE links on or off, from small layers that every link shares.
 
 Links of one stream add up in amplitude, so each round is told what the links that are likely to go off
 would do together.
@@ -15,7 +15,7 @@ from fdcf_gym.tasks.encoding import CHANGE_NATS_PER_UNIT, CHANGE_SCALE
 
 
 def _features(fields: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-    """(B, K, M, F), and the amounts (B, K, M, 7) that add up over a stream's links."""
+    """The links' features (B, K, M, F), and the effects (B, K, M, 7) that add up over a stream's links."""
     observed, load = fields["link_effects"].movedim(1, -1), fields["link_load"][..., None]
     effects = observed.sign() * torch.expm1(CHANGE_NATS_PER_UNIT * observed.abs()) / CHANGE_SCALE
     gain = effects[..., :1] - effects[..., 1:4].sum(-1, keepdim=True)
@@ -26,6 +26,8 @@ def _features(fields: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
 
 
 class _Round(nn.Module):
+    """One round of messages from the links to their streams and APs and back, which corrects the logits."""
+
     def __init__(self) -> None:
         super().__init__()
         self.send = nn.Linear(*design.LINK_SEND)
@@ -57,14 +59,14 @@ class LinkNet(nn.Module):
         """The logits of being on (B, K, M), and each link's last state (B, K, M, width)."""
         features, amounts = _features(fields)
         traits = features.new_tensor(link_traits(scenario)).expand(*features.shape[:2], -1)
-        fixed = [torch.stack([fields["level"].sqrt(), 2 * fields["sinr"]], -1), traits]
-        fixed.append(torch.asinh(10 * amounts[..., 6:].sum(2)) / 2)  # all that the stream leaks into the UL
+        stream_features = [torch.stack([fields["level"].sqrt(), 2 * fields["sinr"]], -1), traits]
+        stream_features.append(torch.asinh(10 * amounts[..., 6:].sum(2)) / 2)  # the stream's UL leakage
         state, logits = (
             functional.silu(self.read(features)),
             torch.full_like(features[..., 0], design.FIRST_LOGIT),
         )
-        for each in self.rounds:
-            going = torch.asinh(10 * (torch.sigmoid(-logits.detach())[..., None] * amounts).sum(2)) / 2
-            state, correction = each(state, torch.cat([going, *fixed], -1), fields)
+        for layers in self.rounds:
+            off_effects = torch.asinh(10 * (torch.sigmoid(-logits.detach())[..., None] * amounts).sum(2)) / 2
+            state, correction = layers(state, torch.cat([off_effects, *stream_features], -1), fields)
             logits = logits + correction
         return torch.where(fields["link_load"] > 0, logits, design.DEAD_LOGIT), state

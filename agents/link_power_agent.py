@@ -1,4 +1,4 @@
-"""A run of the link-power network as a policy for one environment. It needs no torch."""
+"""A saved link-power network as a policy for one environment, in NumPy without torch."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from fdcf_gym.support.types import Array
 
 
 class LinkPowerAgent(Policy):
-    """It reads `problem()`, since the observation holds no covariances."""
+    """Chooses each link's power from `problem()`, since the observation holds no covariances."""
 
     def __init__(self, saved: SavedAgent, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)

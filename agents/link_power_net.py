@@ -1,9 +1,9 @@
 """The link-power network, written once for NumPy arrays and torch tensors alike.
 
-It unfolds a solver. At the best powers, each link's benefit to its UE equals its harm to the others plus the
-price of its AP's power. Each round works those out at the powers so far, and multiplies each power by a
-learnt function of their ratio. It also learns how much each UE should count, which keeps floors and lifts
-the least rate.
+The network is an unfolded solver. At the best powers, each link's benefit to its UE equals its harm to the
+others plus the price of its AP's power. Each round works those out at the powers so far, and multiplies each
+power by a learnt function of their ratio. It also learns each UE's weight, which serves to meet the rate
+floors and to lift the least rate.
 """
 
 import math
@@ -68,9 +68,12 @@ def forward(layers: Sequence[Any], problem: LinkPowerProblem) -> tuple[Any, Any]
         problem.links,
         problem.scenario.num_dl,
     )
-    log, known = library.log, problem.estimate_power[..., :num_dl, :] * links
-    quality = known / (problem.gain + _TINY) / int(scenario.antennas.max())
-    shares, last_step = 0.25 * known / (known.sum(-1)[..., None] + _TINY) + LEAST_SHARE * links, 0 * links
+    log, link_estimate = library.log, problem.estimate_power[..., :num_dl, :] * links
+    quality = link_estimate / (problem.gain + _TINY) / int(scenario.antennas.max())
+    shares, last_step = (
+        0.25 * link_estimate / (link_estimate.sum(-1)[..., None] + _TINY) + LEAST_SHARE * links,
+        0 * links,
+    )
     log_weight = 0 * problem.estimate_power[..., 0]
     ul_level, last_ul_step = log_weight[..., num_dl:] + 0.5, log_weight[..., num_dl:]
     nats_per_w = (
@@ -80,14 +83,20 @@ def forward(layers: Sequence[Any], problem: LinkPowerProblem) -> tuple[Any, Any]
     for first in range(0, len(layers), len(ROUND_LAYERS)):
         read_ue, weigh, read_link, step_link, read_ul, step_ul = layers[first : first + len(ROUND_LAYERS)]
         reception = problem.reception(shares, ul_level)
-        of_ues = weigh(read_ue(_ue_features(problem, reception, log_weight)).clip(min=0))
-        log_weight, push, message = (log_weight + of_ues[..., 0]).clip(-8, 8), of_ues[..., 1], of_ues[..., 2:]
+        ue_outputs = weigh(read_ue(_ue_features(problem, reception, log_weight)).clip(min=0))
+        log_weight, push, message = (
+            (log_weight + ue_outputs[..., 0]).clip(-8, 8),
+            ue_outputs[..., 1],
+            ue_outputs[..., 2:],
+        )
         slope = library.exp(log_weight) * reception.sinr / (1 + reception.sinr) + _TINY
         slopes = problem.slopes(reception, slope)
 
-        # Each is a slope in the logarithm of the link's share.
+        # Benefit, leak and harm are derivatives with respect to the logarithm of the link's share.
         amplitude, use = library.sqrt(shares + _TINY), shares.sum(-2)[..., None, :]
-        benefit, leak = (amplitude / 2 * each.clip(min=0) for each in (slopes.link_benefit, slopes.link_leak))
+        benefit, leak = (
+            amplitude / 2 * link_slope.clip(min=0) for link_slope in (slopes.link_benefit, slopes.link_leak)
+        )
         harm = shares * (slopes.link_harm + nats_per_w * scenario.ap_budget_w) + leak + _TINY
         gained, lost = benefit.sum(-2)[..., None, :], harm.sum(-2)[..., None, :]
         paid = shares * (gained - lost).clip(min=0) * use**3  # an AP's price, which fades with spare power

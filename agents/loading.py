@@ -27,14 +27,18 @@ ALGORITHMS: dict[str, type[BaseAlgorithm]] = {"ppo": PPO, "gradient": PPO, "sac"
 def new_policy(
     policy_class: Callable[..., BasePolicy], spaces: tuple[Any, Any], keywords: Record
 ) -> BasePolicy:
-    takes = inspect.signature(policy_class).parameters
-    scheduled = "lr_schedule" in takes or any(each.kind is each.VAR_POSITIONAL for each in takes.values())
+    """An untrained Stable-Baselines3 policy for these (observation, action) spaces, to load weights into."""
+    parameters = inspect.signature(policy_class).parameters
+    scheduled = "lr_schedule" in parameters or any(
+        parameter.kind is parameter.VAR_POSITIONAL for parameter in parameters.values()
+    )
+    schedule = [ConstantSchedule(0.0)] if scheduled else []
     with torch.random.fork_rng(devices=[]):  # loading must not move a user's random stream
-        return policy_class(*spaces, *[ConstantSchedule(0.0)] * scheduled, **keywords)
+        return policy_class(*spaces, *schedule, **keywords)
 
 
 class Agent(Policy):
-    """Plays its network's deterministic action, whatever `predict` is asked for."""
+    """A torch policy that plays its deterministic action, whatever `predict` is asked for."""
 
     def __init__(self, env: Env, policy_class: Callable[..., BasePolicy], keywords: Record) -> None:
         super().__init__(env)
@@ -47,24 +51,31 @@ class Agent(Policy):
 
 
 def check_fit(saved: SavedAgent, scenario: Record, spaces: TaskSpaces) -> None:
-    """An MLP's weights fit only the sizes that it was trained on."""
-    sizes = ("num_aps", "num_dl", "num_ul", *["num_pilots"] * ("pilots" in spaces.acted.places))
-    now = {} if spaces.form.fits_any_size else {name: getattr(spaces.scenario, name) for name in sizes}
-    if ":" in scenario["objective"]:  # a user's function, under which it observed as under the default
+    """Refuses a saved MLP if its training `scenario` had other observations or actions than `spaces`."""
+    sizes = ["num_aps", "num_dl", "num_ul"]
+    if "pilots" in spaces.acted.places:
+        sizes.append("num_pilots")
+    required = {} if spaces.form.fits_any_size else {name: getattr(spaces.scenario, name) for name in sizes}
+    if ":" in scenario["objective"]:  # a user's function, which leaves the default observation
         scenario = scenario | {"objective": spaces.task.default_objective}
     if {"fair", "deadline"} & {scenario["objective"], spaces.scenario.objective}:  # the others observe alike
-        now["objective"] = spaces.scenario.objective
+        required["objective"] = spaces.scenario.objective
     if (
         bool(scenario.get("watt_price")) != bool(spaces.scenario.watt_price)
         and "snr" in spaces.observed.places
     ):
-        scenario, now = {"watt_price": 0.0} | scenario, now | {"watt_price": spaces.scenario.watt_price}
-    if "queue" in spaces.observed.places:  # it has an entry for each block of a deadline
-        now |= {"deadline_s": spaces.scenario.deadline_s, "step_s": spaces.scenario.step_s}
-    if "modes" in spaces.acted.places:  # it sets how many there are
-        now["ap_duplex"] = spaces.scenario.ap_duplex
+        scenario, required = (
+            {"watt_price": 0.0} | scenario,
+            required | {"watt_price": spaces.scenario.watt_price},
+        )
+    if "queue" in spaces.observed.places:  # a queue has an entry for each block of a deadline
+        required |= {"deadline_s": spaces.scenario.deadline_s, "step_s": spaces.scenario.step_s}
+    if "modes" in spaces.acted.places:  # ap_duplex sets how many modes there are
+        required["ap_duplex"] = spaces.scenario.ap_duplex
     if changed := [
-        f"{name}={scenario[name]!r}, not {value!r}" for name, value in now.items() if scenario[name] != value
+        f"{name}={scenario[name]!r}, not {value!r}"
+        for name, value in required.items()
+        if scenario[name] != value
     ]:
         raise UserError(
             f"{saved.path} is an MLP trained with {'; '.join(changed)}. Use those settings, "
@@ -73,6 +84,7 @@ def check_fit(saved: SavedAgent, scenario: Record, spaces: TaskSpaces) -> None:
 
 
 def load_run(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
+    """The torch agent of a run that `fdcf train` saved."""
     record = saved.record
     if record["policy"] == "equivariant":
         agent = Agent(env, EquivariantPolicy, {})

@@ -1,4 +1,4 @@
-"""The power problem that a batch of observations holds, in torch, with where its episodes stand."""
+"""The power problem rebuilt from a batch of observations, in torch."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -15,13 +15,16 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 
 
 def expand(observed: Tensor) -> Tensor:
+    """Undoes the observation's logarithmic compression, which gives linear ratios to the noise."""
     return torch.expm1((observed * NATS_PER_UNIT).clamp(0, MAX_NATS))
 
 
 @dataclass(frozen=True, eq=False)
 class ObservedProblem(PowerProblem):
+    """A `PowerProblem` of tensors, with the episode's history that the fair objective needs."""
+
     mean_rate: Tensor  # (B, U), over the episode's earlier blocks
-    progress: Tensor  # (B, 1), the share of the episode that they make up
+    progress: Tensor  # (B, 1), the share of the episode that has been played
 
     @classmethod
     def of(cls, spaces: TaskSpaces, fields: dict[str, Tensor]) -> Self:
@@ -52,7 +55,7 @@ class ObservedProblem(PowerProblem):
         return mean
 
     def block_reward(self, level: Tensor, episode_blocks: int) -> Tensor:
-        """As `reward`, for any block of an episode. The levels must be within the limits."""
+        """The reward (B,) of these levels at this point of the episode. They must be within the limits."""
         rate = self.rates(level)
         earned = block_reward(self.scenario, rate, self.mean_rate, self.progress * episode_blocks)
         return torch.sub(earned, self.price(level, rate))

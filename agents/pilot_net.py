@@ -1,4 +1,4 @@
-"""Pilots, one UE at a time and strongest first.
+"""The network that assigns pilots, one UE at a time and strongest first.
 
 One network describes how each pair of UEs overlaps across the APs. Another scores each pilot for a UE,
 from the summed descriptions of the UEs that are on it already.
@@ -19,6 +19,8 @@ _MAX_CHUNK = 2**20  # entries of a (B, UEs, U, M) temporary
 
 
 class Pairs(NamedTuple):
+    """The embeddings of UEs and of pairs of UEs, from which pilots are scored."""
+
     nodes: Tensor  # (B, U, features)
     described: Tensor  # (B, U, U, width): what the column's UE would mean to the row's, on one pilot
     order: Tensor  # (B, U), strongest first
@@ -31,17 +33,17 @@ def _features(scenario: Scenario, gain: Tensor) -> tuple[Tensor, Tensor, Tensor,
     """Node features, pair features, which pairs train together (U, U), and each UE's strength."""
     snr = expand(gain) + design.PILOT_TINY
     phase = torch.tensor(scenario.training_phase, device=gain.device)
-    together = (phase[:, None] == phase).to(gain.dtype)
+    same_phase = (phase[:, None] == phase).to(gain.dtype)
     antennas = torch.tensor(scenario.antennas, dtype=gain.dtype, device=gain.device)
     strength = (snr * antennas).sum(-1)
     profile = snr * antennas / strength[..., None]
-    busy = together @ profile / together.sum(-1, keepdim=True)  # how far the UE's phase relies on each AP
+    busy = same_phase @ profile / same_phase.sum(-1, keepdim=True)  # how far the UE's phase relies on each AP
     weights = torch.stack([antennas.expand_as(snr), busy * scenario.num_aps], -1)
     pilot_noise = scenario.ul_budget_w / scenario.pilot_energy
 
     rows, confused = max(_MAX_CHUNK // snr.numel(), 1), []
-    for own, weight in zip(snr.split(rows, 1), weights.split(rows, 1), strict=True):
-        common = own[:, :, None] * snr[:, None] / (own[:, :, None] + snr[:, None] + pilot_noise)
+    for row_snr, weight in zip(snr.split(rows, 1), weights.split(rows, 1), strict=True):
+        common = row_snr[:, :, None] * snr[:, None] / (row_snr[:, :, None] + snr[:, None] + pilot_noise)
         confused.append(common @ weight)
     amount = torch.cat(confused, 1)
     lost = (amount[..., 0] / strength[..., None]).clamp_max(1)
@@ -57,9 +59,9 @@ def _features(scenario: Scenario, gain: Tensor) -> tuple[Tensor, Tensor, Tensor,
         torch.log1p(strength) / 4 - 1.5,
         profile.amax(-1),
         torch.log1p((snr * busy).sum(-1)) / 4 - 1,
-        torch.log(together.sum(-1) / scenario.num_pilots),
+        torch.log(same_phase.sum(-1) / scenario.num_pilots),
     ]
-    return torch.stack(torch.broadcast_tensors(*nodes), -1), torch.stack(pairs, -1), together, strength
+    return torch.stack(torch.broadcast_tensors(*nodes), -1), torch.stack(pairs, -1), same_phase, strength
 
 
 class PilotNet(nn.Module):
@@ -69,25 +71,25 @@ class PilotNet(nn.Module):
         self.score = mlp(*design.PILOT_SCORE)
 
     def pairs(self, scenario: Scenario, gain: Tensor) -> Pairs:
-        nodes, pairs, together, strength = _features(scenario, gain)
+        nodes, pairs, same_phase, strength = _features(scenario, gain)
         ends = torch.broadcast_tensors(nodes[:, :, None], nodes[:, None])
-        described = self.describe(torch.cat([pairs, *ends], -1)) * together[..., None]
+        described = self.describe(torch.cat([pairs, *ends], -1)) * same_phase[..., None]
         return Pairs(nodes, described, strength.argsort(dim=-1, descending=True, stable=True))
 
     def _logits(self, nodes: Tensor, on_each_pilot: Tensor) -> Tensor:
-        own = nodes[..., None, :].expand(*on_each_pilot.shape[:-1], -1)
-        scores: Tensor = self.score(torch.cat([on_each_pilot, own], -1))[..., 0]
+        ue_features = nodes[..., None, :].expand(*on_each_pilot.shape[:-1], -1)
+        scores: Tensor = self.score(torch.cat([on_each_pilot, ue_features], -1))[..., 0]
         pilots = torch.arange(scores.shape[-1], device=scores.device)
         return design.PILOT_SHARPNESS * scores - design.PILOT_TIE_BREAK * pilots
 
     def logits_for(self, pairs: Pairs, ue: Tensor, on_pilot: Tensor) -> Tensor:
-        """(B, τ) for UE `ue` (B,), where `on_pilot` (B, U, τ) marks the pilots given so far."""
+        """The pilots' logits (B, τ) for UE `ue` (B,). `on_pilot` (B, U, τ) marks those assigned so far."""
         env = torch.arange(len(ue), device=ue.device)
         return self._logits(pairs.nodes[env, ue], on_pilot.mT @ pairs.described[env, ue])
 
     @torch.no_grad()
     def assign(self, pairs: Pairs, num_pilots: int, deterministic: bool) -> Tensor:
-        """(B, U) pilot indices."""
+        """A pilot index for every UE, (B, U)."""
         on_pilot = pairs.nodes.new_zeros((*pairs.order.shape, num_pilots))
         env = torch.arange(len(on_pilot), device=on_pilot.device)
         for ue in pairs.order.T.repeat(design.PILOT_ROUNDS if deterministic else 1, 1):
@@ -96,7 +98,7 @@ class PilotNet(nn.Module):
         return on_pilot.argmax(-1)
 
     def log_prob(self, pairs: Pairs, pilots: Tensor, num_pilots: int) -> Tensor:
-        """That `assign` draws these pilots, (B,). All turns are scored at once."""
+        """The log probability (B,) that `assign` draws these pilots. All turns are scored at once."""
         turn = pairs.order.argsort(-1)
         on_pilot = functional.one_hot(pilots, num_pilots).to(pairs.nodes.dtype)
         given_before = on_pilot.mT[:, None] * (turn[:, None] < turn[..., None])[:, :, None]

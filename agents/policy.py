@@ -20,7 +20,7 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 
 
 def _model_being_built() -> "weakref.ref[BaseAlgorithm] | None":
-    """Stable-Baselines3 gives a policy no way to its model, so it is found among the callers."""
+    """The model that is constructing a policy, found on the call stack: Stable-Baselines3 passes none."""
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         if frame.f_code.co_name == "_setup_model" and isinstance(
             model := frame.f_locals.get("self"), BaseAlgorithm
@@ -62,7 +62,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     def _follow_model(self) -> None:
-        """`load(path, env=other)` and `set_env` leave a policy its old spaces, whose scenario may differ."""
+        """Takes up the spaces of the model's environment, which `load(env=...)` and `set_env` may change."""
         model = self._model and self._model()
         if (
             model
@@ -75,9 +75,9 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     def _adopt(self, observation_space: Space[Any]) -> None:
         spaces = TaskSpaces.of(observation_space)
-        own = self._spaces.task
-        if (spaces.task.name, spaces.task.view) != (own.name, own.view):
-            raise UserError(f"This EquivariantPolicy is for the {own.view} view of the task {own.name!r}.")
+        task = self._spaces.task
+        if (spaces.task.name, spaces.task.view) != (task.name, task.view):
+            raise UserError(f"This EquivariantPolicy is for the {task.view} view of the task {task.name!r}.")
         self._spaces, self.observation_space = spaces, observation_space
         self.action_space = spaces.action_space()
 

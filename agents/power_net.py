@@ -1,4 +1,4 @@
-"""Powers by message passing between UEs.
+"""The network that chooses the powers, by message passing between UEs.
 
 Each layer sees the SINRs and AP loads that the powers so far would give, and corrects those powers.
 """
@@ -15,7 +15,7 @@ from fdcf_gym.agents.observed import ObservedProblem
 from fdcf_gym.model.objective import FAIR_OFFSET
 
 
-def _look(problem: ObservedProblem, level: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _graph_at(problem: ObservedProblem, level: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Node features (B, U, F), interference shares (B, U, U), and how far streams load the same busy APs."""
     scenario = problem.scenario
     num_dl, num_ul = scenario.num_dl, scenario.num_ul
@@ -73,15 +73,15 @@ class _Layer(nn.Module):
     def forward(
         self, state: Tensor, nodes: Tensor, shares: Tensor, crowding: Tensor
     ) -> tuple[Tensor, Tensor]:
-        own = functional.silu(self.read(torch.cat([nodes, state], -1)))
-        to_victims, to_interferers, to_neighbours, to_all = self.send(own).chunk(4, -1)
+        hidden = functional.silu(self.read(torch.cat([nodes, state], -1)))
+        to_victims, to_interferers, to_neighbours, to_all = self.send(hidden).chunk(4, -1)
         received = [
             shares @ to_victims,
             shares.mT @ to_interferers,
             crowding @ to_neighbours,
             to_all.mean(1, keepdim=True).expand_as(to_all),
         ]
-        state = state + self.update(torch.cat([own, *received], -1))
+        state = state + self.update(torch.cat([hidden, *received], -1))
         return state, self.correct(state)[..., 0]
 
 
@@ -96,10 +96,10 @@ class PowerNet(nn.Module):
         return problem.within_limits(asked), state
 
     def ask(self, problem: ObservedProblem) -> tuple[Tensor, Tensor]:
-        """The same, before the DL shrinks to the APs' budgets."""
+        """As `forward`, but before the DL levels are scaled down to the APs' budgets."""
         logit = torch.zeros_like(problem.snr)
         state = logit.new_zeros((*logit.shape, design.POWER_WIDTH))
         for layer in self.layers:
-            state, correction = layer(state, *_look(problem, problem.within_limits(torch.sigmoid(logit))))
+            state, correction = layer(state, *_graph_at(problem, problem.within_limits(torch.sigmoid(logit))))
             logit = (logit + correction).clamp(*design.POWER_LOGIT_RANGE)
         return torch.sigmoid(logit), state

@@ -18,21 +18,21 @@ def schedule_layers() -> nn.ModuleList:
 
 
 class ScheduleChoice:
-    """For each waiting UE, a draw of whether it is served, and one of its weight."""
+    """A distribution over schedules: for each waiting UE, whether it is served and with what weight."""
 
     def __init__(
         self, layers: nn.ModuleList, critic: nn.Module, queues: QueueFeatures, on_pilot: Array
     ) -> None:
         device = next(layers.parameters()).device
         arrays = schedule_net.inputs_of(queues, on_pilot)
-        given = schedule_net.Inputs(*(torch.from_numpy(each).to(device) for each in arrays))
-        entry, logit, state = schedule_net.forward(list(layers), given)
+        inputs = schedule_net.Inputs(*(torch.from_numpy(array).to(device) for array in arrays))
+        entry, logit, state = schedule_net.forward(list(layers), inputs)
         self._entry, self._serve = (
             Normal(entry, 0.2, validate_args=False),
             Bernoulli(logits=logit, validate_args=False),
         )
-        self._waiting = given.waiting
-        self.ue_values: Tensor = critic(torch.cat([given.features, state.detach()], -1))[..., 0]
+        self._waiting = inputs.waiting
+        self.ue_values: Tensor = critic(torch.cat([inputs.features, state.detach()], -1))[..., 0]
 
     def act(self, deterministic: bool) -> Tensor:
         entry = self._entry.mean if deterministic else self._entry.sample().clamp_min(LEAST_SERVED)
@@ -41,5 +41,5 @@ class ScheduleChoice:
 
     def log_prob(self, action: Tensor) -> Tensor:
         served = (action > -1).float()
-        each: Tensor = self._serve.log_prob(served) + served * self._entry.log_prob(action)
-        return torch.sum(self._waiting * each, -1)
+        per_ue: Tensor = self._serve.log_prob(served) + served * self._entry.log_prob(action)
+        return torch.sum(self._waiting * per_ue, -1)

@@ -1,7 +1,7 @@
 """The schedule network, written once for NumPy arrays and torch tensors alike.
 
-It corrects the rule `triage`, after two rounds of messages between the UEs that disturb each other. That
-rule's formulas are among its inputs, so a change to them needs new weights.
+The network corrects the rule `triage`, after two rounds of messages between the UEs that disturb each other.
+That rule's formulas are among its inputs, so a change to them needs new weights.
 """
 
 from collections.abc import Sequence
@@ -24,19 +24,20 @@ class Inputs(NamedTuple):
     features: Any  # (B, U, FEATURES)
     shares: Any  # (B, U, U): `QueueFeatures.shares`
     waiting: Any  # (B, U)
-    average: Any  # (B, 1, U): it takes the mean over the waiting UEs
+    average: Any  # (B, 1, U): a product with this is the mean over the waiting UEs
     prior: Any  # (B, U, 2): `triage`'s log weight and margin
 
 
 def inputs_of(queues: QueueFeatures, on_pilot: Array) -> Inputs:
+    """The network's inputs in float32, from the queues and the one-hot pilots (B, U, τ)."""
     scenario, waiting, alone, left = queues.scenario, queues.waiting, queues.alone, queues.left
     deadline, count = scenario.deadline_blocks, waiting.sum(-1, keepdims=True)
     prior = np.stack([log_weight(queues), np.clip(log_margin(queues), -2, 2)], -1)
     needed = queues.queue.cumsum(-1) / np.arange(1, deadline + 1)
     # Once the oldest packet is sent or given up, this is what the others need.
     behind = np.maximum(needed - queues.head[..., None] / np.arange(1, deadline + 1), 0).max(-1)
-    together = scenario.training_phase[:, None] == scenario.training_phase
-    rivals = ((on_pilot @ on_pilot.mT * together) @ waiting[..., None])[..., 0] - waiting
+    same_phase = scenario.training_phase[:, None] == scenario.training_phase
+    rivals = ((on_pilot @ on_pilot.mT * same_phase) @ waiting[..., None])[..., 0] - waiting
     while_waiting = [
         np.ones(waiting.shape),
         np.log(left) - 1.5,
@@ -45,7 +46,7 @@ def inputs_of(queues: QueueFeatures, on_pilot: Array) -> Inputs:
         np.log(queues.head / alone + 0.1),
         2 * queues.head / scenario.packet_se - 1,
         np.log(queues.backlog / alone + 0.1) - 1,
-        *(2 * np.minimum(each / alone, 1.5) - 1 for each in (queues.need, needed.max(-1), behind)),
+        *(2 * np.minimum(se / alone, 1.5) - 1 for se in (queues.need, needed.max(-1), behind)),
         np.tanh((left - queues.head / queues.shared) / 3),
         np.tanh(left - queues.head / alone),
         3 * queues.shared / alone - 2,
@@ -63,27 +64,32 @@ def inputs_of(queues: QueueFeatures, on_pilot: Array) -> Inputs:
         np.minimum(rivals, 4),
         np.log(count + 1) - 2 + 0 * alone,
     ]
-    features = np.stack([*(each * waiting for each in while_waiting), *always], -1)
+    features = np.stack([*(feature * waiting for feature in while_waiting), *always], -1)
     average = (waiting / np.maximum(count, 1))[:, None]
     return Inputs(
-        *(np.asarray(each, np.float32) for each in (features, queues.shares, waiting, average, prior))
+        *(np.asarray(array, np.float32) for array in (features, queues.shares, waiting, average, prior))
     )
 
 
-def _positive(values: Any) -> Any:
+def _relu(values: Any) -> Any:
     return values * (values > 0)
 
 
-def forward(layers: Sequence[Any], given: Inputs) -> tuple[Any, Any, Any]:
+def forward(layers: Sequence[Any], inputs: Inputs) -> tuple[Any, Any, Any]:
     """For each UE: its action's entry if it is served, the logit of serving it, and its hidden state."""
-    state = _positive(layers[0](given.features))
+    state = _relu(layers[0](inputs.features))
     for send in layers[1:-1]:
         messages = send(state)
-        own, heard, harmed, common = (messages[..., n * WIDTH : (n + 1) * WIDTH] for n in range(4))
-        state = state + _positive(
-            own + given.shares @ heard + given.shares.mT @ harmed / 2 + given.average @ common
+        to_self, to_victims, to_interferers, to_all = (
+            messages[..., n * WIDTH : (n + 1) * WIDTH] for n in range(4)
+        )
+        state = state + _relu(
+            to_self
+            + inputs.shares @ to_victims
+            + inputs.shares.mT @ to_interferers / 2
+            + inputs.average @ to_all
         )
     corrections = layers[-1](state)
-    weight = given.prior[..., :1] + corrections[..., :1]
-    entry = (weight - given.average @ weight)[..., 0] / LOG_WEIGHT_PER_UNIT
-    return entry.clip(LEAST_SERVED, 1), _SHARPNESS * given.prior[..., 1] + 3 * corrections[..., 1], state
+    weight = inputs.prior[..., :1] + corrections[..., :1]
+    entry = (weight - inputs.average @ weight)[..., 0] / LOG_WEIGHT_PER_UNIT
+    return entry.clip(LEAST_SERVED, 1), _SHARPNESS * inputs.prior[..., 1] + 3 * corrections[..., 1], state

@@ -1,4 +1,4 @@
-"""What the mode and link networks are told of the scenario, beside their observations."""
+"""The scenario's settings as input features of the mode and link networks."""
 
 import math
 

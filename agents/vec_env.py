@@ -15,7 +15,7 @@ from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.info import info_of
 from fdcf_gym.support.types import Array
 
-_EACH_ITS_OWN = ("knowledge", "problem", "snapshot", "render")
+_PER_ENV_METHODS = ("knowledge", "problem", "snapshot", "render")
 
 
 class FDCellFreeVecEnv(OwnsArrays, VecEnv):
@@ -49,7 +49,9 @@ class FDCellFreeVecEnv(OwnsArrays, VecEnv):
         self._returns, self._length = np.zeros(self.num_envs), 0
 
     def reset(self) -> Array:
-        options = {name: value for own in self._options for name, value in (own or {}).items()}
+        options = {
+            name: value for env_options in self._options for name, value in (env_options or {}).items()
+        }
         observations, _ = self.batch.reset(seed=self._seeds, options=options)
         self._reset_seeds()
         self._reset_options()
@@ -66,11 +68,11 @@ class FDCellFreeVecEnv(OwnsArrays, VecEnv):
         self._returns += rewards
         self._length += 1
         done = terminated | truncated
-        for env, own in enumerate(infos):
-            own["TimeLimit.truncated"] = bool(truncated[env])
+        for env, env_info in enumerate(infos):
+            env_info["TimeLimit.truncated"] = bool(truncated[env])
             if done[env]:
-                own["terminal_observation"] = observations[env]
-                own["episode"] = {"r": self._returns.item(env), "l": self._length}
+                env_info["terminal_observation"] = observations[env]
+                env_info["episode"] = {"r": self._returns.item(env), "l": self._length}
         if done.any():
             observations, _ = self.batch.reset()
             self._returns, self._length = np.zeros(self.num_envs), 0
@@ -94,14 +96,14 @@ class FDCellFreeVecEnv(OwnsArrays, VecEnv):
     def env_method(
         self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
     ) -> list[Any]:
-        if method_name not in (*_EACH_ITS_OWN, "split", "decode"):
+        if method_name not in (*_PER_ENV_METHODS, "split", "decode"):
             raise UserError(f"The native batch cannot call {method_name!r} on single environments.")
         result = getattr(self.batch, method_name)(*args, **kwargs)
-        each_its_own = method_name in _EACH_ITS_OWN and result is not None  # a window gives no frames
-        return [result[env] if each_its_own else result for env in self._get_indices(indices)]
+        is_per_env = method_name in _PER_ENV_METHODS and result is not None  # a window gives no frames
+        return [result[env] if is_per_env else result for env in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        # It writes the episode totals itself, which is what Stable-Baselines3 asks of a Monitor.
+        # This class writes the episode totals itself, which is what Stable-Baselines3 asks of a Monitor.
         # VecMonitor asks only to warn of a second Monitor, and `evaluate_policy` warns if there is none.
         callers = (frame.f_code for frame, _ in traceback.walk_stack(inspect.currentframe()))
         monitored = wrapper_class.__name__ == "Monitor" and VecMonitor.__init__.__code__ not in callers

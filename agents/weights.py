@@ -31,7 +31,7 @@ def weight_bytes(model: BaseAlgorithm) -> bytes:
 
 
 def checkpoint_bytes(model: BaseAlgorithm, progress: Record) -> bytes:
-    """The weights, the optimizers' moments, and `progress`: numbers, or lists of them."""
+    """A checkpoint: the weights, the optimizers' moments, and `progress` (numbers, or lists of them)."""
     tensors = _policy_tensors(model)
     for name, optimizer in _optimizers(model).items():
         for index, moments in optimizer["state"].items():

@@ -23,7 +23,7 @@ from fdcf_gym.wrappers.sb3_metadata import Sb3Metadata, TrainedWrappedError
 
 
 class RecurrentAgent(Agent):
-    """Its caller hands back the state that the last decision returned."""
+    """An agent with a hidden state, which its caller hands back from one `predict` to the next."""
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
@@ -34,7 +34,7 @@ class RecurrentAgent(Agent):
 
 
 def _read(saved: SavedAgent) -> tuple[Record, Any]:
-    """Its data, and its policy's weights."""
+    """A zip's saved attributes of the model, and its policy's weights."""
     try:
         with zipfile.ZipFile(io.BytesIO(saved.weights)) as archive:
             if damaged := archive.testzip():
@@ -59,7 +59,7 @@ def _read(saved: SavedAgent) -> tuple[Record, Any]:
 
 
 def observation_space(saved: SavedAgent, task: str) -> object:
-    """A model of another task is refused."""
+    """The observation space that a zip was trained on. Refuses a model of another task."""
     space = _read(saved)[0]["observation_space"]
     if (note := getattr(space, "fdcf", None)) and note["task"] != task:
         raise UserError(f"{saved.path} was trained for the task {note['task']!r}, not {task!r}.")
@@ -67,7 +67,7 @@ def observation_space(saved: SavedAgent, task: str) -> object:
 
 
 def _wrapped_how(data: Record, spaces: TaskSpaces) -> str:
-    """What wrappers changed while it was trained, as far as its file tells."""
+    """How wrappers changed the model's training, in words for an error; "" if its file shows none."""
     observed = data["observation_space"]
     if data["action_space"] != spaces.action_space():
         return f"on other actions ({data['action_space']}): another size, or a wrapper such as RescaleAction"
@@ -76,7 +76,7 @@ def _wrapped_how(data: Record, spaces: TaskSpaces) -> str:
     metadata = Sb3Metadata(data)
     if metadata.is_maskable:
         return "with action masks"
-    # A wrapper that makes a new space, as NormalizeObservation does, leaves the note behind.
+    # A wrapper that makes a new space, as NormalizeObservation does, loses our attribute `fdcf`.
     if not hasattr(observed, "fdcf") or metadata.saw_raw(spaces) is False:
         return "under a wrapper that normalised or changed its observations"
     return ""
@@ -87,6 +87,7 @@ def _keywords(data: Record) -> Record:
 
 
 def _is_recurrent(saved: SavedAgent, policy_class: type, env: Env) -> bool:
+    """Whether the policy is recurrent. Refuses one that would act where its state is not kept."""
     recurrent = any("Recurrent" in kind.__name__ for kind in policy_class.__mro__)
     if recurrent and is_stand_in(env):
         raise UserError(
@@ -104,6 +105,7 @@ def _fits_one_agent(data: Record, team: Team, spaces: TaskSpaces) -> bool:
 
 
 def load_team_zip(saved: SavedAgent, env: Env) -> BasePolicy:
+    """The policy of a zip that was trained for one agent of a multi-agent environment."""
     (data, weights), spaces = _read(saved), spaces_of(env)
     observed, acted, team = data["observation_space"], data["action_space"], TEAMS[spaces.task.name]
     if not (_fits_one_agent(data, team, spaces) and Sb3Metadata(data).saw_raw_rows(team)):
@@ -133,8 +135,8 @@ def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
             f"{saved.path} was trained {how}. Its file does not hold wrappers, so load it yourself and "
             "give it to fdcf_gym.compare with the environment that it was trained on."
         )
-        error.metadata, own = Sb3Metadata(data), (data["observation_space"], data["action_space"])
-        error.policy = policy = new_policy(policy_class, own, keywords)
+        error.metadata, trained_spaces = Sb3Metadata(data), (data["observation_space"], data["action_space"])
+        error.policy = policy = new_policy(policy_class, trained_spaces, keywords)
         policy.load_state_dict(weights)
         raise error
     if not fits_any_size:

@@ -1,4 +1,4 @@
-"""A run of the equivariant policy as a policy for one environment."""
+"""A saved equivariant agent as a policy for one environment, without torch."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -41,11 +41,11 @@ _NETS: dict[type[Form], tuple[type[Net], ...]] = {  # one for each field of the 
     LinkForm: (LinkNet,),
     ScheduleForm: (ScheduleNet,),
 }
-_CHUNK_ENTRIES = 2**15  # of the observations that are decided together: memory does not grow with the batch
+_CHUNK_ENTRIES = 2**15  # observed numbers in one pass, so that memory does not grow with the batch
 
 
 class CompiledAgent(Policy):
-    """Plays its network's deterministic action, whatever `predict` is asked for."""
+    """A saved agent that plays its deterministic action, whatever `predict` is asked for."""
 
     def __init__(self, saved: SavedAgent, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)

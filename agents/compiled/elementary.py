@@ -11,12 +11,12 @@ from fdcf_gym.tasks.encoding import NATS_PER_UNIT
 
 _TAYLOR = tuple(np.float32(1 / math.factorial(n)) for n in range(8))
 _LARGEST_NATS = np.float32(MAX_NATS)
-_LN_2, _HALF, _ONE, _TWO = (np.float32(each) for each in (math.log(2), 0.5, 1, 2))
+_LN_2, _HALF, _ONE, _TWO = (np.float32(value) for value in (math.log(2), 0.5, 1, 2))
 
 
 @inlined
 def _expm1(x: np.float32) -> np.float32:
-    """As 2^n · e^r - 1 with r within ln(2)/2 of zero, which vectorises. It levels off beyond MAX_NATS."""
+    """e^x - 1, as 2^n · e^r - 1 with |r| ≤ ln(2)/2, which vectorises. x is clipped to ±MAX_NATS."""
     x = min(max(x, -_LARGEST_NATS), _LARGEST_NATS)
     n = np.floor(x / _LN_2 + _HALF)
     r, c = x - n * _LN_2, _TAYLOR
@@ -38,20 +38,21 @@ def silu_in_place(flat: Array) -> None:
 
 
 def silu(values: Array) -> Array:
-    """Overwrites a contiguous array."""
+    """x · sigmoid(x). A contiguous input is overwritten."""
     values = np.ascontiguousarray(values)
     silu_in_place(values.reshape(-1))
     return values
 
 
 def expm1(values: Array) -> Array:
-    """Overwrites a contiguous array."""
+    """e^x - 1. A contiguous input is overwritten."""
     values = np.ascontiguousarray(values)
     _expm1_in_place(values.reshape(-1))
     return values
 
 
 def expand(observed: Array) -> Array:
+    """Undoes the observation's logarithmic compression, which gives linear ratios to the noise."""
     return expm1(np.maximum(observed, 0, dtype=np.float32) * NATS_PER_UNIT)
 
 

@@ -1,4 +1,4 @@
-"""Saved weights as layers, and what every compiled network is."""
+"""Saved weights as NumPy layers, and the base class of the compiled networks."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Linear(NamedTuple):
     bias: Array
 
     def __call__(self, inputs: Array) -> Array:
-        """Of (B, rows, inputs). Each environment has its own product, so it rounds alike in any batch."""
+        """The layer on (B, rows, inputs). One product for each environment rounds alike in any batch."""
         outputs: Array = inputs @ self.weight
         outputs += self.bias
         return outputs
@@ -69,7 +69,7 @@ class Weights:
 
 
 class Net(OwnsArrays, ABC):
-    """Threads share one, so a decision writes only to arrays of its own."""
+    """A network for one field of the action. Threads share it, so `act` must not write to its arrays."""
 
     def __init__(self, weights: Weights, spaces: TaskSpaces) -> None:
         self.scenario = spaces.scenario
@@ -80,4 +80,4 @@ class Net(OwnsArrays, ABC):
 
     @abstractmethod
     def act(self, fields: Arrays) -> Array:
-        """Its decision's field of a batch of actions. The fields are float32, contiguous and writable."""
+        """This network's field of a batch of actions. `fields` are float32, contiguous and writable."""

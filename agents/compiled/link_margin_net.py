@@ -1,4 +1,4 @@
-"""Link actions that are given with the powers."""
+"""The network for the link actions of the tasks "association" and "joint", without torch."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Link switches. The links lie along the last axes here, where NumPy's loops are long."""
+"""The link-switch network without torch. Links lie along the last axes, so that NumPy's loops are long."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ def _modulate(update: Array, gate: Array, shift: Array, from_ap: Array) -> None:
 
 
 def _on_columns(layer: Linear, inputs: Array) -> Array:
-    """The layer along the second axis."""
+    """Applies a layer along the second axis of `inputs` (B, features, ...)."""
     outputs = layer.weight.T @ inputs.reshape(*inputs.shape[:2], -1)
     outputs += layer.bias[:, None]
     shaped: Array = outputs.reshape(len(inputs), len(layer.bias), *inputs.shape[2:])
@@ -35,7 +35,7 @@ def _on_columns(layer: Linear, inputs: Array) -> Array:
 
 
 def _features(fields: Arrays) -> tuple[Array, Array]:
-    """(B, F, K, M), and the amounts (B, 7, K, M) that add up over a stream's links."""
+    """The links' features (B, F, K, M), and the effects (B, 7, K, M) that add up over a stream's links."""
     observed, load = fields["link_effects"], fields["link_load"][:, None]
     effects = np.copysign(expm1(CHANGE_NATS_PER_UNIT * np.abs(observed)), observed) / CHANGE_SCALE
     gain = effects[:, :1] - effects[:, 1:4].sum(1, keepdims=True)
@@ -72,29 +72,31 @@ class LinkNet(Net):
         self._traits = np.array(link_traits(self.scenario), np.float32)
 
     def logits(self, fields: Arrays) -> Array:
-        """Of being on, (B, K, M)."""
+        """Each link's logit of being on, (B, K, M)."""
         (features, amounts), load = _features(fields), fields["link_load"]
-        fixed = np.empty((*load.shape[:2], len(self._traits) + 3), np.float32)
-        fixed[..., 0], fixed[..., 1], fixed[..., 2:-1] = (
+        stream_features = np.empty((*load.shape[:2], len(self._traits) + 3), np.float32)
+        stream_features[..., 0], stream_features[..., 1], stream_features[..., 2:-1] = (
             np.sqrt(fields["level"]),
             2 * fields["sinr"],
             self._traits,
         )
-        fixed[..., -1] = asinh(10 * amounts[:, 6].sum(-1)) / 2
+        stream_features[..., -1] = asinh(10 * amounts[:, 6].sum(-1)) / 2
         pooling = np.sqrt(load)[:, None] / 3
         state, logits = silu(_on_columns(self._read, features)), np.full_like(load, design.FIRST_LOGIT)
-        for each in self._rounds:
+        for layers in self._rounds:
             off_chance = 1 / (2 + expm1(logits.copy()))
-            going = asinh(10 * np.vecdot(amounts, off_chance[:, None])) / 2
-            sent = _on_columns(each.send, state)
+            off_effects = asinh(10 * np.vecdot(amounts, off_chance[:, None])) / 2
+            sent = _on_columns(layers.send, state)
             at_stream = np.vecdot(sent[:, :LINK_MESSAGE], pooling)
             at_ap = np.einsum("bwkm,bkm->bwm", sent[:, LINK_MESSAGE:], fields["link_share"])
-            streams = each.shift(silu(each.stream(np.concatenate([at_stream.mT, going.mT, fixed], -1))))
+            streams = layers.shift(
+                silu(layers.stream(np.concatenate([at_stream.mT, off_effects.mT, stream_features], -1)))
+            )
             shift, gate = streams[..., :LINK_WIDTH].copy(), 1 + np.tanh(streams[..., LINK_WIDTH:])
-            from_ap = _on_columns(each.ap, np.concatenate([at_ap, fields["ap_use"][:, None]], 1))
-            _modulate(update := _on_columns(each.update, state), gate, shift, from_ap)
+            from_ap = _on_columns(layers.ap, np.concatenate([at_ap, fields["ap_use"][:, None]], 1))
+            _modulate(update := _on_columns(layers.update, state), gate, shift, from_ap)
             state += silu(update)
-            logits += _on_columns(each.correct, state)[:, 0]
+            logits += _on_columns(layers.correct, state)[:, 0]
         return np.where(load > 0, logits, design.DEAD_LOGIT)
 
     def act(self, fields: Arrays) -> Array:

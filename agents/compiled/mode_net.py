@@ -1,4 +1,4 @@
-"""Modes."""
+"""The mode network without torch."""
 
 from typing import NamedTuple
 
@@ -13,44 +13,50 @@ from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array, Arrays
 
 _TINY, _ONE, _TEN = np.float32(design.MODE_TINY), np.float32(1), np.float32(10)
-# Each has a row for DL and one for UL. They are sums over that direction's UEs, for each AP.
+# The kinds of sum that `_sum_at_aps` takes at each AP, once over the DL UEs and once over the UL UEs.
 _SHARE, _WEAK, _HARMED_ERROR, _HARMED_SHARE, _HARMED_LOAD = range(5)
 
 
 class _Graph(NamedTuple):
-    """As the torch network's, with what no round changes worked out."""
+    """The torch network's `Graph`, with two sums that are the same in every round."""
 
-    known: Array
+    estimate: Array
     error: Array
     between: Array
     from_ul: Array
     near: Array
-    confused: Array  # already as the weight of an edge
-    all_known: Array  # (B, U)
+    confused: Array  # already divided by 3, as the weight of an edge
+    total_estimate: Array  # (B, U)
     ul_error: Array  # (B, M)
 
 
 @compiled
-def _share_out(known: Array, serving: Array, num_dl: int, signal: Array, load: Array, share: Array) -> None:
-    """Writes `signal` (B, U), and `load` and `share` (B, U, M), from the chances `serving` (B, 2, M)."""
-    batch, num_ues, num_aps = known.shape
+def _share_out(
+    estimate: Array, serving: Array, num_dl: int, signal: Array, load: Array, share: Array
+) -> None:
+    """Writes each UE's `signal` (B, U), and each AP's part in it as `load` and `share` (B, U, M).
+
+    `serving` (B, 2, M) is the probability that an AP sends, and that it listens. `load` is the AP's expected
+    part, and `share` its part if it surely served the UE.
+    """
+    batch, num_ues, num_aps = estimate.shape
     for b in range(batch):
         for u in range(num_ues):
             side, total = int(u >= num_dl), np.float32(0)
             for m in range(num_aps):
-                total += known[b, u, m] * serving[b, side, m]
+                total += estimate[b, u, m] * serving[b, side, m]
             signal[b, u] = total = total + _TINY
             for m in range(num_aps):
-                served = known[b, u, m] * serving[b, side, m]
+                served = estimate[b, u, m] * serving[b, side, m]
                 load[b, u, m] = served / total
-                share[b, u, m] = known[b, u, m] / (max(total - served, np.float32(0)) + known[b, u, m])
+                share[b, u, m] = estimate[b, u, m] / (max(total - served, np.float32(0)) + estimate[b, u, m])
 
 
 @compiled
 def _sum_at_aps(
     error: Array, load: Array, share: Array, sinr: Array, disturbance: Array, num_dl: int, sums: Array
 ) -> None:
-    """Adds to `sums` (5, 2, B, M)."""
+    """Adds each UE's terms to `sums`, whose axes are (5 kinds, DL or UL, B, M)."""
     batch, num_ues, num_aps = error.shape
     for b in range(batch):
         for u in range(num_ues):
@@ -100,33 +106,35 @@ class ModeNet(Net):
     def _estimate_powers(self, snr: Array, on_pilot: Array) -> tuple[Array, Array]:
         if self.scenario.csi == "perfect":
             return snr, np.zeros_like(snr)
-        rivals = (on_pilot @ on_pilot.mT) * self._may_clash
-        disturbance = rivals @ snr + float(self.scenario.ul_budget_w / self.scenario.pilot_energy)
+        shares_pilot = (on_pilot @ on_pilot.mT) * self._may_clash
+        disturbance = shares_pilot @ snr + float(self.scenario.ul_budget_w / self.scenario.pilot_energy)
         scale = snr / (snr + disturbance)
         return scale * snr, scale * disturbance
 
     def _graph(self, fields: Arrays) -> _Graph:
         scenario, both_at_once = self.scenario, float(self.scenario.full_duplex)
-        known, error = self._estimate_powers(expand(fields["gain"]), fields["pilots"])
-        known = known * self._antennas + _TINY
+        estimate, error = self._estimate_powers(expand(fields["gain"]), fields["pilots"])
+        estimate = estimate * self._antennas + _TINY
         between = both_at_once * self._ap_over_ul * expand(fields["gain_ap"])
         near = np.stack([between / (between + 30), between / (between + 1) / 4], 1)
-        own = both_at_once * scenario.ap_budget_w * scenario.own_ap_gain / scenario.noise_w
-        np.einsum("bmm->bm", between)[...] += own
+        self_interference = both_at_once * scenario.ap_budget_w * scenario.own_ap_gain / scenario.noise_w
+        np.einsum("bmm->bm", between)[...] += self_interference
         from_ul, ul_error = (
             both_at_once * expand(fields["gain_cci"]).sum(-1),
             error[:, scenario.num_dl :].sum(1),
         )
-        return _Graph(known, error, between, from_ul, near, error / (error + 3) / 3, known.sum(-1), ul_error)
+        return _Graph(
+            estimate, error, between, from_ul, near, error / (error + 3) / 3, estimate.sum(-1), ul_error
+        )
 
-    def _look(self, graph: _Graph, logits: Array) -> tuple[Array, Array, Array]:
+    def _node_features(self, graph: _Graph, logits: Array) -> tuple[Array, Array, Array]:
         """From logits (B, 4, M): AP features (F, B, M), UE features (F, B, U) and shares (B, U, M)."""
-        k, (batch, num_ues, num_aps) = self.scenario.num_dl, graph.known.shape
+        k, (batch, num_ues, num_aps) = self.scenario.num_dl, graph.estimate.shape
         odds = np.exp(logits - logits.max(1, keepdims=True))
         serving = np.ascontiguousarray((odds[:, 1:3] + odds[:, 3:]) / odds.sum(1, keepdims=True))
         signal, disturbance = np.empty((2, batch, num_ues), np.float32)
         load, share = np.empty((2, batch, num_ues, num_aps), np.float32)
-        _share_out(graph.known, serving, k, signal, load, share)
+        _share_out(graph.estimate, serving, k, signal, load, share)
 
         use = load[:, :k].sum(1)
         leaked = (_times(graph.between, use) + graph.ul_error) / 2
@@ -148,17 +156,17 @@ class ModeNet(Net):
         ues = np.zeros((MODE_UE_FEATURES, batch, num_ues), np.float32)
         ues[0, :, :k] = 1
         ues[1], ues[2], ues[3] = np.log1p(signal) / 4 - 1, np.log(disturbance) / 3, np.log1p(sinr) / 3 - 1
-        ues[4], ues[5], ues[6] = 1 / (1 + sinr), np.vecdot(load, load), signal / graph.all_known
+        ues[4], ues[5], ues[6] = 1 / (1 + sinr), np.vecdot(load, load), signal / graph.total_estimate
         return aps, ues, share
 
-    def _messages(self, each: _Round, own: Array, ues: Array, share: Array, graph: _Graph) -> Array:
+    def _messages(self, layers: _Round, hidden: Array, ues: Array, share: Array, graph: _Graph) -> Array:
         """What each AP receives, (B, M, 9 · message)."""
         k, (batch, num_ues, num_aps) = self.scenario.num_dl, share.shape
-        sent = each.send(own).reshape(batch, num_aps, 5, MODE_MESSAGE).swapaxes(1, 2)
+        sent = layers.send(hidden).reshape(batch, num_aps, 5, MODE_MESSAGE).swapaxes(1, 2)
         edges = np.empty((batch, 3, num_ues, num_aps), np.float32)
         edges[:, 0], edges[:, 1], edges[:, 2] = share, np.sqrt(share) / 3, graph.confused
         asked = edges[:, :2] @ sent[:, :2]
-        answers = each.answer(np.concatenate([ues.transpose(1, 2, 0), asked[:, 0], asked[:, 1]], -1))
+        answers = layers.answer(np.concatenate([ues.transpose(1, 2, 0), asked[:, 0], asked[:, 1]], -1))
         answers = answers.reshape(batch, num_ues, 3, MODE_MESSAGE).swapaxes(1, 2)
         received = np.empty((batch, num_aps, 9, MODE_MESSAGE), np.float32)
         by_kind = received.swapaxes(1, 2)
@@ -169,19 +177,19 @@ class ModeNet(Net):
         return received.reshape(batch, num_aps, -1)
 
     def logits(self, fields: Arrays) -> Array:
-        """(B, M, modes)."""
+        """Each AP's logits of its modes, (B, M, modes)."""
         graph = self._graph(fields)
-        batch, _, num_aps = graph.known.shape
+        batch, _, num_aps = graph.estimate.shape
         logits = np.tile(self._first_logits, (batch, 1, num_aps))
         inputs = np.zeros((batch, num_aps, design.MODE_READ[0]), np.float32)
         inputs[..., MODE_AP_FEATURES:-MODE_WIDTH], state = self._traits, inputs[..., -MODE_WIDTH:]
-        for each in self._rounds:
-            aps, ues, share = self._look(graph, logits)
+        for layers in self._rounds:
+            aps, ues, share = self._node_features(graph, logits)
             inputs[..., :MODE_AP_FEATURES] = aps.transpose(1, 2, 0)
-            own = silu(each.read(inputs))
-            received = self._messages(each, own, ues, share, graph)
-            state += each.update(np.concatenate([own, asinh(received)], -1))
-            logits += each.correct(state).mT
+            hidden = silu(layers.read(inputs))
+            received = self._messages(layers, hidden, ues, share, graph)
+            state += layers.update(np.concatenate([hidden, asinh(received)], -1))
+            logits += layers.correct(state).mT
         return logits[:, : self.scenario.num_modes].mT
 
     def act(self, fields: Arrays) -> Array:

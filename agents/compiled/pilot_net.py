@@ -1,4 +1,4 @@
-"""Pilots: all at once, one UE a step, or as scores."""
+"""The pilot network without torch. It assigns all pilots at once, one UE a step, or as scores."""
 
 import math
 
@@ -12,7 +12,8 @@ from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.association import pilot_scores
 
-# What `_describe_pairs` is given for each UE and AP.
+# The second axis of `links` (B, 4, U, M): the SNR; how far the UE's training phase relies on the AP; and the
+# UE's share of gain at the AP, as its square root and scaled to unit norm.
 _SNR, _BUSY, _ROOT, _SPREAD = range(4)
 
 
@@ -29,7 +30,7 @@ def _describe_pairs(
 ) -> None:
     """Writes the features (B, turns, U, F) of each turn's UE with each UE of its phase.
 
-    UEs of one phase see the APs as equally busy, so both amounts are the same either way round.
+    UEs of one phase see the APs as equally busy, so `confused` and `on_busy` are symmetric in the two UEs.
     """
     batch, _, num_ues, num_aps = links.shape
     num_antennas, noise = 0.0, np.float32(pilot_noise)
@@ -43,8 +44,8 @@ def _describe_pairs(
                     continue
                 confused = on_busy = alike = parallel = np.float32(0)
                 for m in range(num_aps):
-                    own, other = links[b, _SNR, u, m], links[b, _SNR, v, m]
-                    common = own * other / (own + other + noise)
+                    snr_u, snr_v = links[b, _SNR, u, m], links[b, _SNR, v, m]
+                    common = snr_u * snr_v / (snr_u + snr_v + noise)
                     confused += common * antennas[m]
                     on_busy += common * links[b, _BUSY, u, m]
                     alike += links[b, _ROOT, u, m] * links[b, _ROOT, v, m]
@@ -61,8 +62,8 @@ def _describe_pairs(
 
 @compiled
 def _take_turns(
-    own: Array,
-    others: Array,
+    ue_terms: Array,
+    pair_terms: Array,
     last: Array,
     phase: Array,
     turns: Array,
@@ -72,9 +73,10 @@ def _take_turns(
 ) -> None:
     """Gives each turn's UE its best pilot in `pilots` (B, U), where -1 is none.
 
-    The scorer's hidden layer is `own` (B, turns, H) plus `others` (B, turns, U, H) of the UEs on a pilot.
+    The scorer's hidden layer for a pilot is `ue_terms` (B, turns, H) plus the `pair_terms` (B, turns, U, H)
+    of the UEs on that pilot. `last` (H,) is its output layer, and `hidden` (τ · H,) is scratch space.
     """
-    batch, num_turns, num_ues, width = others.shape
+    batch, num_turns, num_ues, width = pair_terms.shape
     num_pilots = hidden.size // width
     for b in range(batch):
         for step in range(rounds * num_turns):
@@ -85,12 +87,12 @@ def _take_turns(
             for p in range(num_pilots):
                 row = hidden[p * width :]
                 for h in range(width):
-                    row[h] = own[b, t, h]
+                    row[h] = ue_terms[b, t, h]
             for v in range(num_ues):
                 if pilots[b, v] >= 0 and phase[u] == phase[v]:
                     row = hidden[pilots[b, v] * width :]
                     for h in range(width):
-                        row[h] += others[b, t, v, h]
+                        row[h] += pair_terms[b, t, v, h]
             silu_in_place(hidden)
             best, pilots[b, u] = -math.inf, 0
             for p in range(num_pilots):
@@ -107,23 +109,23 @@ class PilotNet(Net):
         describe = weights.mlp("pilots.describe", *design.PILOT_DESCRIBE)
         score = weights.mlp("pilots.score", *design.PILOT_SCORE)
         # Nothing but a sum lies between the first network's last layer and the second's first: they fuse.
-        of_others, of_own = np.split(score.first.weight, [design.PILOT_WIDTH])
-        self._read, self._others = describe.first, Linear(*(part @ of_others for part in describe.last))
-        self._own, self._last = Linear(of_own, score.first.bias), score.last.weight[:, 0].copy()
+        pair_weight, ue_weight = np.split(score.first.weight, [design.PILOT_WIDTH])
+        self._read, self._others = describe.first, Linear(*(part @ pair_weight for part in describe.last))
+        self._own, self._last = Linear(ue_weight, score.first.bias), score.last.weight[:, 0].copy()
 
         self._phase = np.array(self.scenario.training_phase, np.int64)
         self._antennas = self.scenario.antennas.astype(np.float32)
-        together = self._phase[:, None] == self._phase
-        self._phase_mean = (together / together.sum(-1, keepdims=True)).astype(np.float32)
-        self._crowd = np.log(together.sum(-1) / self.scenario.num_pilots)
+        same_phase = self._phase[:, None] == self._phase
+        self._phase_mean = (same_phase / same_phase.sum(-1, keepdims=True)).astype(np.float32)
+        self._crowd = np.log(same_phase.sum(-1) / self.scenario.num_pilots)
 
     def _features(self, gain: Array) -> tuple[Array, Array, Array]:
-        """What pairs are described from (B, 4, U, M), each UE's strength, and its node features."""
+        """The links' features (B, 4, U, M), each UE's total gain (B, U), and its node features (B, U, F)."""
         links = np.empty((len(gain), 4, *gain.shape[1:]), np.float32)
         links[:, _SNR] = snr = expand(gain) + design.PILOT_TINY
-        held = snr * self._antennas
-        strength = held.sum(-1)
-        profile = held / strength[..., None]
+        array_snr = snr * self._antennas
+        strength = array_snr.sum(-1)
+        profile = array_snr / strength[..., None]
         links[:, _BUSY] = busy = self._phase_mean @ profile
         links[:, _ROOT] = np.sqrt(profile)
         links[:, _SPREAD] = profile / np.sqrt(np.vecdot(profile, profile))[..., None]
@@ -138,15 +140,16 @@ class PilotNet(Net):
         pairs = np.zeros((*turns.shape, scenario.num_ues, design.PILOT_DESCRIBE[0]), np.float32)
         pilot_noise = scenario.ul_budget_w / scenario.pilot_energy
         _describe_pairs(links, strength, nodes, self._antennas, self._phase, pilot_noise, turns, pairs)
-        others = self._others(silu(self._read(pairs.reshape(batch, -1, pairs.shape[-1]))))
-        own = self._own(nodes[np.arange(batch)[:, None], turns])
+        pair_terms = self._others(silu(self._read(pairs.reshape(batch, -1, pairs.shape[-1]))))
+        ue_terms = self._own(nodes[np.arange(batch)[:, None], turns])
         hidden = np.empty(scenario.num_pilots * len(self._last), np.float32)
-        others = others.reshape(*pairs.shape[:-1], -1)
-        _take_turns(own, others, self._last, self._phase, turns, rounds, hidden, pilots)
+        pair_terms = pair_terms.reshape(*pairs.shape[:-1], -1)
+        _take_turns(ue_terms, pair_terms, self._last, self._phase, turns, rounds, hidden, pilots)
 
     def act(self, fields: Arrays) -> Array:
         features = self._features(fields["gain"])
-        turns = np.argsort(-features[1], kind="stable")
+        _, strength, _ = features
+        turns = np.argsort(-strength, kind="stable")
         self._assign(features, turns, design.PILOT_ROUNDS, pilots := np.full(turns.shape, -1))
         return pilots
 

@@ -1,4 +1,4 @@
-"""Powers, on the full view and on the large-scale one."""
+"""The power network without torch, for the full view and the large-scale one."""
 
 import math
 from typing import NamedTuple
@@ -18,17 +18,21 @@ from fdcf_gym.tasks.large_scale import approximate_fields
 
 @inlined
 def _tanh(x: float) -> float:
-    """Several times quicker than the C library's, which keeps small results' last digits."""
+    """tanh, several times quicker than the C library's, at the cost of small results' last digits."""
     return 1 - 2 / (1 + math.exp(2 * x))
 
 
 @compiled
 def _set_levels(logit: Array, ap_share: Array, asked: Array, level: Array, use: Array) -> None:
-    """Clamps the logits (B, U). Writes what they ask for, that within the limits, and its use (B, M)."""
+    """Turns logits (B, U) into power levels, and clamps the logits in place.
+
+    Writes the levels `asked` for, the `level` within the APs' budgets, and the `use` (B, M) of each budget.
+    """
+    lowest, highest = POWER_LOGIT_RANGE
     batch, num_dl, num_aps = ap_share.shape
     for b in range(batch):
         for u in range(logit.shape[1]):
-            logit[b, u] = min(max(logit[b, u], POWER_LOGIT_RANGE[0]), POWER_LOGIT_RANGE[1])
+            logit[b, u] = min(max(logit[b, u], lowest), highest)
             asked[b, u] = level[b, u] = 1 / (1 + math.exp(-logit[b, u]))
         for m in range(num_aps):
             use[b, m] = 0
@@ -128,7 +132,7 @@ class PowerNet(Net):
         ]
 
     def _steady_features(self, snr: Array, fields: Arrays) -> tuple[Array, Array]:
-        """Room for the nodes' features and state, with those features that no power moves; UEs' weights."""
+        """The nodes' input array, filled with the features that no power changes, and the UEs' weights."""
         nodes = np.zeros((*snr.shape, POWER_FEATURES + POWER_WIDTH), np.float32)
         nodes[:, : self.scenario.num_dl, 0] = 1
         nodes[..., 1] = np.log1p(snr) / 5 - 1
@@ -142,7 +146,7 @@ class PowerNet(Net):
         return nodes, weight
 
     def _levels(self, fields: Arrays) -> tuple[Array, Array]:
-        """(B, U) as asked for, and within the limits."""
+        """The power levels (B, U): as the network asks for them, and scaled to the APs' budgets."""
         snr, inr, ap_share = expand(fields["snr"]), expand(fields["inr"]), fields["ap_share"]
         (batch, num_dl, num_aps), num_ues = ap_share.shape, snr.shape[1]
         nodes, weight = self._steady_features(snr, fields)
@@ -150,7 +154,7 @@ class PowerNet(Net):
         state = np.zeros((batch, num_ues, POWER_WIDTH), np.float32)
         use, prices = np.empty((batch, num_aps), np.float32), np.empty((3, num_aps), np.float32)
         busy = np.empty_like(ap_share)
-        # To victims, to interferers, to neighbours and to all.
+        # Four kinds of edge carry messages: to victims, to interferers, to neighbours and to all.
         edges = np.zeros((batch, 4, num_ues, num_ues), np.float32)
         edges[:, 3], crowding = 1 / num_ues, edges[:, 2, :num_dl, :num_dl]
         by_kind = batch, num_ues, 4, design.POWER_MESSAGE
@@ -163,8 +167,8 @@ class PowerNet(Net):
             _look_at_aps(ap_share, level, use, prices, nodes, busy)
             np.matmul(busy, busy.mT, out=crowding)
             nodes[..., POWER_FEATURES:] = state
-            inbox[..., :POWER_WIDTH] = own = silu(layer.read(nodes))
-            np.matmul(edges, layer.send(own).reshape(by_kind).swapaxes(1, 2), out=received)
+            inbox[..., :POWER_WIDTH] = hidden = silu(layer.read(nodes))
+            np.matmul(edges, layer.send(hidden).reshape(by_kind).swapaxes(1, 2), out=received)
             state += layer.update(inbox)
             logit += layer.correct(state)[..., 0]
             _set_levels(logit, ap_share, asked, level, use)
@@ -182,7 +186,7 @@ class LargeScaleNet(PowerNet):
         fields = fields | {
             name: np.array(field, np.float32, order="C") for name, field in approximate.items()
         }
-        return _to_action(self._levels(fields)[0])  # the true budgets are not the approximate ones
+        return _to_action(self._levels(fields)[0])  # unscaled: the APs' loads here are only approximate
 
 
 def _to_action(level: Array) -> Array:

@@ -14,6 +14,6 @@ class ScheduleNet(Net):
         self._read = QueueReader(self.scenario)
 
     def act(self, fields: Arrays) -> Array:
-        given = inputs_of(self._read(fields), fields["pilots"])
-        entry, logit, _ = forward(self._layers, given)
-        return np.where((logit > 0) & (given.waiting > 0), entry, -1)
+        inputs = inputs_of(self._read(fields), fields["pilots"])
+        entry, logit, _ = forward(self._layers, inputs)
+        return np.where((logit > 0) & (inputs.waiting > 0), entry, -1)
