@@ -28,26 +28,34 @@ def checked_vary(vary: Iterable[str], sweep: Sweep | None) -> tuple[str, ...]:
 
 
 def _network(settings: Settings) -> Record:
+    """The settings that the entries of a comparison must share: all but the view and the rules."""
     values = {"task": settings.task.name} | settings.record() | settings.digests()
     if "beamforming" in settings.scenario.functions:
-        values["beamforming"] = "a function"  # whatever its name, it is tried on real blocks
+        values["beamforming"] = "a function"  # functions are compared by their beams, not their names
     return {name: value for name, value in values.items() if name != "view" and name not in settings.rules}
 
 
 class Case(NamedTuple):
     """A comparison at one value of its sweep, or the whole of one that has no sweep."""
 
-    shared: Settings  # the comparison's, with the changes
+    shared: Settings  # the comparison's settings, with `changes` applied
     changes: Record  # the swept settings
     vary: tuple[str, ...]  # the settings in which an entry's environment may differ
 
     def _other_functions(self, settings: Settings) -> set[str]:
-        """The settings where both have a function, and not the same object."""
-        ours, theirs = settings.scenario.functions, self.shared.scenario.functions
-        return {name for name in ours.keys() & theirs.keys() if ours[name].function != theirs[name].function}
+        """The names of the settings for which the entry and the comparison have different functions."""
+        of_entry, shared = settings.scenario.functions, self.shared.scenario.functions
+        return {
+            name
+            for name in of_entry.keys() & shared.keys()
+            if of_entry[name].function != shared[name].function
+        }
 
     def played(self, settings: Settings) -> Settings:
-        """An entry's settings, swept. Unless varied, its functions must give what the comparison's give."""
+        """An entry's settings at this value of the sweep.
+
+        Its functions are checked to return what the comparison's do, unless `vary` names them.
+        """
         settings = settings.swept(**self.changes)
         checked = {
             name: checked_against(
@@ -59,8 +67,8 @@ class Case(NamedTuple):
 
     def varied(self, label: str, settings: Settings) -> Record:
         """The values in which an entry's swept settings differ. Raises for one that `vary` does not name."""
-        ours, theirs = _network(settings), _network(self.shared)
-        changed = [name for name in ours if ours[name] != theirs.get(name)]
+        of_entry, shared = _network(settings), _network(self.shared)
+        changed = [name for name in of_entry if of_entry[name] != shared.get(name)]
         if "task" not in changed and self.vary:
             check_same_columns([settings, self.shared])
         if refused := [name for name in changed if name not in self.vary]:

@@ -88,11 +88,11 @@ class Challenge:
             >>> scores.policies["newton"]["score"]
             100.0
         """
-        processes, own_env = Workers(checked_count("workers", workers, 1, 1024)), self.make()
-        env = own_env if env is None else env
+        processes, full_view_env = Workers(checked_count("workers", workers, 1, 1024)), self.make()
+        env = full_view_env if env is None else env
         self._check_unchanged("env", env)
         # The references play in the full view, so that the user's view cannot move the scale.
-        references: dict[str, object] = {name: (name, own_env) for name in (self.plain, self.best)}
+        references: dict[str, object] = {name: (name, full_view_env) for name in (self.plain, self.best)}
         entries = dict(references)
         for label, entry in by_label(policies).items():
             if label not in references:
@@ -113,11 +113,11 @@ class Challenge:
 
     def score_of(self, played: Mapping[str, Arrays], label: str) -> Record:
         """`score` and `score_interval` of one label, from the figures of all that played these drops."""
-        own, plain, best = (
-            merit_per_drop(played[each]).reshape(-1, len(self.seeds))
-            for each in (label, self.plain, self.best)
+        merit, plain, best = (
+            merit_per_drop(played[name]).reshape(-1, len(self.seeds))
+            for name in (label, self.plain, self.best)
         )
-        return scaled_score(own, plain[0], best[0])
+        return scaled_score(merit, plain[0], best[0])
 
     def report(self, about: Record, rows: list[Row], failures: dict[str, Failure]) -> Comparison:
         """The `Comparison` of these rows, with their scores."""
@@ -132,11 +132,11 @@ class Challenge:
         return Comparison(about, rows, failures)
 
     def _check_unchanged(self, subject: str, env: Env) -> None:
-        given, fixed = (
-            {"task": each.task.name} | each.record() | each.digests() | {"view": None}
-            for each in (settings_of(env), self.all_settings())
+        actual, fixed = (
+            {"task": settings.task.name} | settings.record() | settings.digests() | {"view": None}
+            for settings in (settings_of(env), self.all_settings())
         )
-        if changed := [name for name in fixed | given if given.get(name) != fixed.get(name)]:
+        if changed := [name for name in fixed | actual if actual.get(name) != fixed.get(name)]:
             raise UserError(
                 f"{subject} differs from the challenge {self.name!r} in {', '.join(changed)}. Only the view "
                 "and the wrappers may differ: put your wrappers around challenge.make(view=...). For other "

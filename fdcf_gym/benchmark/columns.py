@@ -35,7 +35,7 @@ GIVEN_DROPS_NOTE = "The intervals hold for these given drops alone, and say noth
 
 
 def failure_key(results: Record) -> str:
-    """With traffic, lost packets take the place of outage."""
+    """The key of the result that counts failures: "lost" with traffic, and otherwise "outage"."""
     return "lost" if "lost" in results else "outage"
 
 
@@ -44,8 +44,8 @@ def what_was_played(about: Record) -> str:
     if "distinct_drops" not in about:
         return f"Task {about['task']}, {about['episodes']} drop(s)"
     counts = about["distinct_drops"] if about["sweep"] else [about["distinct_drops"]]
-    met = " or ".join(map(str, dict.fromkeys(counts)))
-    return f"Task {about['task']}, {about['episodes']} episode(s) on {met} distinct given drop(s)"
+    distinct = " or ".join(map(str, dict.fromkeys(counts)))
+    return f"Task {about['task']}, {about['episodes']} episode(s) on {distinct} distinct given drop(s)"
 
 
 def usual_columns(results: Record) -> list[str]:
@@ -54,11 +54,13 @@ def usual_columns(results: Record) -> list[str]:
 
 
 def _has_interval(key: str, is_chosen: bool) -> bool:
+    """Whether a column shows its 95 % interval. `is_chosen` says that the user listed the columns."""
     return key.endswith(("difference", "score")) or (is_chosen and key in ("reward", "lost"))
 
 
 def title_of(key: str, baseline: str, is_chosen: bool) -> str:
-    return _COLUMNS[key][0].format(baseline) + " [95 %]" * _has_interval(key, is_chosen)
+    title = _COLUMNS[key][0].format(baseline)
+    return f"{title} [95 %]" if _has_interval(key, is_chosen) else title
 
 
 def cell(key: str, results: Record, is_baseline: bool, is_chosen: bool) -> str:

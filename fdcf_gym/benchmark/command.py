@@ -41,7 +41,11 @@ def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -
     scenarios, task = [case.scenario for case in cases], next(iter(cases)).task
     baselines = baselines_for(task.name)
     names = [*(name for name, baseline in baselines.items() if baseline.is_benchmarked), PRETRAINED]
-    names = [name for name in names if not any(why_unsupported(task.name, name, each) for each in scenarios)]
+    names = [
+        name
+        for name in names
+        if not any(why_unsupported(task.name, name, scenario) for scenario in scenarios)
+    ]
     if slow := [name for name in names if name in baselines and baselines[name].is_slow]:
         names = [name for name in names if name not in slow]
         asking = ",".join(names + slow)
@@ -49,18 +53,18 @@ def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -
     return names
 
 
-def _swept(task: str, scenario: Path | None, given: Record, sweep: Sweep) -> dict[Hashable, Settings]:
-    if both := set(sweep.settings) & set(given):
+def _swept(task: str, scenario: Path | None, overrides: Record, sweep: Sweep) -> dict[Hashable, Settings]:
+    if both := set(sweep.settings) & set(overrides):
         raise UserError(f"{both.pop()} is in both --set and --sweep. Leave one out.")
     if "" in sweep.values or len(set(sweep.values)) < len(sweep.values):
         raise UserError(f"--sweep {sweep.key} has an empty or a repeated value. Give each once.")
-    return swept_settings(sweep, partial(make_settings, task, scenario, **given))
+    return swept_settings(sweep, partial(make_settings, task, scenario, **overrides))
 
 
 def benchmark(
     task: str,
     scenario: Path | None,
-    given: Record,
+    given: Record,  # the settings from --set
     *,
     policies: list[str] | None,
     baseline: str | None,
@@ -70,8 +74,8 @@ def benchmark(
     folder: Path,
     workers: Workers,
     resume: bool,
-    challenge_seeds: range | None = None,  # in the place of those of `seed`
-    report: Callable[..., Comparison] = Comparison,  # a challenge's adds its scores
+    challenge_seeds: range | None = None,  # replace the drops that `seed` selects
+    report: Callable[..., Comparison] = Comparison,  # a challenge passes one that adds its scores
 ) -> Report:
     seeds = challenge_seeds or evaluation_seeds(seed, episodes)
     cases: dict[Hashable, Settings] = (
@@ -83,15 +87,15 @@ def benchmark(
     methods = {
         (value, name): named_players(name, settings) for value, settings in cases.items() for name in names
     }
-    papers = reference_policy(next(iter(cases.values())).spaces)
-    baseline = baseline or (papers if papers in names else names[0])
+    paper_policy = reference_policy(next(iter(cases.values())).spaces)
+    baseline = baseline or (paper_policy if paper_policy in names else names[0])
     check_choice("--baseline", baseline, names)
 
     digests: dict[str, str] = {}
     for value, settings in cases.items():
         agents = {name: "+".join(player.digest for player in methods[value, name]) for name in names}
-        own = settings.digests() | {name: digest for name, digest in agents.items() if digest}
-        digests |= {name + (f" at {value}" if sweep else ""): digest for name, digest in own.items()}
+        case_digests = settings.digests() | {name: digest for name, digest in agents.items() if digest}
+        digests |= {name + (f" at {value}" if sweep else ""): digest for name, digest in case_digests.items()}
     plan = {
         "command": "benchmark",
         "task": task,

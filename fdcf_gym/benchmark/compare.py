@@ -22,6 +22,7 @@ from fdcf_gym.wrappers.effects import Wrapping, warn_of_time_limits
 
 
 def by_label(policies: object) -> dict[str, object]:
+    """The argument `policies` as a dict from labels to entries. A name in a list is its own label."""
     if isinstance(policies, Mapping):
         labelled = [(str(label), entry) for label, entry in policies.items()]
     elif isinstance(policies, list | tuple) and all(isinstance(name, str | os.PathLike) for name in policies):
@@ -36,22 +37,26 @@ def by_label(policies: object) -> dict[str, object]:
 
 
 def _reward_notes(env: Env, entries: dict[str, object], rows: list[Row]) -> list[str]:
-    """Wrappers that a policy has played through were watched meanwhile, and the others are tried now."""
+    """A note for the table if a wrapper changes the reward, or may do so.
+
+    Wrappers that a policy has played through were watched meanwhile, and the others are tried now.
+    """
     watched = {row.policy: row.scores[OTHER_REWARD].any() for row in rows if OTHER_REWARD in row.scores}
     envs = {label: _paired_envs(entry) for label, entry in entries.items()}
-    unwatched = [each for label in entries if label not in watched for each in envs[label]]
+    unwatched = [entry_env for label in entries if label not in watched for entry_env in envs[label]]
     if not is_parallel(env) and all(envs[label] for label in watched):
         unwatched.append(env)
-    found = [*watched.values(), *(Wrapping(each).alters_rewards for each in unwatched)]
-    if not any(found) and None not in found:
+    alters_rewards = [*watched.values(), *(Wrapping(entry_env).alters_rewards for entry_env in unwatched)]
+    if not any(alters_rewards) and None not in alters_rewards:
         return []
     return [
-        f"A wrapper {'changes' if any(found) else 'may change'} the reward, but the table shows the "
+        f"A wrapper {'changes' if any(alters_rewards) else 'may change'} the reward, but the table shows the "
         "environment's own. To score and optimise your reward, give it to gym.make as objective=function."
     ]
 
 
 def _paired_envs(entry: object) -> list[Env]:
+    """The single-agent environments that an entry brings as (policy, its_env)."""
     if isinstance(entry, list):
         return [env for seed in entry for env in _paired_envs(seed)]
     return [entry[1]] if isinstance(entry, tuple) and not is_parallel(entry[1]) else []
@@ -65,10 +70,11 @@ def run_comparison(
     workers: Workers,
     quiet: bool = False,
     seed: int | None = None,
-    report: Callable[..., Comparison] = Comparison,  # a challenge's adds its scores
+    report: Callable[..., Comparison] = Comparison,  # a challenge passes one that adds its scores
     sweep: Sweep | None = None,
     vary: Sequence[str] = (),
 ) -> Comparison:
+    """The body of `compare`, on any drops' `seeds`. Challenges and `CompareCallback` call it too."""
     unswept, varied = settings_of(env), checked_vary(vary, sweep)
     cases: dict[Hashable, Case] = {None: Case(unswept, {}, varied)}
     if sweep:
@@ -81,21 +87,23 @@ def run_comparison(
     }
     settings = next(iter(cases.values())).shared
     warn_of_time_limits(env, settings)
-    papers = reference_policy(settings.spaces)
+    paper_policy = reference_policy(settings.spaces)
     if baseline is None:
         baseline = next(
             (
                 label
                 for label, entry in entries.items()
-                if isinstance(entry, str) and as_built_in(entry) == papers
+                if isinstance(entry, str) and as_built_in(entry) == paper_policy
             ),
             next(iter(entries)),
         )
     check_choice("baseline", baseline, entries)
-    varied_envs = [each for entry in entries.values() for each in _paired_envs(entry)] if varied else []
+    varied_envs = (
+        [entry_env for entry in entries.values() for entry_env in _paired_envs(entry)] if varied else []
+    )
     for case in cases.values():
-        for each in (env, *varied_envs):
-            check_on_workers(case.played(settings_of(each)), workers)
+        for entry_env in (env, *varied_envs):
+            check_on_workers(case.played(settings_of(entry_env)), workers)
     with tempfile.TemporaryDirectory() as folder:
         rows, failures = score_methods(
             methods, baseline, sweep.key if sweep else None, seeds, Path(folder), workers, quiet

@@ -1,4 +1,4 @@
-"""What the studies' plots share. They need no display."""
+"""Matplotlib helpers for the plots of all commands. They need no display."""
 
 import io
 import warnings
@@ -24,7 +24,7 @@ class Style(TypedDict):
 
 class ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook then shows it, whether or not pyplot has been loaded."""
+        """The figure as a PNG, which a notebook shows whether or not pyplot has been loaded."""
         return _image(self, "png")
 
 
@@ -58,7 +58,7 @@ def label(name: object) -> str:
 def band(
     axes: Axes, x: Sequence[float], rows: Sequence[Sequence[float | None]], name: str, **looks: Unpack[Style]
 ) -> None:
-    """A line with its interval, from rows of (mean, low, high)."""
+    """Draws a line with its interval shaded, from rows of (mean, low, high)."""
     mean, low, high = (
         [float("nan") if value is None else value for value in column] for column in zip(*rows, strict=True)
     )
@@ -69,7 +69,7 @@ def band(
 def paired_points(
     axes: Axes, names: list[str], points: list[tuple[float, list[float] | None]], colours: list[str]
 ) -> None:
-    """A row for each name, top down, from (mean, interval or None)."""
+    """Draws a point with its interval for each name, top down, from (mean, interval or None)."""
     for place, ((mean, interval), colour) in enumerate(zip(points, colours, strict=True)):
         axes.plot(interval or [], [place] * len(interval or []), color=colour, linewidth=2)
         axes.plot(mean, place, "o", color=colour)

@@ -1,4 +1,4 @@
-"""From an entry of `compare` to its players: a name, an object, a pair with its environment, or seeds."""
+"""Turns an entry of `compare` (a name, an object, a pair with its environment, or seeds) into players."""
 
 import os
 from dataclasses import replace
@@ -35,18 +35,20 @@ from fdcf_gym.wrappers.sb3_metadata import (
 
 
 def settings_of(env: Env) -> Settings:
-    each: list[Settings] = from_each(env, "settings")
-    if not each:
+    """The settings of an environment, wrapped or not. All members of a vector must have the same."""
+    per_env: list[Settings] = from_each(env, "settings")
+    if not per_env:
         raise UserError(
             f"{type(env).__name__} is not an fdcf-gym environment, nor a wrapper or a vector of one."
         )
-    first = each[0].record(), each[0].digests()
-    if any((other.record(), other.digests()) != first for other in each[1:]):
+    first = per_env[0].record(), per_env[0].digests()
+    if any((other.record(), other.digests()) != first for other in per_env[1:]):
         raise UserError("These environments differ in their settings. Compare on one of them at a time.")
-    return each[0]
+    return per_env[0]
 
 
 def is_parallel(env: Env) -> bool:
+    """Whether this is a PettingZoo multi-agent environment."""
     return hasattr(env, "possible_agents")
 
 
@@ -62,12 +64,9 @@ class _Copy:
             env, *_ = built = self._env.build()
             policy = self._rebind(built)
             if is_parallel(env):
-                self._built.append(
-                    (
-                        AsRows(env),
-                        ByRows(policy, TEAMS[spaces_of(env).task.name].row_sizes(spaces_of(env))[1]),
-                    )
-                )
+                spaces = spaces_of(env)
+                _, action_size = TEAMS[spaces.task.name].row_sizes(spaces)
+                self._built.append((AsRows(env), ByRows(policy, action_size)))
             else:
                 self._built.append((env, Masked(policy, env) if has_masks(env) else policy))
         return self._built[0]
@@ -96,10 +95,9 @@ def _check_fit(label: str, env: Env, case: Case) -> None:
 
 
 def _object_player(label: str, policy: Any, env: Env, case: Case, workers: Workers) -> Player:
-    method, network = (
-        TEAMS[spaces_of(env).task.name].method if is_parallel(env) else "user's",
-        getattr(policy, "policy", policy),
-    )
+    """The player for an object with `predict`, which plays through a copy of `env` and its wrappers."""
+    method = TEAMS[spaces_of(env).task.name].method if is_parallel(env) else "user's"
+    network = getattr(policy, "policy", policy)
     if hasattr(env, "agent_iter"):
         raise UserError(
             f"{label!r} has an environment of turns. Give it pettingzoo.utils.aec_to_parallel(env)."
@@ -114,7 +112,7 @@ def _object_player(label: str, policy: Any, env: Env, case: Case, workers: Worke
             check_rows_as_trained(env, repr(label), Sb3Metadata(vars(policy)))
         else:
             check_as_trained(Wrapping(env), repr(label), Sb3Metadata(vars(policy)))
-        policy = network if workers.count > 1 else policy  # a model's logger and environment cannot travel
+        policy = network if workers.count > 1 else policy  # a model's logger and environment do not pickle
     run = partial(score_built, _Copy(policy, env, case))
     batch = getattr(env, "num_envs", 1)
     about = (
@@ -131,26 +129,27 @@ def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | Non
     return cast(Predictor, agent)
 
 
-def _as_it_stands(made: Policy, source: PolicySource) -> PolicySource:
-    """A policy from `make_policy` is built anew, with any change that the user has made to its weights."""
-    weights = made.torch_weights()
+def _as_it_stands(policy: Policy, source: PolicySource) -> PolicySource:
+    """A source that rebuilds a policy from `make_policy`, with the user's changes to its weights."""
+    weights = policy.torch_weights()
     return replace(source, build=partial(_build_with, source, weights)) if weights else source
 
 
 def _paired_players(label: str, pair: tuple[object, Env], case: Case, workers: Workers) -> list[Player]:
+    """The players of an entry (policy, its_env), marked with the rules and settings in which it differs."""
     policy, env = pair
     if hasattr(env, "predict") or isinstance(env, str | os.PathLike):
         raise UserError(f"{label!r} is a tuple, which means (policy, its_env). Give seeds as a list: [a, b].")
-    own, shared = settings_of(env).swept(**case.changes), case.shared
-    varied = tuple(case.varied(label, own).items())
+    settings, shared = settings_of(env).swept(**case.changes), case.shared
+    varied = tuple(case.varied(label, settings).items())
     rules = {
         name: rule
-        for name, rule in own.rules.items()
+        for name, rule in settings.rules.items()
         if (rule.name, rule.digest) != (shared.rules[name].name, shared.rules[name].digest)
     }
     return [
-        each._replace(rules=(*rules.items(), *each.rules), varied=varied)
-        for each in players_of(label, policy, env, case, workers)
+        player._replace(rules=(*rules.items(), *player.rules), varied=varied)
+        for player in players_of(label, policy, env, case, workers)
     ]
 
 
@@ -159,7 +158,7 @@ def _as_built(policy: Any, env: Env, seed: int | None) -> Any:
 
 
 def players_of(label: str, entry: object, env: Env, case: Case, workers: Workers) -> list[Player]:
-    """One for each seed of the entry. `env` holds the entry's settings, before any sweep."""
+    """An entry's players, one for each training seed. `env` holds its settings, before any sweep."""
     if isinstance(entry, list) and entry:
         players = [player for seed in entry for player in players_of(label, seed, env, case, workers)]
         if any(player.varied != players[0].varied for player in players):
@@ -180,7 +179,9 @@ def players_of(label: str, entry: object, env: Env, case: Case, workers: Workers
     if isinstance(entry, Policy) and entry.source:
         entry = _as_it_stands(entry, entry.source)
     if isinstance(entry, str | os.PathLike | PolicySource):
-        subclassed = [each for each in layers(env) if isinstance(each, BaseEnv) and not library_name(each)]
+        subclassed = [
+            layer for layer in layers(env) if isinstance(layer, BaseEnv) and not library_name(layer)
+        ]
         try:
             if not (subclassed and find_seeds(entry, settings.spaces)[0].is_users):
                 return named_players(entry, settings)
@@ -196,8 +197,8 @@ def players_of(label: str, entry: object, env: Env, case: Case, workers: Workers
             f"{label!r} must be a policy's name, an object with predict(), (policy, its_env), or a list of "
             f"those as the seeds of one method; not {type(entry).__name__}."
         )
-    own = partial(_as_built, getattr(entry, "policy", entry))
-    source = model_source(label, own, getattr(entry, "observation_space", None))
+    build = partial(_as_built, getattr(entry, "policy", entry))
+    source = model_source(label, build, getattr(entry, "observation_space", None))
     if "backlog" in settings.spaces.observed.places and not source.takes_queues and Wrapping(env).is_plain:
         return named_players(source, settings)  # it was trained without traffic
     is_equivariant = hasattr(getattr(entry, "policy", entry), "for_space")

@@ -39,7 +39,7 @@ class _PaperFigure(ShownFigure):
             super().savefig(*arguments, **options)
 
 
-def _column() -> tuple[Figure, Axes]:
+def _column_figure() -> tuple[Figure, Axes]:
     figure = _PaperFigure(figsize=(_COLUMN_IN, 2.4), layout="constrained")
     axes = figure.subplots()
     axes.grid(alpha=0.3)
@@ -51,7 +51,7 @@ def _column() -> tuple[Figure, Axes]:
 
 
 def _add_legend(figure: Figure, axes: Axes) -> None:
-    """Above the axes, where it hides no data. The figure grows to hold it."""
+    """Puts the legend above the axes, where it hides no data. The figure grows to hold it."""
     names = axes.get_legend_handles_labels()[1]
     columns = min(max(_LEGEND_CHARACTERS // (max(map(len, names)) + 5), 1), len(names))
     figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(names) // columns))
@@ -70,7 +70,7 @@ def _line_style(index: int) -> dict[str, Any]:
 
 
 def draw_cdf(rows: list[Row]) -> Figure:
-    figure, axes = _column()
+    figure, axes = _column_figure()
     shares = np.linspace(0, 1, 1001)
     for index, row in enumerate(rows):
         se = np.quantile(row.scores["se"].mean(1), shares, method="inverted_cdf")
@@ -128,7 +128,7 @@ def draw_result_on(axes: Axes, about: Record, rows: list[Row], key: str) -> None
 
 
 def draw_result(about: Record, rows: list[Row], key: str) -> Figure:
-    figure, axes = _column()
+    figure, axes = _column_figure()
     draw_result_on(axes, about, rows, key)
     _add_legend(figure, axes)
     return figure

@@ -23,36 +23,36 @@ class Player(NamedTuple):
 
     run: Run
     scenario: Scenario
-    method: str  # how it was made
-    knows: str
-    digest: str = ""  # of a saved agent
-    revision: str = ""  # of a user's code: after an edit, none of what the old code earned counts
-    rules: tuple[tuple[str, PolicySource], ...] = ()  # by their settings, where they are not the comparison's
-    follows: bool = True  # the objective that it is scored by
+    method: str  # the kind of policy, for the table's column "method"
+    knows: str  # the channel knowledge that it uses
+    digest: str = ""  # the checksum of a saved agent
+    revision: str = ""  # the checksum of a user's code, so that results from before an edit are not reused
+    rules: tuple[tuple[str, PolicySource], ...] = ()  # (setting, rule), where unlike the comparison's
+    follows: bool = True  # whether it was made for the objective that it is scored by
     batch: int = 1  # the drops that it plays at once
     uses_approximate_model: bool = False  # in the policy or in its observation
-    varied: tuple[
-        tuple[str, object], ...
-    ] = ()  # the settings that are not the comparison's, with their values
+    varied: tuple[tuple[str, object], ...] = ()  # (setting, value), where unlike the comparison's
 
 
 class Row(NamedTuple):
+    """One line of the table: a method's results at one value of the sweep."""
+
     title: str  # the policy's name, with the swept value if there is one
     policy: str
     method: str
     knows: str
-    value: Hashable
+    value: Hashable  # of the swept setting; None without a sweep
     scenario: Scenario
     scores: Arrays  # the seeds' episodes, one after another
     summary: Record
-    own_rules: list[Record]  # the setting, name and checksum of each that is not the comparison's
+    own_rules: list[Record]  # the setting, name and checksum of each rule that is not the comparison's
     follows: bool = True
     assumes_zf: bool = False  # the beams are a user's, and the approximate model takes them for ZF
     varied: tuple[tuple[str, object], ...] = ()
 
 
 def follows(source: PolicySource, settings: Settings) -> bool:
-    """Under the default objective, no policy is marked."""
+    """Whether a policy was made for the scenario's objective. Under the default one, all count as such."""
     if source.follows is None or settings.scenario.objective == "sum":
         return True
     return (
@@ -72,12 +72,13 @@ def _assumes_zf(player: Player) -> bool:
 
 
 def named_players(name: object, settings: Settings) -> list[Player]:
+    """The players of a policy that is given by name or path, one for each training seed."""
     players = []
     for source in find_seeds(name, settings.spaces):
-        digests = ("", source.digest) if source.is_own_code else (source.digest, "")
-        if digests[0]:  # an agent that is damaged or unfit is refused now, not after the rest
+        digest, revision = ("", source.digest) if source.is_own_code else (source.digest, "")
+        if digest:  # an agent that is damaged or unfit is refused now, not after the rest
             build_bare(settings, source, 0)
-        about = settings.scenario, source.method, knows_what(settings, source), *digests
+        about = settings.scenario, source.method, knows_what(settings, source), digest, revision
         players.append(
             Player(
                 partial(score, settings, source),
@@ -98,7 +99,10 @@ def score_methods(
     workers: Workers,
     quiet: bool = False,
 ) -> tuple[list[Row], dict[str, Failure]]:
-    """`methods` is by swept value and label. Returns the rows, and the failures by their titles."""
+    """Plays every method on the drops of `seeds`. Returns the rows, and the failures by their titles.
+
+    The keys of `methods` are (swept value, label), and `swept` names the swept setting.
+    """
     measures = {
         (key, index): Measure(
             player.run, seeds, player.revision, player.batch, tuple(player.scenario.functions)
@@ -115,13 +119,15 @@ def score_methods(
             failures.setdefault(titles[key], result)
         else:
             scores.setdefault(key, []).append(result)
-    whole = {key: scores[key] for key in methods if titles[key] not in failures}
+    finished = {key: scores[key] for key in methods if titles[key] not in failures}
     rows = []
-    for (value, label), own in whole.items():
+    for (value, label), seed_scores in finished.items():
         players = methods[value, label]
         method = " / ".join(dict.fromkeys(player.method for player in players))
-        method += f", {len(own)} seeds" if len(own) > 1 else ""
-        rules = dict.fromkeys((name, rule.name, rule.digest) for each in players for name, rule in each.rules)
+        method += f", {len(seed_scores)} seeds" if len(seed_scores) > 1 else ""
+        rules = dict.fromkeys(
+            (name, rule.name, rule.digest) for player in players for name, rule in player.rules
+        )
         own_rules = [dict(zip(("setting", "name", "digest"), rule, strict=True)) for rule in rules]
         method += "".join(f", {name}={varied}" for name, varied in players[0].varied)
         method += ", own rules" if rules else ""
@@ -133,7 +139,7 @@ def score_methods(
         if assumes_zf := any(map(_assumes_zf, players)):
             method += ", assumes ZF"
         knows, scenario = " / ".join(dict.fromkeys(player.knows for player in players)), players[0].scenario
-        summary = summarise_method(scenario, own, whole.get((value, baseline)))
+        summary = summarise_method(scenario, seed_scores, finished.get((value, baseline)))
         rows.append(
             Row(
                 titles[value, label],
@@ -142,7 +148,7 @@ def score_methods(
                 knows,
                 value,
                 scenario,
-                joined(own),
+                joined(seed_scores),
                 summary,
                 own_rules,
                 all_follow,

@@ -1,4 +1,4 @@
-"""A benchmark's plot."""
+"""A comparison's overview plot, in three panels."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,7 +10,7 @@ from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.support.types import Record
 
 
-def _percent(summary: Record) -> float:
+def _failure_percent(summary: Record) -> float:
     return float(100 * (summary[failure_key(summary)] or 0))
 
 
@@ -35,7 +35,7 @@ def draw_comparison(about: Record, rows: list[Row]) -> Figure:
     )
     rewards.set_xlabel(f"{title}, with 95 % interval")
 
-    bars = outages.barh(range(len(rows)), [_percent(row.summary) for row in rows], 0.6, color=colours)
+    bars = outages.barh(range(len(rows)), [_failure_percent(row.summary) for row in rows], 0.6, color=colours)
     outages.bar_label(bars, fmt="%.1f", padding=2)
     outages.margins(x=0.12)
     outages.set(

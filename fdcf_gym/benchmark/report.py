@@ -54,24 +54,25 @@ def _results(row: Row) -> Record:
 
 
 def _notes(about: Record, rows: list[Row]) -> list[str]:
+    """The sentences that are printed under the table."""
     others = ", ".join(dict.fromkeys(printable(row.policy) for row in rows if not row.follows))
     assume_zf = ", ".join(dict.fromkeys(printable(row.policy) for row in rows if row.assumes_zf))
-    return (
-        list(about.get("notes", ()))
-        + [f"Scored by this objective, but not made for it: {others}."] * bool(others)
-        + [f"Scored with your beams, but guided by an approximate model of ZF beams: {assume_zf}."]
-        * bool(assume_zf)
-        + [
-            f"{printable(row.title)} found that no powers meet all floors in {100 * share:.1f} % of blocks."
-            for row in rows
-            if (share := row.summary["infeasible"])
-        ]
-        + [
-            printable(f"{row.title} played with {rule['setting']}={rule['name']}.")
-            for row in rows
-            for rule in row.own_rules
-        ]
-    )
+    notes = list(about.get("notes", ()))
+    if others:
+        notes.append(f"Scored by this objective, but not made for it: {others}.")
+    if assume_zf:
+        notes.append(f"Scored with your beams, but guided by an approximate model of ZF beams: {assume_zf}.")
+    notes += [
+        f"{printable(row.title)} found that no powers meet all floors in {100 * share:.1f} % of blocks."
+        for row in rows
+        if (share := row.summary["infeasible"])
+    ]
+    notes += [
+        printable(f"{row.title} played with {rule['setting']}={rule['name']}.")
+        for row in rows
+        for rule in row.own_rules
+    ]
+    return notes
 
 
 def _missing_interval_notes(rows: list[Row]) -> Iterator[str]:
@@ -105,7 +106,7 @@ def _with_caveats(about: Record, rows: list[Row]) -> Record:
 
 
 def flat(summary: Record) -> Record:
-    """With each interval as its two ends."""
+    """A summary for a CSV file, with each `*_interval` split into `*_low` and `*_high`."""
     cells: Record = {}
     for name, value in summary.items():
         if name.endswith("_interval"):
@@ -143,7 +144,7 @@ def _write_csvs(about: Record, rows: list[Row], folder: Path) -> None:
 
 
 def _write_ue_se(ue_se: dict[str, Array], folder: Path) -> None:
-    """The arrays are numbered, since a label may hold characters that a name in a zip file cannot."""
+    """Writes ue_se.npz. Its arrays are numbered, since not every label is a valid name in a zip file."""
     arrays: Record = {f"se_{index}": se for index, se in enumerate(ue_se.values())}
     np.savez(content := io.BytesIO(), format=UE_SE_FORMAT, labels=list(ue_se), **arrays)
     write_atomically(folder / "ue_se.npz", content.getvalue())

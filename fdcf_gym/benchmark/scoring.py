@@ -25,16 +25,16 @@ from fdcf_gym.wrappers.audit import Audit
 from fdcf_gym.wrappers.driver import Driver
 from fdcf_gym.wrappers.effects import is_same_reward
 
-OTHER_REWARD = "other_reward"  # among the scores under wrappers: whether they changed a drop's rewards
+OTHER_REWARD = "other_reward"  # a key of the scores: whether wrappers changed a drop's rewards
 
 
 @contextmanager
-def _undisturbing() -> Iterator[None]:
-    """Keeps the caller's random streams. One thread, so that times compare and sums round alike."""
-    torch, states = sys.modules.get("torch"), (random.getstate(), np.random.get_state())  # noqa: NPY002
+def _isolated() -> Iterator[None]:
+    """Runs on one thread, so that times compare and sums round alike. Restores the random streams after."""
+    torch = sys.modules.get("torch")
     with ExitStack() as undo:
-        undo.callback(random.setstate, states[0])
-        undo.callback(np.random.set_state, states[1])
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         if torch:
             undo.enter_context(torch.random.fork_rng(devices=[]))
             undo.callback(torch.set_num_threads, torch.get_num_threads())
@@ -44,7 +44,7 @@ def _undisturbing() -> Iterator[None]:
 
 
 def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
-    """One drop in each environment. The figures are the bare environments', (batch, blocks, ...)."""
+    """Plays one drop in each environment. Returns the unwrapped ones' scores, (batch, blocks, ...)."""
     ask, runners = asker(policy), driver.runners
     seeds = itertools.accumulate((runner.batch for runner in runners), initial=seed)
     audits = [Audit(runner, first) for runner, first in zip(runners, seeds, strict=False)]
@@ -52,8 +52,8 @@ def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
     observation, state, starting, decision_s = driver.reset(seed), None, True, 0.0
     for audit in audits:
         audit.after_reset(is_first=True)
-    own: list[dict[str, float]] = []
-    is_rewarded_otherwise = False
+    block_stats: list[dict[str, float]] = []
+    is_reward_changed = False
     while not all(audit.is_done for audit in audits):
         stop_if_abandoned()
         episode_start, started = np.full(driver.batch, starting), time.perf_counter()
@@ -64,13 +64,13 @@ def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
         ruled_s = sum(runner.rule_seconds for runner in runners)  # a step already runs the next block's rules
         observation, reward, starting = driver.step(action)
         needs_reset = starting and not driver.has_reset_itself()
-        paid = [audit.after_step() for audit in audits]
-        is_rewarded_otherwise |= not (driver.is_bare or is_same_reward(reward, paid))
-        while len(own) < len(audits[0].infos):  # a task in turns plays its block at the last step
-            own.append({"decision_ms": 1e3 * decision_s / driver.batch})
-            own[-1]["rules_ms"] = 1e3 * (ruled_s - counted_s) / driver.batch
+        bare_rewards = [audit.after_step() for audit in audits]
+        is_reward_changed |= not (driver.is_bare or is_same_reward(reward, bare_rewards))
+        while len(block_stats) < len(audits[0].infos):  # a task in turns plays its block at the last step
+            block_stats.append({"decision_ms": 1e3 * decision_s / driver.batch})
+            block_stats[-1]["rules_ms"] = 1e3 * (ruled_s - counted_s) / driver.batch
             if isinstance(infeasible := getattr(policy, "infeasible", None), np.ndarray):
-                own[-1]["infeasible"] = bool(infeasible.any())
+                block_stats[-1]["infeasible"] = bool(infeasible.any())
             decision_s, counted_s = 0.0, ruled_s
         if needs_reset and not all(audit.is_done for audit in audits):
             observation = driver.reset()
@@ -80,28 +80,33 @@ def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
         name: np.concatenate([np.stack([info[name] for info in audit.infos], 1) for audit in audits])
         for name in runners[0].form.objective.scored
     }
-    scores |= {name: np.tile([block[name] for block in own], (driver.batch, 1)) for name in own[0]}
-    return scores if driver.is_bare else scores | {OTHER_REWARD: np.full(driver.batch, is_rewarded_otherwise)}
+    scores |= {
+        name: np.tile([block[name] for block in block_stats], (driver.batch, 1)) for name in block_stats[0]
+    }
+    return scores if driver.is_bare else scores | {OTHER_REWARD: np.full(driver.batch, is_reward_changed)}
 
 
 def score_built(build: Callable[[int], tuple[Env, Predictor]], seeds: range) -> Arrays | Failure:
-    """`build(seed)` gives an environment and its policy. Arrays are (episodes, blocks), and `se` also (U)."""
+    """Plays the drops of `seeds` with the environment and the policy that `build(seed)` returns.
+
+    Each score is (episodes, blocks), and `se` is (episodes, blocks, U). An error is returned as a `Failure`.
+    """
     played, seed = [], seeds.start
     try:
         env, policy = build(seeds.start % 2**32)
         driver = Driver(env)
-        with _undisturbing():
+        with _isolated():
             for seed in seeds[:: driver.batch]:
                 played.append(_play_drops(driver, policy, seed))
     except (Exception, SystemExit) as error:  # whatever one policy does, the others' results are kept
         if was_interrupted(error):
             raise
         return Failure(seed, describe(error))
-    return {name: np.concatenate([each[name] for each in played])[: len(seeds)] for name in played[0]}
+    return {name: np.concatenate([scores[name] for scores in played])[: len(seeds)] for name in played[0]}
 
 
 def in_own_view(settings: Settings, source: PolicySource) -> Settings:
-    """Or in the full one, where the scenario forbids the policy's own."""
+    """The settings in the view that the policy needs, or in the full one if the scenario lacks that view."""
     if source.view is None or source.view == settings.task.view:
         return settings
     return settings.changed(
@@ -110,6 +115,7 @@ def in_own_view(settings: Settings, source: PolicySource) -> Settings:
 
 
 def knows_what(settings: Settings, source: PolicySource) -> str:
+    """The channel knowledge that a policy uses, for the table's column "knows"."""
     if not settings.scenario.has_blocks:
         return GAINS_ONLY
     return source.knows or in_own_view(settings, source).task.form.knows
@@ -121,5 +127,5 @@ def build_bare(settings: Settings, source: PolicySource, seed: int) -> tuple[Env
 
 
 def score(settings: Settings, source: PolicySource, seeds: range) -> Arrays | Failure:
-    """On the bare environment, in the view that the policy needs."""
+    """Scores a policy on the unwrapped environment, in the view that the policy needs."""
     return score_built(partial(build_bare, settings, source), seeds)

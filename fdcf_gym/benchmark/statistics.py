@@ -33,17 +33,17 @@ def _bootstrap(statistic: Callable[..., ArrayLike], *per_drop: Array) -> list[fl
 
 
 def interval(per_drop: Array) -> list[float] | None:
-    """Of the mean."""
+    """The 95 % bootstrap interval of the mean; None for a single drop."""
     return _bootstrap(np.mean, per_drop)
 
 
 def interval_of_ratio(over: Array, under: Array) -> list[float] | None:
-    """Of the ratio of two means on the same drops."""
+    """The 95 % bootstrap interval of the ratio of two means on the same drops."""
     return _bootstrap(lambda first, second, axis: first.mean(axis) / second.mean(axis), over, under)
 
 
 def mean_and_interval(per_drop: Array) -> list[float | None]:
-    """Mean, low, high."""
+    """The mean, and the low and high ends of its 95 % interval."""
     return [float(per_drop.mean()), *(interval(per_drop) or (None, None))]
 
 
@@ -79,53 +79,72 @@ def _summarise(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] |
         "sum_mbps": sum_mbps,
         "ue_se_p5": float(np.percentile(scores["se"], 5)),
         "infeasible": float(scores["infeasible"].mean()) if "infeasible" in scores else None,
-        **_of_rewards(seeds, baseline),
+        **_reward_results(seeds, baseline),
         "consumed_w": consumed_w,
         "mbit_per_joule": sum_mbps / consumed_w if consumed_w else None,
-        **(_of_packets(seeds, baseline) if "lost" in scores else {}),
+        **(_packet_results(seeds, baseline) if "lost" in scores else {}),
     }
 
 
-def _over_seeds_and_drops(own: Array, other: Array) -> list[float] | None:
+def _over_seeds_and_drops(first: Array, second: Array) -> list[float] | None:
     """The 95 % interval of the difference of two means, each over (seeds, the same drops).
 
     A bootstrap of a few seeds is far too narrow, and so is Welch's interval with two. So the drops and each
     side's seeds bring a Student t interval each, and their widths add in squares (Banerjee, 1961). That
     covers about 95 % or more, however the variance is shared among them.
     """
-    samples = [own.mean(0) - other.mean(0), *(each.mean(1) for each in (own, other) if len(each) > 1)]
+    samples = [
+        first.mean(0) - second.mean(0),
+        *(sample.mean(1) for sample in (first, second) if len(sample) > 1),
+    ]
     if len(samples[0]) < 2:
         return None
-    squares = [student.ppf(0.975, len(each) - 1) ** 2 * each.var(ddof=1) / len(each) for each in samples]
-    mean, reach = float(samples[0].mean()), float(np.sqrt(sum(squares)))
-    return [mean - reach, mean + reach]
+    squares = [
+        student.ppf(0.975, len(sample) - 1) ** 2 * sample.var(ddof=1) / len(sample) for sample in samples
+    ]
+    mean, half_width = float(samples[0].mean()), float(np.sqrt(sum(squares)))
+    return [mean - half_width, mean + half_width]
 
 
-def _interval_of_difference(own: Array, other: Array) -> list[float] | None:
-    """Each side is (seeds, the same drops)."""
-    return interval(own[0] - other[0]) if len(own) == len(other) == 1 else _over_seeds_and_drops(own, other)
+def _interval_of_difference(first: Array, second: Array) -> list[float] | None:
+    """The 95 % interval of the difference of two means, each over (seeds, the same drops)."""
+    return (
+        interval(first[0] - second[0])
+        if len(first) == len(second) == 1
+        else _over_seeds_and_drops(first, second)
+    )
 
 
-def _of_rewards(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
-    own, other = (np.array([each["reward"].mean(1) for each in side or ()]) for side in (seeds, baseline))
-    alone = {"reward_interval": _interval_of_difference(own, 0 * own[:1])}
+def _reward_results(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
+    """The reward's interval, and its paired difference from the baseline's."""
+    rewards, baseline_rewards = (
+        np.array([scores["reward"].mean(1) for scores in side or ()]) for side in (seeds, baseline)
+    )
+    unpaired = {"reward_interval": _interval_of_difference(rewards, 0 * rewards[:1])}
     if not baseline:
-        return alone | {"difference": None, "difference_interval": None}
-    ends = [0.0, 0.0] if baseline is seeds and len(own) > 1 else _interval_of_difference(own, other)
-    return alone | {"difference": _mean_difference(own, other), "difference_interval": ends}
+        return unpaired | {"difference": None, "difference_interval": None}
+    ends = (
+        [0.0, 0.0]
+        if baseline is seeds and len(rewards) > 1
+        else _interval_of_difference(rewards, baseline_rewards)
+    )
+    return unpaired | {"difference": _mean_difference(rewards, baseline_rewards), "difference_interval": ends}
 
 
-def _mean_difference(own: Array, other: Array) -> float:
-    return float((own - other).mean() if len(own) == len(other) == 1 else own.mean() - other.mean())
+def _mean_difference(first: Array, second: Array) -> float:
+    return float((first - second).mean() if len(first) == len(second) == 1 else first.mean() - second.mean())
 
 
 def _packets(seeds: list[Arrays], name: str) -> Array:
-    """How many were "lost" or "delivered", (seeds, drops)."""
-    return np.array([each[name].sum((1, 2)) for each in seeds])
+    """The number of "lost" or "delivered" packets, (seeds, drops)."""
+    return np.array([scores[name].sum((1, 2)) for scores in seeds])
 
 
 def _lost_shares(seeds: list[Arrays]) -> Array | None:
-    """For each seed and drop, with the share of all packets as their mean (the delta method for a ratio)."""
+    """The share of lost packets, (seeds, drops); None if no packet was delivered or lost.
+
+    The ratio is linearised (the delta method), so that its mean is the lost share of all packets.
+    """
     lost = _packets(seeds, "lost")
     if not (ended := lost + _packets(seeds, "delivered")).any():
         return None
@@ -133,7 +152,7 @@ def _lost_shares(seeds: list[Arrays]) -> Array | None:
     return np.asarray(share + (lost - share * ended) / ended.mean())
 
 
-def _interval_of_losses(own: Array, other: Array, lossy_drops: int) -> list[float] | None:
+def _interval_of_losses(first: Array, second: Array, lossy_drops: int) -> list[float] | None:
     """The 95 % interval of a difference of lost shares, each (seeds, the same drops).
 
     At a light load a few drops hold all the losses. A sample that lacks the worst of them has a low mean and
@@ -141,25 +160,27 @@ def _interval_of_losses(own: Array, other: Array, lossy_drops: int) -> list[floa
     moves out by as much as one more drop, as extreme as any that was seen, would move the mean.
     """
     if lossy_drops >= _ENOUGH_LOSSY_DROPS:
-        return _interval_of_difference(own, other)
-    if lossy_drops < FEWEST_LOSSY_DROPS or not (ends := _over_seeds_and_drops(own, other)):
+        return _interval_of_difference(first, second)
+    if lossy_drops < FEWEST_LOSSY_DROPS or not (ends := _over_seeds_and_drops(first, second)):
         return None
-    per_drop = own.mean(0) - other.mean(0)
+    per_drop = first.mean(0) - second.mean(0)
     shifts = (per_drop - per_drop.mean()) / len(per_drop)
     return [ends[0] + float(shifts.min()), ends[1] + float(shifts.max())]
 
 
-def _of_packets(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
-    """A share of no packets is None."""
-    own, other = _lost_shares(seeds), _lost_shares(baseline) if baseline else None
+def _packet_results(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
+    """The results on lost packets and delay. One that has no packets to count is None."""
+    shares, baseline_shares = _lost_shares(seeds), _lost_shares(baseline) if baseline else None
     scores, lost_by_drop = joined(seeds), _packets(seeds, "lost").mean(0)
     ends = difference = difference_ends = None
-    if own is not None:
-        ends = _interval_of_losses(own, 0 * own[:1], int(np.count_nonzero(lost_by_drop)))
-    if baseline and own is not None and other is not None:
+    if shares is not None:
+        ends = _interval_of_losses(shares, 0 * shares[:1], int(np.count_nonzero(lost_by_drop)))
+    if baseline and shares is not None and baseline_shares is not None:
         unequal = int(np.count_nonzero(lost_by_drop != _packets(baseline, "lost").mean(0)))
-        difference = _mean_difference(own, other)
-        difference_ends = [0.0, 0.0] if baseline is seeds else _interval_of_losses(own, other, unequal)
+        difference = _mean_difference(shares, baseline_shares)
+        difference_ends = (
+            [0.0, 0.0] if baseline is seeds else _interval_of_losses(shares, baseline_shares, unequal)
+        )
     lost, delivered = scores["lost"].sum(1), scores["delivered"].sum(1)  # (drops, U)
     ended = lost + delivered
     return {
@@ -178,13 +199,13 @@ def merit_per_drop(scores: Arrays) -> Array:
     return np.asarray(scores["reward"].mean(1) if shares is None else -shares[0], float)
 
 
-def scaled_score(own: Array, plain: Array, best: Array) -> Record:
-    """The mean of `own`, (seeds, drops), on a scale from 0 for `plain` to 100 for `best`, each (drops).
+def scaled_score(merit: Array, plain: Array, best: Array) -> Record:
+    """The mean of `merit`, (seeds, drops), on a scale from 0 for `plain` to 100 for `best`, each (drops).
 
-    It is a ratio of paired differences. To first order, its error is the mean of what the ratio leaves
+    The score is a ratio of paired differences. To first order, its error is the mean of what the ratio leaves
     unexplained on each drop (the delta method), so the interval counts the references' luck too.
     """
-    lead, gap = own - plain, best - plain
+    lead, gap = merit - plain, best - plain
     ratio = float(lead.mean() / gap.mean())
     ends = _over_seeds_and_drops(lead / gap.mean(), ratio * gap[None] / gap.mean())
     return {"score": 100 * ratio, "score_interval": ends and [100 * (ratio + end) for end in ends]}
@@ -192,7 +213,7 @@ def scaled_score(own: Array, plain: Array, best: Array) -> Record:
 
 def summarise_method(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     """As `summarise`, where each side may be several training seeds on the same drops."""
-    likely = float(np.percentile([each["se"].mean(1) for each in seeds], 5))
+    likely = float(np.percentile([scores["se"].mean(1) for scores in seeds], 5))
     return _summarise(scenario, seeds, baseline) | {"seeds": len(seeds), "se_95_likely": likely}
 
 
@@ -216,6 +237,6 @@ def distinct_drops(scenario: Scenario, seeds: range) -> int | None:
         return None
     drops = (draw_drop(scenario, seeding.np_random(seed)[0]) for seed in seeds)
     statistics = (
-        (each.beta if each.cov is None else each.cov, each.beta_cci, each.beta_ap) for each in drops
+        (drop.beta if drop.cov is None else drop.cov, drop.beta_cci, drop.beta_ap) for drop in drops
     )
     return len({hash(tuple(array.tobytes() for array in arrays)) for arrays in statistics})

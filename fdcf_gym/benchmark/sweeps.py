@@ -45,7 +45,7 @@ def _shown(value: object) -> Hashable:
 
 
 def parse_sweep(sweep: object) -> Sweep:
-    """From `compare`'s argument."""
+    """The `Sweep` that the argument `sweep` of `compare` describes."""
     if not (isinstance(sweep, Mapping) and len(sweep) == 1):
         raise UserError(
             "sweep takes one setting with its values, such as {'num_aps': [16, 32]}. To move two settings "
@@ -63,7 +63,7 @@ def parse_sweep(sweep: object) -> Sweep:
             f"same name, label them: {{{key!r}: {{'first': f, 'second': g}}}}."
         )
     return Sweep(
-        str(key), shown, [each.item() if isinstance(each, np.generic) else each for each in arguments]
+        str(key), shown, [value.item() if isinstance(value, np.generic) else value for value in arguments]
     )
 
 

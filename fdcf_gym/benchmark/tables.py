@@ -13,11 +13,12 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327", "`'^~\"vc", st
 
 
 def printable(name: object) -> str:
+    """A name as text, with its control characters escaped."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(name))
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], names: int = 1) -> str:
-    """The first `names` columns are aligned left, and the figures right."""
+    """A plain-text table. The first `names` columns are aligned left, and the figures right."""
     lines = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
@@ -33,11 +34,11 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]], names: 
 def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], names: int, caption: str) -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
         sides = ["left"] * names + ["right"] * (len(cells) - names)
-        each = (
+        elements = (
             f'<{tag} style="text-align: {side}">{html.escape(printable(cell))}</{tag}>'
             for side, cell in zip(sides, cells, strict=True)
         )
-        return f"<tr>{''.join(each)}</tr>"
+        return f"<tr>{''.join(elements)}</tr>"
 
     body = "".join(line("td", row) for row in rows)
     return f"<table><caption>{html.escape(caption)}</caption>{line('th', header)}{body}</table>"
