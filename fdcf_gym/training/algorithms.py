@@ -21,13 +21,14 @@ _LAST_LEARNING_RATE_SHARE = 0.02
 
 
 def _ppo(recipe: Recipe, capacity: int) -> Record:
+    """PPO's hyperparameters. `capacity` is how many observations a buffer may hold."""
     settings, discount = recipe.settings, recipe.discount
     sequential = settings.spaces.entries.shape == ()  # one UE or AP a step
     n_steps = (
         settings.spaces.form.block_steps if sequential else 16 if discount or recipe.policy == "mlp" else 4
     )
     num_envs = 64 if capacity >= 64 * 64 and not settings.spaces.form.fits_any_size else 8
-    chosen = {
+    common = {
         "num_envs": num_envs,
         "n_steps": n_steps,
         "gamma": discount,
@@ -35,7 +36,7 @@ def _ppo(recipe: Recipe, capacity: int) -> Record:
     }
     if settings.task.view == FLAT_VIEW:
         layout = {"net_arch": [64, 64]} | ({} if sequential else {"log_std_init": -1.0})
-        return chosen | {
+        return common | {
             "batch_size": 128 if settings.spaces.form.fits_any_size else 4 * num_envs,
             "n_epochs": 6,
             "learning_rate": 1e-3,
@@ -43,7 +44,7 @@ def _ppo(recipe: Recipe, capacity: int) -> Record:
         }
     if recipe.policy == "mlp":
         layout = {"net_arch": [64, 64]} | ({} if settings.spaces.entries.choices else {"log_std_init": -1.5})
-        return chosen | {
+        return common | {
             "batch_size": 4 * num_envs,
             "n_epochs": 4,
             "learning_rate": 5e-4,
@@ -51,11 +52,12 @@ def _ppo(recipe: Recipe, capacity: int) -> Record:
         }
     # A simulated block costs far less than a pass through this network, so each is used once.
     rate = 1e-4 if recipe.warm_start_steps or recipe.init else 2e-3
-    return chosen | {"batch_size": num_envs * (1 if sequential else 2), "n_epochs": 1, "learning_rate": rate}
+    return common | {"batch_size": num_envs * (1 if sequential else 2), "n_epochs": 1, "learning_rate": rate}
 
 
 def _off_policy(recipe: Recipe, capacity: int) -> Record:
-    chosen = {
+    """The hyperparameters of SAC, TD3 or DQN. `capacity` is how many observations a buffer may hold."""
+    common = {
         "num_envs": 8,
         "gamma": recipe.discount,
         "learning_rate": 5e-4,
@@ -66,7 +68,7 @@ def _off_policy(recipe: Recipe, capacity: int) -> Record:
         "policy_kwargs": {"net_arch": [128, 128]},
     }
     ues = recipe.settings.scenario.num_ues  # DQN looks that far ahead, to the one reward of an episode
-    own: dict[str, Record] = {
+    by_algo: dict[str, Record] = {
         "sac": {"ent_coef": 0.003},
         "td3": {"action_noise": 0.15, "learning_rate": 5e-5},
         "dqn": {
@@ -81,17 +83,17 @@ def _off_policy(recipe: Recipe, capacity: int) -> Record:
         "dqn": {"n_steps": 1, "learning_rate": 5e-4},
     }
     in_view = compact.get(recipe.algo, {}) if recipe.settings.task.view == FLAT_VIEW else {}
-    return chosen | own[recipe.algo] | in_view
+    return common | by_algo[recipe.algo] | in_view
 
 
 def hyperparameters(recipe: Recipe) -> Record:
-    """As plain data, for the run's record. The learning rate falls linearly from the one given."""
+    """A recipe's hyperparameters, as plain data for its record. The learning rate is the initial one."""
     settings = recipe.settings
     chosen: Record = {"gradient": gradient.hyperparameters(recipe)} if recipe.gradient_steps else {}
     if recipe.algo == "gradient":
         return chosen
     capacity = _BUFFER_FLOATS // settings.spaces.observed.size
-    # The equivariant critics of modes and links, like an MLP's, have no formula for the drop's worth.
+    # The equivariant critics of modes and links, like an MLP's, have no formula for a drop's reward.
     centred = recipe.policy == "mlp" or issubclass(HEADS[settings.task.form][0], EachAloneHead)
     centred &= settings.task.view != FLAT_VIEW  # whose rewards are centred and scaled already
     summed = centred and settings.scenario.objective in ("sum", "fair")
@@ -112,6 +114,7 @@ def check_init(recipe: Recipe) -> None:
 
 
 def make_model(recipe: Recipe, seed: int, threads: int) -> BaseAlgorithm:
+    """The untrained model with its environments. Its learning rate falls linearly."""
     chosen = hyperparameters(recipe)
     chosen.pop("gradient", None)
     shaping = chosen.pop("reward_scale", 1.0), chosen.pop("reward_centred", False)
@@ -123,8 +126,8 @@ def make_model(recipe: Recipe, seed: int, threads: int) -> BaseAlgorithm:
 
     def learning_rate(share_left: float) -> float:
         # Stable-Baselines3 counts the warm start's steps in its progress.
-        own_share_left = share_left * recipe.total_steps / recipe.steps
-        return float(first_rate * np.clip(own_share_left, _LAST_LEARNING_RATE_SHARE, 1))
+        algo_share_left = share_left * recipe.total_steps / recipe.steps
+        return float(first_rate * np.clip(algo_share_left, _LAST_LEARNING_RATE_SHARE, 1))
 
     policy = EquivariantPolicy if recipe.policy == "equivariant" else "MlpPolicy"
     return ALGORITHMS[recipe.algo](

@@ -40,7 +40,7 @@ def _train_into(
 
 
 def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -> None:
-    """The recipes differ only in their seeds."""
+    """Trains a run for each recipe, and draws their learning curves. The recipes differ only in seed."""
     require_extra("agents", "fdcf train")
     from fdcf_gym.training.algorithms import check_init, hyperparameters
     from fdcf_gym.training.curves import draw_curves

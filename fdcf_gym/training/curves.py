@@ -1,4 +1,4 @@
-"""curve.png, from the files of a command's runs."""
+"""Draws the learning curves, curve.png, from the files of a command's runs."""
 
 import csv
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What `fdcf train` chooses where its arguments are silent."""
+"""The defaults of `fdcf train` that depend on its other arguments."""
 
 import os
 from pathlib import Path
@@ -15,6 +15,7 @@ from fdcf_gym.training.recipe import FLAT_VIEW, OFF_POLICY, lacks_formula
 
 
 def read_init(name: str | None, settings: Settings) -> SavedAgent | None:
+    """The saved agent that --init names, whose weights training starts from."""
     if name is None:
         return None
     if name == PRETRAINED_LARGE_SCALE and not os.path.isdir(name):

@@ -50,10 +50,13 @@ def _learn(recipe: Recipe, model: Any, seed: int, progress: Progress) -> None:
 def train(
     recipe: Recipe, record: Record, checkpoint: SavedAgent | None, threads: int, row: int, save: Save
 ) -> None:
-    """`record` is the run's, which is saved last, to mark the run as finished. `row` places the bar."""
+    """Trains one run, and saves its files. `row` is the line of its progress bar.
+
+    The run's `record` is saved last, which marks the run as finished.
+    """
     tensors = weights.read_tensors(checkpoint) if checkpoint else {}
     before: Record = {"steps": 0} | weights.saved_progress(tensors)
-    # Mixed, or else neighbouring seeds would share drops, and a resumed run would replay its own.
+    # Hashed, or else neighbouring seeds would share drops, and a resumed run would replay its own.
     seed = int(np.random.SeedSequence([recipe.seed, int(before["steps"])]).generate_state(1)[0]) >> 1
     torch.set_num_threads(1)  # these networks are too small to gain from more
     model = make_model(recipe, seed, threads)

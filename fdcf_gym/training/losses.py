@@ -35,8 +35,8 @@ _FLOOR_MARGIN = 0.02  # bit/s/Hz: a network that aims at the floor itself lands 
 class Loss(NamedTuple):
     value: Tensor
     steps: int  # environment steps played for it
-    reward: float  # their mean for a block
-    entropy: Tensor | None = None  # earns a bonus that fades
+    reward: float  # the mean reward of a block in those steps
+    entropy: Tensor | None = None  # the policy's entropy, for a bonus that fades during training
 
 
 def with_raised_floor(scenario: Scenario) -> Scenario:
@@ -44,7 +44,7 @@ def with_raised_floor(scenario: Scenario) -> Scenario:
 
 
 def reset_in_tries(runner: Runner, rng: np.random.Generator, tries: int = 1) -> dict[str, Tensor]:
-    """New drops, each played by `tries` neighbours. Returns one observation a drop."""
+    """Resets to new drops, each shared by `tries` environments in a row. Returns one observation a drop."""
     seeds = rng.integers(2**32, size=runner.batch // tries).repeat(tries)
     runner.reset([np.random.default_rng(seed) for seed in seeds])
     return _fields(runner, tries)
@@ -59,6 +59,7 @@ def _flat(*fields: Tensor) -> Array:
 
 
 def _policy_gradient(log_prob: Tensor, reward: Array, steps: int) -> Loss:
+    """The REINFORCE loss, with the mean reward of the tries on each drop as the baseline."""
     tries = torch.tensor(reward).float().reshape(-1, _TRIES)
     advantage = tries - tries.mean(-1, keepdim=True)
     scaled = advantage.flatten() / (advantage.std() + 1e-3)
@@ -66,13 +67,14 @@ def _policy_gradient(log_prob: Tensor, reward: Array, steps: int) -> Loss:
 
 
 def power_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    """Minus the reward for each UE, differentiated through the rates' formula."""
     scenario, blocks = settings.scenario, settings.episode_blocks
     # Under "fair" an action changes later rewards, so the gradient runs back through the episode.
     fair = scenario.objective == "fair"
     batch, unrolled = (_FAIR_BATCH, min(blocks, _MAX_UNROLLED_BLOCKS)) if fair else (_POWER_BATCH, 1)
     linked = len(settings.task.form.decisions) > 1
     runner = Runner(settings.changed("association" if linked else "power"), batch)
-    aim = with_raised_floor(scenario)
+    raised_floor = with_raised_floor(scenario)
     fields = reset_in_tries(runner, rng)
     while True:
         rewards, earned, mean_rate = [], [], None
@@ -86,7 +88,7 @@ def power_losses(networks: Networks, settings: Settings, rng: np.random.Generato
                 problem = problem.with_gains_of(runner.network.problem())
             step = runner.step(_flat(level_action(level), *margins))
             level = problem.within_limits(level) if linked else level
-            rewards.append(replace(problem, scenario=aim).block_reward(level, blocks).mean())
+            rewards.append(replace(problem, scenario=raised_floor).block_reward(level, blocks).mean())
             earned.append(step.reward.mean())
             mean_rate = problem.mean_rate_after(problem.rates(level), blocks) if fair else None
             fields = reset_in_tries(runner, rng) if step.truncated else _fields(runner)
@@ -98,7 +100,7 @@ def power_losses(networks: Networks, settings: Settings, rng: np.random.Generato
 
 
 def large_scale_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
-    """One action for each drop, judged on the first few of its blocks."""
+    """The power loss of the large-scale view: one action a drop, judged on the first few of its blocks."""
     runner, blocks = Runner(settings, _LARGE_SCALE_DROPS), settings.episode_blocks
     while True:
         approximate = ObservedProblem.of(runner.spaces, reset_in_tries(runner, rng))
@@ -113,6 +115,7 @@ def large_scale_losses(networks: Networks, settings: Settings, rng: np.random.Ge
 
 
 def link_margin_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    """The policy gradient of the link actions, under the agent's present powers."""
     runner = Runner(settings.changed("association"), _DROPS * _TRIES)
     while True:
         fields = reset_in_tries(runner, rng, _TRIES)
@@ -139,26 +142,26 @@ class _OwnPowers:
 
 
 def pilot_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    """The policy gradient of whole pilot assignments."""
     scenario = settings.scenario
-    steps_each = settings.spaces.form.block_steps
+    steps_per_block = settings.spaces.form.block_steps
     if settings.task.looks_ahead:
-        own = _OwnPowers(networks, settings.spaces.for_task("power"))
-        settings = settings.changed("pilot", power_rule=PolicySource("own", lambda env, seed: own))
+        agent_powers = _OwnPowers(networks, settings.spaces.for_task("power"))
+        settings = settings.changed("pilot", power_rule=PolicySource("own", lambda env, seed: agent_powers))
     runner = Runner(settings.changed("pilot"), _DROPS * _TRIES)
     while True:
         pairs = networks.pilots.pairs(scenario, reset_in_tries(runner, rng, _TRIES)["gain"]).repeated(_TRIES)
         pilots = networks.pilots.assign(pairs, scenario.num_pilots, deterministic=False)
         reward = runner.step(pilots.numpy()).reward
         log_prob = networks.pilots.log_prob(pairs, pilots, scenario.num_pilots)
-        yield _policy_gradient(log_prob, reward, runner.batch * steps_each)
+        yield _policy_gradient(log_prob, reward, runner.batch * steps_per_block)
 
 
 def each_alone_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
-    """For modes and links. Each try is measured against the mean of the others on its drop."""
+    """The policy gradient of modes or links. Each try is measured against the others on its drop."""
     runner = Runner(settings, _DROPS)
-    outage_price = _OUTAGE_PRICE * bool(
-        settings.scenario.objective == "sum" and settings.scenario.qos_penalty
-    )
+    has_floor = settings.scenario.objective == "sum" and settings.scenario.qos_penalty
+    outage_price = _OUTAGE_PRICE if has_floor else 0.0
     while True:
         head = HEADS[settings.task.form][0](networks, settings.spaces, reset_in_tries(runner, rng))
         assert isinstance(head, EachAloneHead)
@@ -167,7 +170,7 @@ def each_alone_losses(networks: Networks, settings: Settings, rng: np.random.Gen
         reward, outage = (np.array([info[name] for info in infos]).T for name in ("reward", "outage"))
         worth = reward - outage_price * settings.scenario.num_ues * outage
         loss = _policy_gradient(head.log_prob(tries).T.flatten(), worth, reward.size)
-        # The loss is scaled by the tries' spread. So is this, or its bonus would fade as the policy sharpens.
+        # Like the loss, the entropy is divided by the tries' spread, or it would fade as the policy sharpens.
         scale = np.abs(reward).mean() / (np.sqrt(worth.var(-1).mean()) + 1e-3)
         yield loss._replace(
             reward=float(reward.mean()), entropy=scale * head.distribution.entropy().sum(-1).mean()

@@ -1,4 +1,4 @@
-"""With --mix, the networks that take turns, as changes to the given one."""
+"""The scenarios that take turns in training with --mix, each as changes to the user's settings."""
 
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import LARGE_SCALE, Task
@@ -24,7 +24,7 @@ _TWENTY = {"num_dl": 20, "num_ul": 20}
 _HALF_APS = {"ap_duplex": "half"}
 _AGENTS = {"pilot_rule": "pretrained", "mode_rule": "pretrained"}
 
-# Users stack the agents, so these two also train among the others' choices.
+# Users stack the agents, so the mode and link agents also train with other agents as their rules.
 _MODE_MIX: tuple[Record, ...] = (
     {},
     _HALF_APS,
@@ -92,7 +92,7 @@ _SCHEDULE_MIX: tuple[Record, ...] = (
 )
 
 
-# The field's networks, as changes to the default one. Fewer blocks for the bound make its drops cheaper.
+# Networks from the literature, as changes to the default one. Fewer `bound_blocks` make a drop cheaper.
 _SQUARE = {"placement": "square", "wrap_around": True, "num_aps": 100, "pilot_rule": "dcc", "qos_penalty": 0}
 _SQUARE |= {"ul_power_dbm": 20, "pilot_power_dbm": 20, "ap_power_dbm": 23}
 _DOWNLINK = {"num_dl": 40, "num_ul": 0, "duplex": "simplex"}
@@ -122,6 +122,8 @@ _LINK_POWER_MIX: tuple[Record, ...] = (
 
 
 def mix_for(task: Task, objective: str) -> tuple[Record, ...]:
-    own = {"mode": _MODE_MIX, "link": _LINK_MIX, "schedule": _SCHEDULE_MIX, LARGE_SCALE: _LARGE_SCALE_MIX}
-    own["link-power"] = _LINK_POWER_MIX + (_NGO,) * 3 * (objective == "min")  # whose objective that is
-    return own.get(task.view) or own.get(task.name, MIX)
+    mixes = {"mode": _MODE_MIX, "link": _LINK_MIX, "schedule": _SCHEDULE_MIX, LARGE_SCALE: _LARGE_SCALE_MIX}
+    mixes["link-power"] = _LINK_POWER_MIX
+    if objective == "min":  # the objective of Ngo et al., so their network gets more turns
+        mixes["link-power"] += (_NGO,) * 3
+    return mixes.get(task.view) or mixes.get(task.name, MIX)

@@ -27,6 +27,8 @@ _CHECKPOINT_EVERY_S = 5.0
 
 
 class Progress:
+    """A run's progress so far. `before` is that of its checkpoint, and `row` the line of its bar."""
+
     def __init__(self, recipe: Recipe, model: BaseAlgorithm, save: Save, before: Record, row: int) -> None:
         self._model, self._save = model, save
         self.steps, self._curve = int(before["steps"]), before.get("curve", [])
@@ -48,6 +50,7 @@ class Progress:
         return self._validation.points[-1][0] if self._validation.points else -np.inf
 
     def played(self, steps: int, reward: float | None) -> None:
+        """Notes that `steps` have been played in all, and the latest mean reward if there is one."""
         stop_if_abandoned()
         self.bar.update(min(steps, self._total) - self.bar.n)
         self.steps = steps
@@ -57,7 +60,7 @@ class Progress:
             self._add_point()
 
     def _agent(self, env: Env, seed: int | None) -> Predictor:
-        """The policy as it stands."""
+        """The policy with its present weights, for validation."""
         spaces = spaces_of(env)
         if isinstance(self._model.policy, EquivariantPolicy) and spaces.form.agent_reads_problem:
             return LinkPowerAgent(SavedAgent(Path(WEIGHTS_FILE), weights.weight_bytes(self._model), {}), env)
@@ -78,7 +81,7 @@ class Progress:
         log_scalars(self._save, self.steps, trained + validated)
 
     def updated(self) -> None:
-        """Call where the weights have learned from every step so far."""
+        """Validates and saves a checkpoint, if due. Call it once the weights have learnt from every step."""
         stride = max(self._total // _VALIDATION_POINTS, _MIN_STEPS_BETWEEN_VALIDATIONS)
         if self.steps - self._validated_at >= stride:
             self._validate()

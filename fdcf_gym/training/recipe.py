@@ -20,7 +20,7 @@ ALGO_SPACES = {  # the kind of action that each algorithm takes
 }
 POLICIES = ("equivariant", "mlp")
 OFF_POLICY = ("sac", "td3", "dqn")
-FLAT_VIEW = "compact"  # the one that an MLP can learn from
+FLAT_VIEW = "compact"  # the view that an MLP can learn from
 
 
 def lacks_formula(settings: Settings) -> bool:
@@ -92,29 +92,34 @@ class Recipe:
             self.mixed_settings()
 
     def _check_actions(self) -> None:
-        own, taken = self.settings.spaces, ALGO_SPACES[self.algo]
-        if not isinstance(space := own.action_space(), taken):
+        task_spaces, accepted = self.settings.spaces, ALGO_SPACES[self.algo]
+        if not isinstance(space := task_spaces.action_space(), accepted):
             algos = ", ".join(algo for algo, kind in ALGO_SPACES.items() if isinstance(space, kind))
-            tasks = [name for name in TASKS if isinstance(make_settings(name).spaces.action_space(), taken)]
-            tasks += ["mode --set view=compact"] * (taken is spaces.Discrete)
+            tasks = [
+                name for name in TASKS if isinstance(make_settings(name).spaces.action_space(), accepted)
+            ]
+            if accepted is spaces.Discrete:
+                tasks.append("mode --set view=compact")
             raise UserError(
                 f"{self.algo.upper()} cannot take the {type(space).__name__} actions of the task "
-                f"{own.task.name!r}. Use --algo {algos}; or, for {self.algo}, --task {', '.join(tasks)}."
+                f"{task_spaces.task.name!r}. Use --algo {algos}; or, for {self.algo}, "
+                f"--task {', '.join(tasks)}."
             )
 
     def mixed_settings(self) -> list[Settings]:
-        given = self.settings
+        """The settings that take turns under --mix."""
+        settings = self.settings
         kept: Record = {}
-        if given.scenario.duplex == "simplex":  # its empty direction stays so
-            kept = {"duplex": "simplex", "num_ul" if given.scenario.num_dl else "num_dl": 0}
-            if not given.scenario.num_dl and "link_rule" in given.rules:  # with no links, no other can act
-                kept["link_rule"] = given.rules["link_rule"]
-        if given.scenario.objective in ("min", "fair"):  # these rewards cannot carry a price
+        if settings.scenario.duplex == "simplex":  # its empty direction stays so
+            kept = {"duplex": "simplex", "num_ul" if settings.scenario.num_dl else "num_dl": 0}
+            if not settings.scenario.num_dl and "link_rule" in settings.rules:  # the only rule without links
+                kept["link_rule"] = settings.rules["link_rule"]
+        if settings.scenario.objective in ("min", "fair"):  # these rewards cannot carry a price
             kept["watt_price"] = 0.0
         try:
             return [
-                given.changed(**change | kept) if change else given
-                for change in mix_for(given.task, given.scenario.objective)
+                settings.changed(**change | kept) if change else settings
+                for change in mix_for(settings.task, settings.scenario.objective)
             ]
         except UserError as error:
             raise UserError(
@@ -134,11 +139,11 @@ class Recipe:
         return self.warm_start_steps + self.steps
 
     def record(self) -> Record:
-        own = {name: value for name, value in vars(self).items() if name not in ("settings", "init")}
+        arguments = {name: value for name, value in vars(self).items() if name not in ("settings", "init")}
         settings = self.settings
         return {
             "task": settings.task.name,
-            **own,
+            **arguments,
             "init": self.init and self.init.digest,
             "scenario": settings.record(),
             "digests": settings.digests(),

@@ -20,8 +20,8 @@ class LearnerRewards(VecEnvWrapper):
     """
 
     def __init__(self, settings: Settings, num_envs: int, threads: int, scale: float, centred: bool) -> None:
-        def batch(own: Settings) -> FDCellFreeVecEnv:
-            return FDCellFreeVecEnv(num_envs, num_threads=threads, **own.keywords())
+        def batch(batch_settings: Settings) -> FDCellFreeVecEnv:
+            return FDCellFreeVecEnv(num_envs, num_threads=threads, **batch_settings.keywords())
 
         super().__init__(batch(settings))
         self._scale, self._twin = scale, batch(settings.changed(view=FULL_VIEW)) if centred else None

@@ -13,14 +13,17 @@ from fdcf_gym.tasks.deadline import Queues
 from fdcf_gym.tasks.queue_features import QueueReader
 from fdcf_gym.training.losses import Loss, reset_in_tries
 
-_DROPS, _TRIES, _BLOCKS = 12, 4, 10  # behind each update
+_DROPS, _TRIES, _BLOCKS = 12, 4, 10  # played for each update
 _TRACE = 0.7  # the λ of generalised advantage estimation
 
 
 def schedule_losses(
     networks: Networks, settings: Settings, rng: np.random.Generator, discount: float
 ) -> Iterator[Loss]:
-    """It counts lost packets, not delivered ones: under a discount, those would pay for mere haste."""
+    """The actor-critic loss of the schedule network.
+
+    Its reward counts lost packets, not delivered ones: under a discount, those would pay for mere haste.
+    """
     runner, read = Runner(settings, _DROPS * _TRIES), QueueReader(settings.spaces.scenario)
 
     def choose() -> ScheduleChoice:
@@ -30,7 +33,7 @@ def schedule_losses(
     reset_in_tries(runner, rng, _TRIES)
     while True:
         # The tries start each update from the same queues, so that more of their luck cancels.
-        runner.state.memory = Queues(*(each[::_TRIES].repeat(_TRIES, 0) for each in runner.state.memory))
+        runner.state.memory = Queues(*(array[::_TRIES].repeat(_TRIES, 0) for array in runner.state.memory))
         rewards: list[torch.Tensor] = []
         log_probs, values, earned, is_over = [], [], [], False
         while len(rewards) < _BLOCKS and not is_over:
@@ -38,23 +41,23 @@ def schedule_losses(
             step = runner.step(action.double().numpy())
             log_probs.append(choice.log_prob(action))
             values.append(choice.ue_values)
-            each_ue = (
+            ue_rewards = (
                 step.reward[:, None] / action.shape[1] if runner.spaces.own_objective else -step.info["lost"]
             )
-            rewards.append(torch.tensor(each_ue).float())
+            rewards.append(torch.tensor(ue_rewards).float())
             earned.append(step.reward.mean())
             is_over = step.truncated
         # The critic has a value for each UE, which gives it that many more targets to learn from.
-        later, ahead = choose().ue_values.detach(), torch.zeros(1)
+        next_value, gae = choose().ue_values.detach(), torch.zeros(1)
         advantages: list[torch.Tensor] = []
         for value, reward in zip(reversed(values), reversed(rewards), strict=True):
-            ahead = reward + discount * later - value.detach() + discount * _TRACE * ahead
-            later, advantages = value.detach(), [ahead, *advantages]
-        per_ue, valued = torch.stack(advantages), torch.stack(values)
+            gae = reward + discount * next_value - value.detach() + discount * _TRACE * gae
+            next_value, advantages = value.detach(), [gae, *advantages]
+        per_ue, stacked_values = torch.stack(advantages), torch.stack(values)
         tries = per_ue.sum(-1).reshape(len(rewards), _DROPS, _TRIES)
         advantage = (tries - tries.mean(-1, keepdim=True)).flatten(1)
         loss = -(advantage / (advantage.std() + 1e-3) * torch.stack(log_probs)).mean()
-        loss += 0.1 * (valued - (valued.detach() + per_ue)).square().mean()
+        loss += 0.1 * (stacked_values - (stacked_values.detach() + per_ue)).square().mean()
         if is_over:
             reset_in_tries(runner, rng, _TRIES)
         yield Loss(loss, runner.batch * len(rewards), float(np.mean(earned)))

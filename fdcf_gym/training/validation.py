@@ -1,4 +1,4 @@
-"""The learning curve: the agent's best guess on fixed drops, beside the quick baselines."""
+"""The learning curve: the agent's deterministic actions scored on fixed drops, beside the quick baselines."""
 
 from collections.abc import Callable
 from functools import partial
@@ -31,10 +31,10 @@ class Validation:
         points: list[list[float]],
     ) -> None:
         self.points = points  # steps, reward, outage
-        whole = settings.spaces.objective.discount or settings.task.looks_ahead
+        needs_episode = settings.spaces.objective.discount or settings.task.looks_ahead
         scenario = settings.spaces.scenario
-        most = 5 * scenario.deadline_blocks if scenario.has_traffic else _MAX_BLOCKS
-        blocks = min(settings.episode_blocks, most) if whole else 1
+        max_blocks = 5 * scenario.deadline_blocks if scenario.has_traffic else _MAX_BLOCKS
+        blocks = min(settings.episode_blocks, max_blocks) if needs_episode else 1
         self._settings = settings.changed(episode_blocks=blocks)
         self._agent = PolicySource(
             "the agent", build_agent, view=settings.task.view, follows=(scenario.objective,)
