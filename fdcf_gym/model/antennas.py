@@ -54,7 +54,9 @@ def through_error(scenario: Scenario, error: Array, beams: Array, per_link: bool
     else:
         parts = by_ap(scenario, beams)
         products = parts[..., None] * parts[..., None, :].conj()
-        error, products = (each.reshape(*each.shape[:2], parts.shape[-1] ** 2) for each in (error, products))
+        error, products = (
+            array.reshape(*array.shape[:2], parts.shape[-1] ** 2) for array in (error, products)
+        )
     power = (
         np.einsum("jmx,imx->jim", error, products)
         if per_link

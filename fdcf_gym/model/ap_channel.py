@@ -22,6 +22,7 @@ def with_self_interference(scenario: Scenario, beta_ap: Array) -> Array:
 
 
 def _rayleigh(scenario: Scenario, key: int, stream: int, gains: Array) -> Array:
+    """A Rayleigh channel (N, N) between all antennas, with the `gains` (M, M) between their APs."""
     ap = scenario.antenna_ap
     normals = complex_normals(key, stream, ap.size**2).reshape(ap.size, ap.size)
     return np.asarray(np.sqrt(gains)[ap][:, ap] * normals)
@@ -29,25 +30,23 @@ def _rayleigh(scenario: Scenario, key: int, stream: int, gains: Array) -> Array:
 
 def draw_ap_channel(scenario: Scenario, drop: Drop) -> Array:
     """The true `g_ap` (N, N), with a row for each receiving antenna, after cancellation."""
-    (direct, scattered), is_own = (
-        self_interference(scenario),
-        scenario.antenna_ap[:, None] == scenario.antenna_ap,
-    )
+    direct, scattered = self_interference(scenario)
+    is_same_ap = scenario.antenna_ap[:, None] == scenario.antenna_ap
     drawn = _rayleigh(scenario, drop.key, AP_STREAM, drop.beta_ap + scattered**2 * np.eye(scenario.num_aps))
     between = drawn if drop.channels is None else math.sqrt(scenario.ap_leak) * drop.channels["g_ap"]
-    return np.where(is_own, direct + drawn, between)
+    return np.where(is_same_ap, direct + drawn, between)
 
 
 def estimate_weights(scenario: Scenario) -> tuple[float, float]:
-    """The estimate of G is the first times G, plus the second times an independent channel with G's gains."""
+    """The weights (a, b) in G's estimate a · G + b · G', where G' is independent and has G's gains."""
     unknown = scenario.ap_unknown_share
     return 1 - unknown, math.sqrt(unknown * (1 - unknown))
 
 
 def estimate_ap_channel(scenario: Scenario, drop: Drop) -> Array:
-    """G as the processor knows it."""
-    (kept, blur), g_ap = estimate_weights(scenario), draw_ap_channel(scenario, drop)
+    """The central processor's estimate of G, (N, N). It is exact unless `ap_csi_error_db` is set."""
+    (true_weight, error_weight), g_ap = estimate_weights(scenario), draw_ap_channel(scenario, drop)
     if not scenario.ap_unknown_share:
         return g_ap
     gains = with_self_interference(scenario, drop.beta_ap)
-    return kept * g_ap + blur * _rayleigh(scenario, drop.key, AP_ERROR_STREAM, gains)
+    return true_weight * g_ap + error_weight * _rayleigh(scenario, drop.key, AP_ERROR_STREAM, gains)

@@ -1,4 +1,4 @@
-"""A block's power problem as the large-scale gains, the pilots and the modes foretell it."""
+"""The approximate model: a block's power problem, predicted from large-scale gains, pilots and modes."""
 
 import numpy as np
 
@@ -10,26 +10,34 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
 NULLING_ROUNDS = 4
-_LEAK_PAST_MMSE = 0.02  # the share of the APs' own downlink that such a combiner lets through
+# Two values for one quantity: the share of the APs' own downlink that passes an MMSE combiner. The first came
+# with the large-scale view. The second came later, with the rule `greedy` for modes, among that rule's
+# tuned constants. No derivation of either, or reason for the gap, is recorded. Both must stay, since the
+# shipped agents were trained on them.
+_LEAK_PAST_MMSE = 0.02  # in `approximate_problem`
+MMSE_LEAK_FOR_MODES = 1e-4  # in `tasks.mode_worth`
 _TINY = 1e-300
 
 
-def _beams(scenario: Scenario, known: Array) -> tuple[Array, Array]:
+def _beams(scenario: Scenario, estimate_variance: Array) -> tuple[Array, Array]:
     """The signal (B, UEs) and the loads (B, UEs, M) of one direction, from its estimates' variances.
 
     A nulling beam avoids the antennas that other UEs rely on, as in the deterministic equivalent of ZF.
     """
-    held = known * scenario.antennas
-    signal, load = held.sum(-1, keepdims=True), held
+    estimate_power = estimate_variance * scenario.antennas
+    signal, load = estimate_power.sum(-1, keepdims=True), estimate_power
     for _ in range(NULLING_ROUNDS if scenario.beamformer.nulls else 0):
-        reliance = known / (signal + _TINY)
+        reliance = estimate_variance / (signal + _TINY)
         free = 1 / (1 + np.maximum(reliance.sum(1, keepdims=True) - reliance, 0))
-        signal, load = (held * free).sum(-1, keepdims=True), held * free * free
+        signal, load = (estimate_power * free).sum(-1, keepdims=True), estimate_power * free * free
     return signal[..., 0], load / (load.sum(-1, keepdims=True) + _TINY)
 
 
 def between_aps(scenario: Scenario, beta_ap: Array, past_mmse: float) -> Array:
-    """The gains (..., M, M) with which the downlink reaches the UL combiners, an AP's own included."""
+    """The gains (..., M, M) with which the downlink reaches the UL combiners, an AP's own included.
+
+    `past_mmse` is the share of the known downlink that passes a combiner which suppresses it.
+    """
     # Under the hardening bound, the beams know only the gains between APs.
     unknown = scenario.ap_unknown_share if scenario.has_blocks else 1.0
     passing = unknown + (1 - unknown) * past_mmse if scenario.beamformer.suppresses_downlink else 1.0
@@ -39,12 +47,12 @@ def between_aps(scenario: Scenario, beta_ap: Array, past_mmse: float) -> Array:
 def approximate_problem(
     scenario: Scenario, beta: Array, beta_cci: Array, beta_ap: Array, pilots: Array, modes: Array
 ) -> PowerProblem:
-    """For a batch. It knows of no fading, so a true block's figures scatter widely about these."""
+    """The predicted power problem of a batch. It ignores fading, so true blocks scatter widely about it."""
     dl, ul = slice(scenario.num_dl), slice(scenario.num_dl, None)
     error = ap_estimator(scenario, beta, pilots).error
-    known = np.maximum(beta - error, 0)
-    dl_signal, load = _beams(scenario, known[:, dl] * sends(modes)[:, None])
-    ul_signal, listening = _beams(scenario, known[:, ul] * listens(modes)[:, None])
+    estimate_variance = np.maximum(beta - error, 0)
+    dl_signal, load = _beams(scenario, estimate_variance[:, dl] * sends(modes)[:, None])
+    ul_signal, listening = _beams(scenario, estimate_variance[:, ul] * listens(modes)[:, None])
     heard = error if scenario.beamformer.nulls else beta
     gain = np.zeros((len(beta), scenario.num_ues, scenario.num_ues))
     gain[:, dl, dl], gain[:, ul, ul] = heard[:, dl] @ load.mT, listening @ heard[:, ul].mT

@@ -29,23 +29,26 @@ def link_margins(scenario: Scenario, ratios: Array) -> Array:
 
 
 def links_on(margins: Array, action: Array | float = 0.0) -> Array:
-    """+1 forces a link on, -1 forces it off, and 0 follows the paper's rule."""
+    """Whether each link is on. An action of +1 forces it on, -1 forces it off, 0 follows the paper's rule."""
     on: Array = action + np.clip(margins, -0.99, 0.99) > 0
     return on
 
 
 def dcc_links(beta_dl: Array, dl_pilots: Array) -> Array:
-    """Each AP serves the strongest UE on each pilot, and each UE keeps its strongest AP, (..., K, M)."""
+    """The links (..., K, M) of dynamic cooperation clustering (DCC).
+
+    Each AP serves the strongest UE on each pilot, and each UE keeps its strongest AP.
+    """
     links = np.arange(beta_dl.shape[-1]) == beta_dl.argmax(-1)[..., None]
     ues = np.arange(beta_dl.shape[-2])[:, None]
     for pilot in np.unique(dl_pilots):
-        on_it = (dl_pilots == pilot)[..., None]
-        links |= on_it & (ues == np.where(on_it, beta_dl, -1).argmax(-2)[..., None, :])
+        on_pilot = (dl_pilots == pilot)[..., None]
+        links |= on_pilot & (ues == np.where(on_pilot, beta_dl, -1).argmax(-2)[..., None, :])
     return np.asarray(links)
 
 
 def largest_links(beta_dl: Array) -> Array:
-    """Each UE keeps its strongest APs, until they hold 95 % of its summed gain."""
+    """The links (..., K, M) from each UE to its strongest APs, until they hold 95 % of its summed gain."""
     order = np.argsort(-beta_dl, axis=-1, kind="stable")
     gains = np.take_along_axis(beta_dl, order, -1)
     links = np.empty(beta_dl.shape, bool)

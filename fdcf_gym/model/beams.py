@@ -73,12 +73,13 @@ def unknown_leaks(scenario: Scenario, known: Arrays, precoders: Array) -> Array:
 
 
 def maximum_ratio(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
+    """MR precoders (N, K) and combiners (L, N): the conjugates of the channel estimates."""
     dl, ul = _estimates(scenario, known)
     return dl.conj().T, ul.conj()
 
 
 def _pseudo_inverse(estimates: Array) -> Array:
-    """Its columns, as rows."""
+    """The transposed pseudo-inverse of `estimates` (UEs, N), whose rows are the ZF beams."""
     # Strengths span many decades; unit rows leave only the angles to condition the inverse.
     norm = np.linalg.norm(estimates, axis=-1, keepdims=True)
     inverse = np.linalg.pinv(unit_rows(estimates), rtol=_RANK_TOLERANCE).T
@@ -86,6 +87,7 @@ def _pseudo_inverse(estimates: Array) -> Array:
 
 
 def zero_forcing(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
+    """ZF precoders (N, K) and combiners (L, N), which null the other estimates of their direction."""
     dl, ul = _estimates(scenario, known)
     return _pseudo_inverse(dl).T, _pseudo_inverse(ul)
 
@@ -93,7 +95,10 @@ def zero_forcing(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
 def _mmse_rows(
     scenario: Scenario, estimates: Array, error: Array, power_w: float, leaks: Array, noise_w: Array
 ) -> Array:
-    """`leaks` (any, N) are further signals to suppress, each at one AP's budget. `noise_w` is (M,)."""
+    """One direction's MMSE beams (UEs, N), for UEs that each have the power `power_w`.
+
+    `leaks` (any, N) are further signals to suppress, each at one AP's budget. `noise_w` is (M,).
+    """
     if not len(estimates):
         return estimates
     floor = power_w * error.sum(0, keepdims=True)
@@ -111,7 +116,7 @@ def _mmse_rows(
 
 
 def mmse(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
-    """The combiners also suppress the downlink, as it is sent on the links that are on."""
+    """MMSE precoders (N, K) and combiners (L, N). The combiners also suppress the APs' own downlink."""
     (dl, ul), noise_w = _estimates(scenario, known), np.full(scenario.num_aps, scenario.noise_w)
     precoders = _mmse_rows(scenario, dl, estimate_error(known, "dl"), scenario.ap_budget_w, dl[:0], noise_w).T
     sent = unit_rows(masked(scenario, known, precoders, ul)[0])

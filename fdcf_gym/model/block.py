@@ -24,7 +24,7 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 def by_direction(scenario: Scenario, pattern: str, per_ue: Array) -> Arrays:
-    """Split the rows into DL and UL, and put "dl" and "ul" in the name's braces."""
+    """Split per-UE rows into DL and UL, named by `pattern`: "h_{}" gives the keys "h_dl" and "h_ul"."""
     return {pattern.format("dl"): per_ue[: scenario.num_dl], pattern.format("ul"): per_ue[scenario.num_dl :]}
 
 
@@ -51,7 +51,7 @@ def estimate_channels(scenario: Scenario, at_aps: Estimator, at_ues: Estimator, 
 def block_channels(
     scenario: Scenario, drop: Drop, block: int, pilots: Array, draws: Array, served: Array | None
 ) -> Arrays:
-    """`estimate_channels`, from a drop. Silent UEs have true channels too, but no estimates."""
+    """The result of `estimate_channels` for a drop's block. Silent UEs have channels, but no estimates."""
     fading, draws = fading_of(vars(drop)), draws.copy()
     fading.replace_draws(scenario, drop, block, draws)
     channels = estimate_channels(scenario, *fading.estimators(scenario, vars(drop), pilots, None, {}), draws)
@@ -61,8 +61,8 @@ def block_channels(
     return heard | {name: channels[name] for name in ("h_dl", "h_ul", "g_cci")}
 
 
-def transmitted(problem: Problem, standing: FixedConsumption, level: Array) -> Arrays:
-    """What the levels (..., U) get, under the names of a step's info."""
+def transmitted(problem: Problem, fixed: FixedConsumption, level: Array) -> Arrays:
+    """The rates and powers that the levels (..., U) give, under the names of a step's info."""
     scenario = problem.scenario
     rate, power_w = problem.rates(level), problem.power_w(level)
     se = scenario.prelog * rate
@@ -73,7 +73,7 @@ def transmitted(problem: Problem, standing: FixedConsumption, level: Array) -> A
         "outage": outage(scenario, rate),
         "power_w": power_w,
         "ap_power_w": problem.ap_use(level) * scenario.ap_budget_w,
-        "consumed_w": consumed_w(scenario, standing, power_w, se),
+        "consumed_w": consumed_w(scenario, fixed, power_w, se),
     }
 
 

@@ -10,18 +10,18 @@ from fdcf_gym.support.types import Array
 
 
 class FixedConsumption(NamedTuple):
-    """What the modes and links settle of it, before any power is chosen."""
+    """The part of the consumed power that depends only on the modes and links."""
 
-    circuit_w: Array  # (...)
+    circuit_w: Array  # (...): the watts of the antennas in use and of the APs that are awake
     carriers: Array  # (..., U): how many APs' fronthaul carries each UE's data
 
 
 def fixed_consumption(scenario: Scenario, modes: Array, association: Array | None = None) -> FixedConsumption:
+    """The `FixedConsumption` of the modes (..., M) and the links (..., K, M), which by default are all on."""
     sending, listening = sends(modes), listens(modes)
     chains = sending @ scenario.antennas + listening @ scenario.antennas
-    circuit_w = scenario.time_share * scenario.antenna_w * chains + scenario.ap_fixed_w * (
-        modes != SLEEPS
-    ).sum(-1)
+    aps_awake = (modes != SLEEPS).sum(-1)
+    circuit_w = scenario.time_share * scenario.antenna_w * chains + scenario.ap_fixed_w * aps_awake
     serving = sending[..., None, :] if association is None else sending[..., None, :] & association
     carriers = np.empty((*modes.shape[:-1], scenario.num_ues))
     carriers[..., : scenario.num_dl] = serving.sum(-1)
@@ -30,17 +30,17 @@ def fixed_consumption(scenario: Scenario, modes: Array, association: Array | Non
 
 
 def w_per_radiated_w(scenario: Scenario) -> float:
+    """The mean watts that an amplifier consumes for each watt of transmit power."""
     return scenario.time_share / scenario.amplifier_efficiency
 
 
 def w_per_carried_se(scenario: Scenario) -> float:
-    """For one bit/s/Hz on one AP's fronthaul."""
+    """The watts that one AP's fronthaul consumes to carry one bit/s/Hz."""
     return scenario.fronthaul_w_per_gbps * scenario.bandwidth_hz / 1e9
 
 
-def consumed_w(scenario: Scenario, standing: FixedConsumption, power_w: Array, se: Array) -> Array:
+def consumed_w(scenario: Scenario, fixed: FixedConsumption, power_w: Array, se: Array) -> Array:
+    """The watts (...) that circuits, amplifiers and fronthaul consume. `power_w` and `se` are (..., U)."""
     amplifiers_w = w_per_radiated_w(scenario) * power_w.sum(-1)
-    total: Array = (
-        standing.circuit_w + amplifiers_w + w_per_carried_se(scenario) * (standing.carriers * se).sum(-1)
-    )
+    total: Array = fixed.circuit_w + amplifiers_w + w_per_carried_se(scenario) * (fixed.carriers * se).sum(-1)
     return total

@@ -12,7 +12,7 @@ from fdcf_gym.support.types import Array, Arrays
 def interference_gains(
     scenario: Scenario, known: Arrays, precoders: Array, combiners: Array
 ) -> tuple[Array, Array]:
-    """What one watt of each stream gives, on average over the errors of the estimates in `known`.
+    """The signal and interference of one watt of each stream, averaged over the estimates' errors.
 
     Returns the known amplitude (U,) at its own receiver, and the rest of the power (U, U) that the column's
     stream causes at the row's receiver.

@@ -19,9 +19,9 @@ NEAR_M, FAR_M, GAIN_AT_1_M = 10.0, 50.0, 10**-14.07 * 1000**3.5
 
 @dataclass(frozen=True)
 class Drop:
-    """Positions are complex numbers, x + jy, in metres."""
+    """One placement of the APs and UEs, with its large-scale gains. Positions are x + jy, in metres."""
 
-    key: int  # names the random streams of all that happens in this drop
+    key: int  # seeds the random streams of all that happens in this drop
     ap_position: Array  # (M,)
     ue_position: Array  # (U,)
     heading: Array  # (U,) unit vectors, along which moving UEs go
@@ -39,7 +39,7 @@ class Drops:
     """A batch of drops."""
 
     keys: list[int]
-    arrays: Arrays  # a `Drop`'s, each with the batch as its first axis
+    arrays: Arrays  # the array fields of `Drop`, each with the batch as its first axis
 
     @classmethod
     def of(cls, drops: list[Drop]) -> "Drops":
@@ -58,6 +58,7 @@ class Drops:
 
 
 def _path_gain(scenario: Scenario, distance_m: Array) -> Array:
+    """The linear power gain over these distances, before shadowing."""
     if scenario.path_loss:
         return np.asarray(10 ** (-scenario.path_loss(distance_m) / 10))
     near_m, far_m = np.maximum(distance_m, NEAR_M), np.maximum(distance_m, FAR_M)
@@ -84,9 +85,8 @@ def ue_gains(
     """The UE-to-AP gains (U, M) and the UL-to-DL gains (K, L)."""
     dl, ul, way = ue_position[: scenario.num_dl], ue_position[scenario.num_dl :], geometry_of(scenario).way
     to_aps_m = np.hypot(np.abs(way(ap_position, ue_position[:, None])), scenario.ap_height_m)
-    return link_gain(scenario, to_aps_m, shadow), link_gain(
-        scenario, np.abs(way(ul, dl[:, None])), shadow_cci
-    )
+    between_ues_m = np.abs(way(ul, dl[:, None]))
+    return link_gain(scenario, to_aps_m, shadow), link_gain(scenario, between_ues_m, shadow_cci)
 
 
 @lru_cache(maxsize=2)
@@ -99,6 +99,7 @@ def _ap_pairs(num_aps: int) -> tuple[Array, Array, Array]:
 
 
 def _ap_gains(scenario: Scenario, position: Array, rng: np.random.Generator) -> Array:
+    """Draw the symmetric gains (M, M) between APs, after cancellation, with zeros on the diagonal."""
     first, second, number = _ap_pairs(scenario.num_aps)
     distance_m = np.abs(geometry_of(scenario).way(position[second], position[first]))
     gains = link_gain(scenario, distance_m, rng.standard_normal(first.size))
@@ -123,30 +124,31 @@ def _shadow_mixing(scenario: Scenario, ues: Array) -> Array:
     return unit_rows(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
 
 
-def drop_of_gains(key: int, given: Arrays) -> Drop:
-    """From the gains as they are known, after cancellation. Its UEs never move, so it needs no positions."""
+def drop_of_gains(key: int, arrays: Arrays) -> Drop:
+    """A drop from gains named as in `knowledge()`, after cancellation. It needs no positions: no UE moves."""
     unused = np.zeros(0)
-    ues = np.concatenate([given.get("dl_xy", unused), given.get("ul_xy", unused)])
-    gains = np.concatenate([given["beta_dl"], given["beta_ul"]]), given["beta_cci"], given["beta_ap"]
-    cov = np.concatenate([given["cov_dl"], given["cov_ul"]]) if "cov_dl" in given else None
-    return Drop(key, given.get("ap_xy", unused), ues, unused, unused, unused, *gains, cov)
+    ues = np.concatenate([arrays.get("dl_xy", unused), arrays.get("ul_xy", unused)])
+    gains = np.concatenate([arrays["beta_dl"], arrays["beta_ul"]]), arrays["beta_cci"], arrays["beta_ap"]
+    cov = np.concatenate([arrays["cov_dl"], arrays["cov_ul"]]) if "cov_dl" in arrays else None
+    return Drop(key, arrays.get("ap_xy", unused), ues, unused, unused, unused, *gains, cov)
 
 
 def draw_key(rng: np.random.Generator) -> int:
-    """A drop's first draw, by which it can be told from all others."""
+    """Draw a drop's key, which identifies it and seeds its fading. It is the drop's first random number."""
     return int(rng.integers(2**63))
 
 
 def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
+    """Draw a drop: one of the user's, if the scenario has any, or else new positions and shadowing."""
     key = draw_key(rng)
     if scenario.own_drops:
-        given = scenario.own_drops.draw(rng)
-        drop = drop_of_gains(key, given | {"beta_ap": scenario.ap_leak * given["beta_ap"]})
-        if "h" not in given:
+        user_drop = scenario.own_drops.draw(rng)
+        drop = drop_of_gains(key, user_drop | {"beta_ap": scenario.ap_leak * user_drop["beta_ap"]})
+        if "h" not in user_drop:
             return drop
-        start = np.array(rng.integers(len(given["h"])))
+        start = np.array(rng.integers(len(user_drop["h"])))
         return replace(
-            drop, channels={name: given[name] for name in ("h", "g_cci", "g_ap")} | {"start": start}
+            drop, channels={name: user_drop[name] for name in ("h", "g_cci", "g_ap")} | {"start": start}
         )
     position = place(scenario, *rng.random((2, scenario.num_aps + scenario.num_ues)))
     aps, ues = position[: scenario.num_aps], position[scenario.num_aps :]

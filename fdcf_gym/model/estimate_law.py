@@ -15,7 +15,7 @@ _NORMALS_AT_ONCE = 2**17  # so that memory does not grow with `bound_blocks`
 
 
 class EstimateLaw(NamedTuple):
-    """At each AP, a UE's estimate is its `factor` times the unit normals of its `source`.
+    """The distribution of the estimates: at each AP, a UE's is `factor` times the normals of its `source`.
 
     A source is a pilot, or with perfect CSI the UE itself. Under uncorrelated fading, `factor`, `error` and
     `cov` are numbers (UEs, M), and otherwise matrices (UEs, M, n, n).
@@ -24,13 +24,13 @@ class EstimateLaw(NamedTuple):
     source: Array  # (UEs,)
     factor: Array
     error: Array  # the variance or covariance of the estimate's error
-    cov: Array  # that of the channel
+    cov: Array  # the variance or covariance of the channel
 
     def of(self, ues: slice) -> "EstimateLaw":
         return EstimateLaw(self.source[ues], self.factor[ues], self.error[ues], self.cov[ues])
 
     def as_matrices(self, scenario: Scenario) -> "EstimateLaw":
-        """An AP with fewer antennas than the largest is padded with zeros."""
+        """The same law with matrices (n, n) for numbers. APs with under n antennas are padded with zeros."""
         if self.factor.ndim > 2:
             return self
         exists = np.arange(scenario.antennas.max()) < scenario.antennas[:, None]
@@ -39,7 +39,7 @@ class EstimateLaw(NamedTuple):
 
 
 def estimate_law(scenario: Scenario, drop: Drop, at_aps: Estimator) -> EstimateLaw:
-    """For one drop, with the estimator that its pilots give."""
+    """The distribution of one drop's estimates, under the APs' estimator `at_aps`."""
     cov = drop.beta if drop.cov is None else drop.cov
     error = at_aps.error if at_aps.error_cov is None else at_aps.error_cov
     if scenario.csi == "perfect":

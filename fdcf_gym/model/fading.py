@@ -30,6 +30,7 @@ class Draws(NamedTuple):
 
 
 def _splitmix(seed: Array, index: Array) -> Array:
+    """The 64-bit word number `index` of the SplitMix64 generator that starts at `seed`."""
     word = seed + (index + np.uint64(1)) * STRIDE
     word = (word ^ (word >> np.uint64(30))) * MIX_1
     word = (word ^ (word >> np.uint64(27))) * MIX_2
@@ -48,12 +49,13 @@ def complex_normals(key: int, stream: int, count: int) -> Array:
 
 
 def uniforms(keys: list[int], stream: int, count: int) -> Array:
-    """(keys, count), in [0, 1)."""
+    """Uniform numbers (keys, count) in [0, 1), from one stream of each drop's key."""
     seeds = _splitmix(np.array(keys, np.uint64), np.array([stream], np.uint64))
     return np.asarray((_splitmix(seeds[:, None], np.arange(count, dtype=np.uint64)) >> np.uint64(11)) / 2**53)
 
 
 def _shapes(scenario: Scenario) -> list[tuple[int, int]]:
+    """The shapes of the fields of `Draws`, in the order in which a block's flat draws hold them."""
     # Channels come first, so that one seed gives the same ones at any number of pilots.
     return [
         (scenario.num_ues, scenario.num_antennas),

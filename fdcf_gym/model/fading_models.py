@@ -19,7 +19,7 @@ from fdcf_gym.model.training import (
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
-Tuned = Mapping[Make, Make]  # an engine's own copies of the estimators' functions
+Tuned = Mapping[Make, Make]  # from a function that makes an estimator to an engine's faster copy
 
 
 class Uncorrelated:
@@ -30,7 +30,7 @@ class Uncorrelated:
     def estimators(
         self, scenario: Scenario, drop: Mapping[str, Any], pilots: Array, served: Array | None, tuned: Tuned
     ) -> tuple[Estimator, Estimator]:
-        """Those of the APs and of the DL UEs, for the arrays of one drop or of a batch.
+        """The channel estimators of the APs and of the DL UEs, for the arrays of one drop or of a batch.
 
         UEs that are not `served` send no pilot, and nobody estimates their channels.
         """
@@ -47,7 +47,7 @@ class Uncorrelated:
         return beta, mmse_estimator
 
     def replace_draws(self, scenario: Scenario, drop: Drop, block: int, draws: Array) -> None:
-        """Write into a block's flat draws whatever is not random."""
+        """Overwrite a block's flat draws with any channels that are not random. Rayleigh fading has none."""
 
 
 class Correlated(Uncorrelated):
@@ -61,14 +61,14 @@ class Correlated(Uncorrelated):
 
 
 class Given(Correlated):
-    """The user's own blocks, in their order and round again. They are estimated as correlated fading."""
+    """The user's own blocks of channels, played in a cycle. They are estimated as correlated fading."""
 
     is_drawn = False
 
     def estimators(
         self, scenario: Scenario, drop: Mapping[str, Any], pilots: Array, served: Array | None, tuned: Tuned
     ) -> tuple[Estimator, Estimator]:
-        """The draws are the channels themselves, so each amplitude is 1, or 0 for a silent UE."""
+        """Estimators whose amplitudes are 1, or 0 for a silent UE, since the draws are the channels."""
         at_aps, at_ues = super().estimators(scenario, drop, pilots, served, tuned)
         is_heard = at_aps.amplitude.any((-2, -1), keepdims=True)
         identity = is_heard * np.eye(at_aps.amplitude.shape[-1], dtype=complex)
@@ -76,15 +76,16 @@ class Given(Correlated):
 
     def replace_draws(self, scenario: Scenario, drop: Drop, block: int, draws: Array) -> None:
         assert drop.channels is not None
-        parts, index = (
-            split_draws(scenario, draws),
-            (drop.channels["start"] + block) % len(drop.channels["h"]),
-        )
+        parts = split_draws(scenario, draws)
+        index = (drop.channels["start"] + block) % len(drop.channels["h"])
         parts.links[:], parts.cci[:] = drop.channels["h"][index], drop.channels["g_cci"][index].T
 
 
 def fading_of(drop: Mapping[str, Any]) -> Uncorrelated:
-    """By what the arrays of a drop, or of a batch, hold. So a search can draw from given statistics."""
+    """The fading model of a drop or a batch, chosen by the arrays that it holds and not by the scenario.
+
+    So a search can draw blocks from given statistics.
+    """
     if drop.get("channels") is not None:
         return Given()
     return Uncorrelated() if drop.get("cov") is None else Correlated()

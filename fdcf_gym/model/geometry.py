@@ -9,7 +9,7 @@ from fdcf_gym.support.types import Array
 
 
 class Disc(NamedTuple):
-    """Centred on the origin. UEs that reach its edge are reflected."""
+    """A circular area, centred on the origin. UEs that reach its edge are reflected."""
 
     radius_m: float
     is_even_by_area: bool = True  # or else by radius
@@ -20,7 +20,7 @@ class Disc(NamedTuple):
         return np.asarray(self.radius_m * reach * np.exp(2j * np.pi * turn))
 
     def way(self, start: Array, end: Array) -> Array:
-        """The shortest way from one position to another."""
+        """The shortest displacement from `start` to `end`, as x + jy in metres."""
         return np.asarray(end - start)
 
     def travel(self, position: Array, heading: Array, distance_m: float) -> tuple[Array, Array]:
@@ -43,7 +43,7 @@ class Disc(NamedTuple):
 
 
 class Square(NamedTuple):
-    """Centred on the origin. UEs that reach an edge are reflected."""
+    """A square area, centred on the origin. UEs that reach an edge are reflected."""
 
     side_m: float
 
@@ -66,7 +66,7 @@ class Square(NamedTuple):
 
 
 class WrappedSquare(Square):
-    """Its opposite edges are joined, so that no node is near an edge."""
+    """A square whose opposite edges are joined (wrap-around), so that no node is near an edge."""
 
     def way(self, start: Array, end: Array) -> Array:
         way = np.asarray(end - start)

@@ -31,19 +31,19 @@ def gains_between_aps(scenario: Scenario, beta_ap: Array) -> Array:
 def link_moments(
     scenario: Scenario, drop: Drop, law: EstimateLaw, modes: Array, add_up: Callable[..., tuple[Array, ...]]
 ) -> tuple[LinkMoments, LinkMoments]:
-    """Those of the DL and of the UL. The combiners expect each AP that sends to use its whole budget."""
+    """A drop's DL and UL `LinkMoments`. The combiners expect each sending AP to use its whole budget."""
     assert scenario.beamformer.link_moments
     noise_w, num_dl = np.full(scenario.num_aps, scenario.noise_w), scenario.num_dl
     downlink_w = (
         gains_between_aps(scenario, drop.beta_ap) @ sends(modes) * scenario.ap_budget_w if num_dl else 0
     )
-    none = np.zeros((0, 1, scenario.num_aps))
+    no_ues = np.zeros((0, 1, scenario.num_aps))
     dl, ul = (
         scenario.beamformer.link_moments(
             scenario, law.of(ues), Sample(source_normals(scenario, drop.key), floor_w, add_up)
         )
         if law.source[ues].size
-        else LinkMoments(np.zeros((0, 1), int), none, none, none[:, 0])
+        else LinkMoments(np.zeros((0, 1), int), no_ues, no_ues, no_ues[:, 0])
         for ues, floor_w in ((slice(num_dl), noise_w), (slice(num_dl, None), noise_w + downlink_w))
     )
     return dl, ul
@@ -66,11 +66,11 @@ def decoding_weights(mean: Values, mates_power: Values, precision: Values) -> Va
         mates_power: (..., L, S) the power of each of those mates.
         precision: (..., L, M) the inverse of that diagonal, and 0 at an AP that does not listen.
     """
-    library, wanted, rivals = library_of(mean), mean[..., 0, :], mean[..., 1:, :]
-    scaled = rivals.conj() * (precision[..., None, :] * mates_power[..., 1:, None])
-    identity = like(precision, np.eye(rivals.shape[-2]))
-    shares = library.linalg.solve(scaled @ rivals.mT + identity, scaled @ wanted[..., None])
-    weights = (precision * (wanted - (shares.mT @ rivals)[..., 0, :])).conj()
+    library, wanted, interferers = library_of(mean), mean[..., 0, :], mean[..., 1:, :]
+    scaled = interferers.conj() * (precision[..., None, :] * mates_power[..., 1:, None])
+    identity = like(precision, np.eye(interferers.shape[-2]))
+    shares = library.linalg.solve(scaled @ interferers.mT + identity, scaled @ wanted[..., None])
+    weights = (precision * (wanted - (shares.mT @ interferers)[..., 0, :])).conj()
     norm = library.sqrt((weights.real**2 + weights.imag**2).sum(-1))[..., None]
     return weights * (1 / library.where(norm > 0, norm, 1.0))
 
@@ -86,9 +86,10 @@ def _combined(moments: LinkMoments, weights: Array) -> tuple[Array, Array]:
 def problem_of_moments(
     scenario: Scenario, drop: Drop, moments: tuple[LinkMoments, LinkMoments], modes: Array, association: Array
 ) -> PowerProblem:
-    """With one power for each stream.
+    """A drop's power problem, with one power for each stream, from the moments of its links.
 
-    Local beams spread it as the rule `fractional` would, and are decoded with the best weights for that rule.
+    Local beams spread each stream's power over the APs as the rule `fractional` would, and are decoded with
+    the best weights for that rule.
     """
     (down, up), dl, ul = moments, slice(scenario.num_dl), slice(scenario.num_dl, None)
     links, between = association & sends(modes), gains_between_aps(scenario, drop.beta_ap)
@@ -102,19 +103,18 @@ def problem_of_moments(
         power, weights = down.estimate_power * links, np.sqrt(up.estimate_power) * listens(modes)
     amplitudes, weights = unit_rows(np.sqrt(power)), unit_rows(weights)
     signal, gain = np.empty(scenario.num_ues), np.empty((scenario.num_ues, scenario.num_ues))
-    (signal[dl], gain[dl, dl]), (signal[ul], gain.T[ul, ul]) = (
-        _combined(down, amplitudes),
-        _combined(up, weights),
-    )
-    gain[dl, ul], gain[ul, dl] = (
-        scenario.full_duplex * drop.beta_cci,
-        np.abs(weights) ** 2 @ (between @ amplitudes.T**2),
-    )
+    signal[dl], gain[dl, dl] = _combined(down, amplitudes)
+    signal[ul], gain.T[ul, ul] = _combined(up, weights)
+    gain[dl, ul] = scenario.full_duplex * drop.beta_cci
+    gain[ul, dl] = np.abs(weights) ** 2 @ (between @ amplitudes.T**2)
     return problem_of_gains(scenario, signal, gain, amplitudes**2)
 
 
 def sampled_problem(scenario: Scenario, drop: Drop, law: EstimateLaw, known: Arrays) -> PowerProblem:
-    """For centralised beams, as means over `bound_blocks` blocks. `known` holds what no block changes."""
+    """A drop's power problem under centralised beams, from means over `bound_blocks` sampled blocks.
+
+    `known` holds the part of `knowledge()` that is the same in every block.
+    """
     assert scenario.beamformer.function
     dl, ul = slice(scenario.num_dl), slice(scenario.num_dl, None)
     exists = np.arange(scenario.antennas.max()) < scenario.antennas[:, None]
@@ -130,14 +130,12 @@ def sampled_problem(scenario: Scenario, drop: Drop, law: EstimateLaw, known: Arr
             scenario, "h_{}_est", filtered(scenario, law.factor, normals[law.source][:, exists])
         )
         beams = masked(scenario, block, *scenario.beamformer.function(scenario, block))
-        own, gain = interference_gains(scenario, block, *beams)
-        amplitude, power = amplitude + own, power + gain + np.diag(np.abs(own) ** 2)
+        signal_amplitude, gain = interference_gains(scenario, block, *beams)
+        amplitude, power = amplitude + signal_amplitude, power + gain + np.diag(np.abs(signal_amplitude) ** 2)
         load = load + beam_loads(scenario, np.concatenate(beams))
     signal = np.abs(amplitude / scenario.bound_blocks) ** 2
-    gain, norm = (
-        np.maximum(power / scenario.bound_blocks - np.diag(signal), 0),
-        load.sum(1) / scenario.bound_blocks,
-    )
+    gain = np.maximum(power / scenario.bound_blocks - np.diag(signal), 0)
+    norm = load.sum(1) / scenario.bound_blocks
     scale = 1 / np.where(norm > 0, norm, np.inf)  # of each beam's power, to a mean of 1
     gain[:, dl] *= scale[dl]
     gain[ul] *= scale[ul, None]

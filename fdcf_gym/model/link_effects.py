@@ -34,12 +34,12 @@ def unknown_link_leaks(
 def link_effects(
     scenario: Scenario, known: Arrays, precoders: Array, combiners: Array, weights: Array
 ) -> Array:
-    """(5, K, M), in the order of `EFFECTS`. `weights` (U,) are for the listeners.
+    """The five `EFFECTS` (5, K, M) of switching off each link alone. `weights` (U,) weigh the receivers.
 
-    The first is the relative change of the UE's signal. The others are for each watt of the stream, and
-    are weighted sums over listeners: the change in what the other DL UEs hear through the estimates, and
-    in what all DL UEs hear through the errors; the change in what the UL combiners hear; and what they
-    would hear of this link alone.
+    The first is the relative change of the UE's signal. The others are for each watt of the stream, and are
+    weighted sums over receivers: the change in what the other DL UEs hear through the estimates, and in what
+    all DL UEs hear through the errors; the change in what the UL combiners hear; and what they would hear of
+    this link alone.
     """
     num_dl, paths = scenario.num_dl, paths_to_receivers(scenario, known, combiners)
     at_ues, at_combiners = unknown_link_leaks(scenario, known, precoders, combiners, weights)

@@ -30,7 +30,7 @@ class Reception(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """Of a reward in the levels, with what helps and what harms apart.
+    """The gradient of a reward in the levels, split into the terms that help and those that harm.
 
     The slope in a link's amplitude √share is `link_benefit - link_leak - 2 √share · link_harm`, and that in
     a UL UE's level is its `sinr_slope / level - ul_harm`.
@@ -57,12 +57,12 @@ def _over_ues(variance: Values, weight: Values) -> Values:
 
 
 def _of_mates(mates: Values, per_ue: Values) -> Values:
-    """(..., J, S): each mate's entry of `per_ue`."""
+    """Gather `per_ue` (..., J) at each UE's pilot mates, (..., J, S). `mates` is one-hot, (..., J, S, J)."""
     return (mates @ per_ue[..., None, :, None])[..., 0]
 
 
 def _to_mates(mates: Values, values: Values) -> Values:
-    """(..., J): the sum of `values` (..., J, S) that are for each UE, from the beams of the others."""
+    """Sum `values` (..., J, S) at the pilot mates that they reach, (..., J). A beam's own UE is left out."""
     return (values[..., None, 1:] @ mates[..., 1:, :])[..., 0, :].sum(-2)
 
 
@@ -138,8 +138,8 @@ class LinkPowerProblem(Problem):
     def from_action(self, action: Values) -> Values:
         """The levels (..., K·M + L) that the environment gives to an action of that shape, in [-1, 1]."""
         action, count = like(self.links, action), self.links.shape[-2] * self.links.shape[-1]
-        of_links = action[..., :count].clip(-1, 1)
-        shares = (of_links > -1) * 10 ** (DECADES_PER_UNIT * (of_links - 1))
+        link_action = action[..., :count].clip(-1, 1)
+        shares = (link_action > -1) * 10 ** (DECADES_PER_UNIT * (link_action - 1))
         return self.within_limits(
             library_of(action).concatenate([shares, asked_level(action[..., count:])], -1)
         )
@@ -147,8 +147,8 @@ class LinkPowerProblem(Problem):
     def to_action(self, level: Values) -> Values:
         """The action that asks for these levels. A share between 0 and 1e-5, the least, is rounded up."""
         (shares, ul_level), library = self.split(level), library_of(self.links)
-        of_links = (1 + library.log10(shares.clip(LEAST_SHARE, 1)) / DECADES_PER_UNIT).clip(min=_JUST_ON)
-        action = self.join(library.where(shares > 0, of_links, -1.0), level_action(ul_level))
+        link_action = (1 + library.log10(shares.clip(LEAST_SHARE, 1)) / DECADES_PER_UNIT).clip(min=_JUST_ON)
+        action = self.join(library.where(shares > 0, link_action, -1.0), level_action(ul_level))
         return action.astype(np.float32) if library is np else action
 
     def playable(self, level: Values) -> Values:
@@ -177,7 +177,7 @@ class LinkPowerProblem(Problem):
         return rate_of(self.scenario, self.reception(*self.split(level)).sinr)
 
     def reception(self, shares: Values, ul_level: Values) -> Reception:
-        """For shares and levels as `split` gives them."""
+        """The SINRs and their parts, for the shares (..., K, M) and UL levels (..., L) from `split`."""
         library = library_of(shares)
         amplitude = (self.dl_mean * safe_root(shares)[..., None, :]).sum(-1)
         power = _squared(amplitude)
@@ -187,7 +187,7 @@ class LinkPowerProblem(Problem):
             return Reception(power[..., 0] / (1 + at_ues), 1 + at_ues, amplitude, None, None)
         at_aps = _over_ues(self.ul_variance, ul_level) + shares.sum(-2)[..., None, :] @ self.between_aps.mT
         mates_level = _of_mates(self.ul_mates, ul_level)
-        # By the envelope theorem, the best weights may be held while a gradient is taken.
+        # By the envelope theorem, the best weights count as constants in a gradient.
         weights = decoding_weights(
             self.ul_mean, held(mates_level), self.listening[..., None, :] / held(1 + at_aps)
         )
@@ -199,7 +199,7 @@ class LinkPowerProblem(Problem):
         return Reception(signal / disturbance, disturbance, amplitude, passed, listening)
 
     def slopes(self, reception: Reception, sinr_slope: Values) -> Slopes:
-        """Those of a reward whose slope in the logarithm of each UE's SINR is `sinr_slope` (..., K+L)."""
+        """The `Slopes` of a reward whose derivative in each UE's log SINR is `sinr_slope` (..., K+L)."""
         num_dl, amplitude = self.scenario.num_dl, reception.dl_amplitude
         price = sinr_slope / reception.disturbance  # of interference at each receiver
         dl_price, ul_price = price[..., :num_dl], price[..., num_dl:]
@@ -217,13 +217,12 @@ class LinkPowerProblem(Problem):
 
 def stacked_moments(moments: Sequence[LinkMoments], direction: str, scale: float) -> Arrays:
     """One direction's fields of a batch's problem. `scale` is its senders' budget over the noise."""
-    (count, _, num_aps), most = moments[0].mean.shape, max(each.mates.shape[1] for each in moments)
-    mean, mates = (
-        np.zeros((len(moments), count, most, num_aps), complex),
-        np.zeros((len(moments), count, most, count)),
-    )
-    for env, each in enumerate(moments):
-        mean[env, :, : each.mates.shape[1]] = scale**0.5 * each.mean
-        mates[env, :, : each.mates.shape[1]] = each.mates[..., None] == np.arange(count)
-    variance = scale * np.array([each.variance for each in moments])
+    count, _, num_aps = moments[0].mean.shape
+    most_mates = max(drop_moments.mates.shape[1] for drop_moments in moments)
+    mean = np.zeros((len(moments), count, most_mates, num_aps), complex)
+    mates = np.zeros((len(moments), count, most_mates, count))
+    for env, drop_moments in enumerate(moments):
+        mean[env, :, : drop_moments.mates.shape[1]] = scale**0.5 * drop_moments.mean
+        mates[env, :, : drop_moments.mates.shape[1]] = drop_moments.mates[..., None] == np.arange(count)
+    variance = scale * np.array([drop_moments.variance for drop_moments in moments])
     return {f"{direction}_mean": mean, f"{direction}_mates": mates, f"{direction}_variance": variance}

@@ -16,16 +16,19 @@ from fdcf_gym.support.types import Array
 
 
 class LinkMoments(NamedTuple):
-    """Those of one direction's J UEs. A beam has a mean amplitude only at UEs that share its UE's pilot."""
+    """The means and variances of the amplitudes that the local beams of one direction's J UEs give.
 
-    mates: Array  # (J, S): those UEs, starting with the beam's own. Short rows are padded with that one
+    A beam has a mean amplitude only at its UE's *mates*, the UEs that share its pilot.
+    """
+
+    mates: Array  # (J, S): each UE's mates, starting with itself. Short rows are padded with that UE
     mean: Array  # (J, S, M): of the beam (j, m) at each mate, and 0 in the padding
     variance: Array  # (J, J, M): of the beam (j, m) at UE i, as [i, j, m]. It is (J, 1, M) if alike for all j
     estimate_power: Array  # (J, M): γ, the mean squared norm of each link's estimate
 
 
 class Sample(NamedTuple):
-    """What beams without a closed form need, beside the law of the estimates."""
+    """The inputs for sampling the moments of beams that have no closed form."""
 
     normals: Iterable[Array]  # as `source_normals` gives them
     noise_w: Array  # (M,): what each AP's beams take for noise
@@ -41,51 +44,53 @@ def _mates(source: Array) -> tuple[Array, Array]:
     return np.where(is_real, mates, ues[:, None]), is_real
 
 
-def _over(values: Array, scale: Array) -> Array:
-    """Their ratio, where a link with no gain, and so no beam, gives 0."""
+def _ratio(values: Array, scale: Array) -> Array:
+    """values / scale, or 0 where the scale is 0, as for a link with no gain and so no beam."""
     return np.asarray(values / np.where(scale > 0, scale, np.inf))
 
 
 def _traces(first: Array, second: Array) -> Array:
     """tr(first[i, m] · second[j, m]) of Hermitian matrices, as (I, J, M)."""
     left, right = (
-        (each.real + each.imag).reshape(*each.shape[:2], -1).swapaxes(0, 1) for each in (first, second)
+        (matrices.real + matrices.imag).reshape(*matrices.shape[:2], -1).swapaxes(0, 1)
+        for matrices in (first, second)
     )
     return np.ascontiguousarray(np.maximum(left @ right.mT, 0).transpose(1, 2, 0))
 
 
 def mr_moments(scenario: Scenario, law: EstimateLaw, sample: Sample) -> LinkMoments:
-    """Of v = ĥ*, in closed form."""
+    """The moments of the local MR beam v = ĥ*, in closed form."""
     mates, is_real = _mates(law.source)
     if law.factor.ndim == 2:
         root = np.sqrt(scenario.antennas) * law.factor
         return LinkMoments(mates, root[mates] * is_real[..., None], law.cov[:, None], root**2)
     flat = law.factor.reshape(*law.factor.shape[:2], -1)
     power = np.vecdot(flat, flat).real
-    mean = _over(np.vecdot(flat[:, None], flat[mates]) * is_real[..., None], np.sqrt(power)[:, None])
-    return LinkMoments(mates, mean, _over(_traces(law.cov, law.factor @ law.factor.conj().mT), power), power)
+    mean = _ratio(np.vecdot(flat[:, None], flat[mates]) * is_real[..., None], np.sqrt(power)[:, None])
+    return LinkMoments(mates, mean, _ratio(_traces(law.cov, law.factor @ law.factor.conj().mT), power), power)
 
 
 def mmse_sums(law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, Array, Array]:
     """Sums over some blocks, for the beams v = u* with u = (Σ ĥĥᴴ + floor)⁻¹ ĥ at each AP.
 
-    Returns those of ĥ_mate · v (J, S, M), of |ĥ_i · v_j|² (J, J, M), and of uuᴴ (J, M, n, n).
+    Returns the sums of ĥ_mate · v (J, S, M), of |ĥ_i · v_j|² (J, J, M), and of uuᴴ (J, M, n, n).
     """
     amplitude, power, outer = (np.zeros(()),) * 3
     for block in normals:
         estimates = (law.factor @ block[law.source, ..., None])[..., 0].transpose(1, 2, 0)  # (M, n, J)
         solved = np.linalg.solve(estimates @ estimates.conj().mT + floor, estimates)
         heard = (estimates.mT @ solved.conj()).transpose(1, 2, 0)
-        amplitude, power = (
-            amplitude + heard[mates, np.arange(len(mates))[:, None]],
-            power + np.abs(heard) ** 2,
-        )
+        amplitude = amplitude + heard[mates, np.arange(len(mates))[:, None]]
+        power = power + np.abs(heard) ** 2
         outer = outer + np.einsum("maj,mbj->jmab", solved, solved.conj())
     return amplitude, power, outer
 
 
 def mmse_moments(scenario: Scenario, law: EstimateLaw, sample: Sample) -> LinkMoments:
-    """Of the local MMSE beam, over `bound_blocks` blocks of estimates. The errors add their covariances."""
+    """The moments of the local MMSE beam, sampled over `bound_blocks` blocks of estimates.
+
+    The estimates' errors are not sampled: they enter through their covariances.
+    """
     law, (mates, is_real) = law.as_matrices(scenario), _mates(law.source)
     identity = np.eye(law.factor.shape[-1])
     floor = law.error.sum(0) + sample.noise_w[:, None, None] / scenario.ul_budget_w * identity
@@ -94,8 +99,8 @@ def mmse_moments(scenario: Scenario, law: EstimateLaw, sample: Sample) -> LinkMo
         sums = sample.add_up(law, mates, floor, normals)
         amplitude, power, outer = amplitude + sums[0], power + sums[1], outer + sums[2]
     norm = np.einsum("jmaa->jm", outer.real)
-    mean = _over(amplitude * is_real[..., None], np.sqrt(norm * scenario.bound_blocks)[:, None])
-    variance = _over(power + _traces(law.error, outer), norm)
+    mean = _ratio(amplitude * is_real[..., None], np.sqrt(norm * scenario.bound_blocks)[:, None])
+    variance = _ratio(power + _traces(law.error, outer), norm)
     np.subtract.at(variance, (mates, np.arange(len(mates))[:, None]), np.abs(mean) ** 2)
     return LinkMoments(mates, mean, np.maximum(variance, 0), (np.abs(law.factor) ** 2).sum((2, 3)))
 

@@ -11,7 +11,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
 _LIGHT_MPS = 299_792_458.0
-_RANDOM_STREAM = 3  # the rules take 1 and 2
+_RANDOM_STREAM = 3  # of a drop's key; the rules take 1 and 2
 
 
 def fading_memory(scenario: Scenario) -> float:
@@ -23,30 +23,33 @@ def fading_memory(scenario: Scenario) -> float:
 
 
 def shadow_rng(key: int, block: int) -> np.random.Generator:
-    """For what is new in a block's shadowing: first between UEs and APs, then between UEs."""
+    """The generator of a block's new shadowing: first between UEs and APs, then between UEs."""
     # As `default_rng([key, stream, block])`, which is slow to split its numbers into these words.
     words = [key % 2**32, key >> 32] if key >> 32 else [key]
     return np.random.Generator(np.random.PCG64(np.array([*words, _RANDOM_STREAM, block], np.uint32)))
 
 
 def walk(scenario: Scenario, position: Array, heading: Array) -> Arrays:
-    """The UEs one step later, of a drop or a batch of them."""
-    later = geometry_of(scenario).travel(position, heading, scenario.speed_mps * scenario.step_s)
-    return {"ue_position": later[0], "heading": later[1]}
+    """The UEs' `ue_position` and `heading` one step later, for a drop or a batch."""
+    position, heading = geometry_of(scenario).travel(position, heading, scenario.speed_mps * scenario.step_s)
+    return {"ue_position": position, "heading": heading}
 
 
 def shadow_memory(scenario: Scenario) -> tuple[float, float]:
-    """Shadowing decorrelates exponentially with the distance moved: to an AP, and to a UE that moves too."""
-    kept = math.exp(-scenario.speed_mps * scenario.step_s / scenario.shadowing_distance_m)
-    return kept, kept**2
+    """The shadowing's correlation from one step to the next: of a UE-AP link, and of a UE-UE link.
+
+    It falls exponentially with the distance moved, and both ends of a UE-UE link move.
+    """
+    correlation = math.exp(-scenario.speed_mps * scenario.step_s / scenario.shadowing_distance_m)
+    return correlation, correlation**2
 
 
 def move(scenario: Scenario, drop: Drop, block: int) -> Drop:
     """The drop one step later."""
     rng, new = shadow_rng(drop.key, block), walk(scenario, drop.ue_position, drop.heading)
-    for name, kept in zip(("shadow", "shadow_cci"), shadow_memory(scenario), strict=True):
+    for name, correlation in zip(("shadow", "shadow_cci"), shadow_memory(scenario), strict=True):
         old = getattr(drop, name)
-        new[name] = kept * old + math.sqrt(1 - kept**2) * rng.standard_normal(old.shape)
+        new[name] = correlation * old + math.sqrt(1 - correlation**2) * rng.standard_normal(old.shape)
     gains = ue_gains(scenario, drop.ap_position, new["ue_position"], new["shadow"], new["shadow_cci"])
     changed: dict[str, Any] = new | {"beta": gains[0], "beta_cci": gains[1]}
     return Drop(**vars(drop) | changed)

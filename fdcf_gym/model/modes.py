@@ -29,7 +29,10 @@ def reliance(beta: Array) -> Array:
 
 
 def strongest_modes(scenario: Scenario, beta: Array) -> Array:
-    """Each AP takes the direction of the UE that relies on it most. Under a price, it may sleep."""
+    """Modes in which each AP serves the direction of the UE that relies on it most.
+
+    Under a `watt_price`, an AP on which no UE relies much sleeps.
+    """
     share = reliance(beta)
     modes = np.where(share.argmax(-2) < scenario.num_dl, SENDS, LISTENS)
     return np.where(share.max(-2) < _LEAST_SHARE_AWAKE, SLEEPS, modes) if scenario.watt_price else modes

@@ -12,16 +12,18 @@ FAIR_OFFSET = 1e-2  # bit/s/Hz: keeps the logarithm finite for a UE that has had
 
 
 def floor_sinr(scenario: Scenario) -> float:
+    """The linear SINR at which a UE's rate is `min_rate`."""
     return float(2 ** (scenario.min_rate / scenario.time_share) - 1)
 
 
 def outage(scenario: Scenario, rate: Array) -> Array:
+    """The share (...) of the UEs whose rate is under `min_rate`."""
     share: Array = (rate < scenario.min_rate - OUTAGE_TOLERANCE).sum(-1) / rate.shape[-1]
     return share
 
 
 def penalised(scenario: Scenario, rate: Array) -> Array:
-    """Before the prelog."""
+    """Each UE's rate less `qos_penalty` times its shortfall from `min_rate`, before the prelog."""
     worth: Array = rate - scenario.qos_penalty * (scenario.min_rate - rate).clip(min=0)
     return worth
 
@@ -42,14 +44,17 @@ def fair_weights(scenario: Scenario, mean_rate: Array) -> Array:
 
 
 def fair_gain(scenario: Scenario, rate: Array, mean_rate: Array, blocks_before: Any) -> Array:
-    """These telescope: their mean over an episode is the utility of its mean rates."""
+    """Each UE's reward for one block under "fair". An episode's mean is the utility of the mean rate."""
     after = _fair_utility(scenario, running_mean(mean_rate, rate, blocks_before))
     gain: Array = (blocks_before + 1) * after - blocks_before * _fair_utility(scenario, mean_rate)
     return gain
 
 
 def block_reward(scenario: Scenario, rate: Any, mean_rate: Any = None, blocks_before: Any = 0) -> Any:
-    """Under "sum", "min" or "fair", before any price. Only "fair" reads the earlier blocks' `mean_rate`."""
+    """A block's reward under "sum", "min" or "fair", before any price on power.
+
+    Only "fair" reads `mean_rate`, each UE's mean over the `blocks_before` earlier blocks.
+    """
     if scenario.objective == "min":
         return scenario.prelog * library_of(rate).amin(rate, -1)
     if scenario.objective == "fair":
@@ -58,5 +63,5 @@ def block_reward(scenario: Scenario, rate: Any, mean_rate: Any = None, blocks_be
 
 
 def rate_of(scenario: Scenario, sinr: Any) -> Any:
-    """In bit/s/Hz, before the pilots' share of the block is taken off."""
+    """The rate at a linear SINR, in bit/s/Hz, before the pilots' share of the block is taken off."""
     return scenario.time_share / math.log(2) * library_of(sinr).log1p(sinr)

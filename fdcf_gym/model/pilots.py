@@ -57,6 +57,7 @@ def ue_weights(scenario: Scenario, beta: Array) -> Array:
 
 
 def strongest_first(scenario: Scenario, beta: Array) -> Array:
+    """The UEs' indices (..., U), by falling `ue_weights`."""
     return np.argsort(-ue_weights(scenario, beta), axis=-1, kind="stable")
 
 

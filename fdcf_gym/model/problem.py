@@ -16,7 +16,10 @@ Values = Any  # a NumPy array, or a torch tensor in a problem from `to_torch`
 
 @dataclass(frozen=True, eq=False)
 class Problem(ABC):
-    """Arrays may have batch axes in front. `FixedConsumption` explains `carriers` and `circuit_w`."""
+    """The base of the power problems, whose arrays may have batch axes in front.
+
+    `FixedConsumption` explains `carriers` and `circuit_w`.
+    """
 
     scenario: Scenario
     carriers: Values = field(default=None, kw_only=True)
@@ -77,6 +80,7 @@ class Problem(ABC):
         return scenario.watt_price * consumed_w(scenario, fixed, self.power_w(level), scenario.prelog * rate)
 
     def with_arrays(self, change: Callable[[Values], Values]) -> Self:
+        """A copy of the problem with `change` applied to each of its arrays."""
         arrays = {name: value for name, value in vars(self).items() if hasattr(value, "shape")}
         return replace(self, **{name: change(array) for name, array in arrays.items()})
 

@@ -1,4 +1,4 @@
-"""The one form that every duplex mode, beamformer and association reduces to, and its actions."""
+"""`PowerProblem`, to which every duplex mode, beamformer and association reduces, and the power action."""
 
 from dataclasses import dataclass
 
@@ -12,18 +12,19 @@ from fdcf_gym.support.types import Array
 
 
 def stream_caps_w(scenario: Scenario, ap_share: Values) -> Values:
+    """The most watts (..., U) that each stream could have if it were alone."""
     ul_w = like(ap_share, np.full((*ap_share.shape[:-2], scenario.num_ul), scenario.ul_budget_w))
     # A unit-norm beam's loads sum to 1, so its shares sum to 1 / its largest load.
     return library_of(ap_share).concatenate([scenario.ap_budget_w * ap_share.sum(-1), ul_w], -1)
 
 
 def asked_level(action: Values) -> Values:
-    """What an entry of the power action asks for. The cube gives small powers room."""
+    """The level in [0, 1] that an entry of the power action asks for. The cube resolves small powers."""
     return ((action.clip(-1, 1) + 1) / 2) ** 3
 
 
 def level_action(level: Values) -> Values:
-    """The entry that asks for this level; in float32 for an array, as the action space is."""
+    """The inverse of `asked_level`. An array comes back in float32, as the action space is."""
     if library_of(level) is np:
         return (2 * np.cbrt(level.clip(0, 1)) - 1).astype(np.float32)
     return 2 * level.clip(1e-30, 1) ** (1 / 3) - 1  # the root has no slope at 0
@@ -136,7 +137,11 @@ class PowerProblem(Problem):
 
 
 def problem_of_gains(scenario: Scenario, signal: Array, gain: Array, load: Array) -> PowerProblem:
-    """From what a watt of each stream gives its own receiver and the others, and its shares of the APs."""
+    """The power problem with these gains for a watt of each stream.
+
+    `signal` (..., U) is the gain at the stream's own receiver, and `gain` (..., U, U) the interference of the
+    column's stream at the row's receiver. `load` (..., K, M) is each AP's share of each DL beam's power.
+    """
     peak = load.max(axis=-1, keepdims=True)
     ap_share = load / np.where(peak > 0, peak, 1)
     cap_over_noise = stream_caps_w(scenario, ap_share) / scenario.noise_w

@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-15
 
 @lru_cache(maxsize=4)
 def _series_weights(antennas: int, spread_rad: float) -> Array:
-    """(2, terms, lags): the weights of cos(sx) in f's real part, and of sin(sx) in its imaginary part."""
+    """The weights (2, terms, lags) of cos(sx) in f's real part, and of sin(sx) in its imaginary part."""
     from scipy.special import jv
 
     order = np.arange(2 * antennas + 17)[:, None]
@@ -41,7 +41,7 @@ def _series(weights: Array, phasor: Array) -> Array:
 
 
 def correlations(azimuth: Array, elevation: Array, antennas: int, spread_deg: float) -> Array:
-    """The matrices (..., n, n), whose diagonal is 1. Each angle (...) is given as exp(j · angle)."""
+    """The spatial correlation matrices (..., n, n), with diagonal 1. Angles (...) come as exp(j · angle)."""
     weights = _series_weights(antennas, math.radians(spread_deg))
     first, second = (_series(weights, (azimuth * turn).ravel()) for turn in (elevation, elevation.conj()))
     by_lag, place = first * second, np.arange(antennas)

@@ -14,11 +14,11 @@ from fdcf_gym.support.types import Array
 
 _FIRST_STREAM = 2**62  # of a drop's key, far from those of the fading
 LOG_WEIGHT_PER_UNIT = 3.0  # an action's entry a gives the weight exp(3a)
-LEAST_SERVED = -0.99  # an entry that does not yet silence its UE
+LEAST_SERVED = -0.99  # the least entry given to a served UE; -1 silences it
 
 
 class Arrivals:
-    """Poisson numbers by inversion, so that each is a function of the drop's key, the block and the UE."""
+    """Poisson packet arrivals, drawn by inversion as a function of the drop's key, the block and the UE."""
 
     def __init__(self, scenario: Scenario) -> None:
         from scipy.special import pdtr
@@ -33,24 +33,24 @@ class Arrivals:
 
     def before(self, keys: list[int], block: int) -> Array:
         """The packets (batch, U) that arrive just before a block."""
-        drawn, packets = (
-            uniforms(keys, _FIRST_STREAM + block, self._num_ues),
-            np.empty((len(keys), self._num_ues), int),
-        )
+        drawn = uniforms(keys, _FIRST_STREAM + block, self._num_ues)
+        packets = np.empty((len(keys), self._num_ues), int)
         for ues, least, cumulative in self._directions:
             packets[:, ues] = least + cumulative.searchsorted(drawn[:, ues], "right")
         return packets
 
 
 class Sent(NamedTuple):
+    """The outcome of one block for the UEs' queues."""
+
     queue: Array  # afterwards, with each packet one block nearer its deadline
     delivered: Array  # (..., U) packets
-    lost: Array
+    lost: Array  # (..., U) packets that missed their deadline
     delay_s: Array  # summed over the delivered packets, from their arrival to this block's end
 
 
 def send(scenario: Scenario, queue: Array, se: Array) -> Sent:
-    """Each UE sends what its SE allows, oldest packet first."""
+    """Serve the queues for one block: each UE sends what its SE allows, oldest packet first."""
     left = np.minimum(np.maximum(queue.cumsum(-1) - se[..., None] / scenario.packet_se, 0), queue)
     unfinished = np.ceil(left)
     finished, later = np.ceil(queue) - unfinished, np.zeros(queue.shape)
@@ -60,13 +60,13 @@ def send(scenario: Scenario, queue: Array, se: Array) -> Sent:
 
 
 def silenced(scenario: Scenario, beta: Array, beta_cci: Array, served: Array) -> tuple[Array, Array]:
-    """The gains of a network from which the silent UEs are gone, but for their rows of zeros."""
+    """`beta` and `beta_cci`, with zeros for every link of a UE that is not `served`."""
     dl, ul = served[..., : scenario.num_dl], served[..., scenario.num_dl :]
     return beta * served[..., None], beta_cci * (dl[..., None] & ul[..., None, :])
 
 
 def weights_to_action(weights: Array, served: Array) -> Array:
-    """The heaviest served UE gets 1, and the others keep their ratios to it."""
+    """The schedule action (..., U) for these weights: 1 for the heaviest served UE, -1 for a silent one."""
     weights = np.maximum(weights * served, 1e-300)
     action = 1 + np.log(weights / weights.max(-1, keepdims=True)) / LOG_WEIGHT_PER_UNIT
     return np.where(served, np.maximum(action, LEAST_SERVED), -1).astype(np.float32)

@@ -9,64 +9,62 @@ from fdcf_gym.model.antennas import mean_variance
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
-# Of a link's gain. Added to the diagonal of a covariance, it gives a singular one a Cholesky factor too.
+# The share of a link's gain added to its covariance's diagonal, so that a singular one has a Cholesky factor.
 DIAGONAL_LOAD = 1e-11
 
 
 class Estimator(NamedTuple):
-    """What follows from the channels' statistics and the pilots alone. Axes are (..., sender, receiver).
+    """A linear MMSE channel estimator, fixed by the statistics and pilots. Axes are (..., sender, receiver).
 
     Under correlated fading, `amplitude` and `weight` hold a matrix (n, n) for each link.
     """
 
-    slots: Array  # (..., senders): UEs on one slot contaminate each other
+    slots: Array  # (..., senders): a pilot in one training phase; UEs on one slot contaminate each other
     amplitude: Array  # channel = amplitude · the block's draw
     weight: Array  # estimate = weight · the slot's received signal
     error: Array  # the variance ε, as a mean over the receiver's antennas
     error_cov: Array | None = None  # under correlated fading
 
     def at(self, env: int) -> "Estimator":
-        """That of one network of a batch."""
+        """The estimator of one network of a batch."""
         error_cov = None if self.error_cov is None else self.error_cov[env]
         return Estimator(self.slots[env], self.amplitude[env], self.weight[env], self.error[env], error_cov)
 
 
 def error_variance(scenario: Scenario, beta: Array, others: Array) -> Array:
-    """ε of a link with gain `beta`, where `others` sums the gains of the other UEs on its pilot."""
+    """The error variance ε of a link's estimate. `others` sums the gains of the other UEs on its pilot."""
     # β(1 - eβ/D), arranged so that nothing cancels when the estimate is good.
     disturbance = others + scenario.noise_w / scenario.pilot_energy
     error: Array = beta * disturbance / (beta + disturbance)
     return error
 
 
-def _rivals(slots: Array) -> Array:
-    """(..., senders, senders): 1 where two senders share a slot."""
+def _shares_slot(slots: Array) -> Array:
+    """The matrix (..., senders, senders) with 1 where two different senders share a slot."""
     return np.asarray((slots[..., None] == slots[..., None, :]) & ~np.eye(slots.shape[-1], dtype=bool), float)
 
 
 def mmse_estimator(scenario: Scenario, beta: Array, slots: Array) -> Estimator:
-    """For uncorrelated fading, with the gains `beta` (..., senders, receivers)."""
+    """The estimator for uncorrelated fading, from the gains `beta` (..., senders, receivers)."""
     if scenario.csi == "perfect":
         return Estimator(slots, np.sqrt(beta), np.zeros_like(beta), np.zeros_like(beta))
-    others = _rivals(slots) @ beta
+    others = _shares_slot(slots) @ beta
     energy = scenario.pilot_energy
     weight = np.sqrt(energy) * beta / (energy * (beta + others) + scenario.noise_w)
     return Estimator(slots, np.sqrt(beta), weight, error_variance(scenario, beta, others))
 
 
 def correlated_estimator(scenario: Scenario, cov: Array, slots: Array) -> Estimator:
-    """For correlated fading, with the covariances `cov` (..., U, M, n, n)."""
+    """The estimator for correlated fading, from the covariances `cov` (..., U, M, n, n)."""
     beta, identity = mean_variance(cov)[..., None, None], np.eye(cov.shape[-1])
     root = np.sqrt(beta) * np.linalg.cholesky(cov / np.where(beta > 0, beta, 1) + DIAGONAL_LOAD * identity)
     weight = error = np.zeros_like(cov)
     if scenario.csi != "perfect":
-        others = (_rivals(slots) @ cov.reshape(*slots.shape, -1)).reshape(cov.shape)
+        others = (_shares_slot(slots) @ cov.reshape(*slots.shape, -1)).reshape(cov.shape)
         disturbance = others + scenario.noise_w / scenario.pilot_energy * identity
         share = np.linalg.solve(cov + disturbance, cov).conj().mT  # e R Ψ⁻¹
-        weight, error = (
-            share / np.sqrt(scenario.pilot_energy),
-            share @ disturbance,
-        )  # R - B, without cancelling
+        weight = share / np.sqrt(scenario.pilot_energy)
+        error = share @ disturbance  # R - B, without cancelling
         error = (error + error.conj().mT) / 2
     return Estimator(slots, root, weight, mean_variance(error), error)
 
@@ -75,14 +73,14 @@ Make = Callable[[Scenario, Array, Array], Estimator]  # one of the two above, or
 
 
 def ap_estimator(scenario: Scenario, beta: Array, pilots: Array, make: Make = mmse_estimator) -> Estimator:
-    """For the APs, which hear every UE; `beta` is (..., U, M), or the covariances."""
+    """The APs' estimator of all UEs' channels. `beta` is the gains (..., U, M), or the covariances."""
     return make(scenario, beta, pilots + scenario.num_pilots * scenario.training_phase)
 
 
 def cci_estimator(
     scenario: Scenario, beta_cci: Array, pilots: Array, make: Make = mmse_estimator
 ) -> Estimator:
-    """For the DL UEs, which overhear the UL UEs; its arrays are (..., L, K)."""
+    """The DL UEs' estimator of the co-channel interference (CCI) from the UL UEs. Arrays are (..., L, K)."""
     beta = np.ascontiguousarray(beta_cci.mT)
     estimator = make(scenario, beta, np.ascontiguousarray(pilots[..., scenario.num_dl :]))
     if scenario.full_duplex or scenario.csi == "perfect":
@@ -108,11 +106,14 @@ def estimate(
 
 
 def nmse(beta: Array, error: Array) -> float:
-    """Σε / Σβ over the AP-UE links of one drop."""
+    """The normalised mean squared error of the estimates, Σε / Σβ over the AP-UE links of one drop."""
     return float(error.sum() / beta.sum())
 
 
 def worst_ue_error(scenario: Scenario, beta: Array, error: Array) -> float:
-    """The paper's min-max objective (its problem 5). A link with no gain has nothing to estimate."""
+    """The largest of the UEs' relative errors ε / β, each summed over antennas (the paper's problem 5).
+
+    A link with no gain has nothing to estimate, and counts as 0.
+    """
     relative = np.divide(error, beta, out=np.zeros_like(error), where=beta > 0)
     return float((relative @ scenario.antennas).max())

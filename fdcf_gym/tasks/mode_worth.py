@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fdcf_gym.engine.kernels import modes as kernels
-from fdcf_gym.model.approximate import NULLING_ROUNDS, between_aps
+from fdcf_gym.model.approximate import MMSE_LEAK_FOR_MODES, NULLING_ROUNDS, between_aps
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.modes import reliance
 from fdcf_gym.model.training import ap_estimator
@@ -18,10 +18,9 @@ from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import expand
 
-# Tuned on validation drops. Fading scatters the true rates about these, so a floor is felt from above it.
+# Tuned on validation drops. Fading scatters the true rates, so the penalty starts above the floor.
 FLOOR_MARGIN, FLOOR_WEIGHT = 0.7, 0.3  # bit/s/Hz; for each unit of `qos_penalty`
 DL_POWER_SHARE = 0.7  # power control seldom lets the downlink have all that equal power would
-MMSE_LEAK = 1e-4  # an MMSE combiner cancels nearly all of the APs' own downlink
 
 
 def _constants(scenario: Scenario) -> kernels.Constants:
@@ -42,13 +41,16 @@ def _constants(scenario: Scenario) -> kernels.Constants:
 
 
 class ModeWorth:
-    """Its methods take `gains`, as `read` gives them for a batch of networks."""
+    """The worth of the APs' modes in a batch of networks. Call `read` first, for the methods' `gains`."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._given = scenario, (scenario.antennas.astype(float), _constants(scenario))
 
     def read(self, fields: Arrays) -> tuple[kernels.Gains, Array, Array]:
-        """From the full view's fields: `gains`, the UEs' reliance (batch, U, M), and the APs' order."""
+        """Decode the full view's fields into `gains`, the UEs' reliance (batch, U, M) and the APs' order.
+
+        The order (batch, M) starts with the AP on which some UE relies most.
+        """
         scenario = self._scenario
         beta, beta_cci, beta_ap = (
             expand(fields[name].astype(np.float32)) * (scenario.noise_w / scenario.ul_budget_w)
@@ -59,19 +61,25 @@ class ModeWorth:
             np.maximum(beta - error, 0),
             error if scenario.beamformer.nulls else beta,
             scenario.full_duplex * beta_cci,
-            between_aps(scenario, beta_ap, MMSE_LEAK),
+            between_aps(scenario, beta_ap, MMSE_LEAK_FOR_MODES),
         )
-        known, heard, cci, between = (np.ascontiguousarray(gain / scenario.noise_w) for gain in gains)
-        relied = reliance(beta)
-        return (known, heard, cci, between), relied, np.argsort(-relied.max(1), kind="stable")
+        estimate_variance, heard, cci, between = (
+            np.ascontiguousarray(gain / scenario.noise_w) for gain in gains
+        )
+        ue_reliance = reliance(beta)
+        return (
+            (estimate_variance, heard, cci, between),
+            ue_reliance,
+            np.argsort(-ue_reliance.max(1), kind="stable"),
+        )
 
     def of_each_mode(
         self, gains: kernels.Gains, modes: Array, aps: Array, threads: int
     ) -> tuple[Array, Array]:
         """The worth (batch, 4) and the UEs' rates (batch, 4, U) with one AP of each network in each mode."""
         worths, rates = np.empty((len(modes), 4)), np.empty((len(modes), 4, self._scenario.num_ues))
-        given = gains, *self._given, modes, aps.copy(), worths, rates
-        run_split(kernels.try_modes, len(modes), min(threads, len(modes)), *given, work=0)
+        arguments = gains, *self._given, modes, aps.copy(), worths, rates
+        run_split(kernels.try_modes, len(modes), min(threads, len(modes)), *arguments, work=0)
         return worths, rates
 
     def climb(
@@ -79,6 +87,6 @@ class ModeWorth:
     ) -> tuple[Array, Array]:
         """The modes (batch, M) that the APs reach by each taking its best one in turn, and their worth."""
         modes, reached = start.copy(), np.empty(len(start))
-        given = gains, *self._given, order, self._scenario.num_modes, sweeps, least_gain, modes, reached
-        run_split(kernels.sweep_modes, len(modes), min(threads, len(modes)), *given, work=0)
+        arguments = gains, *self._given, order, self._scenario.num_modes, sweeps, least_gain, modes, reached
+        run_split(kernels.sweep_modes, len(modes), min(threads, len(modes)), *arguments, work=0)
         return modes, reached

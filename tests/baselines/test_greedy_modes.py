@@ -55,7 +55,7 @@ def plain_greedy(scenario, known):
 
 @pytest.mark.parametrize("settings", SETTINGS, ids=str)
 def test_the_kernel_values_and_chooses_as_the_plain_form_does(settings, monkeypatch):
-    monkeypatch.setattr(approximate, "_LEAK_PAST_MMSE", mode_worth.MMSE_LEAK)
+    monkeypatch.setattr(approximate, "_LEAK_PAST_MMSE", approximate.MMSE_LEAK_FOR_MODES)
     monkeypatch.setattr(Greedy, "_doubts_model", lambda self, fields: False)
     envs, rng = make_batch(3, "mode", **settings), np.random.default_rng(0)
     observations, _ = envs.reset(seed=1)
