@@ -1,1 +1,1 @@
-"""A batch of networks, from block to block: the readable one, and the compiled one."""
+"""Simulation of a batch of networks, block by block: a NumPy engine, and a faster compiled one."""

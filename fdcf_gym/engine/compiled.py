@@ -25,11 +25,12 @@ from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array, Arrays
 
 _THREADED_ENTRIES = 2**16  # fewer take less time than waking a thread does
-# The beamformers that bring a kernel. Any other is called in Python, between the kernels.
+# The beamformers that have a kernel. Any other is called in Python, between the kernels.
 BEAM_KERNELS = {ZERO_FORCING: beams.ZF, MAXIMUM_RATIO: beams.MR, MMSE: beams.MMSE}
 
 
 def _mmse_estimator(scenario: Scenario, beta: Array, slots: Array) -> Estimator:
+    """`model.training.mmse_estimator` for a batch, computed by a kernel."""
     if scenario.csi == "perfect":
         return mmse_estimator(scenario, beta, slots)
     out = np.empty((3, *beta.shape))
@@ -38,18 +39,20 @@ def _mmse_estimator(scenario: Scenario, beta: Array, slots: Array) -> Estimator:
 
 
 def _correlated_estimator(scenario: Scenario, cov: Array, slots: Array) -> Estimator:
+    """`model.training.correlated_estimator` for a batch, computed by a kernel."""
     if scenario.csi == "perfect":
         return correlated_estimator(scenario, cov, slots)
-    (root, weight, error_cov), error = (
-        (np.empty(cov.shape, complex) for _ in range(3)),
-        np.empty(cov.shape[:3]),
+    root, weight, error_cov = (np.empty(cov.shape, complex) for _ in range(3))
+    error = np.empty(cov.shape[:3])
+    correlated.fill_estimator(
+        cov, slots, scenario.noise_w, scenario.pilot_energy, root, weight, error, error_cov
     )
-    pilot = scenario.noise_w, scenario.pilot_energy
-    correlated.fill_estimator(cov, slots, *pilot, root, weight, error, error_cov)
     return Estimator(slots, root, weight, error, error_cov)
 
 
 class CompiledNetwork(Network):
+    """A `Network` whose costly methods call numba kernels. The base class documents those methods."""
+
     # Single precision halves the time and memory of the largest product.
     _G_AP_DTYPE = np.complex64
     _TUNED: ClassVar[Tuned] = {mmse_estimator: _mmse_estimator, correlated_estimator: _correlated_estimator}
@@ -57,7 +60,7 @@ class CompiledNetwork(Network):
     def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
         super().__init__(scenario, batch, threads)
         self._beam_kernel = BEAM_KERNELS.get(scenario.beamformer, beams.NO_KERNEL)
-        self._errors_of: Estimator | None = None  # the one from which `_errors` was worked out
+        self._errors_of: Estimator | None = None  # the estimator for which `_errors` is cached
         self._no_ap_error = np.zeros((batch, 0, 0))
         self._constants: block.Constants = (
             self._beam_kernel,
@@ -72,11 +75,13 @@ class CompiledNetwork(Network):
             *(scenario.time_share, scenario.prelog, scenario.ap_budget_w, scenario.ul_budget_w),
             *(scenario.min_rate - OUTAGE_TOLERANCE, w_per_radiated_w(scenario), w_per_carried_se(scenario)),
         )
-        self._shares = np.arange(scenario.num_ues + 1) / scenario.num_ues  # a kernel's division is not exact
-        self._failed = np.zeros(batch, bool)
+        # The possible values of the outage, as a table, since a kernel's fast-math division is not exact.
+        self._shares = np.arange(scenario.num_ues + 1) / scenario.num_ues
+        self._failed = np.zeros(batch, bool)  # the networks whose beams the kernel could not make
         self._work = max(scenario.num_dl, scenario.num_ul) ** 2 * scenario.num_antennas
 
     def _split(self, kernel: Callable[..., None], *arguments: object) -> None:
+        """Run a kernel over the batch, split between the threads."""
         run_split(kernel, self.batch, self.threads, *arguments, work=self._work)
 
     def signed_log1p(self, values: Array, inner: float, outer: float) -> Array:
@@ -112,6 +117,7 @@ class CompiledNetwork(Network):
 
     @property
     def _state(self) -> tuple[Array, ...]:
+        """The block's arrays, in the order in which kernels unpack their argument `state`."""
         return self.g_ap, self.estimates, self.cci_estimates, self.beams, self.in_use
 
     def _kernel_errors(self) -> tuple[Array, Array, Array]:
@@ -134,13 +140,18 @@ class CompiledNetwork(Network):
             draw_ap_channels, *gains, AP_STREAM, *self_interference(scenario), self.g_ap.view(np.float32)
         )
         if scenario.ap_unknown_share:
-            (kept, blur), other = estimate_weights(scenario), np.empty_like(self.g_ap)
-            own = 0.0, scenario.own_ap_gain**0.5
-            self._split(draw_ap_channels, *gains, AP_ERROR_STREAM, *own, other.view(np.float32))
-            self.g_ap[:] = kept * self.g_ap + blur * other
+            (true_weight, error_weight), independent = estimate_weights(scenario), np.empty_like(self.g_ap)
+            self_amplitudes = 0.0, scenario.own_ap_gain**0.5  # line-of-sight and scattered
+            self._split(
+                draw_ap_channels, *gains, AP_ERROR_STREAM, *self_amplitudes, independent.view(np.float32)
+            )
+            self.g_ap[:] = true_weight * self.g_ap + error_weight * independent
 
     def _run_stages(self, stages: int) -> None:
-        """Some stages of the block with all links on. Only its errors are read of a correlated estimator."""
+        """Run the stages of a block whose bits are set in `stages`, with all links on.
+
+        The kernel cannot apply a correlated estimator, so it gets placeholders for that one's matrices.
+        """
         problem, at_aps = self._all_on, self.at_aps
         self._split(
             block.run_stages,
@@ -179,19 +190,19 @@ class CompiledNetwork(Network):
             for env in range(0 if self.fading.is_drawn else self.batch):
                 self.fading.replace_draws(scenario, self.drops[env], self.block, self.draws[env])
             first_noise = self.estimates[0].size + self.cci_estimates[0].size
-            given = self._constants[2:5], at_aps[:3], self.draws, first_noise
-            self._split(correlated.estimate, *given, self.estimates)
+            arguments = self._constants[2:5], at_aps[:3], self.draws, first_noise
+            self._split(correlated.estimate, *arguments, self.estimates)
             self._run_stages(block.ESTIMATE_AT_UES)
         self._fill_problem(None, self._all_on)
 
     def _fill_problem(self, association: Array | None, out: PowerProblem) -> None:
         state = self._state
         if self._beam_kernel == beams.NO_KERNEL:
-            made = self.beams if association is None else np.empty_like(self.beams)
+            python_beams = self.beams if association is None else np.empty_like(self.beams)
             for env in range(self.batch):
                 known, links_on = self._known(env), self.links(env, association)
-                np.concatenate(make_beams(self.scenario, known, links_on), out=made[env])
-            state = (*state[:3], made, self.in_use)
+                np.concatenate(make_beams(self.scenario, known, links_on), out=python_beams[env])
+            state = (*state[:3], python_beams, self.in_use)
         elif association is None:
             return self._run_stages(block.BEAMS)
         self._split(
@@ -212,8 +223,8 @@ class CompiledNetwork(Network):
         if self.at_aps.error_cov is not None or scenario.ap_unknown_share:
             return super().link_effects(weights)
         effects = np.zeros((self.batch, len(EFFECTS), scenario.num_dl, scenario.num_aps))
-        given = scenario.full_duplex, scenario.antennas, self._state, self.at_aps.error, weights
-        self._split(links.link_effects, *given, effects)
+        arguments = scenario.full_duplex, scenario.antennas, self._state, self.at_aps.error, weights
+        self._split(links.link_effects, *arguments, effects)
         return effects
 
     def link_ratios(self) -> Array:
@@ -231,12 +242,14 @@ class CompiledNetwork(Network):
         problem, batch = self.problem(), self.batch
         per_ue, totals = np.empty((3, *problem.snr.shape)), np.empty((3, batch))
         ap_power_w = np.zeros((batch, self.scenario.num_aps))
-        given = (
+        arguments = (
             (problem.snr, problem.inr, problem.ap_share),
             tuple(self.fixed_consumption()),
             self._rate_constants,
         )
-        rates.transmit(np.ascontiguousarray(action, float), *given, self._shares, per_ue, ap_power_w, totals)
+        rates.transmit(
+            np.ascontiguousarray(action, float), *arguments, self._shares, per_ue, ap_power_w, totals
+        )
         return {
             "rate": per_ue[0],
             "se": per_ue[1],

@@ -1,4 +1,4 @@
-"""A batch's drops and their moves: `model.drop`'s random numbers, with the gains left to a kernel."""
+"""Drawing and moving a batch of drops, with the random numbers of `model.drop` and a kernel for the gains."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,6 +15,7 @@ Split = Callable[..., None]  # `run_split`, with its batch and threads
 
 
 def has_default_gains(scenario: Scenario) -> bool:
+    """Whether the scenario uses the default path loss and shadowing, which are all that the kernel has."""
     return (
         not (scenario.own_drops or scenario.path_loss or scenario.ap_height_m)
         and scenario.shadowing == "lognormal"
@@ -27,12 +28,14 @@ def _fill_normals(start: int, stop: int, rngs: Sequence[np.random.Generator], no
 
 
 def _shadows(scenario: Scenario, normals: Array) -> tuple[Array, Array]:
+    """Split flat normals into the UE-AP shadowing (batch, U, M) and the UE-UE shadowing (batch, K, L)."""
     batch, links, pairs = len(normals), scenario.num_ues * scenario.num_aps, scenario.num_dl * scenario.num_ul
     between_ues = normals[:, links : links + pairs].reshape(batch, scenario.num_dl, scenario.num_ul)
     return normals[:, :links].reshape(batch, scenario.num_ues, scenario.num_aps), between_ues
 
 
 def _gains(scenario: Scenario, position: Array, normals: Array, aps_paired: int, split: Split) -> Arrays:
+    """The batch's large-scale gains, by name. `aps_paired` is M to include `beta_ap`, and 0 to omit it."""
     batch = len(normals)
     gains = (
         np.empty((batch, scenario.num_ues, scenario.num_aps)),
@@ -45,6 +48,7 @@ def _gains(scenario: Scenario, position: Array, normals: Array, aps_paired: int,
 
 
 def draw_drops(scenario: Scenario, rngs: Sequence[np.random.Generator], split: Split) -> Drops:
+    """`model.drop.draw_drop` for a batch, with one generator for each network."""
     aps, ues = scenario.num_aps, scenario.num_ues
     keys = [draw_key(rng) for rng in rngs]
     uniforms = np.array([rng.random(2 * aps + 3 * ues) for rng in rngs])
@@ -61,6 +65,7 @@ def draw_drops(scenario: Scenario, rngs: Sequence[np.random.Generator], split: S
 
 
 def move_drops(scenario: Scenario, drops: Drops, block: int, split: Split) -> Drops:
+    """`model.mobility.move` for a batch."""
     old = drops.arrays
     links = scenario.num_ues * scenario.num_aps
     normals = np.empty((len(drops), links + scenario.num_dl * scenario.num_ul))

@@ -15,18 +15,22 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class HardenedNetwork(Network):
-    """It draws no block. Its problem is worked out again only when the pilots, modes or links change."""
+    """A `Network` under the hardening bound, which draws no blocks.
 
-    # Each result, after the choices that it was worked out for.
+    The power problem is cached until the drop, pilots, modes or links change.
+    """
+
+    # Caches, as (the bytes of the choices that the result is for, the result).
     _moments: tuple[bytes, list[tuple[LinkMoments, LinkMoments]]] | None = None
     _solved: tuple[bytes, PowerProblem] | None = None
 
     def _add_up(self, law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, ...]:
+        """`mmse_sums`, as a method so that the compiled engine can replace it."""
         return mmse_sums(law, mates, floor, normals)
 
     def _draw_ap_channels(self) -> None:
-        """Only their gains count."""
-        self._moments = self._solved = None  # this is a new drop
+        """Start a new drop by emptying the caches. The bound needs only the gains between APs."""
+        self._moments = self._solved = None
 
     def set_links(self, association: Array) -> None:
         self.association, self._problem = association, None
@@ -57,7 +61,7 @@ class HardenedNetwork(Network):
 
     def problem(self) -> PowerProblem:
         choices = b"".join(
-            each.tobytes() for each in (self.pilots, self.modes, self.association) if each is not None
+            choice.tobytes() for choice in (self.pilots, self.modes, self.association) if choice is not None
         )
         if self._solved is None or self._solved[0] != choices:
             out = self._empty_problem()
@@ -80,11 +84,13 @@ class HardenedNetwork(Network):
 
 
 class CompiledHardenedNetwork(HardenedNetwork, CompiledNetwork):
+    """A `HardenedNetwork` that uses the kernels for its drops, estimators and local MMSE beams."""
+
     def _add_up(self, law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, ...]:
-        given = (
+        arguments = (
             law._replace(factor=np.ascontiguousarray(law.factor)),
             np.ascontiguousarray(mates),
             floor,
             normals,
         )
-        return kernel.mmse_sums(*given) or mmse_sums(*given)
+        return kernel.mmse_sums(*arguments) or mmse_sums(*arguments)

@@ -29,7 +29,7 @@ NO_PILOT = -1
 
 
 class Network(OwnsArrays):
-    """Runs on the readable model. Arrays lead with the batch axis, and are reused from block to block.
+    """The reference engine, on `model/`. Arrays lead with the batch axis, and are reused between blocks.
 
     The order of calls is `reset`, `set_pilots` and `set_modes`, then for each block `set_served`,
     `set_links`, `transmit` and `advance`. Modes and links are all on until they are set, and a drop that sets
@@ -39,7 +39,7 @@ class Network(OwnsArrays):
     _G_AP_DTYPE: type[np.generic] = np.complex128
     served: Array | None = None  # (batch, U); None for all UEs
     _TUNED: ClassVar[Tuned] = {}
-    _adopted: Arrays | None = None  # the `knowledge()` that stands for this block, if one does
+    _adopted: Arrays | None = None  # the `knowledge()` that was passed to `adopt`, if any
 
     def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
         self.scenario, self.batch, self.threads = scenario, batch, min(threads, batch)
@@ -49,26 +49,26 @@ class Network(OwnsArrays):
         self.g_ap = np.zeros((batch, antennas, antennas), self._G_AP_DTYPE)  # as the processor knows it
         self.draws = np.zeros((batch, draws_per_block(scenario)), complex)
         self._previous_draws = np.zeros(self.draws.shape, complex)
-        self._memory = 0.0
+        self._memory = 0.0  # the fading's correlation with the previous block
         self.estimates = np.zeros((batch, ues, antennas), complex)
         self.cci_estimates = np.zeros((batch, scenario.num_ul, scenario.num_dl), complex)
         self.beams = np.zeros_like(self.estimates)  # precoders, then combiners, with all links on
-        self._all_on = self._empty_problem()
+        self._all_on = self._empty_problem()  # the block's power problem with all links on
         self._problem: PowerProblem | None = None
         self.association: Array | None = None
-        self.in_use = np.ones((batch, 2, antennas))
+        self.in_use = np.ones((batch, 2, antennas))  # 1 for each antenna that sends, then that listens
         self.modes = self._all_both = np.full((batch, scenario.num_aps), BOTH)
         self._fixed_consumption = fixed_consumption(scenario, self.modes)
 
     def signed_log1p(self, values: Array, inner: float, outer: float) -> Array:
-        """As `encoding` compresses a batch. Observations spend their time in it, so an engine has its own."""
+        """outer · sign(x) · log(1 + inner · |x|), the compression of observations. An engine may tune it."""
         return np.asarray(outer * np.copysign(np.log1p(inner * np.abs(values)), values))
 
     def flat_problem(self, outer: float) -> Array:
-        """(batch, any) in float32: outer · log(1 + x) of the problem's `snr` and `inr`, then `ap_share`."""
+        """The power problem as float32 rows: outer · log(1 + x) of `snr` and `inr`, then `ap_share`."""
         problem = self.problem()
-        each = outer * np.log1p(problem.snr), outer * np.log1p(problem.inr), problem.ap_share
-        return np.concatenate([array.reshape(self.batch, -1) for array in each], 1, dtype=np.float32)
+        parts = outer * np.log1p(problem.snr), outer * np.log1p(problem.inr), problem.ap_share
+        return np.concatenate([array.reshape(self.batch, -1) for array in parts], 1, dtype=np.float32)
 
     def _empty_problem(self) -> PowerProblem:
         scenario, ues = self.scenario, self.scenario.num_ues
@@ -76,6 +76,7 @@ class Network(OwnsArrays):
         return PowerProblem(scenario, *(np.empty((self.batch, *shape)) for shape in shapes))
 
     def draw_drops(self, rngs: Sequence[np.random.Generator]) -> Drops:
+        """A new drop from each random generator, to pass to `reset`."""
         return with_covariances(self.scenario, self._new_drops(rngs))
 
     def _new_drops(self, rngs: Sequence[np.random.Generator]) -> Drops:
@@ -85,6 +86,7 @@ class Network(OwnsArrays):
         return Drops.of([move(self.scenario, drop, self.block) for drop in self.drops])
 
     def reset(self, drops: Drops) -> None:
+        """Start at block 0 of these drops, with no pilots yet and every AP serving both directions."""
         self._set_drops(drops)
         self.fading, self._adopted = fading_of(drops.arrays), None
         self.pilots = np.full((self.batch, self.scenario.num_ues), NO_PILOT)
@@ -103,25 +105,26 @@ class Network(OwnsArrays):
             self.g_ap[env] = estimate_ap_channel(self.scenario, drop)
 
     def set_pilots(self, pilots: Array) -> None:
+        """Assign the pilots (batch, U), and make the channel estimators that follow from them."""
         self.pilots, self.association, self._problem = pilots, None, None
         self.at_aps, self.at_ues = self.fading.estimators(
             self.scenario, self.drops.arrays, pilots, self.served, self._TUNED
         )
 
     def set_served(self, served: Array) -> None:
-        """The other UEs send no pilot, and get no beam and no power."""
+        """Choose the UEs (batch, U) to serve. The others send no pilot, and get no beam and no power."""
         self.served = served
         self.set_pilots(self.pilots)
 
     def heap_pilots(self) -> Array:
+        """The pilots (batch, U) that the paper's Algorithm 1 assigns."""
         return np.array([heap_assignment(self.scenario, beta) for beta in self.beta])
 
     def set_modes(self, modes: Array) -> None:
+        """Choose the directions that each AP serves, (batch, M). All links go back on."""
         self.modes, self.association, self._problem = modes, None, None
-        self.in_use[:], self._fixed_consumption = (
-            antennas_in_use(self.scenario, modes),
-            fixed_consumption(self.scenario, modes),
-        )
+        self.in_use[:] = antennas_in_use(self.scenario, modes)
+        self._fixed_consumption = fixed_consumption(self.scenario, modes)
 
     def fixed_consumption(self) -> FixedConsumption:
         return (
@@ -131,19 +134,16 @@ class Network(OwnsArrays):
         )
 
     def adopt(self, known: Arrays) -> None:
-        """Take the block that a `knowledge()` holds for this one, in a batch of one, with all links on."""
+        """Make the block in a `knowledge()` the current block of this batch of one, with all links on."""
 
         def joined(pattern: str) -> Array:
             return np.concatenate([known[pattern.format("dl")], known[pattern.format("ul")]])[None]
 
         self._adopted, self.pilots = known, known["pilots"][None]
         self.served = known["scheduled"][None] if "scheduled" in known else None
-        self.beta_ap, error, cci_error = (
-            known["beta_ap"][None],
-            joined("err_{}"),
-            known["err_cci"].T[None].copy(),
-        )
-        # Nothing is estimated here, so only the errors are read.
+        self.beta_ap = known["beta_ap"][None]
+        error, cci_error = joined("err_{}"), known["err_cci"].T[None].copy()
+        # Nothing is estimated here, so the errors also fill the estimators' unused fields.
         error_cov = joined("err_cov_{}") if "err_cov_dl" in known else None
         self.at_aps = Estimator(self.pilots, error, error, error, error_cov)
         self.at_ues = Estimator(self.pilots, cci_error, cci_error, cci_error)
@@ -166,7 +166,7 @@ class Network(OwnsArrays):
             self.set_pilots(pilots)
 
     def saved(self) -> Record:
-        """Plain data from which `restore` works out all the rest."""
+        """The engine's state as plain data, from which `restore` rebuilds the rest."""
         saved = {name: getattr(self, name) for name in ("block", "pilots", "modes", "served", "association")}
         draws = (self.draws, self._previous_draws) if self.scenario.speed_mps else None
         return saved | {"drops": vars(self.drops), "draws": draws}
@@ -184,10 +184,10 @@ class Network(OwnsArrays):
             self.set_links(saved["association"])
 
     def past_draws(self, env: int, block: int) -> Array:
-        """The random draws of this block or the previous one. Only moving UEs' are kept."""
+        """The random draws of this block or the previous one: stored if UEs move, and else drawn again."""
         if self.scenario.speed_mps:
-            kept: Array = (self.draws if block == self.block else self._previous_draws)[env]
-            return kept
+            stored: Array = (self.draws if block == self.block else self._previous_draws)[env]
+            return stored
         return draw_block(self.scenario, self.drops[env].key, block, self.draws[env], 0.0)
 
     def problem(self) -> PowerProblem:
@@ -198,6 +198,7 @@ class Network(OwnsArrays):
         return self._problem
 
     def set_links(self, association: Array) -> None:
+        """Choose the DL links (batch, K, M) that are on, and update the block's power problem."""
         self.problem()
         self._fill_problem(association, problem := self._empty_problem())
         self.association, self._problem = association, problem
@@ -221,6 +222,7 @@ class Network(OwnsArrays):
             self._fill_readably(env, association, out)
 
     def _fill_readably(self, env: int, association: Array | None, out: PowerProblem) -> None:
+        """`_fill_problem` for one network, with the NumPy functions of `model/`."""
         known = self._known(env)
         beams = make_beams(self.scenario, known, self.links(env, association))
         problem = problem_of_beams(self.scenario, known, *beams)
@@ -229,12 +231,12 @@ class Network(OwnsArrays):
             self.beams[env] = np.concatenate(beams)
 
     def equal_powers(self) -> Array:
-        """The action of the rule `equal`."""
+        """The power action (batch, U) of the rule `equal`: equal watts within each direction."""
         problem = self.problem()
         return np.asarray(problem.to_action(problem.in_proportion(1.0)))
 
     def transmit(self, action: Array) -> Arrays:
-        """What the power actions get, under the names of a step's info."""
+        """Play the power actions (batch, U). Returns the rates and powers, named as in a step's info."""
         if self.served is None:
             return self._transmit(action)
         return self._transmit(np.where(self.served, action, -1.0)) | {"scheduled": self.served.copy()}
@@ -244,12 +246,13 @@ class Network(OwnsArrays):
         return transmitted(problem, self.fixed_consumption(), problem.from_action(action))
 
     def link_ratios(self) -> Array:
+        """Each AP's part in each DL UE's signal power, (batch, K, M), with all links on."""
         self.problem()
         dl = slice(0, self.scenario.num_dl)
         return link_ratios(self.scenario, self.estimates[:, dl], self.beams[:, dl])
 
     def link_effects(self, weights: Array) -> Array:
-        """(batch, 5, K, M), on the beams with all links on."""
+        """The effects (batch, 5, K, M) of switching off each link alone, as in `model.link_effects`."""
         self.problem()
         effects = []
         for env, beams in enumerate(self.beams):
@@ -258,7 +261,7 @@ class Network(OwnsArrays):
         return np.array(effects)
 
     def links(self, env: int, association: Array | None) -> Array:
-        """One network's part of an association, where None stands for all links on."""
+        """One network's links (K, M) in `association`, where None stands for all links on."""
         shape = self.scenario.num_dl, self.scenario.num_aps
         return np.ones(shape, bool) if association is None else association[env]
 
@@ -275,6 +278,7 @@ class Network(OwnsArrays):
         return known | {"noise_w": np.array(scenario.noise_w), "antenna_ap": scenario.antenna_ap}
 
     def _ap_channel_known(self, env: int, drop: Drop) -> Arrays:
+        """The entries of `knowledge()` for the channel between APs: exact, or an estimate and its error."""
         scenario, g_ap = self.scenario, self.g_ap[env].astype(complex)
         if scenario.ap_csi_error_db is None:
             return {"g_ap": g_ap}
@@ -284,7 +288,7 @@ class Network(OwnsArrays):
         }
 
     def estimated(self, env: int) -> Arrays:
-        """What this block's pilots add to that."""
+        """What this block's pilots add to `large_scale`: one network's estimates and their errors."""
         self.problem()
         return self._estimated(env)
 
@@ -300,4 +304,5 @@ class Network(OwnsArrays):
         }
 
     def _known(self, env: int) -> Arrays:
+        """One network's `knowledge()`, as a beamformer gets it."""
         return self._adopted or self.large_scale(env, self.drops[env]) | self._estimated(env)

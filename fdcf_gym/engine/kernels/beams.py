@@ -1,4 +1,4 @@
-"""`model.beams`, through the Cholesky factor of a small Gram matrix in place of an SVD."""
+"""The beamformers of `model.beams`, with the Cholesky factor of a small Gram matrix in place of an SVD."""
 
 import math
 
@@ -17,17 +17,19 @@ _MAX_CONDITION = 1e8
 
 @inlined
 def power(z: complex) -> float:
+    """|z|²."""
     return z.real * z.real + z.imag * z.imag
 
 
 @inlined
 def times(x: float, z: complex) -> complex:
-    """numba would make x complex first, and multiply twice as much."""
+    """A real times a complex number. With `*`, numba would make x complex and multiply twice as often."""
     return complex(x * z.real, x * z.imag)
 
 
 @compiled
 def normalise(rows: Array) -> None:
+    """Scale each row to unit norm, in place. A zero row stays zero."""
     for j in range(rows.shape[0]):
         row = rows[j]
         total = 0.0
@@ -40,37 +42,37 @@ def normalise(rows: Array) -> None:
 
 @compiled
 def invert_hermitian(gram: Array) -> bool:
-    """Invert a Hermitian matrix in place, unless it is too near singular. A zero row stays zero."""
+    """Invert a Hermitian matrix in place, or return False if it is near singular. A zero row stays zero."""
     size = gram.shape[0]
     root = np.zeros((size, size), np.complex128)  # the Cholesky factor
-    back = np.zeros((size, size), np.complex128)  # the transpose of its inverse
+    root_inverse = np.zeros((size, size), np.complex128)  # the transpose of its inverse
     for i in range(size):
-        own = gram[i, i].real
-        if own == 0:
+        diagonal = gram[i, i].real
+        if diagonal == 0:
             continue
         for j in range(i + 1):
             total = gram[i, j]
             for k in range(j):
                 total -= root[i, k] * root[j, k].conjugate()
             if j < i:
-                root[i, j] = times(back[j, j].real, total)
-            elif total.real * _MAX_CONDITION > own:
-                back[i, i] = 1 / math.sqrt(total.real)
+                root[i, j] = times(root_inverse[j, j].real, total)
+            elif total.real * _MAX_CONDITION > diagonal:
+                root_inverse[i, i] = 1 / math.sqrt(total.real)
             else:
                 return False
         for j in range(i):
             total = 0j
             for k in range(j, i):
-                total -= root[i, k] * back[j, k]
-            back[j, i] = times(back[i, i].real, total)
+                total -= root[i, k] * root_inverse[j, k]
+            root_inverse[j, i] = times(root_inverse[i, i].real, total)
     for i in range(size):
-        own = gram[i, i].real
+        diagonal = gram[i, i].real
         for j in range(i + 1):
             total = 0j
             for k in range(i, size):
-                total += back[i, k].conjugate() * back[j, k]
+                total += root_inverse[i, k].conjugate() * root_inverse[j, k]
             gram[i, j], gram[j, i] = total, total.conjugate()
-        if not gram[i, i].real * own < _MAX_CONDITION:
+        if not gram[i, i].real * diagonal < _MAX_CONDITION:
             return False
     return True
 
@@ -117,7 +119,7 @@ def fill_beams(
     in_use: Array,
     beams: Array,
 ) -> bool:
-    """Fill `beams` for one direction. False means that the estimates are too near parallel.
+    """Fill one direction's unit-norm `beams` (UEs, N). False means that the estimates are too near parallel.
 
     Only MMSE reads `error`, which holds variances or packed covariances, the `leaks`, and `noise_w` (M,).
     """

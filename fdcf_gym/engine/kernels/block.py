@@ -1,4 +1,7 @@
-"""`model.training` and `model.coupling` for a slice of a batch."""
+"""One block of each network: draw the fading, estimate the channels, make beams, and fill the power problem.
+
+These are the compiled copies of `model.training` and `model.coupling`.
+"""
 
 import math
 
@@ -12,8 +15,10 @@ from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array
 
 # Plain tuples, which numba unpacks far faster than named ones.
-Constants = tuple[int, bool, bool, float, float, float, float]  # see CompiledNetwork
-Tuple = tuple[Array, ...]
+# The kind of beams, full duplex, perfect CSI, the noise power, the pilot energy, and the AP and UL budgets.
+Constants = tuple[int, bool, bool, float, float, float, float]
+Tuple = tuple[Array, ...]  # arrays that each lead with the batch axis
+# The bits of `stages`.
 DRAW, ESTIMATE_AT_APS, ESTIMATE_AT_UES, BEAMS, ALL_STAGES = 1, 2, 4, 8, 15
 
 
@@ -21,8 +26,13 @@ DRAW, ESTIMATE_AT_APS, ESTIMATE_AT_UES, BEAMS, ALL_STAGES = 1, 2, 4, 8, 15
 def _estimate(
     constants: Constants, estimator: Tuple, env: int, receiver: Array, fading: Array, noise: Array, out: Array
 ) -> None:
+    """Fill `out` (senders, antennas) with one network's channel estimates, from its unit normals.
+
+    `receiver` gives the AP or DL UE to which each antenna belongs.
+    """
     _, _, perfect, noise_w, pilot_energy, _, _ = constants
-    slots, amplitude, weight = estimator[0][env], estimator[1][env], estimator[2][env]
+    batch_slots, batch_amplitude, batch_weight = estimator
+    slots, amplitude, weight = batch_slots[env], batch_amplitude[env], batch_weight[env]
     senders, size = out.shape
     if perfect:
         for j in range(senders):
@@ -45,16 +55,19 @@ def _estimate(
 
 @compiled
 def _leaks(precoders: Array, g_ap: Array, heard: bool) -> Array:
-    """The block's largest product. It runs in single precision: nothing downstream amplifies its error."""
+    """Each DL stream as the APs' receiving antennas hear it, (K, N), or no rows if it is not `heard`.
+
+    This is the block's largest product. It runs in single precision: nothing downstream amplifies its error.
+    """
     count, size = precoders.shape
     leaks = np.empty((count if heard else 0, size), np.complex128)
     if leaks.size:
-        narrow = np.empty((count, size), np.complex64)
+        precoders_32 = np.empty((count, size), np.complex64)
         for k in range(count):
             for n in range(size):
-                narrow[k, n] = precoders[k, n]
+                precoders_32[k, n] = precoders[k, n]
         product = np.empty((count, size), np.complex64)
-        times_transposed(narrow, g_ap, g_ap.view(np.float32), product)
+        times_transposed(precoders_32, g_ap, g_ap.view(np.float32), product)
         for k in range(count):
             for n in range(size):
                 leaks[k, n] = product[k, n]
@@ -63,6 +76,7 @@ def _leaks(precoders: Array, g_ap: Array, heard: bool) -> Array:
 
 @compiled
 def _fill_powers(left: Array, right: Array, out: Array, row: int, column: int) -> None:
+    """Write |left @ right.T|² into the part of `out` that starts at (`row`, `column`)."""
     if left.size and right.size:
         product = np.empty((len(left), len(right)), np.complex128)
         times_transposed(left, right, right.view(np.float64), product)
@@ -73,6 +87,7 @@ def _fill_powers(left: Array, right: Array, out: Array, row: int, column: int) -
 
 @compiled
 def _loads(antenna_ap: Array, beams: Array, num_aps: int) -> Array:
+    """The power (beams, M) that each beam puts on each AP."""
     load = np.zeros((len(beams), num_aps))
     for j in range(len(beams)):
         row, beam = load[j], beams[j]
@@ -99,6 +114,7 @@ def _packed_products(beams: Array, num_aps: int) -> Array:
 
 @compiled
 def _add_products(left: Array, right: Array, out: Array, row: int, column: int) -> None:
+    """Add left @ right.T, clipped at 0, to the part of `out` that starts at (`row`, `column`)."""
     if left.size and right.size:
         product = np.empty((len(left), len(right)))
         multiply_transposed(left, right, product)
@@ -123,6 +139,7 @@ def _fill_interference(
     inr: Array,
     ap_share: Array,
 ) -> None:
+    """Fill one network's `snr`, `inr` and `ap_share`, as `model.coupling.problem_of_beams` does."""
     _, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w = constants
     num_dl, num_aps = ap_share.shape
     num_ues = snr.size
@@ -173,7 +190,7 @@ def _fill_interference(
 
 
 @compiled
-def _finish(
+def _fill_problem(
     constants: Constants,
     antenna_ap: Array,
     state: Tuple,
@@ -183,34 +200,40 @@ def _finish(
     new_combiners: bool,
     problem: Tuple,
 ) -> bool:
-    """All that follows from the precoders in `beams`."""
+    """From the precoders in `beams`, make the combiners if `new_combiners`, and fill one network's `problem`.
+
+    Returns False if the UL estimates are too near parallel.
+    """
     kind, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w = constants
-    g_ap, estimates, cci_estimates, in_use = state[0][env], state[1][env], state[2][env], state[4][env]
-    error, ap_error = errors[0][env], errors[2][env]
-    snr, inr, ap_share = problem[0][env], problem[1][env], problem[2][env]
-    k, num_aps = ap_share.shape
-    leaks = _leaks(beams[:k], g_ap, full_duplex and k < snr.size)
-    unknown_leaks, floor_w = np.empty((k if ap_error.size else 0, num_aps)), np.full(num_aps, noise_w)
+    batch_g_ap, batch_estimates, batch_cci_estimates, _, batch_in_use = state
+    batch_error, batch_cci_error, batch_ap_error = errors
+    batch_snr, batch_inr, batch_ap_share = problem
+    g_ap, estimates, cci_estimates = batch_g_ap[env], batch_estimates[env], batch_cci_estimates[env]
+    in_use, error, ap_error = batch_in_use[env], batch_error[env], batch_ap_error[env]
+    snr, inr, ap_share = batch_snr[env], batch_inr[env], batch_ap_share[env]
+    num_dl, num_aps = ap_share.shape
+    leaks = _leaks(beams[:num_dl], g_ap, full_duplex and num_dl < snr.size)
+    unknown_leaks, floor_w = np.empty((num_dl if ap_error.size else 0, num_aps)), np.full(num_aps, noise_w)
     if unknown_leaks.size:
-        multiply_transposed(_loads(antenna_ap, beams[:k], num_aps), ap_error, unknown_leaks)
-        for j in range(k):
+        multiply_transposed(_loads(antenna_ap, beams[:num_dl], num_aps), ap_error, unknown_leaks)
+        for j in range(num_dl):
             for m in range(num_aps):
                 floor_w[m] += ap_budget_w * unknown_leaks[j, m]
     if new_combiners and not fill_beams(
         kind,
-        estimates[k:],
-        error[k:],
+        estimates[num_dl:],
+        error[num_dl:],
         ul_budget_w,
         leaks,
         ap_budget_w,
         floor_w,
         antenna_ap,
         in_use[1],
-        beams[k:],
+        beams[num_dl:],
     ):
         return False
     # ZF works out new combiners only for a new block, whose precoders are not masked.
-    cci_error, nulled = errors[1][env], kind == ZF and new_combiners
+    cci_error, nulled = batch_cci_error[env], kind == ZF and new_combiners
     _fill_interference(
         constants,
         antenna_ap,
@@ -249,46 +272,59 @@ def run_stages(
     problem: Tuple,
     failed: Array,
 ) -> None:
-    """Some of the `stages`: draw a block, estimate it, and make its beams and `problem` with all links on."""
+    """Run the chosen `stages`: draw a block, estimate it, and make beams and `problem` with all links on."""
     kind, _, _, noise_w, _, ap_budget_w, _ = constants
     _, estimates, cci_estimates, beams, in_use = state
+    (batch_error, _, _), (_, _, ap_share) = errors, problem
     _, num_ues, size = estimates.shape
-    k = cci_estimates.shape[2]
+    num_dl = cci_estimates.shape[2]
+    # The flat draws hold the parts of `model.fading.Draws`, one after another.
     links_end = num_ues * size
-    cci_end = links_end + k * (num_ues - k)
-    noise_end = cci_end + (draws.shape[1] - cci_end) // (2 * size + k) * 2 * size
-    dl_ues, floor_w = np.empty(k, antenna_ap.dtype), np.full(problem[2].shape[2], noise_w)
-    for ue in range(k):
+    cci_end = links_end + num_dl * (num_ues - num_dl)
+    noise_end = cci_end + (draws.shape[1] - cci_end) // (2 * size + num_dl) * 2 * size
+    dl_ues, floor_w = np.empty(num_dl, antenna_ap.dtype), np.full(ap_share.shape[2], noise_w)
+    for ue in range(num_dl):
         dl_ues[ue] = ue
     for env in range(start, stop):
         # Draws that no later block needs share one row, which then stays in the cache.
-        new, rows = draws[env if keeps_draws else start], estimates[env]
+        env_draws, env_estimates = draws[env if keeps_draws else start], estimates[env]
         if stages & DRAW:
-            fill_normals(keys[env], stream, new)
+            fill_normals(keys[env], stream, env_draws)
             if memory != 0:
-                correlate(new[:links_end], previous[env, :links_end], memory)
-                correlate(new[links_end:cci_end], previous[env, links_end:cci_end], memory * memory)
+                correlate(env_draws[:links_end], previous[env, :links_end], memory)
+                correlate(env_draws[links_end:cci_end], previous[env, links_end:cci_end], memory * memory)
         if stages & ESTIMATE_AT_APS:
-            _estimate(constants, at_aps, env, antenna_ap, new, new[cci_end:noise_end], rows)
+            _estimate(
+                constants, at_aps, env, antenna_ap, env_draws, env_draws[cci_end:noise_end], env_estimates
+            )
         if stages & ESTIMATE_AT_UES:
-            _estimate(constants, at_ues, env, dl_ues, new[links_end:], new[noise_end:], cci_estimates[env])
+            _estimate(
+                constants,
+                at_ues,
+                env,
+                dl_ues,
+                env_draws[links_end:],
+                env_draws[noise_end:],
+                cci_estimates[env],
+            )
         if not stages & BEAMS:
             continue
-        error, own = errors[0][env], beams[env]
-        steered = fill_beams(
+        error, env_beams = batch_error[env], beams[env]
+        has_precoders = fill_beams(
             kind,
-            rows[:k],
-            error[:k],
+            env_estimates[:num_dl],
+            error[:num_dl],
             ap_budget_w,
-            rows[:0],
+            env_estimates[:0],
             0.0,
             floor_w,
             antenna_ap,
             in_use[env, 0],
-            own[:k],
+            env_beams[:num_dl],
         )
         failed[env] = not (
-            steered and _finish(constants, antenna_ap, state, errors, env, own, steered, problem)
+            has_precoders
+            and _fill_problem(constants, antenna_ap, state, errors, env, env_beams, has_precoders, problem)
         )
 
 
@@ -304,15 +340,16 @@ def associate(
     problem: Tuple,
     failed: Array,
 ) -> None:
-    """Fill `problem` for the masked beams, and leave the unmasked ones as they are."""
-    num_dl = association.shape[1]
+    """Fill `problem` for the links that are on in `association`. The beams in `state` are not changed."""
+    _, _, _, unmasked_beams, _ = state
+    kind, num_dl = constants[0], association.shape[1]
     for env in range(start, stop):
-        beams = state[3][env].copy()
+        beams = unmasked_beams[env].copy()
         for k in range(num_dl):
             for n in range(antenna_ap.size):
                 if not association[env, k, antenna_ap[n]]:
                     beams[k, n] = 0
         normalise(beams[:num_dl])
-        failed[env] = not _finish(
-            constants, antenna_ap, state, errors, env, beams, constants[0] == MMSE, problem
+        failed[env] = not _fill_problem(
+            constants, antenna_ap, state, errors, env, beams, kind == MMSE, problem
         )

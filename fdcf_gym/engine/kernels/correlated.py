@@ -11,7 +11,7 @@ from fdcf_gym.support.types import Array
 
 
 def packed(cov: Array) -> Array:
-    """Hermitian matrices (batch, U, M, n, n) as real rows (batch, U, M n²), whose dot products are theirs.
+    """Pack Hermitian matrices (batch, U, M, n, n) into real rows (batch, U, M n²), keeping inner products.
 
     The real part is symmetric and the imaginary part antisymmetric, so their sum loses nothing.
     """
@@ -20,7 +20,7 @@ def packed(cov: Array) -> Array:
 
 @inlined
 def _cholesky(matrix: Array, load: float, root: Array) -> None:
-    """The lower factor of matrix + load · I. That of a zero matrix is zero."""
+    """Fill `root` with the lower Cholesky factor of matrix + load · I. A zero matrix gives zeros."""
     for j in range(len(matrix)):
         pivot = matrix[j, j].real + load
         for k in range(j):
@@ -46,22 +46,22 @@ def fill_estimator(
     error: Array,
     error_cov: Array,
 ) -> None:
-    """`correlated_estimator`, into its four arrays."""
+    """`model.training.correlated_estimator`, written into `root`, `weight`, `error` and `error_cov`."""
     batch, num_ues, num_aps, size, _ = cov.shape
     total, factor, share = np.empty((3, size, size), np.complex128)
     disturbance, inverse, scale = np.empty((size, size), np.complex128), np.empty(size), 1 / math.sqrt(energy)
     for env in range(batch):
         for j in range(num_ues):
-            rivals = np.flatnonzero(slots[env] == slots[env, j])
+            same_slot = np.flatnonzero(slots[env] == slots[env, j])
             for m in range(num_aps):
                 beta = variance = 0.0
                 for a in range(size):
                     beta += cov[env, j, m, a, a].real / size
                     for b in range(size):
                         entry = complex(noise_w / energy if a == b else 0.0, 0.0)
-                        for rival in rivals:
-                            if rival != j:
-                                entry += cov[env, rival, m, a, b]
+                        for other in same_slot:
+                            if other != j:
+                                entry += cov[env, other, m, a, b]
                         disturbance[a, b], total[a, b] = entry, entry + cov[env, j, m, a, b]
                 _cholesky(cov[env, j, m], DIAGONAL_LOAD * beta, root[env, j, m])
                 _cholesky(total, 0.0, factor)

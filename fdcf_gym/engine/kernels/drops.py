@@ -12,6 +12,7 @@ from fdcf_gym.support.types import Array
 
 @compiled
 def _gains_from(at: complex, others: Array, shadow: Array, law: tuple[float, float], out: Array) -> None:
+    """Fill `out` with the large-scale gains from the position `at` to the first positions in `others`."""
     shadow_nats, period_m = law
     for i in range(out.size):
         across, up = abs(others[i].real - at.real), abs(others[i].imag - at.imag)
@@ -25,23 +26,24 @@ def _gains_from(at: complex, others: Array, shadow: Array, law: tuple[float, flo
 def fill_gains(
     start: int, stop: int, position: Array, normals: Array, law: tuple[float, float], gains: tuple[Array, ...]
 ) -> None:
-    """`position` and `normals` are in the order in which `draw_drop` draws them. `beta_ap` may be empty.
+    """Fill the `gains` (`beta`, `beta_cci`, `beta_ap`) of a slice of the batch. `beta_ap` may be empty.
 
-    `law` is the shadowing's deviation in nats, and the side of a square that wraps, or else infinity.
+    `position` and `normals` are in the order in which `draw_drop` draws them. `law` is the shadowing's
+    deviation in nats, and the side of a square that wraps, or else infinity.
     """
     beta, beta_cci, beta_ap = gains
     (_, num_ues, num_aps), num_dl = beta.shape, beta_cci.shape[1]
     for env in range(start, stop):
-        at, used = position[env], 0
+        nodes, used = position[env], 0
         for row in range(num_ues + num_dl + beta_ap.shape[1]):
             if row < num_ues:
-                own, first, out = num_aps + row, 0, beta[env, row]
+                node, first, out = num_aps + row, 0, beta[env, row]
             elif row < num_ues + num_dl:
-                own, first, out = num_aps + row - num_ues, num_aps + num_dl, beta_cci[env, row - num_ues]
+                node, first, out = num_aps + row - num_ues, num_aps + num_dl, beta_cci[env, row - num_ues]
             else:
-                own = row - num_ues - num_dl
-                first, out = own + 1, beta_ap[env, own][own + 1 :]
-            _gains_from(at[own], at[first:], normals[env][used:], law, out)
+                node = row - num_ues - num_dl
+                first, out = node + 1, beta_ap[env, node][node + 1 :]
+            _gains_from(nodes[node], nodes[first:], normals[env][used:], law, out)
             used += out.size
         for m in range(beta_ap.shape[1]):
             beta_ap[env, m, m] = 0.0
@@ -66,26 +68,26 @@ def age_shadows(fresh: Array, shadow: Array, shadow_cci: Array, memory: tuple[fl
 
 @compiled
 def fill_estimator(beta: Array, slots: Array, noise_w: float, energy: float, out: Array) -> None:
-    """`out` (3, batch, senders, receivers) gets the amplitudes, the weights and the errors."""
+    """`model.training.mmse_estimator`. `out` (3, batch, senders, receivers) gets amplitude, weight, error."""
     batch, senders, receivers = beta.shape
     for env in range(batch):
         for j in range(senders):
-            own, amplitude, weight, error = beta[env, j], out[0, env, j], out[1, env, j], out[2, env, j]
+            gain, amplitude, weight, error = beta[env, j], out[0, env, j], out[1, env, j], out[2, env, j]
             for m in range(receivers):
-                amplitude[m], error[m] = math.sqrt(own[m]), noise_w / energy
-            for rival in range(senders):
-                if rival != j and slots[env, rival] == slots[env, j]:
-                    theirs = beta[env, rival]
+                amplitude[m], error[m] = math.sqrt(gain[m]), noise_w / energy
+            for other in range(senders):
+                if other != j and slots[env, other] == slots[env, j]:
+                    other_gain = beta[env, other]
                     for m in range(receivers):
-                        error[m] += theirs[m]
+                        error[m] += other_gain[m]
             for m in range(receivers):
-                share = own[m] / (own[m] + error[m])
+                share = gain[m] / (gain[m] + error[m])
                 weight[m], error[m] = share / math.sqrt(energy), share * error[m]
 
 
 @compiled
 def heap_pilots(weights: Array, heaviest_first: Array, phase: Array, num_pilots: int) -> Array:
-    """A scan of the pilots stands in for the heap, and breaks ties as that does."""
+    """The paper's Algorithm 1, (batch, U). A scan of the pilots replaces the heap, and breaks ties alike."""
     pilots, load = np.empty(weights.shape, np.int64), np.empty((2, num_pilots))
     for env in range(len(weights)):
         index = 0

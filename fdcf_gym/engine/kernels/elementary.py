@@ -17,13 +17,13 @@ _EXPONENT_OFFSET = np.float64(1).view(np.uint64) - np.float64(0.5**0.5).view(np.
 
 @inlined
 def as_float(small: np.uint64) -> float:
-    """For integers of 32 bits, which AVX2 converts four at once; those of 64 it takes one by one."""
+    """Convert an integer under 2³² by way of int32, which AVX2 converts four at a time, unlike int64."""
     return np.float64(np.int32(np.int64(small) - 2**31)) + 2.0**31
 
 
 @inlined
 def _series(c: tuple[float, ...], x: float) -> float:
-    """By Estrin's scheme, whose products do not wait for each other as Horner's do."""
+    """The polynomial with the 8 coefficients `c`, by Estrin's scheme, whose products can run in parallel."""
     square = x * x
     low, high = c[0] + c[1] * x + (c[2] + c[3] * x) * square, c[4] + c[5] * x + (c[6] + c[7] * x) * square
     return low + high * (square * square)
@@ -31,7 +31,7 @@ def _series(c: tuple[float, ...], x: float) -> float:
 
 @inlined
 def log(x: float) -> float:
-    """Of a positive number, as 2^exponent · mantissa, with the mantissa within a factor √2 of 1."""
+    """The natural logarithm of x > 0, split as 2^exponent · mantissa with the mantissa within √2 of 1."""
     bits = np.float64(x).view(np.uint64)
     biased = (bits + _EXPONENT_OFFSET) >> np.uint64(52)
     mantissa = np.uint64(bits - ((biased - np.uint64(1023)) << np.uint64(52))).view(np.float64)
@@ -41,7 +41,7 @@ def log(x: float) -> float:
 
 @inlined
 def exp(x: float) -> float:
-    """Of a number within ±700, as 2^exponent times the 16th power of a short series."""
+    """The exponential of x within ±700, as 2^exponent times the 16th power of a short series."""
     exponent = np.floor(x * (1 / math.log(2)) + 0.5)
     root = _series(_EXP, (x - exponent * math.log(2)) / 16)
     scale = np.uint64(np.uint64(np.int32(exponent) + 1023) << np.uint64(52)).view(np.float64)
@@ -50,7 +50,7 @@ def exp(x: float) -> float:
 
 @inlined
 def cos_and_sin(turns: float) -> tuple[float, float]:
-    """For up to half a turn either way. A quarter of that suits the series; doubling needs no branch."""
+    """The cosine and sine of 2π · turns, for |turns| ≤ 1/2: series at a quarter angle, doubled twice."""
     x = turns * (math.pi / 2)
     sin, cos = x * _series(SIN, x * x), _series(COS, x * x)
     sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
@@ -73,9 +73,10 @@ def signed_log1p(start: int, stop: int, values: Array, inner: float, outer: floa
 
 @compiled
 def flat_problem(start: int, stop: int, problem: tuple[Array, ...], outer: float, out: Array) -> None:
-    """`Network.flat_problem`."""
+    """Fill the rows of `out` as `Network.flat_problem` does."""
+    batch_snr, batch_inr, batch_ap_share = problem
     for env in range(start, stop):
-        snr, inr, ap_share = problem[0][env], problem[1][env].ravel(), problem[2][env].ravel()
+        snr, inr, ap_share = batch_snr[env], batch_inr[env].ravel(), batch_ap_share[env].ravel()
         _fill_signed_log1p(snr, 1.0, outer, out[env])
         _fill_signed_log1p(inr, 1.0, outer, out[env][snr.size :])
         rest = out[env][snr.size + inr.size :]

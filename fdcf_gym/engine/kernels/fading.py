@@ -1,4 +1,4 @@
-"""`model.fading`, in loops that run on vector registers."""
+"""The random draws of `model.fading`, in loops that run on vector registers."""
 
 import math
 
@@ -25,7 +25,7 @@ def _splitmix(seed: np.uint64, index: int) -> np.uint64:
 
 @compiled
 def fill_normals(key: np.uint64, stream: int, out: Array) -> None:
-    """`complex_normals(key, stream, out.size)`."""
+    """Fill `out` with `model.fading.complex_normals(key, stream, out.size)`."""
     seed = _splitmix(key, stream)
     radius, turns = np.empty(_CHUNK), np.empty(_CHUNK)
     # Three short loops keep the processor busier than one long chain of dependent steps does.
@@ -44,6 +44,7 @@ def fill_normals(key: np.uint64, stream: int, out: Array) -> None:
 
 @compiled
 def correlate(fresh: Array, past: Array, correlation: float) -> None:
+    """Mix `past` into the `fresh` unit normals, in place, so that the two have this correlation."""
     innovation = math.sqrt(1 - correlation * correlation)
     for i in range(fresh.size):
         fresh[i] = correlation * past[i] + innovation * fresh[i]
@@ -51,7 +52,10 @@ def correlate(fresh: Array, past: Array, correlation: float) -> None:
 
 @inlined
 def _narrow_normal(upper: np.uint32, lower: np.uint32) -> tuple[np.float32, np.float32]:
-    """The same Box-Muller in single precision, which takes half the time, to about 3e-7."""
+    """The real and imaginary part of a CN(0, 1) draw, by Box-Muller in single precision.
+
+    It takes half the time of `fill_normals`, and agrees with it to about 3e-7.
+    """
     bits = _F((_F(upper) + _F(0.5)) * _F(2.0**-32)).view(np.uint32)
     exponent = np.int32((np.int32(bits) - _ROOT_HALF_BITS) >> 23)
     over_one = np.uint32(np.int32(bits) - (exponent << 23)).view(_F) - _F(1)
@@ -84,7 +88,10 @@ def draw_ap_channels(
     scattered: float,
     g_ap: Array,
 ) -> None:
-    """`g_ap` is viewed as real numbers, (batch, N, 2N)."""
+    """Draw the channels between the APs' antennas into `g_ap`, viewed as real numbers (batch, N, 2N).
+
+    `direct` and `scattered` are the line-of-sight and the scattered amplitude of an AP's self-interference.
+    """
     size = antenna_ap.size
     upper, lower, amplitude = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size, _F)
     roots = np.empty(beta_ap.shape[1], _F)
@@ -92,15 +99,15 @@ def draw_ap_channels(
     for env in range(start, stop):
         seed = _splitmix(keys[env], stream)
         for n in range(size):
-            own, out = antenna_ap[n], g_ap[env, n]
-            if n == 0 or own != antenna_ap[n - 1]:
-                gains = beta_ap[env, own]
+            receiving_ap, out = antenna_ap[n], g_ap[env, n]
+            if n == 0 or receiving_ap != antenna_ap[n - 1]:
+                gains = beta_ap[env, receiving_ap]
                 for m in range(gains.size):
                     roots[m] = math.sqrt(gains[m])
                 for i in range(size):
                     amplitude[i] = roots[np.uint64(antenna_ap[i])]
                 first = last = n
-                while last < size and antenna_ap[last] == own:
+                while last < size and antenna_ap[last] == receiving_ap:
                     amplitude[last], last = scattered, last + 1
             for i in range(size):
                 word = _splitmix(seed, n * size + i)

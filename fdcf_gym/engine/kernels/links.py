@@ -11,6 +11,7 @@ from fdcf_gym.support.types import Array
 
 @compiled
 def link_ratios(start: int, stop: int, antennas: Array, estimates: Array, beams: Array, out: Array) -> None:
+    """Fill `out` (batch, K, M) as `model.association.link_ratios` does."""
     for env in range(start, stop):
         for k in range(out.shape[1]):
             estimate, beam, ratios, total, n = estimates[env, k], beams[env, k], out[env, k], 0j, np.uint64(0)
@@ -26,9 +27,10 @@ def link_ratios(start: int, stop: int, antennas: Array, estimates: Array, beams:
 
 @compiled
 def _sum_over_listeners(paths: Array, weight: Array, beams: Array, antennas: Array, out: Array) -> None:
-    """For each link, weighted sums of what listeners hear of it alone (0), and of the change without it (1).
+    """Fill `out` (2, K, M) with two weighted sums over the receivers, whose channels are `paths`.
 
-    Both are forms in the link's part of the beam, so the listeners are summed first, once for all links.
+    `out[0]` is the power received from each link alone, and `out[1]` the change in received power without
+    that link. Both are quadratic in the link's part of the beam, so receivers are summed once for all links.
     """
     (count, size), num_dl = paths.shape, len(beams)
     totals, pull = np.empty((num_dl, count), np.complex128), np.empty((num_dl, size), np.complex128)
@@ -67,13 +69,13 @@ def link_effects(
     weights: Array,
     effects: Array,
 ) -> None:
-    """`effects` starts as zeros."""
+    """Fill `effects` (batch, 5, K, M), which must start as zeros, as `model.link_effects` does."""
     g_ap, estimates, _, beams, _ = state
     (_, num_ues, size), (num_dl, num_aps) = beams.shape, effects.shape[2:]
     num_ul = num_ues - num_dl
-    combiners, narrow = np.empty((num_ul, size), np.complex64), np.empty((num_ul, size), np.complex64)
+    combiners, heard_32 = np.empty((num_ul, size), np.complex64), np.empty((num_ul, size), np.complex64)
     heard, sums = np.empty((num_ul, size), np.complex128), np.empty((2, num_dl, num_aps))
-    missed, parts = np.empty(num_aps), np.empty(num_aps, np.complex128)
+    weighted_error, parts = np.empty(num_aps), np.empty(num_aps, np.complex128)
     for env in range(start, stop):
         weight, out, precoders = weights[env], effects[env], beams[env, :num_dl]
         hears_downlink = full_duplex and num_ul > 0
@@ -81,10 +83,10 @@ def link_effects(
             for j in range(num_ul):
                 for n in range(size):
                     combiners[j, n] = beams[env, num_dl + j, n]
-            multiply(combiners, g_ap[env], narrow)
+            multiply(combiners, g_ap[env], heard_32)
             for j in range(num_ul):
                 for n in range(size):
-                    heard[j, n] = narrow[j, n]
+                    heard[j, n] = heard_32[j, n]
         for at_ul in range(hears_downlink, -1, -1):  # the DL's sums are last, and stay for what follows
             paths = heard if at_ul else estimates[env, :num_dl]
             _sum_over_listeners(paths, weight[at_ul * num_dl :], precoders, antennas, sums)
@@ -92,16 +94,16 @@ def link_effects(
                 for m in range(num_aps):
                     out[3, k, m], out[4, k, m] = sums[1, k, m], sums[0, k, m]
         for m in range(num_aps):
-            missed[m] = 0.0
+            weighted_error[m] = 0.0
             for k in range(num_dl):
-                missed[m] += weight[k] * error[env, k, m]
+                weighted_error[m] += weight[k] * error[env, k, m]
         for k in range(num_dl):
             estimate, beam, total, at = estimates[env, k], precoders[k], 0j, np.uint64(0)
             for m in range(num_aps):
                 part, load = 0j, 0.0
                 for _ in range(antennas[m]):
                     part, load, at = part + estimate[at] * beam[at], load + power(beam[at]), at + np.uint64(1)
-                parts[m], total, out[2, k, m] = part, total + part, -missed[m] * load
+                parts[m], total, out[2, k, m] = part, total + part, -weighted_error[m] * load
             scale = 1 / power(total) if power(total) > 0 else 1.0
             for m in range(num_aps):
                 change = power(parts[m]) - 2 * (total.conjugate() * parts[m]).real

@@ -1,4 +1,4 @@
-"""`model.local_beams.mmse_sums`."""
+"""The compiled copy of `model.local_beams.mmse_sums`, which sums local MMSE beams' gains over blocks."""
 
 import numpy as np
 
@@ -32,10 +32,13 @@ def _add_up(
     normals: Array,
     sums: tuple[Array, ...],
 ) -> None:
-    """|ĥ · v|² is the dot product of two packed outer products, so one matrix product sums all blocks."""
+    """Fill `sums` for the APs from `start` to `stop`. An AP whose matrix is near singular gets NaN powers.
+
+    |ĥ · v|² is the dot product of two packed outer products, so one matrix product sums all blocks.
+    """
     (amplitude, power, outer), (count, _, size, _) = sums, factor.shape
     estimates, solved = np.empty((2, count, size), np.complex128)
-    of_estimates, of_beams = np.empty((2, count, len(normals) * size * size))
+    estimate_outers, beam_outers = np.empty((2, count, len(normals) * size * size))
     inverse = np.empty((size, size), np.complex128)
     for m in range(start, stop):
         for block in range(len(normals)):
@@ -68,19 +71,19 @@ def _add_up(
                     for a in range(size):
                         entry += estimates[mate, a] * solved[j, a].conjugate()
                     amplitude[m, j, place] += entry
-            _pack_outer(estimates, block, of_estimates)
-            _pack_outer(solved, block, of_beams)
+            _pack_outer(estimates, block, estimate_outers)
+            _pack_outer(solved, block, beam_outers)
         else:
-            multiply_transposed(of_estimates, of_beams, power[m])
+            multiply_transposed(estimate_outers, beam_outers, power[m])
             for j in range(count):
                 for block in range(len(normals)):
-                    part = of_beams[j, block * size * size :]
+                    part = beam_outers[j, block * size * size :]
                     for i in range(size * size):
                         outer[m, j, i] += part[i]
 
 
 def mmse_sums(law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, ...] | None:
-    """None if an AP's matrix is too near singular for the kernel."""
+    """`model.local_beams.mmse_sums`, or None if an AP's matrix is too near singular for the kernel."""
     count, num_aps, size, _ = law.factor.shape
     amplitude, power = np.zeros((num_aps, *mates.shape), complex), np.empty((num_aps, count, count))
     packed = np.zeros((num_aps, count, size * size))

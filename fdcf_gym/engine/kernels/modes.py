@@ -25,14 +25,17 @@ Constants = tuple[int, float, float, float, float, float, float, float, float, f
 
 @compiled
 def _first_slot() -> int:
-    """A literal 0 would have numba compile each kernel that it is passed to once more."""
+    """Zero as an int64. A literal 0 would have numba compile each kernel that gets it once more."""
     return int(np.int64(0))
 
 
 @compiled
-def _fill_beams(known: Array, serving: Array, rounds: int, signal: Array, load: Array) -> None:
-    """As `model.approximate` does. `serving` holds the antennas of each AP that serves this direction."""
-    count, num_aps = known.shape
+def _fill_beams(estimate_variance: Array, serving: Array, rounds: int, signal: Array, load: Array) -> None:
+    """Fill one direction's `signal` (UEs,) and `load` (UEs, M), as `model.approximate._beams` does.
+
+    `serving` (M,) is each AP's number of antennas if it serves this direction, and else 0.
+    """
+    count, num_aps = estimate_variance.shape
     crowd = np.empty(num_aps)
     for turn in range(rounds + 1):
         for m in range(num_aps):
@@ -40,14 +43,14 @@ def _fill_beams(known: Array, serving: Array, rounds: int, signal: Array, load: 
         for k in range(count if turn else 0):
             inverse = 1 / (signal[k] + _TINY)
             for m in range(num_aps):
-                crowd[m] += known[k, m] * inverse
+                crowd[m] += estimate_variance[k, m] * inverse
         for k in range(count):
             inverse, total = 1 / (signal[k] + _TINY) if turn else 0.0, 0.0
             for m in range(num_aps):
-                free = 1 / max(crowd[m] - known[k, m] * inverse, 1.0)
-                held = known[k, m] * serving[m] * free
-                load[k, m] = held * free
-                total += held
+                free = 1 / max(crowd[m] - estimate_variance[k, m] * inverse, 1.0)
+                signal_part = estimate_variance[k, m] * serving[m] * free
+                load[k, m] = signal_part * free
+                total += signal_part
             signal[k] = total
     for k in range(count):
         total = _TINY
@@ -70,15 +73,16 @@ def _dot(first: Array, second: Array) -> float:
 def _fill_version(
     gains: Gains, antennas: Array, constants: Constants, modes: Array, bit: int, slot: int, versions: Versions
 ) -> None:
-    """One direction at equal power: the DL for `bit` 1, and the UL for 2."""
-    (known, heard, cci, between), (rounds, ap_budget_w, ul_budget_w) = gains, constants[:3]
+    """Fill `slot` of `versions` with one direction at equal power: the DL for `bit` 1, and the UL for 2."""
+    (estimate_variance, heard, cci, between), (rounds, ap_budget_w, ul_budget_w) = gains, constants[:3]
+    per_ue, loads, downlink_at_aps = versions
     num_dl, num_aps = len(cci), antennas.size
-    first, last = (0, num_dl) if bit == 1 else (num_dl, len(known))
-    signal, disturbance, load = versions[0][slot, 0], versions[0][slot, 1], versions[1][slot]
+    first, last = (0, num_dl) if bit == 1 else (num_dl, len(estimate_variance))
+    signal, disturbance, load = per_ue[slot, 0], per_ue[slot, 1], loads[slot]
     at_aps, serving = np.zeros(num_aps), np.empty(num_aps)
     for m in range(num_aps):
         serving[m] = antennas[m] if modes[m] & bit else 0.0
-    _fill_beams(known[first:last], serving, rounds, signal[first:last], load[first:last])
+    _fill_beams(estimate_variance[first:last], serving, rounds, signal[first:last], load[first:last])
     spread = load if bit == 1 else heard  # how each stream reaches the APs: as sent, or as received
     for k in range(first, last):
         for m in range(num_aps):
@@ -87,12 +91,12 @@ def _fill_version(
     if bit == 1:
         power_w = ap_budget_w / at_aps.max() if at_aps.max() > 0 else 0.0
         for m in range(num_aps):
-            versions[2][slot, m] = power_w * _dot(between[m], at_aps)
-        versions[2][slot, num_aps] = power_w * at_aps.sum()
+            downlink_at_aps[slot, m] = power_w * _dot(between[m], at_aps)
+        downlink_at_aps[slot, num_aps] = power_w * at_aps.sum()
     for k in range(first, last):
         others = _dot(heard[k] if bit == 1 else load[k], at_aps)
         if not rounds:  # beams that null nothing hear whole channels, but a UE's own estimate is signal
-            others = max(others - _dot(known[k], load[k]), 0.0)
+            others = max(others - _dot(estimate_variance[k], load[k]), 0.0)
         signal[k] *= power_w
         disturbance[k] = 1 + power_w * others + (ul_budget_w * cci[k].sum() if bit == 1 else 0.0)
 
@@ -108,14 +112,14 @@ def _worth(
     versions: Versions,
     rate: Array,
 ) -> float:
-    """Of the versions `dl` and `ul` together. Fills each UE's `rate`."""
+    """The worth of `modes`, whose directions are in the slots `dl` and `ul` of `versions`. Fills `rate`."""
     ul_budget_w, per_nat, floor, floor_weight, prelog = constants[2:7]
     per_watt, per_antenna, per_ap, per_carried = constants[7:]
-    per_ue, load, at_aps = versions
+    per_ue, load, downlink_at_aps = versions
     for k in range(num_dl):
         rate[k] = per_ue[dl, 0, k] / per_ue[dl, 1, k]
     for k in range(num_dl, rate.size):
-        rate[k] = per_ue[ul, 0, k] / (per_ue[ul, 1, k] + _dot(at_aps[dl], load[ul, k]))
+        rate[k] = per_ue[ul, 0, k] / (per_ue[ul, 1, k] + _dot(downlink_at_aps[dl], load[ul, k]))
     worth = 0.0
     for k in range(rate.size):
         rate[k] = per_nat * log(1 + rate[k])
@@ -125,12 +129,12 @@ def _worth(
         sends, listens = modes[m] & 1, modes[m] >> 1
         worth -= (sends + listens) * per_antenna * antennas[m] + (sends | listens) * per_ap
         worth -= sends * dl_cost + listens * ul_cost
-    return float(worth - per_watt * (at_aps[dl, modes.size] + (rate.size - num_dl) * ul_budget_w))
+    return float(worth - per_watt * (downlink_at_aps[dl, modes.size] + (rate.size - num_dl) * ul_budget_w))
 
 
 @compiled
 def _start(gains: Gains, antennas: Array, constants: Constants, modes: Array) -> Versions:
-    """With the directions as `modes` has them in slot 0."""
+    """New `Versions`, whose slot 0 holds both directions under `modes`."""
     num_ues, num_aps = gains[0].shape
     versions = np.empty((2, 2, num_ues)), np.empty((2, num_ues, num_aps)), np.empty((2, num_aps + 1))
     for bit in range(1, 3):
@@ -150,24 +154,27 @@ def _try_modes(
     worths: Array,
     rates: Array,
 ) -> None:
-    """The two bits of `slots` say which slot holds each direction as it is now."""
-    now = modes[ap]
-    modes[ap] = now ^ 3
+    """Fill `worths` (4,) and `rates` (4, U) for each mode of the AP `ap` of one network.
+
+    The two bits of `slots` say which slot of `versions` holds each direction under the present modes.
+    """
+    present_mode = modes[ap]
+    modes[ap] = present_mode ^ 3
     for bit in range(1, 3):
         _fill_version(gains, antennas, constants, modes, bit, 0 if slots & bit else 1, versions)
     for mode in range(4):
-        modes[ap], own = mode, slots ^ now ^ mode
+        modes[ap], mode_slots = mode, slots ^ present_mode ^ mode
         worths[mode] = _worth(
-            len(gains[2]), antennas, constants, modes, own & 1, own >> 1, versions, rates[mode]
+            len(gains[2]), antennas, constants, modes, mode_slots & 1, mode_slots >> 1, versions, rates[mode]
         )
-    modes[ap] = now
+    modes[ap] = present_mode
 
 
 @compiled
 def try_modes(
     start: int,
     stop: int,
-    batch: Gains,
+    batch_gains: Gains,
     antennas: Array,
     constants: Constants,
     modes: Array,
@@ -176,11 +183,12 @@ def try_modes(
     rates: Array,
 ) -> None:
     """For one AP of each network, fill the worth (batch, 4) and the rates (batch, 4, U) of each mode."""
+    estimate_variance, heard, cci, between = batch_gains
     for env in range(start, stop):
-        gains, own = (batch[0][env], batch[1][env], batch[2][env], batch[3][env]), modes[env].copy()
-        versions = _start(gains, antennas, constants, own)
+        gains, env_modes = (estimate_variance[env], heard[env], cci[env], between[env]), modes[env].copy()
+        versions = _start(gains, antennas, constants, env_modes)
         _try_modes(
-            gains, antennas, constants, own, aps[env], _first_slot(), versions, worths[env], rates[env]
+            gains, antennas, constants, env_modes, aps[env], _first_slot(), versions, worths[env], rates[env]
         )
 
 
@@ -188,7 +196,7 @@ def try_modes(
 def sweep_modes(
     start: int,
     stop: int,
-    batch: Gains,
+    batch_gains: Gains,
     antennas: Array,
     constants: Constants,
     order: Array,
@@ -199,16 +207,17 @@ def sweep_modes(
     reached: Array,
 ) -> None:
     """Give one AP after another its best mode, in place, until a whole round changes nothing."""
-    worths, rates = np.empty(4), np.empty((4, batch[0].shape[1]))
+    estimate_variance, heard, cci, between = batch_gains
+    worths, rates = np.empty(4), np.empty((4, estimate_variance.shape[1]))
     for env in range(start, stop):
-        gains, own = (batch[0][env], batch[1][env], batch[2][env], batch[3][env]), modes[env]
-        versions, slots, unchanged = _start(gains, antennas, constants, own), _first_slot(), 0
-        for turn in range(sweeps * own.size):
-            ap = order[env, turn % own.size]
-            _try_modes(gains, antennas, constants, own, ap, slots, versions, worths, rates)
+        gains, env_modes = (estimate_variance[env], heard[env], cci[env], between[env]), modes[env]
+        versions, slots, unchanged = _start(gains, antennas, constants, env_modes), _first_slot(), 0
+        for turn in range(sweeps * env_modes.size):
+            ap = order[env, turn % env_modes.size]
+            _try_modes(gains, antennas, constants, env_modes, ap, slots, versions, worths, rates)
             best, unchanged = worths[:choices].argmax(), unchanged + 1
-            if worths[best] > worths[own[ap]] + least_gain:
-                slots, own[ap], unchanged = slots ^ own[ap] ^ best, best, 1
-            reached[env] = worths[own[ap]]
-            if unchanged == own.size:
+            if worths[best] > worths[env_modes[ap]] + least_gain:
+                slots, env_modes[ap], unchanged = slots ^ env_modes[ap] ^ best, best, 1
+            reached[env] = worths[env_modes[ap]]
+            if unchanged == env_modes.size:
                 break

@@ -19,7 +19,11 @@ def transmit(
     ap_power_w: Array,
     totals: Array,
 ) -> None:
-    """`per_ue` gets the rates, SEs and powers, and `totals` the sum SE, outage and watts."""
+    """Play a batch of power actions, as `model.block.transmitted` does.
+
+    `per_ue` (3, batch, U) gets the rates, SEs and powers, and `totals` (3, batch) the sum SE, outage and
+    consumed watts. `ap_power_w` (batch, M) must start as zeros. `shares_of_ues[n]` is n / U.
+    """
     (snr, inr, ap_share), (circuit_w, carriers) = problem, fixed_consumption
     time_share, prelog, ap_budget_w, ul_budget_w, least_rate, w_per_radiated_w, w_per_carried_se = constants
     (batch, num_dl, num_aps), num_ues = ap_share.shape, snr.shape[1]
@@ -56,7 +60,7 @@ def transmit(
 
 @compiled
 def fill_equal_powers(ap_share: Array, action: Array) -> None:
-    """The DL entries of `to_action(in_proportion(1))`. The UL ones are 1."""
+    """Fill the DL entries of `action` with `to_action(in_proportion(1))`. The caller sets the UL ones."""
     batch, num_dl, num_aps = ap_share.shape
     level, use = np.empty(num_dl), np.empty(num_aps)
     for env in range(batch):
