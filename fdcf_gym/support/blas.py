@@ -1,4 +1,4 @@
-"""SciPy's BLAS and LAPACK for kernels. Unlike `np.dot` it writes in place, and costs no time to compile.
+"""SciPy's BLAS and LAPACK for kernels. Unlike `np.dot`, these write in place and cost no time to compile.
 
 Matrices are contiguous float or complex arrays of one type. None may be empty.
 """
@@ -20,7 +20,7 @@ _PLAIN, _TRANSPOSED, _UPPER = map(ord, "NTU")
 
 
 def check_integer_width(signature: str) -> None:
-    """SciPy can be built with 64-bit BLAS integers (ILP64), which would read past those that kernels pass."""
+    """Refuse a SciPy built with 64-bit BLAS integers (ILP64), since kernels pass 32-bit ones."""
     if not re.search(r"[( ]int \*", signature):
         raise ImportError(
             "This SciPy's BLAS does not take 32-bit integers, which fdcf-gym's compiled code needs. "
@@ -29,7 +29,10 @@ def check_integer_width(signature: str) -> None:
 
 
 def _routine(library: str, name: str) -> Any:
-    """Takes a tuple of the Fortran arguments, and returns the last integer, which LAPACK makes its `info`."""
+    """A numba intrinsic that calls a BLAS or LAPACK routine, in the precision of its arrays.
+
+    It takes a tuple of the Fortran arguments, and returns the last integer one, which in LAPACK is `info`.
+    """
     exported = import_module(f"scipy.linalg.cython_{library}").__pyx_capi__
     check_integer_width(repr(exported[f"d{name}"]))  # a Cython capsule is named by its C signature
     for prefix in _PREFIXES.values():  # by name, since an address would not hold in a cached kernel
@@ -66,6 +69,7 @@ _gemm, _syrk, _potrf = _routine("blas", "gemm"), _routine("blas", "syrk"), _rout
 
 @compiled
 def multiply(left: Array, right: Array, out: Array) -> None:
+    """out = left @ right"""
     (rows, columns), inner = out.shape, left.shape[1]
     _gemm((_PLAIN, _PLAIN, columns, rows, inner, 1.0, right, columns, left, inner, 0.0, out, columns))
 
@@ -79,7 +83,7 @@ def multiply_transposed(left: Array, right: Array, out: Array) -> None:
 
 @compiled
 def add_gram(factor: float, rows: Array, columns: int, kept: float, out: Array) -> None:
-    """factor · R @ R.T + kept · out, in the lower triangle of `out`'s top left, for R = rows[:, :columns]."""
+    """out = factor · R @ R.T + kept · out for R = rows[:, :columns], in its top left lower triangle."""
     _syrk((_UPPER, _TRANSPOSED, len(rows), columns, factor, rows, rows.shape[1], kept, out, out.shape[1]))
 
 

@@ -1,4 +1,4 @@
-"""What lets a copy work apart from its original, whichever library made it."""
+"""Helpers for copying and pickling, so that a copy shares no writable state with its original."""
 
 import dataclasses
 import io
@@ -13,7 +13,7 @@ _CLASS_ARGUMENTS = 6  # with which cloudpickle rebuilds a class that cannot be i
 
 
 class OwnsArrays:
-    """A copy of it gets arrays of its own, also within containers and dataclasses.
+    """A mixin whose copies get writable arrays of their own, also within containers and dataclasses.
 
     joblib, Dask and Ray hand over arrays that are read-only or shared, which a step could not write and
     numba would compile anew for. A copied view is no longer tied to its array, so store none to write to.
@@ -24,35 +24,39 @@ class OwnsArrays:
 
 
 def owned(state: dict[str, Any]) -> dict[str, Any]:
-    _owned(state, {})  # it changes a dict in place
+    """Replace, in place, each read-only array or view within `state` by a writable copy. Returns `state`."""
+    _owned(state, {})
     return state
 
 
 def _owned(value: Any, seen: dict[int, tuple[object, object]]) -> Any:
-    """`seen` holds each value beside its replacement, so that its id is not used again."""
+    """`value`, with writable copies of the arrays within it that are read-only or views.
+
+    `seen` maps an id to the value and its replacement. Holding the value keeps its id from being reused.
+    """
     if id(value) in seen:
         return seen[id(value)][1]
     seen[id(value)] = value, value
-    owned = value
+    replacement = value
     if isinstance(value, np.ndarray):
         if type(value) in (np.ndarray, np.memmap) and not (value.flags.owndata and value.flags.writeable):
-            owned = np.array(value)
+            replacement = np.array(value)
     elif isinstance(value, tuple):
-        entries = [_owned(each, seen) for each in value]
+        entries = [_owned(entry, seen) for entry in value]
         if any(new is not old for new, old in zip(entries, value, strict=True)):
-            owned = getattr(value, "_make", tuple)(entries)
+            replacement = getattr(value, "_make", tuple)(entries)
     elif isinstance(value, list):
-        value[:] = [_owned(each, seen) for each in value]
+        value[:] = [_owned(entry, seen) for entry in value]
     elif isinstance(value, dict):
-        value.update({name: _owned(each, seen) for name, each in value.items()})
+        value.update({name: _owned(entry, seen) for name, entry in value.items()})
     elif dataclasses.is_dataclass(value):
         _owned(getattr(value, "__dict__", None), seen)
-    seen[id(value)] = value, owned
-    return owned
+    seen[id(value)] = value, replacement
+    return replacement
 
 
 class ByValue:
-    """Stands for a user's function while it is copied, so that plain `pickle` can carry a lambda too."""
+    """A wrapper that stores a user's function with cloudpickle, so that `pickle` can carry a lambda."""
 
     def __init__(self, function: Callable[..., object]) -> None:
         self._function = function
@@ -68,7 +72,7 @@ class ByValue:
 
 
 def pack(value: object, places: Mapping[int, int]) -> bytes:
-    """A pickle in which each object whose id is in `places` stands as its place, and is not copied."""
+    """Pickle `value`, but store each object whose id is in `places` as its number there, for `unpack`."""
 
     class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         def persistent_id(self, value: object) -> int | None:
@@ -82,9 +86,10 @@ def pack(value: object, places: Mapping[int, int]) -> bytes:
                 or len(reduced[1]) != _CLASS_ARGUMENTS
             ):
                 return reduced
-            if not reached(value, lambda each: id(each) in places):
+            if not reached(value, lambda reachable: id(reachable) in places):
                 return reduced
-            # Its methods read what is replaced. Under its tracking id, unpacking would rewrite the original.
+            # This class refers to an object that is replaced. Drop cloudpickle's tracking id, with which
+            # unpacking would rewrite the original class.
             return reduced[0], (*reduced[1][:-2], None, None), *reduced[2:]
 
     Packer(content := io.BytesIO()).dump(value)
@@ -92,20 +97,22 @@ def pack(value: object, places: Mapping[int, int]) -> bytes:
 
 
 def reached(value: object, is_wanted: Callable[[object], bool]) -> list[object]:
-    """The wanted objects that a pickle of `value` would hold. What only they hold is not searched."""
-    found: dict[int, object] = {}
+    """The wanted objects that a pickle of `value` would hold. The search does not look inside them."""
+    wanted_by_id: dict[int, object] = {}
 
     class Searcher(cloudpickle.Pickler):  # type: ignore[misc]
         def persistent_id(self, value: object) -> int | None:
             if is_wanted(value):
-                found[id(value)] = value
-            return 0 if id(value) in found or isinstance(value, np.ndarray) else None
+                wanted_by_id[id(value)] = value
+            return 0 if id(value) in wanted_by_id or isinstance(value, np.ndarray) else None
 
     Searcher(io.BytesIO()).dump(value)
-    return list(found.values())
+    return list(wanted_by_id.values())
 
 
 def unpack(packed: bytes, by_place: Mapping[int, object]) -> Any:
+    """Load a pickle from `pack`, with the object of `by_place` for each number that it stored."""
+
     class Unpacker(pickle.Unpickler):
         def persistent_load(self, place: int) -> object:
             return by_place[place]

@@ -23,11 +23,11 @@ class MissingExtraError(UserError, ImportError):
 
 
 class UnexpectedKeywordError(UserError, TypeError):
-    """For a keyword that a library offers on trial, and withdraws when it gets Python's own error."""
+    """An unknown keyword. It is a TypeError too, since a library may try a keyword and drop it on that."""
 
 
 def was_interrupted(error: BaseException | None) -> bool:
-    """numba turns a Ctrl-C that lands in a kernel into a SystemError."""
+    """Whether Ctrl-C caused this error. numba turns one that lands in a kernel into a SystemError."""
     return error is not None and (isinstance(error, KeyboardInterrupt) or was_interrupted(error.__cause__))
 
 
@@ -50,7 +50,7 @@ def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
 
 
 def checked_choice(what: str, value: object, choices: Iterable[str]) -> str:
-    """One of these lower-case choices, given in any letter case."""
+    """`value` in lower case, if it is one of the lower-case `choices`. Anything else is refused."""
     choices = list(choices)
     if not (isinstance(value, str) and value.lower() in choices):
         check_choice(what, value, choices)
@@ -58,7 +58,7 @@ def checked_choice(what: str, value: object, choices: Iterable[str]) -> str:
 
 
 def checked_switch(name: str, value: object) -> bool:
-    """True or False, also as the command line spells them."""
+    """`value` as a bool. It may also be spelled as on the command line: true, false, 1 or 0."""
     spelling = str(value).lower()
     if spelling not in ("true", "false", "1", "0"):
         raise UserError(f"{name} must be True or False, not {value!r}.")
@@ -83,6 +83,7 @@ def checked_count(name: str, value: object, low: int, high: int) -> int:
 
 
 def require_extra(extra: str, purpose: str) -> None:
+    """Raise an error that says how to install the optional `extra`, if one of its modules is missing."""
     missing = [name for name in _EXTRA_MODULES[extra] if importlib.util.find_spec(name) is None]
     if missing:
         raise MissingExtraError(

@@ -26,7 +26,10 @@ def digest(content: bytes) -> str:
 
 
 def _replace(partial: Path, path: Path) -> None:
-    """Windows refuses while either file is open, as in a virus scanner for a moment, or in Excel for long."""
+    """Rename `partial` to `path`, with retries on Windows.
+
+    Windows refuses while either file is open, as in a virus scanner for a moment, or in Excel for long.
+    """
     if not on_windows():
         return os.replace(partial, path)
     for _ in range(_REPLACE_TRIES):
@@ -37,7 +40,7 @@ def _replace(partial: Path, path: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """Whatever happens, `path` holds its old content or all of the new."""
+    """Write a file so that, whatever happens, it holds either its old content or all of the new."""
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -62,7 +65,7 @@ def json_bytes(record: Record) -> bytes:
 
 
 def _as_text(cell: object) -> object:
-    """A spreadsheet would run a name such as "=SUM(1)" as a formula."""
+    """Escape a CSV cell such as "=SUM(1)", which a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and (
         cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r"))
     )
@@ -76,12 +79,13 @@ def csv_bytes(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:
     return text.getvalue().encode(errors="backslashreplace")
 
 
-def check_format(source: object, found: object, newest: int) -> None:
-    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+def check_format(source: object, number: object, newest: int) -> None:
+    """Refuse a file's format number if it is invalid, or newer than this version reads."""
+    if isinstance(number, bool) or not isinstance(number, int) or number < 1:
         raise UserError(f"{source} has no valid format number, so it is damaged or not from fdcf-gym.")
-    if found > newest:
+    if number > newest:
         raise UserError(
-            f"{source} has format {found}, which is newer than this fdcf-gym reads ({newest}). "
+            f"{source} has format {number}, which is newer than this fdcf-gym reads ({newest}). "
             "Upgrade fdcf-gym."
         )
 
@@ -101,7 +105,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def read_record(path: Path, newest_format: int, required: tuple[str, ...] = ()) -> Record:
-    """A JSON object with a format number."""
+    """Read a JSON object, and check its format number and its `required` keys."""
     content = read_bytes(path, 2**30)
     try:
         record = json.loads(content)

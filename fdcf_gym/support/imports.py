@@ -17,7 +17,7 @@ _LIBRARIES = ("fdcf_gym", "gymnasium", "stable_baselines3", "sb3_contrib", "__ma
 
 
 def own_modules() -> list[ModuleType]:
-    """The user's: those that are loaded, and are not installed. They may have changed since their import."""
+    """The user's modules: those loaded but not installed. They may have changed since their import."""
     installed = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
     return [
         module
@@ -36,24 +36,25 @@ def is_import_name(text: str) -> bool:
 
 
 def import_callable(name: str) -> Callable[..., object]:
+    """Import the function or class that `module:name` names."""
     module_name, _, attribute = name.partition(":")
     # `python` finds modules in the working folder and an installed command does not; users expect both to.
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
         importlib.invalidate_caches()
-        found: object = reduce(getattr, attribute.split("."), importlib.import_module(module_name))
+        imported: object = reduce(getattr, attribute.split("."), importlib.import_module(module_name))
     except Exception as error:
         raise UserError(
             f"Cannot load {name!r}: {type(error).__name__}: {error}. The module must be installed, "
             "or lie in the working folder."
         ) from error
-    if not callable(found):
-        raise UserError(f"{name!r} is of type {type(found).__name__}, but must be a function or a class.")
-    return found
+    if not callable(imported):
+        raise UserError(f"{name!r} is of type {type(imported).__name__}, but must be a function or a class.")
+    return imported
 
 
 def source_digest(name: str) -> str:
-    """Of the module that `name` was imported from, so that an edit is noticed."""
+    """A hash of the source file of the module in `module:name`, so that an edit is noticed."""
     file = Path(getattr(sys.modules[name.partition(":")[0]], "__file__", None) or "")
     return digest(file.read_bytes()) if file.is_file() else ""

@@ -24,11 +24,12 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
 
-_UNTHREADED_WORK = 2**14  # under this BLAS starts no threads, so it need not be held
-_WORTH_THREADS_WORK = 2**21
+_UNTHREADED_WORK = 2**14  # under this many multiplications BLAS starts no threads, so needs no limit
+_WORTH_THREADS_WORK = 2**21  # from this many, its threads pay off
 
 
 def compiled(function: Function) -> Function:
+    """A decorator that compiles a kernel with numba at its first call, and caches the code on disk."""
     note_source(function)
     kernel = numba.njit(**_OPTIONS)(function)
     attach_cache(kernel)
@@ -36,7 +37,7 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For scalar helpers, so that the loops that call them vectorise."""
+    """A decorator that compiles a small helper into its callers, so that their loops vectorise."""
     note_source(function)
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
@@ -50,7 +51,7 @@ def _blas() -> ThreadpoolController:
 
 @cache
 def _pool(process_id: int) -> ThreadPoolExecutor:
-    """One for each process, since a fork copies the pool but not its threads."""
+    """This process's thread pool. It is cached by id, since a fork copies the pool but not its threads."""
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="fdcf")
 
 
@@ -67,18 +68,18 @@ def run_split(
         return
     # A limit that is set by hand would keep other threads from setting theirs; threadpoolctl's does not.
     is_threaded = any(library.get_num_threads() != 1 for library in _blas().lib_controllers)
-    others = []
+    futures = []
     with _blas().limit(limits=1) if is_threaded else nullcontext():
         try:
             for part in range(1, threads):
                 work_slice = batch * part // threads, batch * (part + 1) // threads
                 try:
-                    others.append(_pool(os.getpid()).submit(kernel, *work_slice, *arguments))
+                    futures.append(_pool(os.getpid()).submit(kernel, *work_slice, *arguments))
                 except RuntimeError:  # the pool shuts down with the main thread, which others may outlive
                     kernel(*work_slice, *arguments)
             kernel(0, batch // threads, *arguments)
         finally:
-            if others:
-                wait(others)
-    for other in others:
-        other.result()
+            if futures:
+                wait(futures)
+    for future in futures:
+        future.result()

@@ -28,20 +28,21 @@ _imported_sources: dict[str, str] = {}  # digests, by file name
 
 
 def note_source(function: Callable[..., object]) -> None:
-    """Call it at import: by the first compile, an upgrade may have replaced the file."""
+    """Record the hash of a function's source file at import, before an upgrade can replace the file."""
     name = inspect.getfile(function)
     with contextlib.suppress(OSError):  # then `_source` fails too, and nothing is cached
         _imported_sources[name] = digest(Path(name).read_bytes())
 
 
 def _source(defined: FunctionType | type) -> str:
+    """The hash of the source file that defines a function or a class."""
     name = inspect.getfile(defined)
     return _imported_sources.get(name) or digest(Path(name).read_bytes())
 
 
 def _names_in(code: CodeType) -> set[str]:
-    """Of globals and of attributes."""
-    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
+    """The names of the globals and attributes that this code uses, with those of its nested functions."""
+    inner = (_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return set(code.co_names).union(*inner)
 
 
@@ -60,8 +61,8 @@ def _ingredients(kernel: object, package: str) -> Iterator[object]:
                 yield from look_up(vars(value), names)
         elif isinstance(value, tuple | list | set):
             yield type(value).__name__, len(value), getattr(value, "_fields", None)
-            for each in sorted(value) if isinstance(value, set) else value:
-                yield from walk(each)
+            for entry in sorted(value) if isinstance(value, set) else value:
+                yield from walk(entry)
         elif isinstance(value, np.ndarray | np.generic):
             yield value.dtype, value.shape, value.tobytes()
         elif not callable(value):
@@ -93,7 +94,7 @@ def _ingredients(kernel: object, package: str) -> Iterator[object]:
 
 
 class _Entries:
-    """A file for each signature and processor, whose checksum covers the machine code and its ingredients.
+    """One kernel's cache: a file for each signature and processor, with a checksum of code and ingredients.
 
     numba writes an index and then the code, so a full disk could leave a new index to old code.
     """
@@ -120,7 +121,7 @@ class _Entries:
         write_atomically(self._path(key), self._checksum(key, code) + code)
 
     def flush(self) -> None:
-        """An entry that no longer fits is never loaded, so none needs removing."""
+        """Do nothing: an entry that no longer fits is never loaded, so none needs removing."""
 
 
 _ANNOUNCED = "FDCF_GYM_ANNOUNCED_COMPILING"  # workers inherit it, and so do not say it again
@@ -136,7 +137,7 @@ def _announce_compiling() -> None:
 
 
 class _DiskCache(FunctionCache):
-    """Whatever goes wrong with it costs a compile, and no more."""
+    """numba's function cache, stored in `_Entries`. A failure to read or write only costs a compile."""
 
     def __init__(self, kernel: Any) -> None:
         super().__init__(kernel.py_func)  # type: ignore[no-untyped-call]
@@ -144,9 +145,9 @@ class _DiskCache(FunctionCache):
 
     def load_overload(self, sig: object, target_context: object) -> object:
         with contextlib.suppress(Exception):
-            found = super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
-            if found is not None:
-                return found
+            overload = super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+            if overload is not None:
+                return overload
         _announce_compiling()
         return None
 
@@ -156,6 +157,8 @@ class _DiskCache(FunctionCache):
 
 
 class _NoCache(NullCache):
+    """The stand-in for `_DiskCache` where no folder is writable. It only announces the compile."""
+
     def load_overload(self, sig: object, target_context: object) -> None:
         _announce_compiling()
 
@@ -168,5 +171,6 @@ def _cache_for(kernel: object) -> object:
 
 
 def attach_cache(kernel: Callable[..., object]) -> None:
+    """Give a numba kernel this module's disk cache."""
     if is_jitted(kernel):  # not under NUMBA_DISABLE_JIT
         vars(kernel)["_cache"] = _cache_for(kernel)  # numba has no public way

@@ -13,11 +13,11 @@ _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "cvxpy", "clarabel", "torc
 
 
 def versions() -> dict[str, str]:
-    found = {"fdcf-gym": VERSION, "python": platform.python_version()}
+    by_name = {"fdcf-gym": VERSION, "python": platform.python_version()}
     for library in _LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
-            found[library] = metadata.version(library)
-    return found
+            by_name[library] = metadata.version(library)
+    return by_name
 
 
 def on_windows() -> bool:
@@ -25,7 +25,7 @@ def on_windows() -> bool:
 
 
 def peak_memory_mb() -> float:
-    """The most that this process has held so far."""
+    """The most resident memory that this process has held so far, in MB."""
     if on_windows():
         import psutil  # installed only there
 

@@ -1,4 +1,4 @@
-"""What lets one formula serve NumPy arrays and torch tensors alike, without importing torch."""
+"""Helpers that let one formula serve NumPy arrays and torch tensors alike, without importing torch."""
 
 import sys
 from typing import Any
