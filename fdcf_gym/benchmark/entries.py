@@ -1,5 +1,6 @@
 """Turns an entry of `compare` (a name, an object, a pair with its environment, or seeds) into players."""
 
+import inspect
 import os
 from dataclasses import replace
 from functools import partial
@@ -192,6 +193,10 @@ def players_of(label: str, entry: object, env: Env, case: Case, workers: Workers
             entry = build_for(find_policy(entry, settings.spaces), env, 0)
         except TrainedWrappedError as error:
             entry = through_wrappers(Wrapping(env), repr(label), error)
+    if isinstance(entry, type) and not isinstance(
+        inspect.getattr_static(entry, "predict", None), staticmethod | classmethod
+    ):
+        raise UserError(f"{label!r} is the class {entry.__name__}. Give an object: {entry.__name__}(...).")
     if not callable(getattr(entry, "predict", None)):
         raise UserError(
             f"{label!r} must be a policy's name, an object with predict(), (policy, its_env), or a list of "

@@ -118,6 +118,10 @@ class LinkPowerProblem(Problem):
     def batch_shape(self) -> tuple[int, ...]:
         return tuple(self.links.shape[:-2])
 
+    @property
+    def _num_levels(self) -> int:
+        return self.scenario.num_dl * self.scenario.num_aps + self.scenario.num_ul
+
     def split(self, level: Values) -> tuple[Values, Values]:
         """The links' shares (..., K, M), with 0 on links that are off; and the UL levels (..., L)."""
         level, (num_dl, num_aps) = like(self.links, level), self.links.shape[-2:]

@@ -5,12 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
+
 from fdcf_gym.model.consumption import FixedConsumption, consumed_w
 from fdcf_gym.model.objective import block_reward
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, require_extra
 from fdcf_gym.support.types import Array
 
+_ROUNDING = 1e-5  # a solver or a finite difference may go this far under 0
 Values = Any  # a NumPy array, or a torch tensor in a problem from `to_torch`
 
 
@@ -62,9 +65,29 @@ class Problem(ABC):
                 "reward() has the formulas of the objectives 'sum', 'min' and 'fair', but not of 'deadline' "
                 "or of a function. Work yours out from rates()."
             )
+        self._check_levels(level)
         level = self.within_limits(level)
         rate = self.rates(level)
         return block_reward(scenario, rate) - self.price(level, rate)
+
+    @property
+    def _num_levels(self) -> int:
+        return self.scenario.num_ues
+
+    def _check_levels(self, level: Values) -> None:
+        level = level if hasattr(level, "shape") else np.asarray(level)
+        shape, batch = tuple(level.shape), self.batch_shape
+        axes = zip(shape[-2::-1], batch[::-1], strict=False)
+        if shape[-1:] != (self._num_levels,) or any(1 not in sizes and len({*sizes}) > 1 for sizes in axes):
+            raise UserError(
+                f"These problems need levels of shape {(*batch, self._num_levels)}, not {shape}. For a part "
+                "of a batch, pick its problems with problems[indices]."
+            )
+        if (level < -_ROUNDING).any():
+            raise UserError(
+                "A level is a share of a power budget, so it cannot be negative. If these are actions in "
+                "[-1, 1], give problem.from_action(actions)."
+            )
 
     def price(self, level: Values, rate: Values) -> Values:
         """The reward that `watt_price` takes off."""

@@ -38,6 +38,8 @@ def is_import_name(text: str) -> bool:
 def import_callable(name: str) -> Callable[..., object]:
     """Import the function or class that `module:name` names."""
     module_name, _, attribute = name.partition(":")
+    if module_name.endswith(".py") and os.path.isfile(module_name):
+        raise UserError(f"Name a module without its .py, as in '{module_name[:-3]}:{attribute}'.")
     # `python` finds modules in the working folder and an installed command does not; users expect both to.
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fdcf_gym.support.errors import UserError
+
 
 def library_of(array: object) -> Any:
     """The module `torch` for a tensor, and else `numpy`."""
@@ -15,6 +17,8 @@ def library_of(array: object) -> Any:
 def like(model: Any, values: Any) -> Any:
     """Real `values` as an array, or as a tensor of `model`'s precision and device that keeps its gradient."""
     if (library := library_of(model)) is np:
+        if getattr(values, "requires_grad", False):
+            raise UserError("This problem holds NumPy arrays. For gradients, use problem.to_torch().")
         return np.asarray(values, float)
     return library.as_tensor(values, dtype=model.real.dtype, device=model.device)
 
