@@ -21,7 +21,7 @@ class PowerPolicy(Baseline):
 
     @abstractmethod
     def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
-        """The power levels (batch, U) for a batch of observed problems."""
+        """The levels (batch, U) for a batch of problems: each stream's power over its `cap_w`."""
 
     def solve_first_block(self, problem: PowerProblem) -> Array:
         """The levels (batch, U) for a batch of problems, before any UE has had a rate."""

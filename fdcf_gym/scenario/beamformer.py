@@ -38,7 +38,7 @@ class Beamformer:
         suppresses_downlink: whether a combiner also avoids the APs' own downlink.
         depends_on_links: whether the beams must be made anew when links go off, and not only masked.
         needs_antenna_per_ue: whether each direction needs at least as many antennas as UEs.
-        is_modelled: whether the approximate model was made for it.
+        is_modelled: whether the approximate model was made for it. If not, results mark that model's users.
     """
 
     function: Callable[[Any, Arrays], tuple[Array, Array]] | None

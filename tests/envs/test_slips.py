@@ -46,4 +46,4 @@ def test_blocks_of_the_channel_between_aps_are_not_taken_for_drops_unsaid():
     shapes = {"h_dl": (3, 2, 8), "h_ul": (3, 2, 8), "g_cci": (3, 2, 2), "g_ap": (3, 8, 8)}
     channels = {name: 1e-5 * rng.normal(size=shape) * (1 + 1j) for name, shape in shapes.items()}
     with pytest.warns(UserWarning, match=r"give g_ap\[0\]"):
-        fdcf_gym.Scenario(channels=channels)
+        fdcf_gym.Scenario(channels=channels, antennas_per_ap=2)
