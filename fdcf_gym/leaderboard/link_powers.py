@@ -15,6 +15,7 @@ from fdcf_gym.benchmark.tables import markdown_table, milliseconds, with_interva
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.leaderboard.measuring import Table
 from fdcf_gym.leaderboard.rows import Board, Row
+from fdcf_gym.leaderboard.verdicts import times_as_long
 from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.support.types import Array
@@ -95,7 +96,7 @@ def _verdict(table: Table) -> str:
     return (
         f"- **{_network(table)}:** the agent lies {'over' if agent['reward'] > as_quick else 'under'} the "
         f"curve. It earns {agent['reward']:.2f}, and `{_SOLVER}` {as_quick:.2f} in that time or its least. "
-        f"The whole solver takes {times_ms[-1] / agent['ms']:.0f} times as long."
+        f"The whole solver takes {times_as_long(times_ms[-1] / agent['ms'])}."
     )
 
 

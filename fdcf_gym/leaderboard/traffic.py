@@ -6,6 +6,7 @@ from pathlib import Path
 from fdcf_gym.benchmark.drawing import new_figure, save_figure, style
 from fdcf_gym.benchmark.tables import markdown_table, milliseconds, with_interval
 from fdcf_gym.leaderboard.measuring import Table
+from fdcf_gym.leaderboard.verdicts import times_as_long
 
 _AGENT = "pretrained"
 
@@ -23,7 +24,7 @@ def _verdict(table: Table) -> str:
         (name for name in table.figures if name != _AGENT), key=lambda name: table.figures[name]["lost"]
     )
     figures, ruled = table.on_first(_AGENT, table.figures[_AGENT]["drops"], rule), table.figures[rule]
-    ends, time = figures["lost_difference_interval"], f"takes {figures['ms'] / ruled['ms']:.2g} times as long"
+    ends, time = figures["lost_difference_interval"], f"takes {times_as_long(figures['ms'] / ruled['ms'])}"
     if not ends:
         return (
             f"Too few drops differ to tell whether `{_AGENT}` loses fewer packets than the best rule, "

@@ -18,16 +18,22 @@ def best_classical(table: Table, agent: str) -> str:
     return max(rivals, key=lambda name: table.figures[name]["reward"])
 
 
+def times_as_long(ratio: float) -> str:
+    """A ratio of two times in words, to two digits."""
+    rounded = float(f"{ratio:.2g}")
+    return "about as long" if rounded == 1 else f"{rounded:g} times as long"
+
+
 def verdict(table: Table, agent: str, rule: str, names: tuple[str, str]) -> str:
     """A sentence that says who wins. `names` are what it calls the agent and the rule."""
     figures = table.on_first(agent, table.figures[agent]["drops"], rule)
     scale, times = 100 / abs(table.figures[rule]["reward"]), figures["ms"] / table.figures[rule]["ms"]
     lead, ends = figures["difference"], figures["difference_interval"]
     if not ends or ends[0] <= 0 <= ends[1]:
-        return f"{names[0]} and {names[1]} tie, and the first takes {times:.2g} times as long."
+        return f"{names[0]} and {names[1]} tie, and the first takes {times_as_long(times)}."
     sign, (winner, loser) = (1, names) if lead > 0 else (-1, names[::-1])
     low, high = sorted(sign * scale * end for end in ends)
     return (
         f"{winner} beats {loser} by {sign * scale * lead:.1f} % [{low:.1f}, {high:.1f}], and takes "
-        f"{times**sign:.2g} times as long." + ("" if lead > 0 else " Learning has yet to win here.")
+        f"{times_as_long(times**sign)}." + ("" if lead > 0 else " Learning has yet to win here.")
     )

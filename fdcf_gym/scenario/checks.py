@@ -122,7 +122,7 @@ def check_bound(scenario: "Scenario") -> None:
         return
     needs = {"traffic": scenario.has_traffic, "speed_mps": scenario.speed_mps, "channels": scenario.channels}
     for name in filter(needs.get, needs):
-        raise UserError(f"{name} {NEEDS_BLOCKS}")
+        raise UserError(f"{name} {NEEDS_BLOCKS} In a task that needs the hardening bound, leave {name} out.")
 
 
 def check_wrap_around(scenario: "Scenario") -> None:

@@ -95,7 +95,8 @@ def test_page_and_csv_agree_with_benchmarks(fdcf, tmp_path, small_boards, monkey
     assert f"{mmse_gain:.2f} times at 0 dB" in " ".join(page.split())
     assert (tmp_path / "board/ap-csi.png").exists()
     assert f"| estimates | {results('one')['equal']['reward']:.2f} | {equal:.3f} |" in page
-    assert ("Powers", "fractional") in table and "fractional" not in page
+    assert ("Powers", "fractional") in table and "fractional" not in page.partition("## Link powers")[0]
+    assert f"| `fractional` | {float(table['Link powers, default', 'fractional']['reward']):.2f} |" in page
     assert f"| {100 * float(table['Schedules', 'triage']['lost']):.1f} " in page.partition("| `triage`")[2]
     assert "| small | mode |" in page and ("Far from the default, small", "triage") in table
     assert "## MMSE beams" in page and "## Other objectives" in page  # the docs link to these
