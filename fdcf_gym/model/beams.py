@@ -127,6 +127,6 @@ def mmse(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
     )
 
 
-MAXIMUM_RATIO = Beamformer(maximum_ratio, mr_moments, nulls=False, depends_on_links=False, is_modelled=True)
-ZERO_FORCING = Beamformer(zero_forcing, depends_on_links=False, needs_antenna_per_ue=True, is_modelled=True)
+MAXIMUM_RATIO = Beamformer(maximum_ratio, mr_moments, nulls=False, is_modelled=True)
+ZERO_FORCING = Beamformer(zero_forcing, needs_antenna_per_ue=True, is_modelled=True)
 MMSE = Beamformer(mmse, suppresses_downlink=True, is_modelled=True)

@@ -36,8 +36,6 @@ class Beamformer:
         link_moments: where a beam is a weighted sum of the APs' own beams, what gives their `LinkMoments`.
         nulls: whether a beam avoids the other UEs of its direction.
         suppresses_downlink: whether a combiner also avoids the APs' own downlink.
-        depends_on_links: whether the beams must be made anew when links go off, and not only masked. Set it
-            to False if `function` never reads `known["association"]`; that saves a call.
         needs_antenna_per_ue: whether each direction needs at least as many antennas as UEs.
         is_modelled: whether the approximate model was made for it. If not, results mark that model's users.
     """
@@ -46,7 +44,6 @@ class Beamformer:
     link_moments: Callable[..., Any] | None = None
     nulls: bool = True
     suppresses_downlink: bool = False
-    depends_on_links: bool = True
     needs_antenna_per_ue: bool = False
     is_modelled: bool = False
 
