@@ -78,6 +78,8 @@ class CompiledNetwork(Network):
         # The possible values of the outage, as a table, since a kernel's fast-math division is not exact.
         self._shares = np.arange(scenario.num_ues + 1) / scenario.num_ues
         self._failed = np.zeros(batch, bool)  # the networks whose beams the kernel could not make
+        ues = scenario.num_ues
+        self._flat_shape = batch, ues + ues**2 + scenario.num_dl * scenario.num_aps
         self._work = max(scenario.num_dl, scenario.num_ul) ** 2 * scenario.num_antennas
 
     def _split(self, kernel: Callable[..., None], *arguments: object) -> None:
@@ -92,10 +94,7 @@ class CompiledNetwork(Network):
 
     def flat_problem(self, outer: float) -> Array:
         problem = self.problem()
-        arrays = problem.snr, problem.inr, problem.ap_share
-        out = np.empty(
-            (self.batch, (arrays[0].size + arrays[1].size + arrays[2].size) // self.batch), np.float32
-        )
+        arrays, out = (problem.snr, problem.inr, problem.ap_share), np.empty(self._flat_shape, np.float32)
         threads = self.threads if out.size > _THREADED_ENTRIES else 1
         run_split(elementary.flat_problem, self.batch, threads, arrays, outer, out, work=0)
         return out

@@ -1,9 +1,11 @@
 """A batch of networks that go from block to block together. It knows nothing of tasks or rewards."""
 
+import math
 from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fdcf_gym.model.ap_channel import estimate_ap_channel, with_self_interference
 from fdcf_gym.model.association import link_ratios
@@ -26,6 +28,15 @@ from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.types import Array, Arrays, Record
 
 NO_PILOT = -1
+_CACHE_LINE_BYTES = 64
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = complex) -> Array:
+    """`np.zeros` that starts on a cache line. NumPy's may not, which slows a block's kernels by up to 5 %."""
+    size_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    padded = np.zeros(size_bytes + _CACHE_LINE_BYTES, np.uint8)
+    start = -padded.ctypes.data % _CACHE_LINE_BYTES
+    return padded[start : start + size_bytes].view(dtype).reshape(shape)
 
 
 class Network(OwnsArrays):
@@ -46,13 +57,13 @@ class Network(OwnsArrays):
         ues, antennas = scenario.num_ues, scenario.num_antennas
         self.drops = Drops([], {})
         self.block, self._keys = 0, np.zeros(batch, np.uint64)
-        self.g_ap = np.zeros((batch, antennas, antennas), self._G_AP_DTYPE)  # as the processor knows it
-        self.draws = np.zeros((batch, draws_per_block(scenario)), complex)
-        self._previous_draws = np.zeros(self.draws.shape, complex)
+        self.g_ap = _aligned_zeros((batch, antennas, antennas), self._G_AP_DTYPE)  # as the processor knows it
+        self.draws = _aligned_zeros((batch, draws_per_block(scenario)))
+        self._previous_draws = _aligned_zeros(self.draws.shape)
         self._memory = 0.0  # the fading's correlation with the previous block
-        self.estimates = np.zeros((batch, ues, antennas), complex)
+        self.estimates = _aligned_zeros((batch, ues, antennas))
         self.cci_estimates = np.zeros((batch, scenario.num_ul, scenario.num_dl), complex)
-        self.beams = np.zeros_like(self.estimates)  # precoders, then combiners, with all links on
+        self.beams = _aligned_zeros(self.estimates.shape)  # precoders, then combiners, with all links on
         self._all_on = self._empty_problem()  # the block's power problem with all links on
         self._problem: PowerProblem | None = None
         self.association: Array | None = None

@@ -19,7 +19,7 @@ class FixedConsumption(NamedTuple):
 def fixed_consumption(scenario: Scenario, modes: Array, association: Array | None = None) -> FixedConsumption:
     """The `FixedConsumption` of the modes (..., M) and the links (..., K, M), which by default are all on."""
     sending, listening = sends(modes), listens(modes)
-    chains = sending @ scenario.antennas + listening @ scenario.antennas
+    chains = np.add(sending, listening, dtype=int) @ scenario.antennas
     aps_awake = (modes != SLEEPS).sum(-1)
     circuit_w = scenario.time_share * scenario.antenna_w * chains + scenario.ap_fixed_w * aps_awake
     serving = sending[..., None, :] if association is None else sending[..., None, :] & association

@@ -6,6 +6,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
 SLEEPS, SENDS, LISTENS, BOTH = range(4)
+_DIRECTIONS = np.array([[SENDS], [LISTENS]])
 _LEAST_SHARE_AWAKE = 0.1
 
 
@@ -19,7 +20,7 @@ def listens(modes: Array) -> Array:
 
 def antennas_in_use(scenario: Scenario, modes: Array) -> Array:
     """(..., 2, N): 1 for each antenna that sends, and then for each that listens."""
-    return np.stack([sends(modes), listens(modes)], -2).astype(float).take(scenario.antenna_ap, -1)
+    return np.asarray(modes[..., None, :] & _DIRECTIONS > 0, float).take(scenario.antenna_ap, -1)
 
 
 def reliance(beta: Array) -> Array:

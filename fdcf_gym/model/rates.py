@@ -111,7 +111,9 @@ class PowerProblem(Problem):
         """The DL levels shrink together until no AP is over its budget, and the UL ones stop at 1."""
         level, num_dl, library = like(self.snr, level), self.scenario.num_dl, library_of(self.snr)
         peak = library.amax(self.ap_use(level), -1)[..., None].clip(min=1)
-        ul = library.broadcast_to(level[..., num_dl:].clip(max=1), (*peak.shape[:-1], self.scenario.num_ul))
+        ul = level[..., num_dl:].clip(max=1)
+        if ul.shape[:-1] != peak.shape[:-1]:  # the same levels for several problems
+            ul = library.broadcast_to(ul, (*peak.shape[:-1], self.scenario.num_ul))
         return library.concatenate([level[..., :num_dl] / peak, ul], -1)
 
     def limit_rows(self) -> Array:
