@@ -93,9 +93,11 @@ def _curve(table: Table) -> tuple[list[float], list[float]]:
 def _verdict(table: Table) -> str:
     agent, (times_ms, rewards) = table.figures[_AGENT], _curve(table)
     as_quick = np.interp(np.log(agent["ms"]), np.log(np.maximum.accumulate(times_ms)), rewards)
+    when = "in that time" if agent["ms"] >= times_ms[0] else "after one step, which already takes longer"
     return (
         f"- **{_network(table)}:** the agent lies {'over' if agent['reward'] > as_quick else 'under'} the "
-        f"curve. It earns {agent['reward']:.2f}, and `{_SOLVER}` {as_quick:.2f} in that time or its least. "
+        f"curve. It earns {agent['reward']:.2f} ({table.figures[_UNTRAINED]['reward']:.2f} untrained), and "
+        f"`{_SOLVER}` {as_quick:.2f} {when}. "
         f"The whole solver takes {times_as_long(times_ms[-1] / agent['ms'])}."
     )
 
@@ -138,5 +140,6 @@ def draw_link_powers(tables: list[Table], path: Path) -> None:
             (point,) = axes.plot(figures["ms"], figures["reward"], ls="", label=name, **style(index))
             point.set_markersize(7)
         axes.set(title=_network(table), xscale="log", xlabel="Decision time (ms)", ylabel="Reward (bit/s/Hz)")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)  # they overlap on a short axis
     panels[0].legend(loc="lower right")
     save_figure(figure, path)
