@@ -62,7 +62,7 @@ class Runner:
             settings.scenario.own_objective,
             before,
             after,
-            task.power_decision.transmit,
+            task.power_decision,
         )
         self.rules = before + after
         self.form_state: Any = None  # the form's state, from the first reset on

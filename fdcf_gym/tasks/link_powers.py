@@ -46,7 +46,7 @@ class LinkPowers(Powers):
 
     name, task_name, each_block = "link-powers", "link-power", False
     paper_policy = plain_policy = "fractional"
-    replaces = POWERS
+    replaces, drawn = POWERS, ("link_power_w",)
 
     def has_no_choice(self, scenario: Scenario) -> bool:
         return not scenario.num_dl

@@ -35,6 +35,7 @@ class Powers(Decision):
 
     name, task_name, each_block = "powers", "power", True
     paper_policy, plain_policy = "zf-ia", "equal"
+    drawn: tuple[str, ...] = ()  # its keys of `info` for snapshots and pictures, beside the objective's
     direct_rules = "random", "equal"
     random_stream = 2
 

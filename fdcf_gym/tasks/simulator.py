@@ -1,6 +1,6 @@
 """Playing decisions and blocks. The simulator knows nothing of observations, or of how an agent is asked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 from fdcf_gym.engine.network import Network
@@ -20,6 +20,14 @@ class Rule(Protocol):
     def follow(self) -> None: ...
 
 
+class Transmitter(Protocol):
+    """The decision on powers, which sends the block."""
+
+    drawn: tuple[str, ...]
+
+    def transmit(self, state: State) -> Arrays: ...
+
+
 class Simulator:
     """Plays a batch block by block, with the rules that come `before` and `after` the agent's decisions.
 
@@ -33,11 +41,12 @@ class Simulator:
         user_objective: OwnObjective | None,
         before: Sequence[Rule],
         after: Sequence[Rule],
-        transmit: Callable[[State], Arrays],
+        powers: Transmitter,
     ) -> None:
         self.state, self.objective, self._user_objective = state, objective, user_objective
         self.network: Network = state.network
-        self._before, self._after, self._transmit = before, after, transmit
+        self._before, self._after, self._transmit = before, after, powers.transmit
+        self._drawn = objective.drawn + powers.drawn
         self._before_each_block = [rule for rule in before if rule.decision.each_block]
 
     def place(self, drops: Drops) -> None:
@@ -72,9 +81,7 @@ class Simulator:
         """Let the remaining rules decide, and transmit. Returns a step's info."""
         state, network = self.state, self.network
         info, state.memory = self._finish()
-        drawn_info = {
-            name: info[name].copy() for name in (*self.objective.drawn, "link_power_w") if name in info
-        }
+        drawn_info = {name: info[name].copy() for name in self._drawn}
         state.played = Played(
             network.drops, network.block, network.pilots, network.modes, network.association, drawn_info
         )
