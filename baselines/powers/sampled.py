@@ -85,7 +85,8 @@ class Sampled(Baseline):
         beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, fields)
         gains = by_direction(scenario, "beta_{}", beta[0]) | {"beta_cci": beta_cci[0], "beta_ap": beta_ap[0]}
         if scenario.has_covariances:  # which are large-scale too, but are not observed
-            gains |= {name: self._knowledge()[env][name] for name in ("cov_dl", "cov_ul")}
+            known = self._knowledge()[env]
+            gains |= {name: known[name] for name in ("cov_dl", "cov_ul")}
         network.reset(Drops.of([drop_of_gains(key, gains) for key in self._keys]))
         network.set_pilots(pilots.repeat(_DRAWS, 0))
         network.set_modes(modes.repeat(_DRAWS, 0))

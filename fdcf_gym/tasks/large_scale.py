@@ -26,13 +26,16 @@ def _directions(modes: Array) -> Array:
     return np.stack([sends(modes), listens(modes)], 1)
 
 
+def _observed_modes(fields: Arrays) -> Array:
+    return np.asarray(SENDS * (fields["directions"][:, 0] > 0) + LISTENS * (fields["directions"][:, 1] > 0))
+
+
 def observed_network(scenario: Scenario, fields: Arrays) -> tuple[Array, Array, Array, Array, Array]:
     """`beta`, `beta_cci`, `beta_ap`, the pilots and the modes, read back from a batch's observed fields."""
     beta, beta_cci, beta_ap = (
         expand(fields[name]) / gain_scale(scenario) for name in ("gain", "gain_cci", "gain_ap")
     )
-    modes = SENDS * (fields["directions"][:, 0] > 0) + LISTENS * (fields["directions"][:, 1] > 0)
-    return beta, beta_cci, beta_ap, fields["pilots"].argmax(-1), modes
+    return beta, beta_cci, beta_ap, fields["pilots"].argmax(-1), _observed_modes(fields)
 
 
 def predicted_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
@@ -43,7 +46,7 @@ def predicted_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
 def approximate_fields(scenario: Scenario, fields: Arrays) -> Arrays:
     """The full power view's fields, as the approximate model predicts them from the large-scale view's."""
     problem = predicted_problem(scenario, fields)
-    circuit_w, carriers = fixed_consumption(scenario, observed_network(scenario, fields)[-1])
+    circuit_w, carriers = fixed_consumption(scenario, _observed_modes(fields))
     approximate = {"snr": compress(problem.snr), "inr": compress(problem.inr), "ap_share": problem.ap_share}
     return approximate | {"carriers": carriers / scenario.num_aps, "circuit": compress(circuit_w)[:, None]}
 

@@ -19,18 +19,18 @@ def _dl_reliance(problem: LinkPowerProblem) -> Array:
     return reliance(problem.estimate_power[..., : problem.scenario.num_dl, :] * problem.links).mT
 
 
-def _ue_order(problem: LinkPowerProblem) -> Array:
+def _ue_order(dl_reliance: Array) -> Array:
     """(..., M, K): the DL UEs as each AP is shown them, first those that rely on it most."""
-    return np.argsort(-_dl_reliance(problem), kind="stable")
+    return np.argsort(-dl_reliance, kind="stable")
 
 
 def ap_observations(problem: LinkPowerProblem) -> Array:
     """(..., M, 3K + 2): three features for each DL UE, and two on the uplink."""
-    scenario, gain = problem.scenario, problem.gain.mT
+    scenario, gain, dl_reliance = problem.scenario, problem.gain.mT, _dl_reliance(problem)
     estimate_power = problem.estimate_power[..., : scenario.num_dl, :].mT / scenario.antennas[:, None]
     quality = 2 * estimate_power / np.where(gain > 0, gain, 1) - 1
-    ue_features = np.stack([_log_feature(_dl_reliance(problem), 1), _log_feature(gain, 0), quality], -1)
-    ue_features = np.take_along_axis(ue_features, _ue_order(problem)[..., None], -2)
+    ue_features = np.stack([_log_feature(dl_reliance, 1), _log_feature(gain, 0), quality], -1)
+    ue_features = np.take_along_axis(ue_features, _ue_order(dl_reliance)[..., None], -2)
     ul_reliance = reliance(
         problem.estimate_power[..., scenario.num_dl :, :] * problem.listening[..., None, :]
     ).sum(-2)
@@ -44,7 +44,7 @@ def ap_observations(problem: LinkPowerProblem) -> Array:
 def link_action(problem: LinkPowerProblem, rows: Array) -> Array:
     """The task's action, from each AP's entries (..., M, K) in the order shown. The UL is at its budgets."""
     by_ue = np.empty(rows.shape)
-    np.put_along_axis(by_ue, _ue_order(problem), rows, -1)
+    np.put_along_axis(by_ue, _ue_order(_dl_reliance(problem)), rows, -1)
     return np.asarray(problem.join(by_ue.mT, np.ones((*rows.shape[:-2], problem.scenario.num_ul))))
 
 
