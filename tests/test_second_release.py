@@ -62,11 +62,3 @@ def test_a_zip_with_its_statistics_scores_as_the_saved_comparison_says():
     for label, stored in (("mine", "mine"), ("file", "mine"), ("equal", "equal")):
         for key in ("reward", "reward_interval", "outage", "consumed_w"):
             assert now[label][key] == pytest.approx(then[stored][key], abs=1e-3)
-
-
-def test_a_pickled_result_prints_and_saves_as_it_did(tmp_path):
-    result = pickle.loads((STORED / "result.pickle").read_bytes())
-    assert str(result) == EXPECTED["printed"]
-    result.save(tmp_path)
-    for name in ("results.json", "summary.csv", "blocks.csv", "table.tex"):
-        assert (tmp_path / name).read_text("utf-8") == (STORED / "comparison" / name).read_text("utf-8")

@@ -51,12 +51,14 @@ def test_a_saved_comparison_gives_its_scenario_and_is_scored_alike():
             assert now[label][key] == pytest.approx(stored[key], abs=1e-2)
 
 
-def test_a_pickled_result_prints_and_saves_as_it_did(tmp_path):
-    result = pickle.loads((STORED / "result.pickle").read_bytes())
-    assert str(result) == EXPECTED["printed"]
+@pytest.mark.parametrize("release", ["2fca330", "0b3464a"])
+def test_a_pickled_result_prints_and_saves_as_it_did(tmp_path, release):
+    stored = FIXTURES / f"release-{release}"
+    result = pickle.loads((stored / "result.pickle").read_bytes())
+    assert str(result) == json.loads((stored / "expected.json").read_text())["printed"]
     result.save(tmp_path)
     for name in ("results.json", "summary.csv", "blocks.csv", "table.tex"):
-        assert (tmp_path / name).read_text("utf-8") == (STORED / "comparison" / name).read_text("utf-8")
+        assert (tmp_path / name).read_text("utf-8") == (stored / "comparison" / name).read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.model.objective import FAIR_OFFSET, rate_of
 from fdcf_gym.support.types import Array
+from fdcf_gym.tasks.objective_table import objective_of
 
 # A climb is a series of stages, each (smoothing width in bit/s/Hz, share of the rate floors' penalty that
 # counts, share of all steps). The second climb starts with a weak penalty, and so may give up weak UEs.
@@ -98,8 +99,8 @@ class _Climb:
 def lbfgs_levels(problem: LinkPowerProblem, steps: int) -> Array:
     """One drop's levels, in about `steps` evaluations for each start. Never worse than `reliance`."""
     scenario, climb, candidates = problem.scenario, _Climb(problem), [reliance_levels(problem)]
-    has_floors = scenario.objective == "sum" and scenario.qos_penalty and scenario.min_rate
-    climbs = _WITH_FLOORS if has_floors else _LEAST_RATE if scenario.objective == "min" else _SMOOTH
+    floor_penalty = objective_of(scenario).floor_penalty if scenario.min_rate else 0.0
+    climbs = _WITH_FLOORS if floor_penalty else _LEAST_RATE if scenario.objective == "min" else _SMOOTH
     starts = [(candidates[0], stages) for stages in climbs]
     if climbs is _SMOOTH and scenario.num_ul:
         shares, ul_level = problem.split(candidates[0])
@@ -107,7 +108,7 @@ def lbfgs_levels(problem: LinkPowerProblem, steps: int) -> Array:
     for level, stages in starts:
         for width, penalty, share in stages:
             options = {"maxfun": share * steps, "maxiter": math.ceil(share * steps), "ftol": 1e-9, "gtol": 0}
-            loss_args = width, penalty * scenario.qos_penalty * bool(has_floors)
+            loss_args = width, penalty * floor_penalty
             result = minimize(
                 climb.loss,
                 climb.point(level),

@@ -6,6 +6,7 @@ import numpy as np
 
 from fdcf_gym.model.hardening import shared_budgets
 from fdcf_gym.model.link_problem import LinkPowerProblem
+from fdcf_gym.model.modes import reliance
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.support.types import Array, Arrays
 
@@ -25,7 +26,7 @@ def _dl_estimate_power(problem: LinkPowerProblem) -> Array:
 def reliance_levels(problem: LinkPowerProblem) -> Array:
     """Levels in proportion to each link's share of its UE's estimate power, at the best common scale."""
     power = _dl_estimate_power(problem)
-    tries = with_full_uplink(problem, _RELIANCE_SCALES[:, None, None] * shared_budgets(power.T).T)
+    tries = with_full_uplink(problem, _RELIANCE_SCALES[:, None, None] * reliance(power))
     return np.asarray(tries[problem.reward(tries).argmax()])
 
 

@@ -9,7 +9,7 @@ from fdcf_gym.engine.drops import draw_drops, has_default_gains, move_drops
 from fdcf_gym.engine.kernels import beams, block, correlated, drops, elementary, links, rates
 from fdcf_gym.engine.kernels.fading import draw_ap_channels
 from fdcf_gym.engine.network import Network
-from fdcf_gym.model.ap_channel import estimate_weights, self_interference, with_self_interference
+from fdcf_gym.model.ap_channel import estimate_weights, self_interference, unknown_ap_gains
 from fdcf_gym.model.beams import MAXIMUM_RATIO, MMSE, ZERO_FORCING, make_beams
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.drop import Drops
@@ -126,7 +126,7 @@ class CompiledNetwork(Network):
             if self.at_aps.error_cov is not None:
                 error = correlated.packed(self.at_aps.error_cov)
             if scenario.ap_unknown_share and scenario.full_duplex:
-                between_aps = scenario.ap_unknown_share * with_self_interference(scenario, self.beta_ap)
+                between_aps = unknown_ap_gains(scenario, self.beta_ap)
             self._errors_of, self._errors = self.at_aps, (error, self.at_ues.error, between_aps)
         return self._errors
 

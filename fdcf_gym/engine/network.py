@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fdcf_gym.model.ap_channel import estimate_ap_channel, with_self_interference
+from fdcf_gym.model.ap_channel import estimate_ap_channel, unknown_ap_gains
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.beams import ap_channel, make_beams
 from fdcf_gym.model.block import by_direction, estimate_channels, named_errors, transmitted
@@ -295,7 +295,7 @@ class Network(OwnsArrays):
             return {"g_ap": g_ap}
         return {
             "g_ap_est": g_ap,
-            "err_ap": scenario.ap_unknown_share * with_self_interference(scenario, drop.beta_ap),
+            "err_ap": unknown_ap_gains(scenario, drop.beta_ap),
         }
 
     def estimated(self, env: int) -> Arrays:

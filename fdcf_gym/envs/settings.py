@@ -12,8 +12,8 @@ from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
 from fdcf_gym.scenario.beamformer import is_local_name
+from fdcf_gym.scenario.checks import NEEDS_BLOCKS
 from fdcf_gym.scenario.saved import read_saved_settings
-from fdcf_gym.scenario.scenario import NEEDS_BLOCKS
 from fdcf_gym.scenario.scenario_file import check_setting_name, find_scenario_file, read_scenario_file
 from fdcf_gym.scenario.traffic import TRAFFIC_FIELDS, check_episode, check_traffic
 from fdcf_gym.scenario.void_keywords import warn_of_void_keywords

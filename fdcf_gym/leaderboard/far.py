@@ -16,10 +16,6 @@ _READING = (
 )
 
 
-def _network(table: Table) -> str:
-    return table.board.title.rpartition(", ")[2]
-
-
 def _has_packets(table: Table) -> bool:
     return table.board.task == "schedule"
 
@@ -55,7 +51,7 @@ def _score(table: Table, name: str) -> str:
 
 def _row(table: Table) -> list[str]:
     rules = [f"`{name}` {_score(table, name)}" for name in (table.reference, _best_rule(table))]
-    return [_network(table), table.board.task, str(table.entries[0].drops), *rules, _score(table, _AGENT)]
+    return [table.board.network, table.board.task, str(table.entries[0].drops), *rules, _score(table, _AGENT)]
 
 
 def _summary(tables: list[Table]) -> str:
@@ -80,7 +76,7 @@ def _summary(tables: list[Table]) -> str:
     settings = {name: value for table in tables for name, value in table.board.settings.items()}
     described = "M = {}, K = {}, L = {}".format(*tables[0].size)
     described += "".join(f", `{name}={value!r}`" for name, value in settings.items())
-    return f"- **{_network(tables[0])}** ({described}). {' '.join(sentences) or 'All of them help.'}"
+    return f"- **{tables[0].board.network}** ({described}). {' '.join(sentences) or 'All of them help.'}"
 
 
 def far_section(tables: list[Table]) -> Iterator[str]:
@@ -92,4 +88,6 @@ def far_section(tables: list[Table]) -> Iterator[str]:
         "These findings are for each task's agent, and for its usual rule on the default network: "
         f"{', '.join(f'`{rule}` ({task})' for task, rule in usual_rules.items())}."
     )
-    yield "\n".join(_summary(list(group)) for _, group in itertools.groupby(tables, _network))
+    yield "\n".join(
+        _summary(list(group)) for _, group in itertools.groupby(tables, lambda table: table.board.network)
+    )

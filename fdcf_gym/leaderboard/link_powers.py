@@ -69,10 +69,6 @@ BOARDS = (
 )
 
 
-def _network(table: Table) -> str:
-    return table.board.title.rpartition(", ")[2]
-
-
 def _line(table: Table, name: str) -> list[str]:
     figures = table.figures[name]
     ratio = figures["ratio"]
@@ -95,9 +91,9 @@ def _verdict(table: Table) -> str:
     as_quick = np.interp(np.log(agent["ms"]), np.log(np.maximum.accumulate(times_ms)), rewards)
     when = "in that time" if agent["ms"] >= times_ms[0] else "after one step, which already takes longer"
     return (
-        f"- **{_network(table)}:** the agent lies {'over' if agent['reward'] > as_quick else 'under'} the "
-        f"curve. It earns {agent['reward']:.2f} ({table.figures[_UNTRAINED]['reward']:.2f} untrained), and "
-        f"`{_SOLVER}` {as_quick:.2f} {when}. "
+        f"- **{table.board.network}:** the agent lies {'over' if agent['reward'] > as_quick else 'under'} "
+        f"the curve. It earns {agent['reward']:.2f} ({table.figures[_UNTRAINED]['reward']:.2f} untrained), "
+        f"and `{_SOLVER}` {as_quick:.2f} {when}. "
         f"The whole solver takes {times_as_long(times_ms[-1] / agent['ms'])}."
     )
 
@@ -117,7 +113,7 @@ def link_powers_section(tables: list[Table]) -> Iterator[str]:
         best_rule = max(_RULES, key=lambda name: table.figures[name]["reward"])
         usual = ("proportional", "fractional") if table is networks[0] else ()
         for place, name in enumerate(dict.fromkeys([_SOLVER, *usual, best_rule, _UNTRAINED, _AGENT])):
-            network = "" if place else f"{_network(table)}, {table.entries[0].drops} drops"
+            network = "" if place else f"{table.board.network}, {table.entries[0].drops} drops"
             lines.append([network, f"`{name}`", *_line(table, name)])
     yield markdown_table(["network", "policy", "reward", "ratio", "outage", "ms"], lines, 2)
     solver = exact.figures[_SOLVER]
@@ -139,7 +135,9 @@ def draw_link_powers(tables: list[Table], path: Path) -> None:
             figures = table.figures[name]
             (point,) = axes.plot(figures["ms"], figures["reward"], ls="", label=name, **style(index))
             point.set_markersize(7)
-        axes.set(title=_network(table), xscale="log", xlabel="Decision time (ms)", ylabel="Reward (bit/s/Hz)")
+        axes.set(
+            title=table.board.network, xscale="log", xlabel="Decision time (ms)", ylabel="Reward (bit/s/Hz)"
+        )
         axes.tick_params(axis="x", which="minor", labelbottom=False)  # they overlap on a short axis
     panels[0].legend(loc="lower right")
     save_figure(figure, path)

@@ -61,6 +61,11 @@ class Board:
     note: str = ""
     ways: tuple[Way, ...] = ()  # of a whole system, whose time includes that of its rules
 
+    @property
+    def network(self) -> str:
+        """The network's name, where the title ends in it, as in "Link powers, dense"."""
+        return self.title.rpartition(", ")[2]
+
     def all_rows(self) -> list[Row]:
         rows = (*self.rows, *(row for way in self.ways for row in way.rows()))
         return list({row.name: row for row in rows}.values())

@@ -34,9 +34,9 @@ def filtered(scenario: Scenario, filters: Array, rows: Array) -> Array:
     return np.asarray((filters @ by_ap(scenario, rows)[..., None]).reshape(rows.shape))
 
 
-def mean_variance(covariance: Array) -> Array:
-    """The mean of the diagonal of each matrix in (..., n, n)."""
-    return np.asarray(np.einsum("...aa->...", covariance.real) / covariance.shape[-1])
+def existing_antennas(scenario: Scenario) -> Array:
+    """(M, n) for the largest AP's n: true for each antenna that an AP has, and false for padding."""
+    return np.arange(scenario.antennas.max()) < scenario.antennas[:, None]
 
 
 def beam_loads(scenario: Scenario, beams: Array) -> Array:

@@ -21,6 +21,11 @@ def with_self_interference(scenario: Scenario, beta_ap: Array) -> Array:
     return np.asarray(beta_ap + scenario.own_ap_gain * np.eye(scenario.num_aps))
 
 
+def unknown_ap_gains(scenario: Scenario, beta_ap: Array) -> Array:
+    """The variance (..., M, M) of the error in the processor's estimate of G."""
+    return scenario.ap_unknown_share * with_self_interference(scenario, beta_ap)
+
+
 def _rayleigh(scenario: Scenario, key: int, stream: int, gains: Array) -> Array:
     """A Rayleigh channel (N, N) between all antennas, with the `gains` (M, M) between their APs."""
     ap = scenario.antenna_ap

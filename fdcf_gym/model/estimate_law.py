@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdcf_gym.model.antennas import existing_antennas
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.training import Estimator
 from fdcf_gym.scenario import Scenario
@@ -33,7 +34,7 @@ class EstimateLaw(NamedTuple):
         """The same law with matrices (n, n) for numbers. APs with under n antennas are padded with zeros."""
         if self.factor.ndim > 2:
             return self
-        exists = np.arange(scenario.antennas.max()) < scenario.antennas[:, None]
+        exists = existing_antennas(scenario)
         identity = exists[..., None] * np.eye(exists.shape[1], dtype=complex)
         return EstimateLaw(self.source, *(array[..., None, None] * identity for array in self[1:]))
 

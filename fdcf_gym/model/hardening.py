@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdcf_gym.model.antennas import beam_loads, filtered, unit_rows
+from fdcf_gym.model.antennas import beam_loads, existing_antennas, filtered, unit_rows
 from fdcf_gym.model.ap_channel import with_self_interference
 from fdcf_gym.model.beams import masked
 from fdcf_gym.model.block import by_direction
@@ -117,7 +117,7 @@ def sampled_problem(scenario: Scenario, drop: Drop, law: EstimateLaw, known: Arr
     """
     assert scenario.beamformer.function
     dl, ul = slice(scenario.num_dl), slice(scenario.num_dl, None)
-    exists = np.arange(scenario.antennas.max()) < scenario.antennas[:, None]
+    exists = existing_antennas(scenario)
     known = known | {
         "g_ap_est": np.zeros((scenario.num_antennas,) * 2, complex),
         "err_ap": with_self_interference(scenario, drop.beta_ap),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fdcf_gym.policies.access import bare, from_each, is_current, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.scenario.scenario import NEEDS_BLOCKS
+from fdcf_gym.scenario.checks import NEEDS_BLOCKS
 from fdcf_gym.support.copies import OwnsArrays
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays, Record

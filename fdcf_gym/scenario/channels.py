@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fdcf_gym.scenario.arrays import listing
-from fdcf_gym.scenario.covariances import mean_gains
+from fdcf_gym.scenario.covariances import mean_variance
 from fdcf_gym.scenario.functions import NamedFunction, is_function, named_function
 from fdcf_gym.scenario.gains import Gains
 from fdcf_gym.scenario.source import (
@@ -121,7 +121,7 @@ def _ue_arrays(place: str, h: Array, antennas: int) -> tuple[Array, Array, Array
     by_ap = h.reshape(*h.shape[:-1], h.shape[-1] // antennas, antennas)
     blocks_last = np.moveaxis(by_ap, 1, -1)
     covariances = blocks_last @ blocks_last.conj().mT / h.shape[1]
-    gains = _checked_gains(place, mean_gains(covariances))
+    gains = _checked_gains(place, mean_variance(covariances))
     is_live = (gains > 0)[..., None]
     return (by_ap * is_live[:, None]).reshape(h.shape), covariances * is_live[..., None], gains
 

@@ -11,8 +11,8 @@ _SINGLE_ROUNDING = 1e-5
 _DOUBLE_ROUNDING = 1e-13
 
 
-def mean_gains(covariances: Array) -> Array:
-    """Each link's gain: the mean of its matrix's diagonal."""
+def mean_variance(covariances: Array) -> Array:
+    """The mean of the diagonal of each matrix in (..., n, n). For a channel's, that is the link's gain."""
     return np.asarray(np.trace(covariances.real, axis1=-2, axis2=-1) / covariances.shape[-1])
 
 
@@ -68,5 +68,5 @@ def checked_covariances(place: str, covariances: Array) -> Array:
     is_rounded = least < -_DOUBLE_ROUNDING * scale
     values, vectors = np.linalg.eigh(hermitian[is_rounded])
     hermitian[is_rounded] = _hermitian_part((vectors * np.maximum(values, 0)[:, None]) @ vectors.conj().mT)
-    hermitian[mean_gains(hermitian) < LEAST_GAIN] = 0
+    hermitian[mean_variance(hermitian) < LEAST_GAIN] = 0
     return hermitian.reshape(-1, *covariances.shape[-4:])

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from fdcf_gym.scenario.arrays import ArrayFile, listing
-from fdcf_gym.scenario.covariances import checked_covariances, mean_gains
+from fdcf_gym.scenario.covariances import checked_covariances, mean_variance
 from fdcf_gym.scenario.source import (
     LEAST_GAIN,
     POSITIONS,
@@ -173,7 +173,7 @@ def _checked_gains(place: str, arrays: Arrays) -> tuple[Arrays, dict[str, int]]:
     for name in _COVARIANCES:
         if name in arrays and arrays[name].size:
             covariances[name] = checked_covariances(f"{place}: {name}", arrays[name])
-            means[f"{name}'s gains"] = mean_gains(covariances[name])
+            means[f"{name}'s gains"] = mean_variance(covariances[name])
     gains, sizes = _agreeing(place, gains | means)
     gains = {name: _linear_gains(f"{place}: {name}", gain, name == "beta_ap") for name, gain in gains.items()}
     for name in covariances:

@@ -30,7 +30,6 @@ from fdcf_gym.support.errors import (
 )
 from fdcf_gym.support.types import Array
 
-NEEDS_BLOCKS = checks.NEEDS_BLOCKS
 OBJECTIVE_NAMES = ("sum", "min", "fair", "deadline")
 
 
