@@ -89,3 +89,7 @@ def per_watt(info):
 
 def few_lost(info):
     return -info["lost"].sum()
+
+
+def tilted_beams(scenario, known):
+    return known["h_dl_est"].conj().T, known["h_ul_est"].conj() * np.linspace(1, 2, scenario.num_antennas)

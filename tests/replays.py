@@ -41,6 +41,27 @@ THIRD_FIGURES = {
     "newton, dense": ("power", "newton", {"num_aps": 16, "num_dl": 10, "num_ul": 10, "radius_m": 150}),
 }
 
+LOCAL = {"bound": "hardening", "beamforming": "local-mmse", "bound_blocks": 20}
+CORRELATED = {"angular_spread_deg": 15, "ap_height_m": 10}
+FOURTH_FIGURES = {
+    "hardened ZF": ("power", "equal", {"bound": "hardening", "bound_blocks": 20, "link_rule": "dcc"}),
+    "hardened MR, priced": ("power", "random", {"bound": "hardening", "beamforming": "mr", "watt_price": 1}),
+    "local MMSE": ("power", "random", LOCAL | CORRELATED | {"mode_rule": "strongest", "pilot_rule": "dcc"}),
+    "link powers": ("link-power", "random", {"link_rule": "largest"}),
+    "link powers, local MMSE": ("link-power", "reliance", LOCAL | {"watt_price": 0.5}),
+    "link powers, agent": ("link-power", "pretrained", {}),
+    "link powers, agent for the least SE": ("link-power", "pretrained", {"objective": "min"}),
+    "correlated, moving": ("power", "equal", CORRELATED | {"speed_mps": 3, "beamforming": "mmse"}),
+    "unknown G": ("link", "ratio", {"ap_csi_error_db": -10, "beamforming": "mmse", "power_rule": "equal"}),
+    "own beams": ("power", "equal", {"beamforming": "own_policies:tilted_beams"}),
+    "wrapped square": ("power", "equal", {"placement": "square", "wrap_around": True, "speed_mps": 30}),
+    "pilot agent": ("pilot", "pretrained", {}),
+    "pilot agent, in turn": ("pilot-sequential", "pretrained", {}),
+    "power agent": ("power", "pretrained", {"watt_price": 0.5}),
+    "association agent": ("association", "pretrained", {}),
+    "joint agent": ("joint", "pretrained", {}),
+}
+
 
 def digest(observation):
     """A few sums that notice any entry, and its place."""
@@ -49,7 +70,7 @@ def digest(observation):
 
 
 def figures_of(name):
-    task, policy, settings = (FIGURES | THIRD_FIGURES)[name]
+    task, policy, settings = (FIGURES | THIRD_FIGURES | FOURTH_FIGURES)[name]
     steps = [step for seed in range(2) for step in play(make(task, **settings), policy, seed)]
     return [[step[1], step[4]["reward"], *digest(step[0])] for step in steps]
 

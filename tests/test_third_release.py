@@ -51,7 +51,7 @@ def test_a_saved_comparison_gives_its_scenario_and_is_scored_alike():
             assert now[label][key] == pytest.approx(stored[key], abs=1e-2)
 
 
-@pytest.mark.parametrize("release", ["2fca330", "0b3464a"])
+@pytest.mark.parametrize("release", ["2fca330", "0b3464a", "48cb9c5"])
 def test_a_pickled_result_prints_and_saves_as_it_did(tmp_path, release):
     stored = FIXTURES / f"release-{release}"
     result = pickle.loads((stored / "result.pickle").read_bytes())
