@@ -18,7 +18,8 @@ class FixedConsumption(NamedTuple):
 
 def fixed_consumption(scenario: Scenario, modes: Array, association: Array | None = None) -> FixedConsumption:
     """The `FixedConsumption` of the modes (..., M) and the links (..., K, M), which by default are all on."""
-    sending, listening = sends(modes), listens(modes)
+    # No antenna is switched on for a direction that has no UEs.
+    sending, listening = sends(modes) & (scenario.num_dl > 0), listens(modes) & (scenario.num_ul > 0)
     chains = np.add(sending, listening, dtype=int) @ scenario.antennas
     aps_awake = (modes != SLEEPS).sum(-1)
     circuit_w = scenario.time_share * scenario.antenna_w * chains + scenario.ap_fixed_w * aps_awake

@@ -130,3 +130,17 @@ def test_a_gains_file_is_played_as_its_network(task, tmp_path):
     )
     info = play(env, "search")[-1][4]
     assert info["modes"].tolist() == [1, 2, 0] and info["rate"].min() > 1
+
+
+@pytest.mark.parametrize("absent", ["num_dl", "num_ul"])
+def test_antennas_are_paid_for_only_in_a_direction_with_ues(absent):
+    paid, free = (
+        play(make(duplex="simplex", antenna_w=watts, **{absent: 0}))[0][4]["consumed_w"] for watts in (0.2, 0)
+    )
+    assert paid - free == pytest.approx(12 * 0.2)
+
+
+def test_the_modes_worth_charges_nothing_for_a_direction_without_ues():
+    env = make("mode", view="compact", duplex="simplex", num_dl=0, watt_price=0.5)
+    worth = env.unwrapped.split(env.reset(seed=0)[0])["worth"]
+    assert worth[2] == worth[3] and worth[1] < worth[0]  # the modes sleep, send, listen and do both

@@ -127,7 +127,8 @@ def _worth(
     dl_cost, ul_cost = per_carried * prelog * rate[:num_dl].sum(), per_carried * prelog * rate[num_dl:].sum()
     for m in range(modes.size):
         sends, listens = modes[m] & 1, modes[m] >> 1
-        worth -= (sends + listens) * per_antenna * antennas[m] + (sends | listens) * per_ap
+        directions = sends * (num_dl > 0) + listens * (rate.size > num_dl)
+        worth -= directions * per_antenna * antennas[m] + (sends | listens) * per_ap
         worth -= sends * dl_cost + listens * ul_cost
     return float(worth - per_watt * (downlink_at_aps[dl, modes.size] + (rate.size - num_dl) * ul_budget_w))
 
