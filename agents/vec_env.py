@@ -69,7 +69,7 @@ class FDCellFreeVecEnv(OwnsArrays, VecEnv):
         self._length += 1
         done = terminated | truncated
         for env, env_info in enumerate(infos):
-            env_info["TimeLimit.truncated"] = bool(truncated[env])
+            env_info["TimeLimit.truncated"] = bool(truncated[env] and not terminated[env])
             if done[env]:
                 env_info["terminal_observation"] = observations[env]
                 env_info["episode"] = {"r": self._returns.item(env), "l": self._length}

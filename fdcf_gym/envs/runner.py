@@ -89,7 +89,7 @@ class Runner:
         self.check_running("step()")
         block, self.last_action = self.network.block, action
         step = self.form.step(self.simulator, self.form_state, action)
-        self.form_state, self._running = step.form_state, not step.terminated
+        self.form_state, self._running = step.form_state, step.truncated or not step.terminated
         if self.log is not None:
             played = (
                 {name: values.copy() for name, values in step.info.items()} if "se" in step.info else None

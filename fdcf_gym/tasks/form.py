@@ -119,7 +119,8 @@ class Form(ABC):
         """Advance to the next block, and return the `Step` of the block whose `info` is given."""
         simulator.advance(pilots)  # also after the last block, whose final observation is bootstrapped from
         is_over = simulator.network.block >= self._blocks
-        return Step(self.prepare(simulator.state), info["reward"].copy(), False, is_over, info)
+        is_terminal = is_over and self.objective.ends_with_episode
+        return Step(self.prepare(simulator.state), info["reward"].copy(), is_terminal, is_over, info)
 
 
 Ask = Callable[[Arrays], Array]  # a policy's actions for the fields of a batch of observations

@@ -21,6 +21,7 @@ class Objective:
 
     Memory: ClassVar[type[Any]] = Nothing
     discount: ClassVar[float] = 0.0  # a learner's default: 0 where a block changes no later reward
+    ends_with_episode: ClassVar[bool] = False  # whether an episode's end is the objective's, not a time limit
     drawn: ClassVar[tuple[str, ...]] = ("power_w", "rate")  # keys of `info` for snapshots and pictures
     scored: ClassVar[tuple[str, ...]] = ("reward", "se", "outage", "consumed_w")  # keys a benchmark keeps
 
@@ -126,7 +127,7 @@ class EarlierRates(NamedTuple):
 class ProportionalFairness(Objective):
     """`objective="fair"`: proportional fairness in the UEs' mean rates over a drop."""
 
-    Memory, discount = EarlierRates, 0.9
+    Memory, discount, ends_with_episode = EarlierRates, 0.9, True
 
     def start(self, network: Network) -> EarlierRates:
         return EarlierRates(np.zeros((network.batch, self.scenario.num_ues)))

@@ -245,3 +245,19 @@ def test_observing_twice_or_never_gives_the_same_episode(task, settings):
         return seen
 
     np.testing.assert_equal(episodes(2), episodes(0))
+
+
+@pytest.mark.parametrize("task", ["power", "link", "joint"])
+@pytest.mark.parametrize("objective", ["sum", "fair"])
+def test_only_fair_ends_with_its_episode(task, objective):
+    env, is_fair = make(task, objective=objective), objective == "fair"
+    assert [step[2:4] for step in play(env)] == [(False, False), (False, False), (is_fair, True)]
+    assert env.step(env.action_space.sample())[3]  # a loop may go on past the end
+
+
+@pytest.mark.parametrize("objective", ["sum", "fair"])
+def test_a_vec_env_lets_ppo_bootstrap_only_from_a_time_limit(objective):
+    from fdcf_gym.agents import FDCellFreeVecEnv
+
+    (envs := FDCellFreeVecEnv(1, objective=objective, episode_blocks=1)).reset()
+    assert envs.step(np.zeros((1, 20)))[3][0]["TimeLimit.truncated"] == (objective == "sum")
