@@ -1,16 +1,19 @@
 """The power task's compact view: ten features a UE, and an action that moves it from equal power."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fdcf_gym.model.problem import Values
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.tensors import library_of, like
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import are_among
 from fdcf_gym.tasks.form import Ask, Step, View
-from fdcf_gym.tasks.powers import POWERS, PowerForm, observed_problem
+from fdcf_gym.tasks.powers import POWERS, PowerForm, network_problem, observed_problem
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
 
@@ -58,13 +61,45 @@ def _at_equal_power(problem: PowerProblem) -> AtEqualPower:
     return AtEqualPower(level, order, features[np.arange(len(order))[:, None], order] / 2)
 
 
+def _moved(equal_level: Values, move: Values) -> Values:
+    """The levels that UEs ask for, by moves in [-1, 1] of up to 15 dB from equal power."""
+    # One raised DL stream can shrink all the others, so exploration is kept gentle on that side.
+    move = library_of(move).where(move > 0, move**3, move)
+    return (equal_level * 10 ** (_RANGE_DB / 10 * move)).clip(max=1)
+
+
 def _full_action(equal: AtEqualPower, action: Array) -> Array:
-    """The full view's action, from a compact one that moves each UE up to 15 dB from equal power."""
+    """The full view's action, from a compact one."""
     by_ue = np.empty(action.shape)
     by_ue[np.arange(len(action))[:, None], equal.order] = np.clip(action, -1, 1)
-    # One raised DL stream can shrink all the others, so exploration is kept gentle on that side.
-    by_ue = np.where(by_ue > 0, by_ue**3, by_ue)
-    return np.asarray(2 * np.cbrt(np.minimum(equal.level * 10 ** (_RANGE_DB / 10 * by_ue), 1)) - 1)
+    return np.asarray(2 * np.cbrt(_moved(equal.level, by_ue)) - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class CompactPowerProblem(PowerProblem):
+    """A `PowerProblem` whose actions are those of the compact view. Its levels stay in the UEs' own order.
+
+    Attributes:
+        equal: (..., K+L) the levels under equal power.
+        shown: (..., K+L, K+L) a row for each entry of the action, with 1 at that entry's UE.
+    """
+
+    equal: Values
+    shown: Values
+
+    def from_action(self, action: Values) -> Values:
+        """The levels (..., K+L) that the compact view gives to one of its actions."""
+        by_ue = (like(self.snr, action).clip(-1, 1)[..., None, :] @ self.shown)[..., 0, :]
+        return self.within_limits(_moved(self.equal, by_ue))
+
+    def to_action(self, level: Values) -> Values:
+        """The compact action that comes nearest to these levels: it reaches 15 dB from equal power."""
+        library = library_of(self.snr)
+        ratio = like(self.snr, level).clip(1e-30, 1) / self.equal.clip(min=1e-30)
+        move = (10 / _RANGE_DB * library.log10(ratio)).clip(-1, 1)
+        move = library.where(move > 0, move.clip(min=1e-30) ** (1 / 3), move)
+        action = (self.shown @ move[..., None])[..., 0]
+        return action.astype(np.float32) if library is np else action
 
 
 class CompactPowers(PowerForm, View):
@@ -99,6 +134,11 @@ class CompactPowers(PowerForm, View):
 
     def prepare(self, state: State) -> AtEqualPower:
         return _at_equal_power(state.network.problem())
+
+    def problem(self, state: State) -> CompactPowerProblem:
+        equal = self.prepare(state)
+        shown = np.eye(self.scenario.num_ues)[equal.order]
+        return CompactPowerProblem(**vars(network_problem(state.network)), equal=equal.level, shown=shown)
 
     def reset(self, simulator: Simulator, rngs: Sequence[np.random.Generator], seeded: bool) -> Any:
         if seeded or not simulator.network.drops or simulator.network.block + 1 >= self._blocks:

@@ -89,3 +89,15 @@ def test_solve_lists_the_baselines_that_need_only_the_problem():
     (env := make()).reset(seed=0)
     with pytest.raises(ValueError, match="Choose from: equal, max-min, zf-ia, newton, wmmse"):
         fdcf_gym.solve(env.unwrapped.problem(), "fractional")
+
+
+@given(st.integers(0, 10**6))
+def test_the_compact_views_problem_speaks_its_actions(seed):
+    (envs := make_batch(2, view="compact", watt_price=0.5)).reset(seed=seed)
+    action, problem = np.random.default_rng(seed).uniform(-1.2, 1.2, (2, 6)), envs.unwrapped.problem()
+    rewards = envs.step(action)[4]["reward"]
+    for each in (problem, problem.to_torch()):
+        np.testing.assert_allclose(each.reward(each.from_action(action)), rewards, atol=1e-6)
+    lower = problem.from_action(-np.abs(action))
+    np.testing.assert_allclose(problem.from_action(problem.to_action(lower)), lower, rtol=1e-4)
+    np.testing.assert_allclose(problem[1].to_action(lower[1]), -np.abs(action[1]).clip(max=1), atol=1e-4)
