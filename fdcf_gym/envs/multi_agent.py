@@ -60,6 +60,11 @@ class _TeamEnv(ParallelEnv, ABC):  # type: ignore[misc]
     def _play(self, rows: Array) -> tuple[Outcome, Array, Arrays]:
         """Step with one row of actions an agent. Returns the outcome, and rewards and info by agent."""
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator of the drops, from which SuperSuit's wrappers draw their seeds."""
+        return self._env.np_random
+
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
 
@@ -160,6 +165,8 @@ class FDCellFreeApEnv(_TeamEnv):
 
     def __init__(self, reward: str = "shared", **settings: Any) -> None:
         super().__init__(reward, "link-power", settings)
+        if not self.scenario.num_dl:
+            raise UserError("With no DL UE, an AP has no link to power. Raise num_dl, or use gym.make.")
 
     def _names(self) -> list[str]:
         return [f"ap_{index}" for index in range(self.scenario.num_aps)]

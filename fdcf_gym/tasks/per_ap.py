@@ -7,6 +7,7 @@ from fdcf_gym.model.modes import reliance
 from fdcf_gym.support.types import Array
 
 UE_FEATURES, AP_FEATURES = 3, 2
+_ENTRIES_AT_ONCE = 2**19  # so that memory does not grow with the square of the number of APs
 
 
 def _log_feature(values: Array, shift: float) -> Array:
@@ -51,8 +52,11 @@ def link_action(problem: LinkPowerProblem, rows: Array) -> Array:
 def rewards_without_each_ap(problem: LinkPowerProblem, action: Array) -> Array:
     """(M,): for each AP, one drop's reward if that AP sent nothing, and still listened."""
     shares, ul_level = problem.split(problem.from_action(action))
-    others = 1 - np.eye(problem.scenario.num_aps)[:, None]
-    return np.asarray(problem.reward(problem.join(others * shares, np.tile(ul_level, (len(others), 1)))))
+    others, rewards = 1 - np.eye(problem.scenario.num_aps)[:, None], []
+    aps_at_once = max(_ENTRIES_AT_ONCE // (problem.dl_mean.size + problem.ul_mean.size), 1)
+    for part in np.split(others, range(aps_at_once, len(others), aps_at_once)):
+        rewards.append(problem.reward(problem.join(part * shares, np.tile(ul_level, (len(part), 1)))))
+    return np.concatenate(rewards)
 
 
 def are_raw_ap_rows(rows: Array) -> bool:

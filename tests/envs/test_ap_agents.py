@@ -58,3 +58,23 @@ def test_an_object_and_its_name_are_scored_alike(tmp_path):
     assert rows["name"]["method"] == rows["object"]["method"] == "user's, AP by AP"
     with pytest.raises(ValueError, match="plays the task 'link-power'"):
         fdcf_gym.make_policy(policies["name"], make())
+
+
+def test_own_rewards_are_the_same_in_parts(monkeypatch):
+    def rewards():
+        (env := team(reward="own")).reset(seed=2)
+        return env.step(dict.fromkeys(env.agents, np.full(3, 0.5)))[1]
+
+    whole = rewards()
+    monkeypatch.setattr("fdcf_gym.tasks.per_ap._ENTRIES_AT_ONCE", 300)
+    assert rewards() == pytest.approx(whole)
+
+
+def test_its_generator_follows_the_seed():
+    (first := team()).reset(seed=1), (second := team()).reset(seed=1)
+    assert first.np_random.random() == second.np_random.random()
+
+
+def test_a_network_with_no_dl_ue_is_refused():
+    with pytest.raises(ValueError, match="no link to power"):
+        team(num_dl=0, duplex="simplex")
