@@ -98,7 +98,7 @@ def forward(layers: Sequence[Any], problem: LinkPowerProblem) -> tuple[Any, Any]
             amplitude / 2 * link_slope.clip(min=0) for link_slope in (slopes.link_benefit, slopes.link_leak)
         )
         harm = shares * (slopes.link_harm + nats_per_w * scenario.ap_budget_w) + leak + _TINY
-        gained, lost = benefit.sum(-2)[..., None, :], harm.sum(-2)[..., None, :]
+        gained, lost = benefit.sum(-2)[..., None, :], harm.sum(-2)[..., None, :].clip(min=_TINY)
         paid = shares * (gained - lost).clip(min=0) * use**3  # an AP's price, which fades with spare power
         log_benefit, log_share = log(benefit + _TINY), log(shares + _TINY)
         log_ratio = (log_benefit - log(harm + paid)).clip(-6, 6)

@@ -1,4 +1,4 @@
-"""The policy `max-min` for links: the largest SINR that all DL UEs can have at once, by cone programs."""
+"""The policy `max-min` for links: the largest SINR that the UEs of one direction can all have at once."""
 
 import warnings
 from dataclasses import replace
@@ -13,7 +13,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
 _TOLERANCE = 1e-3  # of the SINR, relative
-_MAX_SOLVES = 40
+_MAX_SOLVES, _MAX_UPLINK_ROUNDS = 40, 10_000
 
 
 class _ConeProgram:
@@ -67,8 +67,31 @@ class _ConeProgram:
         return np.asarray(self._amplitude.value**2) if self._problem.value <= 1 else None
 
 
-def max_min_levels(problem: LinkPowerProblem) -> Array:
-    """One drop's levels, by bisection on the SINR upwards from `lbfgs`'s. UEs with no link are left out."""
+def uplink_levels(problem: LinkPowerProblem) -> Array:
+    """One drop's UL levels, with the best decoding weights for them. UEs that no AP hears are left out.
+
+    Each round divides a UE's power by its SINR, and scales all until one is at its budget. That leads to
+    equal SINRs, and the best common SINR always lies between the least and the greatest.
+    """
+    level = np.ones(problem.scenario.num_ul)
+    is_heard = problem.reception(*problem.split(level)).sinr > 0
+    level *= is_heard
+    for _ in range(_MAX_UPLINK_ROUNDS):
+        sinr = problem.reception(*problem.split(level)).sinr[is_heard]
+        if sinr.max(initial=0) <= sinr.min(initial=np.inf) * (1 + _TOLERANCE):
+            return level
+        level[is_heard] /= sinr
+        level /= level.max()
+    warnings.warn(
+        f"max-min's powers on this drop are only known to be within {sinr.max() / sinr.min() - 1:.1%} of the "
+        "best SINR.",
+        stacklevel=2,
+    )
+    return level
+
+
+def downlink_levels(problem: LinkPowerProblem) -> Array:
+    """One drop's DL levels, by bisection on the SINR up from `lbfgs`'s. UEs with no link are left out."""
     is_served = problem.links.any(1)
 
     def least_sinr(level: Array) -> float:
@@ -114,12 +137,14 @@ class MaxMin(LinkPowerPolicy):
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
         return (
-            "is exact only for a network with no UL UE. Use 'lbfgs' with objective='min'."
-            if scenario.num_ul
+            "is exact only for a network with one direction. Use 'lbfgs' with objective='min'."
+            if scenario.num_dl and scenario.num_ul
             else ""
         )
 
     def _levels(self, problem: LinkPowerProblem) -> Array:
-        return max_min_levels(
+        if not problem.scenario.num_dl:
+            return uplink_levels(problem)
+        return downlink_levels(
             replace(problem, scenario=replace(problem.scenario, objective="min", watt_price=0))
         )

@@ -19,7 +19,7 @@ from fdcf_gym.model.modes import listens, sends
 from fdcf_gym.model.problem import Values
 from fdcf_gym.model.rates import PowerProblem, problem_of_gains
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.tensors import library_of, like
+from fdcf_gym.support.tensors import library_of, like, safe_root
 from fdcf_gym.support.types import Array, Arrays
 
 
@@ -71,7 +71,7 @@ def decoding_weights(mean: Values, mates_power: Values, precision: Values) -> Va
     identity = like(precision, np.eye(interferers.shape[-2]))
     shares = library.linalg.solve(scaled @ interferers.mT + identity, scaled @ wanted[..., None])
     weights = (precision * (wanted - (shares.mT @ interferers)[..., 0, :])).conj()
-    norm = library.sqrt((weights.real**2 + weights.imag**2).sum(-1))[..., None]
+    norm = safe_root((weights.real**2 + weights.imag**2).sum(-1))[..., None]
     return weights * (1 / library.where(norm > 0, norm, 1.0))
 
 

@@ -11,7 +11,7 @@ from fdcf_gym.model.local_beams import LinkMoments
 from fdcf_gym.model.objective import rate_of
 from fdcf_gym.model.problem import Problem, Values
 from fdcf_gym.model.rates import asked_level, level_action
-from fdcf_gym.support.tensors import held, library_of, like, safe_root
+from fdcf_gym.support.tensors import library_of, like, safe_root
 from fdcf_gym.support.types import Arrays
 
 DECADES_PER_UNIT = 2.5  # a link's entry a asks for 10^(2.5 (a - 1)) of its AP's budget
@@ -191,10 +191,7 @@ class LinkPowerProblem(Problem):
             return Reception(power[..., 0] / (1 + at_ues), 1 + at_ues, amplitude, None, None)
         at_aps = _over_ues(self.ul_variance, ul_level) + shares.sum(-2)[..., None, :] @ self.between_aps.mT
         mates_level = _of_mates(self.ul_mates, ul_level)
-        # By the envelope theorem, the best weights count as constants in a gradient.
-        weights = decoding_weights(
-            self.ul_mean, held(mates_level), self.listening[..., None, :] / held(1 + at_aps)
-        )
+        weights = decoding_weights(self.ul_mean, mates_level, self.listening[..., None, :] / (1 + at_aps))
         passed, listening = _squared((self.ul_mean @ weights[..., None])[..., 0]), _squared(weights)
         arriving = passed * mates_level
         decoded = arriving[..., 1:].sum(-1) + (listening * at_aps).sum(-1)

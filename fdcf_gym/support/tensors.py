@@ -23,11 +23,6 @@ def like(model: Any, values: Any) -> Any:
     return library.as_tensor(values, dtype=model.real.dtype, device=model.device)
 
 
-def held(values: Any) -> Any:
-    """The same values, through which no gradient flows."""
-    return values if library_of(values) is np else values.detach()
-
-
 def safe_root(values: Any) -> Any:
     """The square root, whose gradient at 0 is taken as 0 and not as infinite."""
     if (library := library_of(values)) is np:

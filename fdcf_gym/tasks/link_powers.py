@@ -48,9 +48,6 @@ class LinkPowers(Powers):
     paper_policy = plain_policy = "fractional"
     replaces, drawn = POWERS, ("link_power_w",)
 
-    def has_no_choice(self, scenario: Scenario) -> bool:
-        return not scenario.num_dl
-
     def entries(self, scenario: Scenario) -> Entries:
         return Entries((scenario.num_dl * scenario.num_aps + scenario.num_ul,))
 

@@ -60,7 +60,7 @@ def test_the_cone_programs_and_lbfgs_reach_the_same_least_rate(fading, monkeypat
 
 
 def test_max_min_says_when_it_cannot_be_exact(monkeypatch):
-    with pytest.raises(ValueError, match="no UL UE"):
+    with pytest.raises(ValueError, match="one direction"):
         fdcf_gym.make_policy("max-min", make("link-power"))
 
     def fail(*_):
@@ -98,3 +98,34 @@ def test_training_resumes_and_its_run_plays(fdcf, tmp_path, monkeypatch):
     fdcf(command, "--resume")
     assert play(make("link-power"), tmp_path / "run")[0][1] > play(make("link-power"), "proportional")[0][1]
     assert "--algo gradient" in fdcf(command, "--algo", "ppo", status=2)[1]
+
+
+@pytest.mark.parametrize("beamforming", ["local-mr", "local-mmse"])
+def test_uplink_max_min_beats_a_grid_and_the_power_tasks_fixed_weights(beamforming):
+    uplink = {"num_dl": 0, "duplex": "simplex", "objective": "min", "beamforming": beamforming}
+    problem, least = problem_of(**uplink), play(make("link-power", **uplink), "max-min")[0][1]
+    grid = np.array(list(itertools.product(np.geomspace(1e-3, 1, 30), repeat=3)))
+    assert 0.999 * problem.reward(grid).max() < least < 1.1 * problem.reward(grid).max()
+    assert least > play(make(bound="hardening", **uplink), "max-min")[0][1]
+
+
+@pytest.mark.parametrize("name", ["equal", "fractional", "reliance", "lbfgs", "pretrained"])
+def test_each_policy_plays_a_network_with_no_dl_ue(name):
+    env = make("link-power", num_dl=0, duplex="simplex", render_mode="rgb_array")
+    problem = problem_of(num_dl=0, duplex="simplex")
+    assert play(env, name)[0][1] >= problem.reward(np.ones(3)) - 0.05
+    assert env.render().std() > 0
+
+
+def test_the_second_derivatives_follow_the_decoding_weights():
+    problem = problem_of().to_torch()
+    level = torch.tensor(np.random.default_rng(0).uniform(0.05, 0.3, 21), requires_grad=True)
+    assert torch.autograd.gradgradcheck(lambda level: problem.rates(level).sum(), level)
+
+
+def test_the_gradient_is_finite_where_no_ap_hears_a_ue():
+    gains = {name: 1e-10 * (1 + np.eye(3, 6)) for name in ("beta_dl", "beta_ul")}
+    gains["beta_ul"][0] = 0
+    problem = problem_of(gains=gains, duplex="half").to_torch()
+    problem.rates(level := torch.full((21,), 0.2, dtype=float, requires_grad=True)).sum().backward()
+    assert level.grad.isfinite().all() and level.grad.any()
