@@ -112,16 +112,16 @@ def _distributions(context: Context, results: dict[Case | str, Arrays]) -> str:
         se = results[case]["se"].mean(1)
         figures = [np.percentile(se, 5), np.median(se), se.mean()]
         names = [case.scenario, case.beamforming, case.policy, case.variant or "hardening"]
-        rows.append([*names, len(se), *figures])
-        lines.append([*names, str(len(se)), *(f"{value:.2f}" for value in figures)])
+        rows.append([*names, len(se), *figures, case.task])
+        lines.append([case.task, *names, str(len(se)), *(f"{value:.2f}" for value in figures)])
         label = ", ".join(filter(None, (case.beamforming, case.policy, case.variant)))
         panels[scenarios.index(case.scenario)].ecdf(se.ravel(), label=label, ls="--" if case.variant else "-")
     for axes, scenario in zip(panels, scenarios, strict=True):
         axes.set(title=scenario, xlabel="A UE's SE (bit/s/Hz)", ylabel="Share of UEs below", xlim=(0, None))
         axes.legend(loc="lower right")
     header = ["scenario", "beamforming", "policy", "bound", "drops", "p5", "median", "mean"]
-    save_paper_figure(context, "field", figure, header, rows)
-    return f"A UE's SE in bit/s/Hz\n\n{text_table(header, lines, 4)}"
+    save_paper_figure(context, "field", figure, [*header, "task"], rows)
+    return f"A UE's SE in bit/s/Hz\n\n{text_table(['task', *header], lines, 5)}"
 
 
 def _comparisons(context: Context, results: dict[Case | str, Arrays]) -> str:
