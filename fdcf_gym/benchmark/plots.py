@@ -4,14 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fdcf_gym.benchmark.columns import GIVEN_DROPS_NOTE, failure_key, what_was_played
-from fdcf_gym.benchmark.drawing import label, new_figure, paired_points, style
+from fdcf_gym.benchmark.drawing import add_legend, label, new_figure, paired_points, style
 from fdcf_gym.benchmark.figures import AXES, draw_result_on
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.support.types import Record
-
-
-def _failure_percent(summary: Record) -> float:
-    return float(100 * (summary[failure_key(summary)] or 0))
 
 
 def _title(about: Record) -> str:
@@ -20,30 +16,24 @@ def _title(about: Record) -> str:
 
 
 def draw_comparison(about: Record, rows: list[Row]) -> Figure:
-    figure, (rewards, outages, spread) = new_figure(3, 13, max(4.2, 0.35 * len(rows)))
+    names = [label(row.policy) for row in rows]
+    colours = [style(index)["color"] for index in range(len(rows))]
+    row_in = 0.17 * (1 + max(len(name.splitlines()) for name in names))
+    figure, (rewards, outages, spread) = new_figure(3, 13, max(4.2, row_in * len(rows)))
     figure.suptitle(_title(about))
-    names, colours = (
-        [label(row.policy) for row in rows],
-        [style(index)["color"] for index in range(len(rows))],
-    )
-    if rows[0].summary["difference"] is None:  # the baseline failed
-        key, title = "reward", "Reward"
-    else:
-        key, title = "difference", f"Reward minus {label(about['baseline'])}'s"
+    key = "reward" if rows[0].summary["difference"] is None else "difference"  # None if the baseline failed
     paired_points(
         rewards, names, [(row.summary[key], row.summary[f"{key}_interval"]) for row in rows], colours
     )
-    rewards.set_xlabel(f"{title}, with 95 % interval")
+    rewards.set_xlabel(label(f"{AXES[key][0].format(about['baseline'])}, with 95 % interval", 50))
 
-    bars = outages.barh(range(len(rows)), [_failure_percent(row.summary) for row in rows], 0.6, color=colours)
-    outages.bar_label(bars, fmt="%.1f", padding=2)
-    outages.margins(x=0.12)
-    outages.set(
-        xlabel=AXES[failure_key(rows[0].summary)][0],
-        yticks=range(len(rows)),
-        yticklabels=[],
-        ylim=rewards.get_ylim(),
+    failure = failure_key(rows[0].summary)
+    bars = outages.barh(
+        range(len(rows)), [100 * (row.summary[failure] or 0) for row in rows], 0.6, color=colours
     )
+    outages.bar_label(bars, fmt="%.1f", padding=2)
+    outages.margins(x=0.15)
+    outages.set(xlabel=AXES[failure][0], yticks=range(len(rows)), yticklabels=[], ylim=rewards.get_ylim())
 
     shares = np.linspace(0, 1, 401)
     for row, name, colour in zip(rows, names, colours, strict=True):
@@ -52,7 +42,7 @@ def draw_comparison(about: Record, rows: list[Row]) -> Figure:
     if "lost" not in rows[0].summary and len(floors) == 1:
         spread.axvline(floors.pop(), color="grey", linestyle=":", label="rate floor")
     spread.set(xlabel="SE of a UE in a block (bit/s/Hz)", ylabel="Share of UEs at or under it", ylim=(0, 1))
-    spread.legend(loc="lower right", fontsize=8)
+    add_legend(figure, spread)
     return figure
 
 
@@ -62,5 +52,5 @@ def draw_sweep(about: Record, rows: list[Row]) -> Figure:
     for axes, key in zip(panels, ("reward", "sum_se", failure_key(rows[0].summary)), strict=True):
         draw_result_on(axes, about, rows, key)
         axes.set_ylabel(f"{axes.get_ylabel()}, with 95 % interval")
-    panels[0].legend(fontsize=8)
+    add_legend(figure, panels[0])
     return figure

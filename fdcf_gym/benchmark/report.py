@@ -12,12 +12,7 @@ import numpy as np
 from fdcf_gym.benchmark.columns import GIVEN_DROPS_NOTE, cell, title_of, usual_columns, what_was_played
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.benchmark.statistics import FEWEST_LOSSY_DROPS, distinct_drops, per_block
-from fdcf_gym.benchmark.tables import (
-    html_table,
-    latex_table,
-    printable,
-    text_table,
-)
+from fdcf_gym.benchmark.tables import html_table, latex_table, printable, text_table
 from fdcf_gym.jobs.folder import is_used
 from fdcf_gym.jobs.shards import Failure
 from fdcf_gym.scenario.saved import keep_arrays
@@ -93,12 +88,28 @@ def _missing_interval_notes(rows: list[Row]) -> Iterator[str]:
             )
 
 
+def _local_beam_notes(about: Record, rows: list[Row]) -> Iterator[str]:
+    """Says what a task with one power for each UE leaves fixed, where each AP makes its own beams."""
+    local = [row.scenario for row in rows if row.scenario.beamformer.is_local]
+    if about["task"] == "link-power" or not local:
+        return
+    limits = {
+        "how a DL UE's power is shared among the APs": any(scenario.num_dl for scenario in local),
+        "the weights with which a UL UE is decoded": any(scenario.num_ul for scenario in local),
+    }
+    fixed = ", and ".join(limit for limit, applies in limits.items() if applies)
+    yield (
+        f"With local beams, this task fixes {fixed}. So even max-min powers can fall well short of the "
+        "network's best, which needs the task 'link-power'."
+    )
+
+
 def _with_caveats(about: Record, rows: list[Row]) -> Record:
-    """Adds `distinct_drops` and `notes`, where the intervals need them."""
+    """Adds `distinct_drops` and `notes`, where the figures need them."""
     seeds = range(about["first_seed"], about["first_seed"] + about["episodes"])
     scenarios = {row.value: row.scenario for row in rows}
     counts = [distinct_drops(scenario, seeds) for scenario in scenarios.values()]
-    notes = [*about.get("notes", ()), *_missing_interval_notes(rows)]
+    notes = [*about.get("notes", ()), *_missing_interval_notes(rows), *_local_beam_notes(about, rows)]
     if any(counts):
         about = about | {"distinct_drops": counts if about["sweep"] else counts[0]}
         notes.append(GIVEN_DROPS_NOTE)
@@ -233,28 +244,27 @@ class Comparison:
         Args:
             kind: by default, an overview in three panels. These are 3.5 inches wide, and readable in grey:
 
-                - "cdf", the distribution of a UE's mean SE in a drop;
-                - "reward", "difference", "sum_se", "dl_se", "ul_se", "min_ue_se", "se_95_likely", "outage"
-                  or, with traffic, "lost": that result with its 95 % interval, against the swept setting if
-                  there is one.
+                - "cdf", the distribution of a UE's mean SE in a drop; "dl_cdf" or "ul_cdf" for one direction;
+                - "reward", "difference", "sum_se", "dl_se", "ul_se", "min_ue_se", "se_95_likely", "outage",
+                  "mbit_per_joule" or, with traffic, "lost": that result with its 95 % interval, against the
+                  swept setting if there is one.
 
         Returns:
             A matplotlib figure, which needs no display. A notebook shows it. Its `savefig` writes vector
             graphics for a name that ends in `.pdf` or `.svg`.
 
         Raises:
-            ValueError: for an unknown kind, with the choices.
+            ValueError: for an unknown kind, with the choices, or one for which this result has no data.
 
         Example:
             >>> result.plot("cdf").savefig("cdf.pdf")
         """
-        from fdcf_gym.benchmark.figures import AXES, draw_cdf, draw_result
+        from fdcf_gym.benchmark.figures import draw_for_paper
         from fdcf_gym.benchmark.plots import draw_comparison, draw_sweep
 
         if kind is None:
             return (draw_sweep if self._about["sweep"] else draw_comparison)(self._about, self._rows)
-        check_choice("kind", kind, ["cdf", *(key for key in AXES if key in self._rows[0].summary)])
-        return draw_cdf(self._rows) if kind == "cdf" else draw_result(self._about, self._rows, kind)
+        return draw_for_paper(self._about, self._rows, kind)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the results as JSON, CSV, LaTeX and a plot, as `fdcf benchmark` does.

@@ -28,7 +28,10 @@ class Sweep(NamedTuple):
         return {value: dict.fromkeys(self.settings, argument) for value, argument in pairs}
 
     def record(self) -> Record:
-        return {"key": self.key, "values": self.values}
+        """The sweep as results hold it. Where the values are labels, `arguments` has what they stand for."""
+        arguments = [_shown(argument) for argument in self.arguments or ()]
+        labelled = {"arguments": arguments} if arguments and arguments != self.values else {}
+        return {"key": self.key, "values": self.values} | labelled
 
 
 def _shown(value: object) -> Hashable:
