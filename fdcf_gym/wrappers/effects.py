@@ -24,6 +24,7 @@ from fdcf_gym.wrappers.driver import Driver
 
 _UNDONE = {"VecNormalize", "RescaleAction"}
 _CONTAINERS = {"DummyVecEnv", "SyncVectorEnv", "FDCellFreeVecEnv"}
+_STACKS = {"VecFrameStack", "FrameStackObservation", "FlattenObservation"}
 _PROBE_STEPS = 24
 
 
@@ -109,6 +110,11 @@ class Wrapping:
     @property
     def changes_observations(self) -> bool | None:
         return bool(self.normalisers) or self.alters_observations
+
+    @property
+    def only_stacks(self) -> bool:
+        """Whether the unknown wrappers just put whole observations together, with the newest last."""
+        return set(self.others.split(", ")) - {"NormalizeObservation", "ClipAction"} <= _STACKS
 
     @property
     def is_plain(self) -> bool:

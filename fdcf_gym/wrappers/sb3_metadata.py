@@ -50,6 +50,13 @@ class Sb3Metadata:
         is_zeroed = np.shape(self._original) == seen.shape and _is_telling(spaces, self._original)
         return False if is_zeroed else None
 
+    def keep_newest_frame(self, size: int) -> None:
+        """Cut stacked observations down to the newest, which has `size` entries."""
+        self._seen, self._original = (
+            np.reshape(stack, (len(stack), -1))[:, -size:] if isinstance(stack, np.ndarray) else stack
+            for stack in (self._seen, self._original)
+        )
+
     def saw_raw_rows(self, team: Team) -> bool:
         """Whether a model for one UE or AP was trained on unchanged rows. True where that cannot be told."""
         return not isinstance(self._seen, np.ndarray) or team.are_raw(self._seen)
@@ -95,15 +102,20 @@ def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> No
     # The shapes can agree, though no entry does.
     if note and note["scenario"]["num_dl"] != num_dl and not wrapping.spaces.form.fits_any_size:
         raise UserError(f"{name} was trained with num_dl={note['scenario']['num_dl']}, not {num_dl}. {fix}")
+    if wrapping.only_stacks:
+        metadata.keep_newest_frame(wrapping.spaces.observed.size)
     saw_raw, names = metadata.saw_raw(wrapping.spaces), wrapping.names
-    if wrapping.changes_observations is False:
+    normalises = bool(wrapping.normalisers) or "NormalizeObservation" in names
+    if wrapping.changes_observations is False or (wrapping.only_stacks and not normalises):
         if saw_raw is False:
             raise UserError(
                 f"{name} was trained on normalised or changed observations, but would get raw ones. {fix}"
             )
         if "VecNormalize" not in names:
             metadata.warn_if_maybe_normalised(name, wrapping.spaces)
-    if saw_raw and (wrapping.normalisers or "NormalizeObservation" in names):
+    elif metadata.had_vec_normalize and not saw_raw and "VecNormalize" not in names:
+        warnings.warn(f"{name} was trained under VecNormalize, but plays without it. {fix}", stacklevel=2)
+    if saw_raw and normalises:
         raise UserError(f"{name} was trained on raw observations, but would get normalised ones. {fix}")
     if wrapping.normalisers and saw_raw is None and metadata.had_vec_normalize is False:
         raise UserError(f"{name} was trained without VecNormalize, but would play under it. {fix}")
