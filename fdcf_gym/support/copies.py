@@ -4,6 +4,8 @@ import dataclasses
 import io
 import pickle
 from collections.abc import Callable, Mapping
+from operator import methodcaller
+from types import FunctionType
 from typing import Any
 
 import cloudpickle
@@ -71,14 +73,26 @@ class ByValue:
         return pickle.loads, (cloudpickle.dumps(self._function),)
 
 
-def pack(value: object, places: Mapping[int, int]) -> bytes:
-    """Pickle `value`, but store each object whose id is in `places` as its number there, for `unpack`."""
+@dataclasses.dataclass
+class Place:
+    """Stands, in what is packed, for the object that `unpack` is given under this number."""
+
+    number: int
+
+
+def pack(value: object, places: Mapping[int, int], reduce: Callable[[Any], Any] | None = None) -> bytes:
+    """Pickle `value`, but store each object whose id is in `places` as its number there, for `unpack`.
+
+    `reduce` may take the place of any object's `__reduce__`, and returns NotImplemented where it does not.
+    """
 
     class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         def persistent_id(self, value: object) -> int | None:
-            return places.get(id(value))
+            return value.number if type(value) is Place else places.get(id(value))
 
         def reducer_override(self, value: object) -> Any:
+            if reduce and (reduced := reduce(value)) is not NotImplemented:
+                return reduced
             reduced = super().reducer_override(value)
             if (
                 not isinstance(value, type)
@@ -97,7 +111,7 @@ def pack(value: object, places: Mapping[int, int]) -> bytes:
 
 
 def reached(value: object, is_wanted: Callable[[object], bool]) -> list[object]:
-    """The wanted objects that a pickle of `value` would hold. The search does not look inside them."""
+    """The wanted objects that a pickle of `value` would hold. It skips their insides, and what fails."""
     wanted_by_id: dict[int, object] = {}
 
     class Searcher(cloudpickle.Pickler):  # type: ignore[misc]
@@ -105,6 +119,14 @@ def reached(value: object, is_wanted: Callable[[object], bool]) -> list[object]:
             if is_wanted(value):
                 wanted_by_id[id(value)] = value
             return 0 if id(value) in wanted_by_id or isinstance(value, np.ndarray) else None
+
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, type | FunctionType):
+                return super().reducer_override(value)
+            try:
+                return self.dispatch_table.get(type(value), methodcaller("__reduce_ex__", 4))(value)
+            except Exception:  # such as a lock or an open file
+                return object, ()
 
     Searcher(io.BytesIO()).dump(value)
     return list(wanted_by_id.values())

@@ -2,9 +2,10 @@
 
 import contextlib
 import copy
-import pickle
+import copyreg
 from collections.abc import Callable
 from functools import partial
+from operator import call, getitem
 from typing import Any
 
 import gymnasium as gym
@@ -15,7 +16,7 @@ from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.viewer import Viewer
 from fdcf_gym.policies.access import from_each, inner_layers, is_remote, layers, library_name, remote_wrappers
 from fdcf_gym.policies.source import Env
-from fdcf_gym.support.copies import pack, reached, unpack
+from fdcf_gym.support.copies import Place, pack, reached, unpack
 from fdcf_gym.support.errors import UserError
 
 # The libraries' wrappers that only check or film; and `TimeLimit`, since all must play the same blocks.
@@ -35,7 +36,6 @@ _MUTED: dict[str, dict[str, object]] = {
     "RecordVideo": {"episode_trigger": None, "step_trigger": None, **_NO_VIDEO},
     "VecVideoRecorder": {"record_video_trigger": lambda step: False, **_NO_VIDEO},
 }
-_NOT_COPIED = ("class_attributes", "env_fns", "_cached_spec", "_saved_kwargs")
 
 
 def _in_this_process(remote: Env, outermost: Env) -> Env:
@@ -54,70 +54,101 @@ def _in_this_process(remote: Env, outermost: Env) -> Env:
     return DummyVecEnv(makers)
 
 
-def _state_for_copy(layer: Env) -> dict[str, Any]:
-    """A layer's attributes for its copy, with running statistics frozen and all recording turned off."""
-    state = {name: value for name, value in vars(layer).items() if name not in _NOT_COPIED}
-    if state.keys() & {"obs_rms", "ret_rms", "return_rms"}:
-        state |= dict.fromkeys(state.keys() & {"training", "_update_running_mean"}, False)
+def _overrides(layer: Env) -> dict[str, Any]:
+    """The attributes in which a layer's copy differs: its statistics are frozen, and it records nothing."""
+    names, changed = vars(layer).keys(), dict[str, Any]()
+    if names & {"obs_rms", "ret_rms", "return_rms"}:
+        changed |= dict.fromkeys(names & {"training", "_update_running_mean"}, False)
     for kind in type(layer).__mro__:
-        state |= _MUTED.get(kind.__name__, {})
-    if isinstance(layer, BaseEnv):
-        state |= dict.fromkeys(("runner", "settings", "_spaces", "spec"))
-        if state["render_mode"] == "human":
-            state |= {"render_mode": None, "_viewer": Viewer(None)}
-    return state
+        changed |= _MUTED.get(kind.__name__, {})
+    if "class_attributes" in names:  # a VecEnvWrapper's, of which only the names are read
+        changed["class_attributes"] = dict.fromkeys(layer.class_attributes)
+    if isinstance(layer, BaseEnv) and vars(layer)["render_mode"] == "human":
+        changed |= {"render_mode": None, "_viewer": Viewer(None)}
+    return changed | dict.fromkeys(names & {"env_fns", "_cached_spec"})
+
+
+def _update(layer: Env, attributes: dict[str, Any]) -> None:
+    vars(layer).update(attributes)
+
+
+def _deep_copy(layer: Env, others: list[Env], copies: list[Env], links: dict[str, Env]) -> Env:
+    """`deepcopy(layer)`, which refers to `copies` in place of the `others`, and has no monitor's file."""
+    memo = dict(zip(map(id, others), copies, strict=True)) | {id(vars(layer).get("results_writer")): None}
+    twin = copy.deepcopy(layer, memo)
+    _update(twin, links)  # its class may drop these, or ignore the memo
+    if reached(vars(twin), lambda item: any(item is original for original in layers(layer))):
+        raise TypeError(f"the deepcopy of {type(layer).__name__} still refers to the original")
+    return twin
 
 
 class EnvCopy:
-    """Every layer of an environment, with its class and attributes. It can be built in other processes too.
+    """Every layer of an environment, copied around new simulators. It can be built in other processes.
 
-    Only the simulator within is new. It has the original's settings, after `change`.
+    A layer's attributes are pickled, which copies closures too. Where that fails, `deepcopy` copies the layer
+    in the way that its class defines. The simulators have the original's settings, after `change`.
     """
 
     def __init__(
         self, env: Env, change: Callable[[Settings], Settings], left_out: frozenset[str] = LEFT_OUT
     ) -> None:
         self.places: dict[int, int] = {}  # from a layer's id to its copy's index in `build()`
-        self._simulators: dict[int, tuple[Callable[[], Runner], object]] = {}  # with the spec, by place
-        copied: list[Env] = []
+        self._originals: list[Env] = []
+        self._runners: dict[int, Callable[[], Runner]] = {}  # by the original's id
+        self._kept: dict[int, object] = {}  # what is not packed, by its key in the pickle
 
         def visit(layer: Env) -> None:
-            self.places[id(layer)] = len(copied)
+            self.places[id(layer)] = len(self._originals)
             if is_remote(layer):
                 return visit(_in_this_process(layer, env))
             if isinstance(layer, BaseEnv):
-                new_runner = partial(
-                    Runner, change(layer.settings), layer.runner.batch, 1, layer.runner.engine
-                )
-                self._simulators[len(copied)] = new_runner, layer.spec
+                old = layer.runner
+                self._runners[id(old)] = partial(Runner, change(layer.settings), old.batch, 1, old.engine)
+                self._kept |= {id(part): part for part in (layer.spec, layer.settings, old.spaces) if part}
             elif not inner_layers(layer):
                 raise UserError(f"{type(layer).__name__} is not an fdcf-gym environment. Leave it out.")
             if library_name(layer) not in left_out:
-                copied.append(layer)
+                self._originals.append(layer)
             for inner in inner_layers(layer):
                 visit(inner)
 
         visit(env)
-        try:  # a reference to a layer, wherever it stands, is packed as that layer's place
-            self._states = pack([_state_for_copy(layer) for layer in copied], self.places)
-        except (TypeError, pickle.PicklingError) as error:
-            raise UserError(
-                f"A wrapper or a subclass cannot be copied ({error}). Give the policy with an environment "
-                "that has only what it needs: (policy, its_env)."
-            ) from error
-        self._originals = copied  # kept alive, so that no other object gets their ids
-        self._kinds = [type(layer) for layer in copied]
+        self._keys = {key: key for key in self._runners | self._kept}
+        self._packed = pack(self._originals, self._keys, self._reduce)
+        self._runner_keys = [id(vars(layer).get("runner")) for layer in self._originals]
+
+    def _reduce(self, layer: Env) -> Any:
+        """How a layer is pickled, as `__reduce__` would say it; NotImplemented for any other object."""
+        if id(layer) not in self.places:
+            return NotImplemented
+        if (stand_in := self._originals[self.places[id(layer)]]) is not layer:
+            return getitem, ([stand_in], 0)
+        state = vars(layer) | _overrides(layer)
+        with contextlib.suppress(Exception):  # pickling can raise anything
+            pack((type(layer), state), self._keys | self.places)
+            return copyreg.__newobj__, (type(layer),), state, None, None, _update  # type: ignore[attr-defined]
+        others = [item for item in reached(state, lambda item: id(item) in self.places) if item is not layer]
+        links = {name: item for name, item in state.items() if any(item is other for other in others)}
+        self._kept[id(layer)] = partial(_deep_copy, layer, others)
+        return call, (Place(id(layer)), others, links)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_originals": []}
 
     def build(self) -> list[Env]:
         """The copy of each layer, by its place; the outermost is first."""
-        built = [object.__new__(kind) for kind in self._kinds]
-        for layer, state in zip(built, unpack(self._states, dict(enumerate(built))), strict=True):
-            vars(layer).update(state, class_attributes=dict.fromkeys(dir(type(layer))), _cached_spec=None)
-        for place, (new_runner, spec) in self._simulators.items():
-            BaseEnv.__setstate__(built[place], {"runner": new_runner(), "spec": spec})
+        runners = {key: new_runner() for key, new_runner in self._runners.items()}
+        try:
+            built: list[Env] = unpack(self._packed, self._kept | runners)
+        except Exception as error:  # a user's way of copying can raise anything
+            raise UserError(
+                f"A wrapper or a subclass cannot be copied ({error}). Give it a __getstate__, or give the "
+                "policy with an environment that has only what it needs: (policy, its_env)."
+            ) from error
+        for layer, key in zip(built, self._runner_keys, strict=True):
+            _update(layer, _overrides(layer))
+            if isinstance(layer, BaseEnv):
+                BaseEnv.__setstate__(layer, {"runner": runners[key]})
         return built
 
     def rebinder(self, policy: object) -> Callable[[list[Env]], Any]:

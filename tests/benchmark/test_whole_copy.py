@@ -7,6 +7,7 @@ from gymnasium import wrappers
 from helpers import SMALL, make, make_batch, play
 from hypothesis import event, given, settings
 from hypothesis import strategies as st
+from own_wrappers import COPIED_WRAPPERS
 from pettingzoo.utils import BaseParallelWrapper, aec_to_parallel, parallel_to_aec
 from replays import TRAFFIC
 from stable_baselines3 import PPO
@@ -97,6 +98,7 @@ WRAPPERS = {
     "time limit": lambda env: wrappers.TimeLimit(env, 50),
     "repeats": Repeats,
     "loses seed": LosesSeed,
+    **COPIED_WRAPPERS,
 }
 
 
