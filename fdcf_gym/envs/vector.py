@@ -182,4 +182,6 @@ class FDCellFreeVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return self._viewer.render(self.runner.state, 0)
 
     def close_extras(self, **kwargs: object) -> None:
-        self._viewer.close()
+        # Gymnasium 1.1 closes a batch when it is collected, even one whose arguments were refused.
+        if "_viewer" in vars(self):
+            self._viewer.close()
