@@ -3,8 +3,9 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 WORKERS ?= 2
+OLDEST ?= build/oldest
 
-.PHONY: demo test test-slow docs lint types installed-shape install leaderboard figures speed
+.PHONY: demo test test-slow test-oldest docs lint types installed-shape install leaderboard figures speed
 
 demo: $(INSTALLED)
 	$(BIN)/python examples/demo.py
@@ -14,6 +15,12 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m slow
+
+# The quick tests on the oldest versions that pyproject.toml allows, in an environment of their own.
+test-oldest:
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/pip install --disable-pip-version-check -c constraints-oldest.txt -e '.[dev]'
+	$(OLDEST)/bin/pytest -n $(WORKERS) --dist worksteal -m "not slow"
 
 # These tools cannot see that agents/ and baselines/ install inside fdcf_gym, so they get a copy in that shape.
 installed-shape:
