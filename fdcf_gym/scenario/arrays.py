@@ -18,7 +18,7 @@ from fdcf_gym.support.types import Array, Arrays
 MAX_ARRAY_BYTES = 512 * 2**20  # of the file, and of its arrays once unpacked
 _MAT_NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")
 _MAT_OTHERS = {"cell": "a cell array", "struct": "a struct", "char": "text"}
-_SUFFIXES = (".npz", ".npy", ".mat")
+_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5")  # HDF5 only to be refused with the right advice
 _MAX_LISTED = 30
 
 
@@ -106,14 +106,26 @@ def as_numbers(place: str, value: object) -> Array:
     return array
 
 
+def _refuse_hdf5(path: Path, content: bytes) -> None:
+    """Refuse an HDF5 file, with advice for the program that wrote it."""
+    is_hdf5 = b"\x89HDF" in (content[:4], content[512:516])  # MATLAB puts 512 bytes of its own first
+    if content.startswith(b"MATLAB 7.3") or (is_hdf5 and content.startswith(b"MATLAB")):
+        raise UserError(f"{path} is a MATLAB v7.3 (HDF5) file, which is not read. Use save(..., '-v7').")
+    if is_hdf5:
+        raise UserError(
+            f"{path} is an HDF5 file, which is not read. Load each array with h5py, as in "
+            f"h5py.File({str(path)!r})['name'][()], and pass them as a mapping or save them with "
+            "numpy.savez. From Octave, use save('-v7', ...)."
+        )
+
+
 class ArrayFile:
     """An .npz, .npy or .mat file. It lists its variables, and unpacks only those that are asked for."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._content = content = read_bytes(path, MAX_ARRAY_BYTES)
-        if content.startswith((b"MATLAB 7.3", b"\x89HDF")) or content[512:516] == b"\x89HDF":
-            raise UserError(f"{path} is a MATLAB v7.3 (HDF5) file, which is not read. Use save(..., '-v7').")
+        _refuse_hdf5(path, content)
         if content.startswith(b"# Created by Octave"):
             raise UserError(f"{path} is in Octave's text format, which is not read. Use save('-v7', ...).")
         self._is_npz, self._is_npy = content.startswith(b"PK"), content.startswith(b"\x93NUMPY")

@@ -100,7 +100,8 @@ def _stacks(source: Source) -> tuple[Arrays, dict[str, int]]:
             raise UserError(
                 f"{source.place}: the shapes do not fit: {shapes}. They must be {_SHAPES}, where N counts "
                 "the antennas of all APs. Transpose any with a row for each antenna, and write h[None] for "
-                "a single block. A stack has its drops on one more axis, the first."
+                "a single block. A stack has its drops on one more axis, the first. "
+                "docs/recipes/channels.md rearranges a ray tracer's arrays."
             )
     return stacks, {"D": 1, "K": 0, "L": 0} | sizes
 
@@ -175,9 +176,26 @@ def _checked(source: Source, antennas: int) -> Channels:
     return Channels(place, arrays, missing, "")
 
 
+def _warn_of_ray_tracer_axes(source: Source) -> None:
+    """Warn of a stack whose drops have one block or one UE, as a ray tracer's axis of one antenna gives."""
+    for name in ("h_dl", "h_ul"):
+        shape = np.shape(source.arrays.get(name, ()))
+        # Channels between UEs or APs, or positions, would not have fitted the wrong axes.
+        is_confirmed = source.arrays.keys() & {"g_cci", "g_ap", *POSITIONS}
+        if len(shape) == 4 and shape[0] > 1 and 1 in shape[1:3] and all(shape) and not is_confirmed:
+            warnings.warn(
+                f"{source.place}: {name} {shape} is read as (drops, blocks, UEs, antennas). If it is a ray "
+                "tracer's, such as DeepMIMO's (users, 1, antennas, subcarriers), rearrange it as "
+                "docs/recipes/channels.md does. If it is right, add g_ap to say so; zeros will do.",
+                stacklevel=2,
+            )
+            return
+
+
 def _warn_of_doubts(source: Source, channels: Channels) -> None:
-    """Warn of arrays that are unused, look transposed, or have no phases."""
+    """Warn of arrays that are unused, have their axes in another order, or have no phases."""
     source.warn_of_unused()
+    _warn_of_ray_tracer_axes(source)
     _, _, _, num_antennas = channels.arrays["h"].shape
     ues = {channels.counts["num_dl"], channels.counts["num_ul"]} - {0}
     if len(ues) == 1 and max(ues) > num_antennas and not source.arrays.keys() & {"g_cci", "g_ap"}:

@@ -79,7 +79,8 @@ class Scenario:
         total_ap_power_dbm: The most that all APs may send, in dBm. Each has an equal part as its budget.
         residual_si_db: The power gain from an AP's sender to its own receiver (self-interference), in dB.
         ap_cancellation_db: How much of all interference between APs is subtracted, in dB.
-        rician_k_db: The self-interference's fixed part over its scattered part, in dB.
+        rician_k_db: The self-interference's fixed part over its scattered part, in dB. It does not touch
+            the UEs' fading, which is Rayleigh unless you give `channels`.
         bandwidth_hz: It turns SE into bit/s, for traffic and fronthaul. It does not change the noise.
         min_rate: The floor: the rate that each UE should have, in bit/s/Hz before the prelog.
         qos_penalty: The reward lost for each bit/s/Hz that a UE is under its floor.
@@ -93,7 +94,8 @@ class Scenario:
             block's `info`, or a function's name as `"module:function"`.
         speed_mps: How fast the UEs move, in m/s.
         step_s: The time from one block to the next, in seconds, for moving UEs and for traffic.
-        carrier_hz: The carrier frequency, which sets how fast a moving UE's fading changes.
+        carrier_hz: The carrier frequency, which sets how fast a moving UE's fading changes. It does not
+            change the path loss.
         shadowing_distance_m: The distance over which shadowing changes, in metres, for a moving UE
             and for `"correlated"` shadowing.
         ap_duplex: `"half"` forbids any one AP to send and listen at once.

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from itertools import islice, product
 from pathlib import Path
@@ -37,6 +38,8 @@ _ROW_IN_A_CELL = re.compile(
 _NUMBERS_IN_A_CELL = re.compile(r"\n.*\d\"? *[,;\t|] *\"?[+-]?\d")  # a row, where rows name no kind
 _SPREADSHEET_ERROR = re.compile(r"#(#+|N/?[AVD]|[^\W\d]+(/0)?[!?])")
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
+_TIME = r"(t|time|timestamp|timestep|datetime|utc|frame|step|seconds)(s|sec|ms|us|ns|utc|id)?"
+_NODE = r"(site|cell|ap|bs|node|user|ue)?(id|name)?"
 _MAX_TITLE_ROWS = 50
 
 Row = tuple[int, list[str]]  # with its line number
@@ -208,6 +211,23 @@ def _look_like_degrees(points: list[complex]) -> bool:
     return bool(0 < np.ptp(xy, axis=0).max() < 1 < np.abs(xy).max() <= 180)
 
 
+def _warn_of_tracks(path: Path, table: _Table, nodes: list[Row]) -> None:
+    """Warn of a table that seems to log where nodes were over time, since each row becomes a node."""
+    header, lines = table.header[1], {line for line, _ in nodes}
+    columns = [[_cell(cells, at) for line, cells in table.rows if line in lines] for at in range(len(header))]
+    times = [place for place in _places(_TIME, header) if len(set(columns[place])) > 1]
+    names = [columns[place] for place in _places(_NODE, header) if header[place].strip()]
+    # A register may date its sites, but then names each once. A log may number its rows as `id`.
+    is_register = any(len(set(column)) == len(column) and not "".join(column).isdigit() for column in names)
+    if times and not is_register:
+        warnings.warn(
+            f"{path} has the column {header[times[0]].strip()!r}, so it looks like a log of moving nodes, "
+            f"but each of its {len(nodes)} rows is read as a node that stands still. Keep one row for each "
+            "node, and remove that column.",
+            stacklevel=2,
+        )
+
+
 def read_site_list(path: Path, kind: str | None) -> Sites:
     """The nodes in a text table. Rows that name no kind are of `kind`, or else APs."""
     table = _find_table(path, read_text(path))
@@ -230,5 +250,6 @@ def read_site_list(path: Path, kind: str | None) -> Sites:
         )
     if kind and not by_kind[kind]:
         raise UserError(f"{path} has no row of the kind {kind!r}. Add some, or remove its column kind.")
+    _warn_of_tracks(path, table, nodes)
     kept = [kind] if kind else [name for name in KINDS if by_kind[name]]
     return Sites(str(path), {name: np.array(by_kind[name]) for name in kept}, table.unit)

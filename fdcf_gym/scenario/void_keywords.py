@@ -6,9 +6,31 @@ from collections.abc import Collection
 from fdcf_gym.scenario.scenario import Scenario
 
 
+def _void_between_aps(scenario: Scenario) -> dict[str, str]:
+    """The settings of the interference between APs that have no effect, and the reasons."""
+    void = {}
+    if scenario.ap_csi_error_db == 0:
+        void["rician_k_db"] = "at ap_csi_error_db=0 only the gains between APs are known"
+    if not scenario.has_blocks:
+        reason = "under bound='hardening' only the gains between APs are known"
+        void |= dict.fromkeys(("ap_csi_error_db", "rician_k_db"), reason)
+    if scenario.ap_duplex == "half":
+        reason = "under ap_duplex='half' no AP hears itself"
+        void |= dict.fromkeys(("residual_si_db", "rician_k_db"), reason)
+    if not (scenario.full_duplex and scenario.num_dl and scenario.num_ul):
+        reason = "APs disturb each other only under duplex='full', with UEs in both directions"
+        names = "residual_si_db", "rician_k_db", "ap_cancellation_db", "ap_csi_error_db"
+        void |= dict.fromkeys(names, reason)
+    if "rician_k_db" in void:
+        void["rician_k_db"] += (
+            ". It shapes an AP's self-interference, and not the UEs' fading; give Rician UEs as channels="
+        )
+    return void
+
+
 def _void_settings(scenario: Scenario) -> dict[str, str]:
     """Each setting that has no effect in this scenario, and the reason."""
-    void = {}
+    void = _void_between_aps(scenario)
     if scenario.ap_power_dbm is not None:
         void["total_ap_power_dbm"] = "ap_power_dbm sets each AP's budget"
     if scenario.placement == "square":
@@ -17,10 +39,19 @@ def _void_settings(scenario: Scenario) -> dict[str, str]:
         void["side_m"] = "the nodes are placed on a disc, unless placement='square'"
     if scenario.has_blocks:
         void["bound_blocks"] = "it serves bound='hardening' alone"
-    else:
-        void["ap_csi_error_db"] = "under bound='hardening' only the gains between APs are known"
-    if scenario.own_drops and scenario.angular_spread_deg is None:
-        void["ap_height_m"] = f"{scenario.own_drops.name} fixes every link's gain"
+    if not scenario.num_dl:
+        void |= dict.fromkeys(("total_ap_power_dbm", "ap_power_dbm"), "the APs have no DL UE to send to")
+    if scenario.csi == "perfect":
+        void |= dict.fromkeys(("pilot_power_dbm", "coherence_symbols"), "csi='perfect' needs no pilots")
+    if not scenario.speed_mps:
+        void["carrier_hz"] = "it sets how fast a moving UE's fading changes, and not the path loss"
+        if scenario.shadowing != "correlated":
+            void["shadowing_distance_m"] = "it serves moving UEs and shadowing='correlated' alone"
+    if scenario.own_drops:
+        names = ["shadowing", "shadowing_db", "shadowing_distance_m"]
+        if scenario.angular_spread_deg is None:
+            names.append("ap_height_m")
+        void |= dict.fromkeys(names, f"{scenario.own_drops.name} fixes every link's gain")
     return void
 
 

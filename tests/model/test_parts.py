@@ -150,6 +150,7 @@ def test_the_estimate_between_aps_has_its_error_and_the_truth_stays_hidden():
 
 @pytest.mark.parametrize("engine", ["compiled", "reference"])
 @pytest.mark.parametrize(("task", "policy"), [("link", "greedy"), ("link", "search"), ("joint", "zf-ia")])
+@pytest.mark.filterwarnings("ignore:rician_k_db has no effect")
 def test_at_0_db_nothing_that_a_policy_sees_depends_on_the_true_channel(task, policy, engine):
     # The K-factor changes the true self-interference, but not its power.
     first, second = (

@@ -169,3 +169,13 @@ def test_doubtful_channels_are_warned_of_once():
         gym.make("FDCellFree-v0", scenario=scenario)
     with pytest.warns(UserWarning, match="swap its last two axes"):
         Scenario(channels={"h_ul": DROP["h_ul"].mT}, antennas_per_ap=1, beamforming="mr")
+
+
+@pytest.mark.parametrize("shape", [(5, 1, 8, 16), (5, 2, 1, 16)])
+def test_a_ray_tracers_axes_are_warned_of_unless_confirmed(shape):
+    h = np.full(shape, 1e-5j)
+    with pytest.warns(UserWarning, match=r"read as \(drops, blocks, UEs, antennas\).*DeepMIMO"):
+        make({"h_dl": h}, duplex="simplex")
+    with warnings.catch_warnings(action="error"):
+        env = make({"h_dl": h, "g_ap": np.zeros((16, 16))}, duplex="simplex")
+    assert (env.unwrapped.scenario.num_dl, env.unwrapped.scenario.num_aps) == (shape[2], 8)

@@ -166,6 +166,8 @@ def test_wrong_gains(tmp_path, block, name, spoil, message):
     [
         (b"MATLAB 7.3 MAT-file", "v7.3"),
         pytest.param(b"MATLAB 7.0 MAT-file".ljust(512) + b"\x89HDF", "v7.3", id="early HDF5"),
+        (b"\x89HDF\r\n", "an HDF5 file.*h5py"),
+        pytest.param(bytes(512) + b"\x89HDF", "an HDF5 file.*h5py", id="HDF5 with a user block"),
         (b"PK\x03\x04 cut", "truncated"),
         (b"MATLAB 5.0", "truncated"),
         (pickle.dumps(Trap()), "not an"),

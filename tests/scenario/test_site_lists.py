@@ -144,3 +144,31 @@ def test_an_origin_in_a_corner_gets_a_warning_if_some_nodes_are_random():
         placed({"ap": square})
     placed({"ap": square - [350, 350]})
     placed({"ap": square, "dl": square + 10}, num_ul=0)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,id,x,y", "{t},walker{k},{x},{y}"),
+        ("id,Timestamp (ms),x_m,y_m", "{row},{t}000,{x},{y}"),
+        ("frame,x,y", "{t},{x},{y}"),
+    ],
+)
+def test_a_log_of_tracks_is_warned_of(header, row, tmp_path):
+    rows = [
+        row.format(t=t, k=k, x=30 * t - 30, y=40 * k - 20, row=2 * t + k) for t in range(3) for k in range(2)
+    ]
+    with pytest.warns(UserWarning, match="log of moving nodes, but each of its 6 rows"):
+        placed(table(tmp_path / "tracks.csv", header, *rows))
+
+
+@pytest.mark.parametrize("label", ["site{0},10:0{0}", "{0},10:00"])
+def test_a_register_may_date_its_sites(label, tmp_path):
+    rows = [f"{label.format(number)},{row}" for number, row in enumerate(ROWS)]
+    np.testing.assert_array_equal(placed(table(tmp_path / "aps.csv", "id,time,x,y", *rows))["ap"], POINTS)
+
+
+def test_an_hdf5_layout_is_not_read_as_text(tmp_path):
+    (path := tmp_path / "site.h5").write_bytes(b"\x89HDF\r\n")
+    with pytest.raises(ValueError, match="h5py"):
+        placed(path)

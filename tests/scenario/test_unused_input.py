@@ -76,3 +76,55 @@ def test_no_break_spaces_in_a_scenario_file_are_spaces(tmp_path):
     (path := tmp_path / "site.toml").write_text('\xa0num_aps\xa0=\xa07\xa0\nduplex\xa0=\xa0"half"\n', "utf-8")
     scenario = gym.make("FDCellFree-v0", scenario=path).unwrapped.scenario
     assert (scenario.num_aps, scenario.duplex) == (7, "half")
+
+
+BETWEEN_APS = {"rician_k_db": -20, "residual_si_db": -60, "ap_cancellation_db": 30, "ap_csi_error_db": -3}
+OWN_GAINS = {"gains": {"beta_ul": np.full((3, 6), 1e-10)}, **UPLINK}
+VOID = [
+    *(
+        (settings, keyword, value)
+        for settings in ({"duplex": "half"}, UPLINK, {"num_dl": 0}, {"num_ul": 0})
+        for keyword, value in BETWEEN_APS.items()
+    ),
+    ({"ap_duplex": "half"}, "rician_k_db", -20),
+    ({"ap_duplex": "half", "beamforming": "mmse"}, "residual_si_db", -60),
+    ({"bound": "hardening"}, "rician_k_db", -20),
+    ({"ap_csi_error_db": 0}, "rician_k_db", -20),
+    (UPLINK, "total_ap_power_dbm", 10),
+    (UPLINK, "ap_power_dbm", 10),
+    ({"csi": "perfect"}, "pilot_power_dbm", -10),
+    ({"csi": "perfect"}, "coherence_symbols", 20),
+    ({}, "carrier_hz", 28e9),
+    ({}, "shadowing_distance_m", 1),
+    (OWN_GAINS, "shadowing", "uniform"),
+    (OWN_GAINS, "shadowing_db", 2),
+]
+
+
+def rewards(env):
+    return [step[1] for step in play(env, "equal")]
+
+
+@pytest.mark.parametrize(("settings", "keyword", "value"), VOID)
+def test_a_keyword_that_changes_no_reward_is_warned_of(settings, keyword, value):
+    with pytest.warns(UserWarning, match=f"{keyword} has no effect"):
+        env = make(**settings, **{keyword: value})
+    np.testing.assert_allclose(rewards(env), rewards(make(**settings)), rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("settings", "keyword", "value"),
+    [
+        *(({}, keyword, value) for keyword, value in BETWEEN_APS.items()),
+        ({"speed_mps": 3}, "carrier_hz", 28e9),
+        ({"shadowing": "correlated"}, "shadowing_distance_m", 1),
+    ],
+)
+def test_a_keyword_that_changes_the_reward_is_not(settings, keyword, value):
+    assert rewards(make(**settings, **{keyword: value})) != rewards(make(**settings))
+
+
+def test_the_rician_factor_is_told_apart_from_the_ues_fading():
+    with pytest.warns(UserWarning, match="not the UEs' fading.*channels="):
+        make(rician_k_db=10, **UPLINK)
