@@ -68,7 +68,7 @@ def _overrides(layer: Env) -> dict[str, Any]:
     return changed | dict.fromkeys(names & {"env_fns", "_cached_spec"})
 
 
-def _update(layer: Env, attributes: dict[str, Any]) -> None:
+def _update(layer: object, attributes: dict[str, Any]) -> None:
     vars(layer).update(attributes)
 
 
