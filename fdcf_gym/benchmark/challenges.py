@@ -15,7 +15,7 @@ from fdcf_gym.benchmark.statistics import merit_per_drop, scaled_score
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.shards import Failure, challenge_seeds
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.catalogue import as_built_in
+from fdcf_gym.policies.catalogue import BuiltInName, as_built_in
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError, checked_count
 from fdcf_gym.support.types import Arrays, Record
@@ -92,7 +92,9 @@ class Challenge:
         env = full_view_env if env is None else env
         self._check_unchanged("env", env)
         # The references play in the full view, so that the user's view cannot move the scale.
-        references: dict[str, object] = {name: (name, full_view_env) for name in (self.plain, self.best)}
+        references: dict[str, object] = {
+            str(name): (BuiltInName(name), full_view_env) for name in (self.plain, self.best)
+        }
         entries = dict(references)
         for label, entry in by_label(policies).items():
             if label not in references:
@@ -183,6 +185,8 @@ def challenges() -> dict[str, Challenge]:
         ('both', 'greedy', 300)
     """
     return {
-        name: Challenge(name, task, dict(settings), plain, best, challenge_seeds(place, drops))
+        name: Challenge(
+            name, task, dict(settings), BuiltInName(plain), BuiltInName(best), challenge_seeds(place, drops)
+        )
         for place, (name, task, settings, plain, best, drops) in enumerate(_TABLE)
     }

@@ -12,7 +12,7 @@ from fdcf_gym.benchmark.sweeps import Sweep, swept_settings, warn_if_no_effect
 from fdcf_gym.benchmark.tables import printable
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim
-from fdcf_gym.jobs.functions import check_on_workers
+from fdcf_gym.jobs.functions import check_on_workers, refusing_two_answers
 from fdcf_gym.jobs.shards import evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import (
@@ -106,9 +106,12 @@ def benchmark(
         "scenario": next(iter(cases.values())).record(),
         "digests": digests,
     }
-    stored = claim(folder, plan, resume, settings=next(iter(cases.values())))
-    check_on_workers(next(iter(cases.values())), workers)
-    rows, failures = score_methods(methods, baseline, sweep.key if sweep else None, seeds, folder, workers)
+    with refusing_two_answers(cases.values()):
+        stored = claim(folder, plan, resume, settings=next(iter(cases.values())))
+        check_on_workers(next(iter(cases.values())), workers)
+        rows, failures = score_methods(
+            methods, baseline, sweep.key if sweep else None, seeds, folder, workers
+        )
     if sweep:
         warn_if_no_effect(sweep, rows)
     about = {key: stored[key] for key in (*plan, "versions") if key not in ("command", "policies")}

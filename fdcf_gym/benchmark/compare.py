@@ -11,7 +11,7 @@ from fdcf_gym.benchmark.methods import Row, score_methods
 from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.scoring import OTHER_REWARD
 from fdcf_gym.benchmark.sweeps import Sweep, parse_sweep, swept_settings, warn_if_no_effect
-from fdcf_gym.jobs.functions import check_on_workers
+from fdcf_gym.jobs.functions import check_on_workers, refusing_two_answers
 from fdcf_gym.jobs.shards import MAX_EPISODES, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import as_built_in, reference_policy
@@ -101,10 +101,10 @@ def run_comparison(
     varied_envs = (
         [entry_env for entry in entries.values() for entry_env in _paired_envs(entry)] if varied else []
     )
-    for case in cases.values():
-        for entry_env in (env, *varied_envs):
-            check_on_workers(case.played(settings_of(entry_env)), workers)
-    with tempfile.TemporaryDirectory() as folder:
+    played = [case.played(settings_of(each)) for case in cases.values() for each in (env, *varied_envs)]
+    with refusing_two_answers(played), tempfile.TemporaryDirectory() as folder:
+        for played_settings in played:
+            check_on_workers(played_settings, workers)
         rows, failures = score_methods(
             methods, baseline, sweep.key if sweep else None, seeds, Path(folder), workers, quiet
         )

@@ -121,7 +121,13 @@ def _object_player(label: str, policy: Any, env: Env, case: Case, workers: Worke
         method,
         settings.task.form.knows if settings.scenario.has_blocks else GAINS_ONLY,
     )
-    return Player(run, *about, batch=batch, uses_approximate_model=settings.task.form.shows_approximate_model)
+    return Player(
+        run,
+        *about,
+        batch=batch,
+        view=settings.task.view,
+        uses_approximate_model=settings.task.form.shows_approximate_model,
+    )
 
 
 def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | None) -> Predictor:
@@ -149,7 +155,11 @@ def _paired_players(label: str, pair: tuple[object, Env], case: Case, workers: W
         if (rule.name, rule.digest) != (shared.rules[name].name, shared.rules[name].digest)
     }
     return [
-        player._replace(rules=(*rules.items(), *player.rules), varied=varied)
+        player._replace(
+            rules=(*rules.items(), *player.rules),
+            varied=varied,
+            has_own_view=shared.task.view not in (settings.task.view, player.view),
+        )
         for player in players_of(label, policy, env, case, workers)
     ]
 

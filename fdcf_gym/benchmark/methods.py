@@ -5,15 +5,26 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from fdcf_gym.benchmark.scoring import build_bare, knows_what, score
+import numpy as np
+
+from fdcf_gym.benchmark.scoring import (
+    DROP_CHECKSUM,
+    DROP_FUNCTIONS,
+    build_bare,
+    in_own_view,
+    knows_what,
+    score,
+)
 from fdcf_gym.benchmark.statistics import summarise_method
 from fdcf_gym.envs.settings import Settings
+from fdcf_gym.jobs.functions import two_answers
 from fdcf_gym.jobs.shards import Failure, Measure, Run, collect, joined
 from fdcf_gym.jobs.workers import Workers
+from fdcf_gym.policies.catalogue import is_built_in
 from fdcf_gym.policies.lookup import find_seeds
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.types import Arrays, Record
+from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.form import NOTHING
 from fdcf_gym.tasks.table import TASKS
 
@@ -32,6 +43,9 @@ class Player(NamedTuple):
     batch: int = 1  # the drops that it plays at once
     uses_approximate_model: bool = False  # in the policy or in its observation
     varied: tuple[tuple[str, object], ...] = ()  # (setting, value), where unlike the comparison's
+    view: str = ""  # the view that it plays in
+    has_own_view: bool = False  # whether it brought an environment, and `view` is not the comparison's
+    is_built_in: bool = False  # whether the policy and all rules are the package's own
 
 
 class Row(NamedTuple):
@@ -49,6 +63,7 @@ class Row(NamedTuple):
     follows: bool = True
     assumes_zf: bool = False  # the beams are a user's, and the approximate model takes them for ZF
     varied: tuple[tuple[str, object], ...] = ()
+    own_view: str = ""  # the view of the entry's own environment, where it is not the comparison's
 
 
 def follows(source: PolicySource, settings: Settings) -> bool:
@@ -85,9 +100,28 @@ def named_players(name: object, settings: Settings) -> list[Player]:
                 *about,
                 follows=follows(source, settings),
                 uses_approximate_model=uses_approximate_model(source, settings),
+                view=in_own_view(settings, source).task.view,
+                is_built_in=all(
+                    is_built_in(each.name) and not each.is_users
+                    for each in (source, *settings.rules.values())
+                ),
             )
         )
     return players
+
+
+def _check_same_drops(
+    methods: Mapping[tuple[Hashable, str], list[Player]], scores: Mapping[tuple[Hashable, str], list[Arrays]]
+) -> None:
+    """Raise if a user's function gave other drops to one row than to another with the same settings."""
+    first: dict[Hashable, Array] = {}  # by the swept value
+    for (value, label), seed_scores in scores.items():
+        player = methods[value, label][0]
+        if player.varied:
+            continue
+        for checksums in (each[DROP_CHECKSUM] for each in seed_scores if DROP_CHECKSUM in each):
+            if not np.allclose(checksums, first.setdefault(value, checksums), rtol=0, atol=1e-5):
+                raise two_answers(sorted(DROP_FUNCTIONS & player.scenario.functions.keys()))
 
 
 def score_methods(
@@ -105,7 +139,12 @@ def score_methods(
     """
     measures = {
         (key, index): Measure(
-            player.run, seeds, player.revision, player.batch, tuple(player.scenario.functions)
+            player.run,
+            seeds,
+            player.revision,
+            player.batch,
+            tuple(player.scenario.functions),
+            player.is_built_in,
         )
         for key, players in methods.items()
         for index, player in enumerate(players)
@@ -120,6 +159,7 @@ def score_methods(
         else:
             scores.setdefault(key, []).append(result)
     finished = {key: scores[key] for key in methods if titles[key] not in failures}
+    _check_same_drops(methods, finished)
     rows = []
     for (value, label), seed_scores in finished.items():
         players = methods[value, label]
@@ -154,6 +194,7 @@ def score_methods(
                 all_follow,
                 assumes_zf,
                 players[0].varied,
+                " / ".join(dict.fromkeys(player.view for player in players if player.has_own_view)),
             )
         )
     return rows, failures

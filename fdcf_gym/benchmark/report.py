@@ -184,6 +184,7 @@ class Comparison:
             self.policies[row.title] = swept | _results(row)
             self.policies[row.title] |= {"own_rules": row.own_rules} if row.own_rules else {}
             self.policies[row.title] |= {"varied": dict(row.varied)} if row.varied else {}
+            self.policies[row.title] |= {"own_view": row.own_view} if row.own_view else {}
         failed = {title: vars(failure) for title, failure in failures.items()}
         self.record = {"format": RESULTS_FORMAT, **about, "policies": self.policies, "failures": failed}
         self._caption = f"{what_was_played(about)}. Means per block, with SE in bit/s/Hz."

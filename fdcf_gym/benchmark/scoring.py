@@ -1,7 +1,6 @@
 """Playing a policy through `env.step`. Every reported figure comes from here."""
 
 import itertools
-import random
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -13,8 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.envs.single import FDCellFreeEnv
+from fdcf_gym.envs.watch import refusing_idle_reads
+from fdcf_gym.jobs.generators import generators_put_back, has_torch_drawn, seed_generators
 from fdcf_gym.jobs.job import stop_if_abandoned
 from fdcf_gym.jobs.shards import Failure
+from fdcf_gym.model.drop import Drop
 from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker
 from fdcf_gym.policies.views import build_for
 from fdcf_gym.support.errors import describe, was_interrupted
@@ -26,21 +28,32 @@ from fdcf_gym.wrappers.driver import Driver
 from fdcf_gym.wrappers.effects import is_same_reward
 
 OTHER_REWARD = "other_reward"  # a key of the scores: whether wrappers changed a drop's rewards
+DROP_CHECKSUM = "drop_checksum"  # a key of the scores, where a user's function has a part in the drops
+DROP_FUNCTIONS = frozenset({"channels", "path_loss"})
+_BUILDING = 1  # sets the draws of a policy's constructor apart from those of its first drop
 
 
 @contextmanager
-def _isolated() -> Iterator[None]:
-    """Runs on one thread, so that times compare and sums round alike. Restores the random streams after."""
+def _on_one_thread() -> Iterator[None]:
+    """Runs on one thread, so that times compare and sums round alike."""
     torch = sys.modules.get("torch")
     with ExitStack() as undo:
-        undo.callback(random.setstate, random.getstate())
-        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         if torch:
-            undo.enter_context(torch.random.fork_rng(devices=[]))
             undo.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
         undo.enter_context(threadpool_limits(1))  # last, since torch reads its count from OpenMP
         yield
+
+
+def _checksum(drop: Drop) -> float:
+    """A number that tells two drops apart. Not a hash, since another machine may round otherwise."""
+    arrays = drop.beta, drop.beta_cci, drop.beta_ap, *(drop.channels or {}).values()
+    nonzero = (np.asarray(array, complex)[np.asarray(array) != 0] for array in arrays)
+    return sum(
+        float(np.mean(np.log(np.abs(values)) + values.real / np.abs(values)))
+        for values in nonzero
+        if values.size
+    )
 
 
 def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
@@ -52,6 +65,11 @@ def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
     observation, state, starting, decision_s = driver.reset(seed), None, True, 0.0
     for audit in audits:
         audit.after_reset(is_first=True)
+    per_drop: Arrays = {}
+    if DROP_FUNCTIONS & runners[0].settings.scenario.functions.keys():
+        per_drop[DROP_CHECKSUM] = np.array(
+            [_checksum(drop) for runner in runners for drop in runner.network.drops]
+        )
     block_stats: list[dict[str, float]] = []
     is_reward_changed = False
     while not all(audit.is_done for audit in audits):
@@ -83,7 +101,20 @@ def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
     scores |= {
         name: np.tile([block[name] for block in block_stats], (driver.batch, 1)) for name in block_stats[0]
     }
-    return scores if driver.is_bare else scores | {OTHER_REWARD: np.full(driver.batch, is_reward_changed)}
+    if not driver.is_bare:
+        per_drop[OTHER_REWARD] = np.full(driver.batch, is_reward_changed)
+    return scores | per_drop
+
+
+def _play_in_isolation(driver: Driver, policy: Predictor, seed: int) -> Arrays:
+    """`_play_drops`, with the global generators seeded by the drop, and with idle environments refused."""
+    had_torch = "torch" in sys.modules
+    seed_generators(seed)
+    with refusing_idle_reads(driver.runners):
+        scores = _play_drops(driver, policy, seed)
+    if not had_torch and has_torch_drawn():  # it was imported during the drop, too late to be seeded
+        return _play_in_isolation(driver, policy, seed)
+    return scores
 
 
 def score_built(build: Callable[[int], tuple[Env, Predictor]], seeds: range) -> Arrays | Failure:
@@ -93,11 +124,13 @@ def score_built(build: Callable[[int], tuple[Env, Predictor]], seeds: range) -> 
     """
     played, seed = [], seeds.start
     try:
-        env, policy = build(seeds.start % 2**32)
-        driver = Driver(env)
-        with _isolated():
-            for seed in seeds[:: driver.batch]:
-                played.append(_play_drops(driver, policy, seed))
+        with generators_put_back():
+            seed_generators(seeds.start, _BUILDING)
+            env, policy = build(seeds.start % 2**32)
+            driver = Driver(env)
+            with _on_one_thread():
+                for seed in seeds[:: driver.batch]:
+                    played.append(_play_in_isolation(driver, policy, seed))
     except (Exception, SystemExit) as error:  # whatever one policy does, the others' results are kept
         if was_interrupted(error):
             raise

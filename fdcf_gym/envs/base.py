@@ -47,4 +47,5 @@ class BaseEnv(Described, KeepsSpec):
         return self.runner.network.threads
 
     def last_actions(self) -> Array | None:
+        self.runner.note_read()
         return self.runner.last_action

@@ -123,6 +123,7 @@ class _TeamEnv(ParallelEnv, ABC):  # type: ignore[misc]
 
     def state(self) -> Array:
         """The single-agent observation, for a central critic."""
+        self._env.runner.note_read()
         if self._state is None:
             raise ResetNeeded("There is no state yet: call reset() before state().")
         return self._state.copy()

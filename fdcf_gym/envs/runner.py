@@ -11,6 +11,7 @@ from fdcf_gym.engine.hardened import CompiledHardenedNetwork, HardenedNetwork
 from fdcf_gym.engine.network import Network
 from fdcf_gym.envs.rules import make_rules
 from fdcf_gym.envs.settings import Settings, make_settings
+from fdcf_gym.envs.watch import current_watch
 from fdcf_gym.model.drop import Drops
 from fdcf_gym.model.fading import draws_per_block
 from fdcf_gym.support.copies import owned
@@ -53,7 +54,7 @@ class Runner:
         self.settings, self.spaces, self.batch, self.engine = settings, settings.spaces, batch, engine
         self.form, task = self.spaces.form, settings.task
         self.network = _ENGINES[engine][settings.scenario.bound](self.spaces.scenario, batch, threads)
-        self.state = state = State(self.network)
+        self._state = state = State(self.network)
         before = make_rules(task.before + self.form.needs, settings, state)
         after = make_rules(task.after, settings, state)
         self.simulator = Simulator(
@@ -70,6 +71,16 @@ class Runner:
         self.log: list[Event] | None = None  # kept only while a policy is scored
         self._running = False
 
+    def note_read(self) -> None:
+        """Report a read of this simulator's episode, which scoring refuses if the simulator is idle."""
+        if watch := current_watch():
+            watch.note_read(self)
+
+    @property
+    def state(self) -> State:
+        self.note_read()
+        return self._state
+
     @property
     def rule_seconds(self) -> float:
         """The time that the rules have taken so far, with the work behind their observations."""
@@ -79,6 +90,8 @@ class Runner:
         return self.spaces.observe(self.state, self.form_state)
 
     def reset(self, rngs: Sequence[np.random.Generator], seeded: bool = True) -> None:
+        if watch := current_watch():
+            watch.note_reset(self)
         self._running, self.form_state = False, None
         self.form_state, self._running = self.form.reset(self.simulator, rngs, seeded), True
         if self.log is not None:
@@ -87,6 +100,8 @@ class Runner:
     def step(self, action: Array) -> Step:
         """Step the batch, with actions that `spaces.checked_action` has already checked."""
         self.check_running("step()")
+        if watch := current_watch():
+            watch.note_step(self)
         block, self.last_action = self.network.block, action
         step = self.form.step(self.simulator, self.form_state, action)
         self.form_state, self._running = step.form_state, step.truncated or not step.terminated
@@ -104,11 +119,12 @@ class Runner:
 
     def check_running(self, call: str) -> None:
         if not self._running:
+            self.note_read()
             raise ResetNeeded(f"No episode is under way: call reset() before {call}.")
 
     def __getstate__(self) -> Record:
         """The settings and plain data, so that a pickle names none of the classes that run them."""
-        state, played = self.state, self.state.played
+        state, played = self._state, self._state.played
         episode = self.form_state is not None and {
             "network": self.network.saved(),
             "memory": state.memory._asdict(),
@@ -118,12 +134,14 @@ class Runner:
             "running": self._running,
             "last_action": self.last_action,
         }
+        watch = current_watch()
         return {
             "format": PICKLE_FORMAT,
             "settings": self.settings.keywords(),
             "batch": (self.batch, self.network.threads, self.engine),
             "rules": {rule.decision.name: rule.saved() for rule in self.rules},
             "episode": episode,
+            **({"mark": watch.mark_for_copy(self)} if watch else {}),
         }
 
     def __setstate__(self, saved: Record) -> None:
@@ -133,10 +151,12 @@ class Runner:
         self._assemble(
             make_settings(keywords.pop("task"), keywords.pop("scenario"), **keywords), *saved["batch"]
         )
+        if "mark" in saved and (watch := current_watch()):
+            watch.note_copy(self, saved["mark"])
         for rule in self.rules:
             rule.packed = saved["rules"].get(rule.decision.name)
         if episode := saved["episode"]:
-            state, played = self.state, episode["played"]
+            state, played = self._state, episode["played"]
             self.network.restore(episode["network"])
             state.memory, state.choices = self.form.objective.Memory(**episode["memory"]), episode["choices"]
             state.played = played and Played(**played | {"drops": Drops(**played["drops"])})

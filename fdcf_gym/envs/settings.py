@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from fdcf_gym.policies.catalogue import BUILT_IN_NAMES
+from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, BuiltInName
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
@@ -81,7 +81,7 @@ class Settings:
             rule = self.rules.get(decision.rule)
             if rule and rule.name != _default_rule(decision, self.task, self.spaces.scenario):
                 # By its name, a built-in rule is refused where it does not suit the new settings.
-                kept[decision.rule] = rule.name if rule.name in BUILT_IN_NAMES else rule
+                kept[decision.rule] = BuiltInName(rule.name) if rule.name in BUILT_IN_NAMES else rule
         return make_settings(self.task.name, self.scenario, **kept | changes)
 
     def keywords(self) -> dict[str, Any]:
@@ -288,7 +288,7 @@ def _find_rules(spaces: TaskSpaces, settings: Record) -> dict[str, PolicySource]
         if decision is SCHEDULE and decision.has_no_choice(spaces.scenario):
             continue
         if decision in task.ruled:
-            name = settings.get(setting, _default_rule(decision, task, spaces.scenario))
+            name = settings.get(setting, BuiltInName(_default_rule(decision, task, spaces.scenario)))
             rules[setting] = find_policy(name, spaces.for_task(decision.task_name), setting)
             needs_blocks = TASKS[decision.task_name].form.needs_blocks and not decision.has_no_choice(
                 spaces.scenario

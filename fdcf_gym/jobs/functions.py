@@ -1,7 +1,8 @@
-"""Checks, on sample blocks, that a user's functions are unchanged on resuming or on a worker."""
+"""Checks, on sample blocks, that a user's functions answer alike: twice, on resuming, and on a worker."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings, make_settings
+from fdcf_gym.jobs.generators import generators_put_back
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import Save
@@ -48,6 +50,32 @@ def sample_rewards(settings: Settings, save: Save | None = None) -> list[float]:
 
 def is_same_sample(now: list[float], before: list[float]) -> bool:
     return now == before or are_close(now, before)
+
+
+def two_answers(settings: Iterable[str]) -> UserError:
+    return UserError(
+        f"{' or '.join(settings)} gives two answers to one input, so the policies would not meet the same "
+        "drops and rewards. Let the function keep no state, such as an iterator, and leave np.random's own "
+        "functions out. Draw channels from the generator that they are given, as in rng.normal() or "
+        "drops[rng.integers(len(drops))]; in another function, seed a generator from its input."
+    )
+
+
+@contextmanager
+def refusing_two_answers(played: Iterable[Settings]) -> Iterator[None]:
+    """Raise unless a user's functions give the same sample twice before the work, and again after it."""
+    with generators_put_back():
+        samples = [(settings, sample_rewards(settings)) for settings in played if settings.scenario.functions]
+        _check_samples(samples)
+    yield
+    with generators_put_back():
+        _check_samples(samples)
+
+
+def _check_samples(samples: list[tuple[Settings, list[float]]]) -> None:
+    for settings, before in samples:
+        if not is_same_sample(sample_rewards(settings), before):
+            raise two_answers(settings.scenario.functions)
 
 
 def check_on_workers(settings: Settings, workers: Workers) -> None:

@@ -47,6 +47,7 @@ class Measure(NamedTuple):
     revision: str = ""  # shards that another revision saved are not used
     batch: int = 1  # the seeds that `run` plays at once
     functions: tuple[str, ...] = ()  # the settings that hold a user's function, which may have been edited
+    is_built_in: bool = True  # if not, a policy or rule may rest on files or values that no checksum covers
 
 
 def evaluation_seeds(seed: int, episodes: int) -> range:
@@ -94,28 +95,24 @@ def _read_shard(path: Path) -> Arrays | None:
         return None
 
 
-def _plays_as_stored(measure: Measure, stored: dict[range, Arrays], folder: Path) -> bool:
+def _plays_as_stored(measure: Measure, stored: dict[range, Arrays], folder: Path) -> bool | Failure:
     """Play the shards with the least and the most reward again. Raises if a user's function has changed.
 
-    False means that the policy acts otherwise now, as a random or a mended one does, so nothing can be told.
+    False means that the policy acts otherwise now, as a retrained or a mended one does.
     """
     least = min(stored, key=lambda cut: stored[cut]["reward"].min())
     most = max(stored, key=lambda cut: stored[cut]["reward"].max())
     for cut in dict.fromkeys((least, most)):
         if isinstance(now := measure.run(cut), Failure):
-            return False
-        if are_close(now["se"], stored[cut]["se"]):
-            has_changed = not are_close(now["reward"], stored[cut]["reward"])
-        elif (
-            measure.functions == ("objective",)
-            or isinstance(again := measure.run(cut), Failure)
-            or not are_close(again["se"], now["se"])
-        ):  # an objective function alone changes no SE, so the policy must have changed
-            return False
-        else:
-            has_changed = True
-        if has_changed:
+            return now
+        is_same_se = are_close(now["se"], stored[cut]["se"])
+        if is_same_se and are_close(now["reward"], stored[cut]["reward"]):
+            continue
+        # An objective function alone changes no SE, and a built-in policy does not change by itself.
+        is_functions_doing = is_same_se or (measure.is_built_in and measure.functions != ("objective",))
+        if measure.functions and is_functions_doing:
             raise changed_function(folder, measure.functions)
+        return False
     return True
 
 
@@ -138,16 +135,22 @@ def collect(
     A shard is known by its measure's place in the order, unless the revisions alone tell the measures apart.
     """
     shards = {}
-    for index, (key, (_, seeds, revision, batch, _)) in enumerate(measures.items()):
+    for index, (key, (_, seeds, revision, batch, *_)) in enumerate(measures.items()):
         stem = f"parts/{group}-{0 if by_revision else index}{revision and f'.{revision}'}"
         shards[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds, batch)}
     seeds_of = {name: cut for cuts in shards.values() for name, cut in cuts.items()}
     outcomes: dict[str, Any] = {name: _read_shard(folder / name) for name in seeds_of}
     for key, cuts in shards.items():
         stored = {cut: outcomes[name] for name, cut in cuts.items() if outcomes[name] is not None}
-        if stored and measures[key].functions and not _plays_as_stored(measures[key], stored, folder):
+        if not stored or (measures[key].is_built_in and not measures[key].functions):
+            continue
+        if isinstance(replayed := _plays_as_stored(measures[key], stored, folder), Failure):
+            outcomes |= dict.fromkeys(cuts, replayed)  # its files stay, for when it is mended
+        elif not replayed:
             print(f"A policy does not play as {folder} has stored, so it is scored anew.", file=sys.stderr)
             outcomes |= dict.fromkeys(cuts)
+            for name in cuts:  # or another interruption would leave shards of both versions
+                (folder / name).unlink(missing_ok=True)
     jobs = {
         name: partial(_measure_and_save, measures[key].run, cut, name)
         for key, cuts in shards.items()

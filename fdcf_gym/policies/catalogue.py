@@ -78,10 +78,18 @@ FIRST_NAMES = {PRETRAINED, "random", "equal", "fractional", "max-min", "zf-ia-no
 FIRST_NAMES |= {"heap", "overlap"}
 
 
+class BuiltInName(str):
+    """A name that always means the built-in policy, even where a run's folder has that name."""
+
+
+def is_built_in(name: str) -> bool:
+    """Whether this is the name of a built-in policy, or of a pair of them."""
+    return BUILT_IN_NAMES.issuperset(name.split("+"))
+
+
 def as_built_in(name: str) -> str:
     """The name in lower case if it is a built-in policy's or pair's, unless a folder is spelt that way."""
-    is_built_in = BUILT_IN_NAMES.issuperset(name.lower().split("+"))
-    return name.lower() if is_built_in and not os.path.isdir(name) else name
+    return name.lower() if is_built_in(name.lower()) and not os.path.isdir(name) else name
 
 
 def baseline_class(decision: str, name: str) -> type[ClassicalPolicy]:

@@ -1,6 +1,7 @@
 """From a name, a folder or a file to a policy."""
 
 import os
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from fdcf_gym.policies.catalogue import (
     FIRST_NAMES,
     PRETRAINED,
     PRETRAINED_LARGE_SCALE,
+    BuiltInName,
     as_built_in,
     baseline_class,
     baselines_for,
@@ -133,11 +135,18 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
         return name
     if not isinstance(name, str | os.PathLike):
         raise UserError(f"{role} must be a policy's name, a run's folder or 'module:factory', not {name!r}.")
+    can_be_hidden = not isinstance(name, BuiltInName)
     name = as_built_in(str(os.fspath(name)))
     if team_source := find_team_policy(name, spaces):
         return team_source
-    if name in BUILT_IN_NAMES - FIRST_NAMES and os.path.isfile(os.path.join(name, RECORD_FILE)):
-        name = os.path.join(os.curdir, name)
+    if can_be_hidden and name in BUILT_IN_NAMES - FIRST_NAMES and os.path.isfile(Path(name, RECORD_FILE)):
+        folder = os.path.join(os.curdir, name)
+        warnings.warn(
+            f"{role} {name!r} is taken to be the run in the folder {folder}, which hides the built-in policy "
+            f"of that name. Write {folder!r} for the run, or rename the folder for the built-in one.",
+            stacklevel=2,
+        )
+        name = folder
     if built_in := _find_built_in(name, spaces, role):
         return built_in
     if name and os.path.isdir(name):

@@ -1,8 +1,14 @@
 """Under any stack of wrappers and subclasses, `compare` gives what a loop by hand gives, or refuses."""
 
+import copy
+import itertools
+import random
+import threading
+
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from gymnasium import wrappers
 from helpers import SMALL, make, make_batch, play
 from hypothesis import event, given, settings
@@ -15,6 +21,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import fdcf_gym
+from fdcf_gym.jobs.generators import seed_generators
 from fdcf_gym.jobs.shards import evaluation_seeds
 
 SEEDS = evaluation_seeds(0, 3)
@@ -102,11 +109,12 @@ WRAPPERS = {
 }
 
 
-def by_hand(env):
+def by_hand(env, policy=None):
     """The mean reward of the blocks that the simulator played."""
     env.unwrapped.runner.log = log = []
     for seed in SEEDS:
-        play(env, Sensitive(), seed)
+        seed_generators(seed)
+        play(env, policy or Sensitive(), seed)
     return np.mean([each.info["reward"] for each in log if each.info])
 
 
@@ -124,6 +132,85 @@ def test_compare_equals_a_loop_by_hand_or_refuses(base, names):
         return
     result = fdcf_gym.compare(env, {"mine": Sensitive()}, episodes=len(SEEDS))
     assert result.policies["mine"]["reward"] == pytest.approx(by_hand(env))
+
+
+class Reads(Sensitive):
+    """Acts on what `read` makes of its environment. A lock keeps it from being pickled."""
+
+    def __init__(self, read, env, is_locked):
+        self.read, self.env, self.lock = read, env, is_locked and threading.Lock()
+
+    def predict(self, observation, deterministic=True):
+        return super().predict(self.read(self.env() if callable(self.env) else self.env))
+
+
+def tried_on_a_copy(env):
+    return copy.deepcopy(env.unwrapped.runner).step(np.zeros((1, 6))).reward
+
+
+def tried_on_its_own(env):
+    (own := make()).reset(seed=np.random.randint(100))  # noqa: NPY002
+    return own.step(np.zeros(6))[1] + own.unwrapped.problem().snr
+
+
+def drawn(env):
+    return [random.random(), np.random.rand(), torch.rand(1).item()]  # noqa: NPY002
+
+
+READS = {
+    "problem": lambda env: np.log(env.unwrapped.problem().snr),
+    "knowledge": lambda env: np.log(env.unwrapped.knowledge()["beta_dl"]),
+    "a copy": tried_on_a_copy,
+}
+NO_READS = {"its own": tried_on_its_own, "global generators": drawn}
+HELD = {}  # a module's global, which no copy of a policy takes along
+
+
+def held():
+    return HELD["env"]
+
+
+def objective_of(kind):
+    calls = itertools.count()
+    return {
+        "built in": "sum",
+        "steady": lambda info: info["sum_se"],
+        "counting": lambda info: info["sum_se"] + next(calls),
+        "drawing": lambda info: info["sum_se"] + random.gauss(),
+    }[kind]
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=100)
+@given(
+    st.sampled_from([*READS, *NO_READS]),
+    st.sampled_from(["attribute", "closure", "global", "another"]),
+    st.booleans(),
+    st.booleans(),
+    st.sampled_from(["built in", "built in", "steady", "steady", "counting", "drawing"]),
+    st.lists(st.sampled_from(["scaled action", "stacked", "monitor"]), max_size=2),
+)
+def test_no_state_outside_the_drop_reaches_a_score(read, holding, is_locked, was_reset, objective, names):
+    HELD["env"] = env = make(objective=objective_of(objective))
+    for name in names:
+        env = WRAPPERS[name](env)
+    other = make()
+    if was_reset:
+        env.reset(seed=0), other.reset(seed=0)
+    holder = {"attribute": env, "closure": lambda: env, "global": held, "another": other}[holding]
+    policy = Reads((READS | NO_READS)[read], holder, is_locked)
+    is_idle = holding in ("global", "another") or (holding == "closure" and is_locked)
+    try:
+        result = fdcf_gym.compare(env, {"mine": policy}, episodes=len(SEEDS))
+    except ValueError as error:
+        event("refused")
+        if objective in ("counting", "drawing"):
+            assert "two answers" in str(error)
+        else:
+            assert is_idle and read in READS and "not being played" in str(error)
+        return
+    assert objective in ("built in", "steady") and not (holding == "another" and read in READS)
+    assert result.policies["mine"]["reward"] == pytest.approx(by_hand(env, policy))
 
 
 def test_a_baseline_is_refused_where_a_subclass_changes_its_actions():
