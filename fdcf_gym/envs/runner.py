@@ -114,6 +114,8 @@ class Runner:
 
     def try_choice(self, choice: Array) -> Arrays:
         """The info that this choice of the main decision would get. Each try meets the same channels."""
+        if watch := current_watch():  # a search has placed a drop of its own here
+            watch.note_reset(self)
         self.settings.task.main_decision.apply(self.state, choice)
         return self.simulator.outcome()
 

@@ -14,7 +14,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from helpers import ROOT, SMALL, SMALL_FLAGS, make, make_batch, python
+from helpers import ROOT, SMALL, SMALL_FLAGS, make, make_batch, play, python
 
 import fdcf_gym
 
@@ -89,6 +89,17 @@ def test_a_policy_may_use_a_simulator_that_it_steps_or_resets():
         assert reward(make(), Calls(use, started(make(episode_blocks=50)))) == reward(make(), Calls(id))
 
 
+@pytest.mark.parametrize(
+    ("task", "name"), [("mode", "greedy"), ("mode", "search"), ("pilot", "search"), ("link", "search")]
+)
+def test_a_baselines_own_simulator_is_not_idle(task, name):
+    env = make(task, episode_blocks=1)
+    by_hand = [
+        play(env, fdcf_gym.make_policy(name, env, seed % 2**32), seed)[0][1] for seed in (10**12, 10**12 + 1)
+    ]
+    assert reward(env, name, episodes=2) == pytest.approx(np.mean(by_hand))
+
+
 def test_a_copy_from_an_earlier_drop_is_idle():
     class Stale(Calls):
         twin = None
@@ -149,7 +160,7 @@ assert "torch" not in sys.modules
 scores = [fdcf_gym.compare(env, dict(it=Sampling()), episodes=2, workers=count) for count in (1, 1, 2)]
 print(len(set(score.policies["it"]["reward"] for score in scores)))
 """
-    assert python("-c", program).stdout.strip() == "1"
+    assert python("-c", program).strip() == "1"
 
 
 def channels(rng):
