@@ -6,9 +6,8 @@ A layer's sizes are those of its input, of its hidden layer if it has one, and o
 import math
 
 from fdcf_gym.agents.traits import LINK_TRAITS, MODE_TRAITS
-from fdcf_gym.model.objective import floor_sinr
+from fdcf_gym.model.objective import floor_sinr, objective_of
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.tasks.objective_table import objective_of
 
 MAX_NATS = 60.0  # keeps sums of ratios within float32
 

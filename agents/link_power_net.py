@@ -12,7 +12,7 @@ from typing import Any
 
 from fdcf_gym.model.consumption import w_per_radiated_w
 from fdcf_gym.model.link_problem import LinkPowerProblem, Reception
-from fdcf_gym.model.objective import floor_sinr
+from fdcf_gym.model.objective import floor_sinr, objective_of
 from fdcf_gym.support.tensors import library_of
 
 ROUNDS, WIDTH = 12, 16
@@ -42,7 +42,7 @@ def _squashed(log_ratio: Any) -> Any:
 def _ue_features(problem: LinkPowerProblem, reception: Reception, log_weight: Any) -> Any:
     library, scenario = library_of(log_weight), problem.scenario
     log_sinr = library.log(reception.sinr + 1e-6)
-    has_floor = scenario.objective == "sum" and scenario.qos_penalty and scenario.min_rate
+    has_floor = objective_of(scenario).floor_penalty and scenario.min_rate
     margin = log_sinr - math.log(floor_sinr(scenario)) if has_floor else 0 * log_sinr + 20
     return _stacked(
         log_sinr / 3,

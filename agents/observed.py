@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from fdcf_gym.agents.design import MAX_NATS
-from fdcf_gym.model.objective import block_reward, running_mean
+from fdcf_gym.model.objective import objective_of, running_mean
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.tasks.encoding import NATS_PER_UNIT, RATE_PER_UNIT
 from fdcf_gym.tasks.large_scale import approximate_fields
@@ -57,5 +57,5 @@ class ObservedProblem(PowerProblem):
     def block_reward(self, level: Tensor, episode_blocks: int) -> Tensor:
         """The reward (B,) of these levels at this point of the episode. They must be within the limits."""
         rate = self.rates(level)
-        earned = block_reward(self.scenario, rate, self.mean_rate, self.progress * episode_blocks)
+        earned = objective_of(self.scenario).of_rates(rate, self.mean_rate, self.progress * episode_blocks)
         return torch.sub(earned, self.price(level, rate))

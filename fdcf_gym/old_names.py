@@ -14,12 +14,14 @@ _MOVED = {
     "fdcf_gym.envs.wrapped": "fdcf_gym.wrappers.policy",
     "fdcf_gym.envs.game": "fdcf_gym.envs.migration",
     "fdcf_gym.tasks.episode": "fdcf_gym.envs.migration",
+    "fdcf_gym.tasks.objectives": "fdcf_gym.model.objective",
     "fdcf_gym.tasks.demand": "fdcf_gym.tasks.queue_features",
     "fdcf_gym.agents._policy": "fdcf_gym.agents.policy",
 }
 # Classes that are gone from modules that remain. What a pickle holds of them is not read.
 _GONE = {"links": "LinkMargins", "pilots": "PilotScores", "encoding": "FlatParts"}
 _RENAMED = {
+    ("model.objective", "PricedSumRate"): "SumRate",
     ("model.consumption", "Upkeep"): "FixedConsumption",
     ("tasks.queue_features", "DemandReader"): "QueueReader",
 }

@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
-from scipy.special import expit, logsumexp, softmax
 
 from fdcf_gym.baselines.link_powers.rules import LinkPowerPolicy, reliance_levels
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.link_problem import LinkPowerProblem
-from fdcf_gym.model.objective import FAIR_OFFSET, rate_of
+from fdcf_gym.model.objective import FAIR_OFFSET, objective_of, rate_of
 from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.objective_table import objective_of
 
 # A climb is a series of stages, each (smoothing width in bit/s/Hz, share of the rate floors' penalty that
 # counts, share of all steps). The second climb starts with a weak penalty, and so may give up weak UEs.
@@ -29,19 +27,12 @@ def _rounded_reward(
     problem: LinkPowerProblem, rate: Array, width: float, penalty: float
 ) -> tuple[float, Array]:
     """The smoothed reward, before the prelog and the price of radiated power; and its gradient in `rate`."""
-    scenario = problem.scenario
-    if scenario.objective == "min":
-        return -width * logsumexp(-rate / width), softmax(-rate / width)
-    if scenario.objective == "fair":
+    scenario, objective = problem.scenario, objective_of(problem.scenario)
+    if objective.spans_episode:  # of one block, whose rates are then the means
         se = FAIR_OFFSET + scenario.prelog * rate
         return np.log(se).sum() / scenario.prelog, 1 / se
-    net_weight = (
-        1 - scenario.watt_price * w_per_carried_se(scenario) * problem.carriers if scenario.watt_price else 1
-    )
-    shortfall = (scenario.min_rate - rate) / width
-    return (
-        net_weight * rate - penalty * width * np.logaddexp(0, shortfall)
-    ).sum(), net_weight + penalty * expit(shortfall)
+    fee = scenario.watt_price * w_per_carried_se(scenario) * problem.carriers if scenario.watt_price else 0
+    return objective.rounded(rate, 1 - fee, width, penalty)
 
 
 class _Climb:
@@ -99,8 +90,9 @@ class _Climb:
 def lbfgs_levels(problem: LinkPowerProblem, steps: int) -> Array:
     """One drop's levels, in about `steps` evaluations for each start. Never worse than `reliance`."""
     scenario, climb, candidates = problem.scenario, _Climb(problem), [reliance_levels(problem)]
-    floor_penalty = objective_of(scenario).floor_penalty if scenario.min_rate else 0.0
-    climbs = _WITH_FLOORS if floor_penalty else _LEAST_RATE if scenario.objective == "min" else _SMOOTH
+    objective = objective_of(scenario)
+    floor_penalty = objective.floor_penalty if scenario.min_rate else 0.0
+    climbs = _WITH_FLOORS if floor_penalty else _SMOOTH if objective.is_sum_over_ues else _LEAST_RATE
     starts = [(candidates[0], stages) for stages in climbs]
     if climbs is _SMOOTH and scenario.num_ul:
         shares, ul_level = problem.split(candidates[0])

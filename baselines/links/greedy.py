@@ -40,7 +40,9 @@ class Greedy(Baseline):
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        self._applies = self.scenario.objective != "min" and not self.scenario.beamformer.suppresses_downlink
+        self._applies = (
+            self.spaces.objective.is_sum_over_ues and not self.scenario.beamformer.suppresses_downlink
+        )
         if self._applies:  # so that no decision pays for compiling
             self._search(
                 CompiledNetwork(self.scenario, 1), _any_block(self.scenario), np.ones(self.scenario.num_ues)
@@ -58,7 +60,7 @@ class Greedy(Baseline):
         knowledge = knowledge_of(self._env)
         if len(knowledge) != len(links):
             knowledge = self._knowledge()
-        weights, loads = self.spaces.objective.rate_weights(fields), np.empty(links.shape)
+        weights, loads = self.spaces.world.rate_weights(fields), np.empty(links.shape)
         networks = vars(self).setdefault("_networks", {})  # one for each thread
 
         def choose_slice(start: int, stop: int) -> None:

@@ -14,6 +14,6 @@ class LinkSearch(Search):
     def _search(self, known: Arrays, fields: Arrays) -> Array:
         state, load = self._runner.state, fields["link_load"].ravel()
         state.network.adopt(known)
-        state.memory, state.network.block = self.spaces.objective.recall(fields, self.spaces.episode_blocks)
+        self.spaces.world.recall(fields, state)
         heaviest_first = np.argsort(-load, kind="stable")[: np.count_nonzero(load)]
         return self._climb(np.ones(load.size, int), heaviest_first, sweeps=1)

@@ -34,29 +34,21 @@ class Newton(PowerPolicy):
     def solve(self, problem: PowerProblem, fields: Arrays) -> Array:
         """The levels (batch, U) for any batch of problems. `fields` gives the objective's own state."""
         scenario, objective = self.scenario, self.spaces.objective
-        if scenario.objective == "min":  # the least rate has an exact solution
+        if not objective.is_sum_over_ues:  # the least rate has an exact solution
             return np.array([max_min_levels(problem.at(env)) for env in range(len(problem.snr))])
         nats_per_se, shape = math.log(2) / (scenario.prelog * scenario.time_share), problem.snr.shape
-        levels, weights = np.zeros(shape), objective.rate_weights(fields)
+        levels, weights = np.zeros(shape), self.spaces.world.rate_weights(fields)
         split, arrays = (
             (len(levels), min(self.threads, len(levels))),
             (problem.snr, problem.inr, problem.ap_share),
         )
-        if scenario.has_traffic:  # min(SE, backlog) is minus a floor's shortfall, up to a constant
-            floors = nats_per_se * expand(fields["backlog"]) + _OVER_BACKLOG_NATS
-            run_split(
-                solve_served,
-                *split,
-                arrays,
-                floors,
-                weights,
-                _TRAFFIC_STAGES,
-                levels,
-                work=scenario.num_ues**3,
-            )
-            return levels
         price = nats_per_se * scenario.watt_price * w_per_radiated_w(scenario)
         costs = price * problem.cap_w if price else np.zeros(shape)
+        if scenario.has_traffic:  # min(SE, backlog) is minus a floor's shortfall, up to a constant
+            floors = nats_per_se * expand(fields["backlog"]) + _OVER_BACKLOG_NATS
+            served = arrays, costs, floors, weights, _TRAFFIC_STAGES, levels
+            run_split(solve_served, *split, *served, work=scenario.num_ues**3)
+            return levels
         floors = np.full(shape, scenario.min_rate / scenario.time_share * math.log(2))
         arguments = (
             arrays,

@@ -4,19 +4,18 @@ import math
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, softmax
 
 from fdcf_gym.baselines.search import own_keys
 from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.model.block import by_direction
 from fdcf_gym.model.consumption import fixed_consumption, w_per_radiated_w
 from fdcf_gym.model.drop import Drops, drop_of_gains
+from fdcf_gym.model.objective import objective_of
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.large_scale import observed_network
-from fdcf_gym.tasks.objective_table import objective_of
 from fdcf_gym.tasks.table import LARGE_SCALE
 
 _DRAWS = 32
@@ -31,12 +30,7 @@ def smooth_reward(problem: PowerProblem, weights: Array, log_level: Array) -> tu
     asked = np.broadcast_to(np.exp(log_level), problem.snr.shape)
     level = problem.within_limits(asked)
     disturbance, rate = problem.disturbance(level), problem.rates(level)
-    if scenario.objective != "min":
-        shortfall = (scenario.min_rate - rate) / _CORNER
-        value = (weights * rate - objective.floor_penalty * _CORNER * np.logaddexp(0, shortfall)).sum()
-        slope = weights + objective.floor_penalty * expit(shortfall)
-    else:
-        value, slope = -_CORNER * np.logaddexp.reduce(-rate / _CORNER, -1).sum(), softmax(-rate / _CORNER, -1)
+    value, slope = objective.rounded(rate, weights, _CORNER, objective.floor_penalty)
     signal = problem.snr * level
     log_sinr_slope = slope * scenario.time_share / math.log(2) * signal / (signal + disturbance)
     cost = scenario.watt_price * w_per_radiated_w(scenario) / scenario.prelog * problem.cap_w * level
@@ -81,7 +75,7 @@ class Sampled(Baseline):
         self._network = CompiledNetwork(self.scenario, _DRAWS)  # an earlier release's would lack attributes
 
     def _solve(self, fields: Arrays, env: int) -> Array:
-        scenario, network, objective = self.scenario, self._network, self.spaces.objective
+        scenario, network = self.scenario, self._network
         beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, fields)
         gains = by_direction(scenario, "beta_{}", beta[0]) | {"beta_cci": beta_cci[0], "beta_ap": beta_ap[0]}
         if scenario.has_covariances:  # which are large-scale too, but are not observed
@@ -91,7 +85,7 @@ class Sampled(Baseline):
         network.set_pilots(pilots.repeat(_DRAWS, 0))
         network.set_modes(modes.repeat(_DRAWS, 0))
         problem, carriers = network.problem(), fixed_consumption(scenario, modes).carriers / scenario.num_aps
-        weights = objective.rate_weights(fields | {"carriers": carriers})
+        weights = self.spaces.world.rate_weights(fields | {"carriers": carriers})
         return np.asarray(problem.to_action(best_levels(problem, weights)))
 
     def choose(self, fields: Arrays) -> Array:

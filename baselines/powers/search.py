@@ -10,12 +10,15 @@ from fdcf_gym.baselines.powers.base import PowerPolicy
 from fdcf_gym.baselines.powers.max_min import max_min_levels
 from fdcf_gym.baselines.powers.newton import Newton
 from fdcf_gym.baselines.powers.wmmse import wmmse_levels
+from fdcf_gym.engine.network import Network
 from fdcf_gym.model.block import transmitted
 from fdcf_gym.model.consumption import fixed_consumption
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.access import from_each
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.reward import reward_of, reward_terms
+from fdcf_gym.tasks.state import State
 
 Rewards = Callable[[PowerProblem, Array], Array]  # of one block, for levels (tries, U)
 
@@ -102,18 +105,15 @@ class PowerSearch(PowerPolicy):
 
     def _rewards(self, known: Arrays, fields: Arrays) -> Rewards:
         """A function that gives this block's reward for each row of levels."""
-        user_objective, objective = self._given.own_objective, self.spaces.objective
+        terms, state = reward_terms(self._given), State(Network(self.scenario, 0))
         consumption = fixed_consumption(self.scenario, known["modes"], known["association"])
-        memory, block = objective.recall(fields, self.spaces.episode_blocks)
+        self.spaces.world.recall(fields, state)
 
         def rewards(problem: PowerProblem, levels: Array) -> Array:
             info = transmitted(problem, consumption, levels)
-            if user_objective:
-                decided = {name: np.tile(known[name], (len(levels), 1)) for name in ("pilots", "modes")}
-                info["reward"] = user_objective.rewards(info | decided)
-            else:
-                objective.score(info, memory, block)
-            return info["reward"]
+            if self._given.own_objective:  # which may read these too
+                info |= {name: np.tile(known[name], (len(levels), 1)) for name in ("pilots", "modes")}
+            return reward_of(terms, info, state)
 
         return rewards
 
@@ -146,7 +146,7 @@ class PowerSearch(PowerPolicy):
             solved = np.array([levels[env], max_min_levels(block)])
             points.append(solved[rewards(block, solved).argmax()])
             always_climbed = range(len(points))
-            if self.scenario.objective != "min":  # which is 0 once a UE is given up
+            if self.spaces.objective.is_sum_over_ues:  # the least rate is 0 once a UE is given up
                 over_floor = block.rates(without_floors[env]) >= self.scenario.min_rate
                 served_sets = np.unique([np.ones_like(is_dl), over_floor, is_dl, ~is_dl], axis=0)
                 points += [self._giving_up(block, block_fields, rewards, served) for served in served_sets]

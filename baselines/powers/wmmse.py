@@ -86,7 +86,7 @@ def improve(snr: Array, inr: Array, ap_share: Array, weights: Array, level: Arra
 def wmmse_levels(spaces: TaskSpaces, problem: PowerProblem, fields: Arrays) -> Array:
     """The levels (batch, U) that the algorithm reaches from equal power."""
     levels = problem.in_proportion(1.0)
-    weights = np.ones(levels.shape) if spaces.scenario.watt_price else spaces.objective.rate_weights(fields)
+    weights = np.ones(levels.shape) if spaces.scenario.watt_price else spaces.world.rate_weights(fields)
     for block in zip(problem.snr, problem.inr, problem.ap_share, weights, levels, strict=True):
         improve(*block, _MAX_ROUNDS)
     return levels

@@ -96,7 +96,7 @@ def _play_drops(driver: Driver, policy: Predictor, seed: int) -> Arrays:
                 audit.after_reset(is_first=False)
     scores = {
         name: np.concatenate([np.stack([info[name] for info in audit.infos], 1) for audit in audits])
-        for name in runners[0].form.objective.scored
+        for name in runners[0].form.world.scored
     }
     scores |= {
         name: np.tile([block[name] for block in block_stats], (driver.batch, 1)) for name in block_stats[0]

@@ -60,7 +60,7 @@ class CompiledNetwork(Network):
     def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
         super().__init__(scenario, batch, threads)
         self._beam_kernel = BEAM_KERNELS.get(scenario.beamformer, beams.NO_KERNEL)
-        self._errors_of: Estimator | None = None  # the estimator for which `_errors` is cached
+        self._errors_of: object = None  # the estimators for which `_errors` is cached
         self._no_ap_error = np.zeros((batch, 0, 0))
         self._constants: block.Constants = (
             self._beam_kernel,
@@ -121,13 +121,13 @@ class CompiledNetwork(Network):
 
     def _kernel_errors(self) -> tuple[Array, Array, Array]:
         """The errors of the estimates at the APs, at the DL UEs and between APs, as the kernels take them."""
-        if self._errors_of is not self.at_aps:
+        if self._errors_of is not self._estimators or self._errors_of is None:
             scenario, error, between_aps = self.scenario, self.at_aps.error, self._no_ap_error
             if self.at_aps.error_cov is not None:
                 error = correlated.packed(self.at_aps.error_cov)
             if scenario.ap_unknown_share and scenario.full_duplex:
                 between_aps = unknown_ap_gains(scenario, self.beta_ap)
-            self._errors_of, self._errors = self.at_aps, (error, self.at_ues.error, between_aps)
+            self._errors_of, self._errors = self.estimators, (error, self.at_ues.error, between_aps)
         return self._errors
 
     def _draw_ap_channels(self) -> None:
@@ -151,7 +151,7 @@ class CompiledNetwork(Network):
 
         The kernel cannot apply a correlated estimator, so it gets placeholders for that one's matrices.
         """
-        problem, at_aps = self._all_on, self.at_aps
+        problem, (at_aps, at_ues) = self._all_on, self.estimators
         self._split(
             block.run_stages,
             stages,
@@ -159,12 +159,12 @@ class CompiledNetwork(Network):
             self.scenario.antenna_ap,
             self._keys,
             FIRST_BLOCK_STREAM + self.block,
-            self.scenario.speed_mps > 0 or stages != block.ALL_STAGES,
+            self.scenario.fading_ages or stages != block.ALL_STAGES,
             self._memory,
             self._previous_draws,
             self.draws,
             at_aps[:3] if at_aps.error_cov is None else (at_aps.slots, at_aps.error, at_aps.error),
-            self.at_ues[:3],
+            at_ues[:3],
             self._kernel_errors(),
             self._state,
             (problem.snr, problem.inr, problem.ap_share),

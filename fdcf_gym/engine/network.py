@@ -50,6 +50,7 @@ class Network(OwnsArrays):
     _G_AP_DTYPE: type[np.generic] = np.complex128
     served: Array | None = None  # (batch, U); None for all UEs
     _TUNED: ClassVar[Tuned] = {}
+    _estimators: tuple[Estimator, Estimator] | None = None
     _adopted: Arrays | None = None  # the `knowledge()` that was passed to `adopt`, if any
 
     def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
@@ -93,12 +94,16 @@ class Network(OwnsArrays):
     def _new_drops(self, rngs: Sequence[np.random.Generator]) -> Drops:
         return Drops.of([draw_drop(self.scenario, rng) for rng in rngs])
 
+    def moved_drops(self) -> Drops:
+        """The drops once the UEs have gone from the last block's places to this one's."""
+        return with_covariances(self.scenario, self._moved_drops())
+
     def _moved_drops(self) -> Drops:
         return Drops.of([move(self.scenario, drop, self.block) for drop in self.drops])
 
     def reset(self, drops: Drops) -> None:
         """Start at block 0 of these drops, with no pilots yet and every AP serving both directions."""
-        self._set_drops(drops)
+        self.set_drops(drops)
         self.fading, self._adopted = fading_of(drops.arrays), None
         self.pilots = np.full((self.batch, self.scenario.num_ues), NO_PILOT)
         if self.modes is not self._all_both:
@@ -107,7 +112,9 @@ class Network(OwnsArrays):
         self.block, self._memory, self.served = 0, 0.0, None
         self._draw_ap_channels()
 
-    def _set_drops(self, drops: Drops) -> None:
+    def set_drops(self, drops: Drops) -> None:
+        """Take new positions and gains for the same APs and UEs. The decisions stay."""
+        self._estimators = self._problem = None
         self.drops, self.beta, self.beta_cci = drops, drops.arrays["beta"], drops.arrays["beta_cci"]
         self.derived_from_gains: Arrays = {}  # the callers' cache, emptied when the gains change
 
@@ -116,11 +123,24 @@ class Network(OwnsArrays):
             self.g_ap[env] = estimate_ap_channel(self.scenario, drop)
 
     def set_pilots(self, pilots: Array) -> None:
-        """Assign the pilots (batch, U), and make the channel estimators that follow from them."""
-        self.pilots, self.association, self._problem = pilots, None, None
-        self.at_aps, self.at_ues = self.fading.estimators(
-            self.scenario, self.drops.arrays, pilots, self.served, self._TUNED
-        )
+        """Assign the pilots (batch, U)."""
+        self.pilots, self.association, self._problem, self._estimators = pilots, None, None, None
+
+    @property
+    def estimators(self) -> tuple[Estimator, Estimator]:
+        """The channel estimators of the APs and of the DL UEs, made when they are first needed."""
+        if self._estimators is None:
+            arguments = self.drops.arrays, self.pilots, self.served, self._TUNED
+            self._estimators = self.fading.estimators(self.scenario, *arguments)
+        return self._estimators
+
+    @property
+    def at_aps(self) -> Estimator:
+        return self.estimators[0]
+
+    @property
+    def at_ues(self) -> Estimator:
+        return self.estimators[1]
 
     def set_served(self, served: Array) -> None:
         """Choose the UEs (batch, U) to serve. The others send no pilot, and get no beam and no power."""
@@ -156,8 +176,8 @@ class Network(OwnsArrays):
         error, cci_error = joined("err_{}"), known["err_cci"].T[None].copy()
         # Nothing is estimated here, so the errors also fill the estimators' unused fields.
         error_cov = joined("err_cov_{}") if "err_cov_dl" in known else None
-        self.at_aps = Estimator(self.pilots, error, error, error, error_cov)
-        self.at_ues = Estimator(self.pilots, cci_error, cci_error, cci_error)
+        at_aps = Estimator(self.pilots, error, error, error, error_cov)
+        self._estimators = at_aps, Estimator(self.pilots, cci_error, cci_error, cci_error)
         if not np.array_equal(known["modes"], self.modes[0]):
             self.set_modes(known["modes"][None])
         self.g_ap[0], self.cci_estimates[0] = ap_channel(known), known["g_cci_est"].T
@@ -168,18 +188,16 @@ class Network(OwnsArrays):
     def advance(self, pilots: Array | None = None) -> None:
         """Go to the next block, with new pilots if given."""
         self.block, self.association, self._problem = self.block + 1, None, None
-        if self.scenario.speed_mps:
+        if self.scenario.fading_ages:
             self.draws, self._previous_draws = self._previous_draws, self.draws
-            self._set_drops(with_covariances(self.scenario, self._moved_drops()))
             self._memory = self._memory or fading_memory(self.scenario)
-            pilots = self.pilots if pilots is None else pilots
         if pilots is not None:
             self.set_pilots(pilots)
 
     def saved(self) -> Record:
         """The engine's state as plain data, from which `restore` rebuilds the rest."""
         saved = {name: getattr(self, name) for name in ("block", "pilots", "modes", "served", "association")}
-        draws = (self.draws, self._previous_draws) if self.scenario.speed_mps else None
+        draws = (self.draws, self._previous_draws) if self.scenario.fading_ages else None
         return saved | {"drops": vars(self.drops), "draws": draws}
 
     def restore(self, saved: Record) -> None:
@@ -188,15 +206,13 @@ class Network(OwnsArrays):
         if saved["draws"]:
             self.draws, self._previous_draws = saved["draws"]
             self._memory = fading_memory(self.scenario) if self.block else 0.0
-        if (self.pilots != NO_PILOT).all():
-            self.set_pilots(self.pilots)
         self.set_modes(saved["modes"])
         if saved["association"] is not None:
             self.set_links(saved["association"])
 
     def past_draws(self, env: int, block: int) -> Array:
         """The random draws of this block or the previous one: stored if UEs move, and else drawn again."""
-        if self.scenario.speed_mps:
+        if self.scenario.fading_ages:
             stored: Array = (self.draws if block == self.block else self._previous_draws)[env]
             return stored
         return draw_block(self.scenario, self.drops[env].key, block, self.draws[env], 0.0)

@@ -4,6 +4,7 @@ from typing import Any
 
 from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.envs.runner import PICKLE_FORMAT, Runner
+from fdcf_gym.model.objective import objective_of
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.powers import PLANNED_POWERS
 
@@ -37,7 +38,7 @@ def _episode(game: Record) -> Record:
         played |= {"association": association, "info": {"power_w": power_w, "rate": rate}}
     return {
         "network": network.saved(),
-        "memory": {"mean_rate": old.mean_rate} if old.scenario.objective == "fair" else {},
+        "memory": {"mean_rate": old.mean_rate} if objective_of(old.scenario).spans_episode else {},
         "choices": {},
         "played": played,
         "form": _form(old),

@@ -152,7 +152,7 @@ class FDCellFreeParallelEnv(_TeamEnv):
 
     def _play(self, rows: Array) -> tuple[Outcome, Array, Arrays]:
         runner = self._env.runner
-        memory_and_block = runner.state.memory, runner.network.block
+        memory_and_block = runner.state.memory.get("mean_rate"), runner.state.blocks_played
         *_, info = outcome = self._env.step(rows[:, 0])
         ue_rewards = runner.form.objective.ue_rewards(info["rate"][None], *memory_and_block)[0]
         ue_rewards = ue_rewards - self.scenario.watt_price * info["consumed_w"] / len(rows)

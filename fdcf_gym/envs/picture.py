@@ -248,6 +248,6 @@ def draw_frame(figure: Figure, state: State, env: int) -> None:
     _draw_map(figure.add_axes((0.075, 0.1, 0.42, 0.84)), state, env, drop, colours)
     beside = figure.add_axes((0.665, 0.12, 0.325, 0.82))
     if scenario.has_traffic:
-        _draw_queues(beside, scenario, state.memory.queue[env], silent)
+        _draw_queues(beside, scenario, state.memory["queue"][env], silent)
     else:
         _draw_rates(beside, scenario, info.get("rate"), colours)

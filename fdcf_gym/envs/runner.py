@@ -18,6 +18,7 @@ from fdcf_gym.support.copies import owned
 from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.form import Step
+from fdcf_gym.tasks.reward import reward_terms
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import Played, State
 
@@ -58,12 +59,7 @@ class Runner:
         before = make_rules(task.before + self.form.needs, settings, state)
         after = make_rules(task.after, settings, state)
         self.simulator = Simulator(
-            state,
-            self.spaces.objective,
-            settings.scenario.own_objective,
-            before,
-            after,
-            task.power_decision,
+            state, self.spaces.world, reward_terms(settings.scenario), before, after, task.power_decision
         )
         self.rules = before + after
         self.form_state: Any = None  # the form's state, from the first reset on
@@ -129,7 +125,8 @@ class Runner:
         state, played = self._state, self._state.played
         episode = self.form_state is not None and {
             "network": self.network.saved(),
-            "memory": state.memory._asdict(),
+            "memory": state.memory,
+            "blocks_played": state.blocks_played,
             "choices": state.choices,
             "played": played and played._asdict() | {"drops": vars(played.drops)},
             "form": self.form_state._asdict(),
@@ -160,7 +157,8 @@ class Runner:
         if episode := saved["episode"]:
             state, played = self._state, episode["played"]
             self.network.restore(episode["network"])
-            state.memory, state.choices = self.form.objective.Memory(**episode["memory"]), episode["choices"]
+            state.memory, state.choices = episode["memory"], episode["choices"]
+            state.blocks_played = episode.get("blocks_played", self.network.block)
             state.played = played and Played(**played | {"drops": Drops(**played["drops"])})
             self.form_state = self.form.FormState(**episode["form"])
             self._running, self.last_action = episode["running"], episode["last_action"]

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from fdcf_gym.model.consumption import FixedConsumption, consumed_w
-from fdcf_gym.model.objective import block_reward
+from fdcf_gym.model.objective import objective_of
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, require_extra
 from fdcf_gym.support.types import Array
@@ -68,7 +68,7 @@ class Problem(ABC):
         self._check_levels(level)
         level = self.within_limits(level)
         rate = self.rates(level)
-        return block_reward(scenario, rate) - self.price(level, rate)
+        return objective_of(scenario).of_rates(rate) - self.price(level, rate)
 
     @property
     def _num_levels(self) -> int:

@@ -81,12 +81,12 @@ def check_duplex(scenario: "Scenario") -> None:
 
 
 def check_objective(scenario: "Scenario") -> None:
-    """Refuse a `watt_price` under any objective but the sum."""
-    if scenario.watt_price and scenario.objective != "sum":
+    """Refuse a `watt_price` under an objective that is no sum of SEs."""
+    if scenario.watt_price and scenario.objective not in ("sum", "deadline"):
         name = scenario.own_objective.name if scenario.own_objective else scenario.objective
         raise UserError(
-            f"watt_price is taken off the sum SE, so it needs objective='sum', not {name!r}. An "
-            "objective function can subtract a price times info['consumed_w'] itself."
+            f"watt_price is taken off a sum of SEs, so it needs objective='sum' or 'deadline', not {name!r}. "
+            "An objective function can subtract a price times info['consumed_w'] itself."
         )
 
 

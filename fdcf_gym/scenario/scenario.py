@@ -99,7 +99,8 @@ class Scenario:
         shadowing_distance_m: The distance over which shadowing changes, in metres, for a moving UE
             and for `"correlated"` shadowing.
         ap_duplex: `"half"` forbids any one AP to send and listen at once.
-        watt_price: The reward lost for each watt that the network consumes. It needs `objective="sum"`.
+        watt_price: The reward lost for each watt that the network consumes. It needs the objective `"sum"` or
+            `"deadline"`.
         amplifier_efficiency: Radiated power over the power that an amplifier consumes.
         antenna_w: The watts that an antenna consumes for each direction that it serves.
         ap_fixed_w: The watts that an AP consumes while it is awake.
@@ -408,6 +409,15 @@ class Scenario:
     def own_ap_gain(self) -> float:
         """The power gain from an AP to itself, after all cancellation."""
         return float(10 ** (self.residual_si_db / 10) * self.ap_leak)
+
+    @cached_property
+    def ues_move(self) -> bool:
+        return self.speed_mps > 0
+
+    @cached_property
+    def fading_ages(self) -> bool:
+        """Whether a block's fading follows from the last one's, and is not drawn afresh."""
+        return self.speed_mps > 0 and self.has_blocks
 
     @property
     def has_traffic(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdcf_gym.engine.kernels.modes import Gains
 from fdcf_gym.model.modes import BOTH, strongest_modes
+from fdcf_gym.model.objective import SumRate, objective_of
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import Entries, are_among
@@ -50,7 +51,7 @@ class CompactModes(ModeForm, View):
 
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
-        if scenario.objective == "sum":
+        if not scenario.own_objective and isinstance(objective_of(scenario), SumRate):
             return ""
         return (
             "The mode task's compact view teaches the sum SE, so it needs objective='sum'. Use view='full'."

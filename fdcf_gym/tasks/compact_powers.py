@@ -16,6 +16,7 @@ from fdcf_gym.tasks.form import Ask, Step, View
 from fdcf_gym.tasks.powers import POWERS, PowerForm, network_problem, observed_problem
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
+from fdcf_gym.tasks.world import World
 
 _FEATURES = 10
 _RANGE_DB = 15.0
@@ -116,7 +117,7 @@ class CompactPowers(PowerForm, View):
 
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
-        if scenario.objective not in ("fair", "deadline"):
+        if not World(scenario, 1).discount:
             return ""
         return (
             f"The view 'compact' ends an episode with each block, but under objective={scenario.objective!r} "

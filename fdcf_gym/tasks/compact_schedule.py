@@ -62,12 +62,12 @@ def _full_action(ranked: Ranked, action: Array) -> Array:
     return by_ue
 
 
-def _cost(scenario: Scenario, queue: Array, se: Array, alone: Array) -> Array:
-    """The packets that a block with these SEs loses, plus roughly how many of those left will be lost."""
-    sent = send(scenario, queue, se)
+def _cost(scenario: Scenario, queue: Array, info: Arrays, alone: Array) -> Array:
+    """The packets that a block loses, roughly how many more will be lost, and its watts' price in packets."""
+    sent, price = send(scenario, queue, info["se"]), scenario.watt_price * info["consumed_w"]
     needed_se = scenario.packet_se * sent.queue.cumsum(-1) / np.arange(1, queue.shape[-1] + 1)
     risk = np.ceil(sent.queue) * np.minimum(needed_se / (_USABLE_SHARE * alone[..., None]), 1) ** 2
-    return np.asarray(sent.lost.sum(-1) + risk.sum((1, 2)))
+    return np.asarray(sent.lost.sum(-1) + risk.sum((1, 2)) + price / scenario.packet_se)
 
 
 class CompactSchedule(ScheduleForm, View):
@@ -93,7 +93,7 @@ class CompactSchedule(ScheduleForm, View):
 
     def _rank(self, state: State, previous: Ranked | None) -> Ranked:
         """This block's ranking. The previous one's approximate problem is reused if the UEs stand still."""
-        is_static = previous is not None and not self.scenario.speed_mps
+        is_static = previous is not None and not self.scenario.ues_move
         fields = self._queue_fields(state) if is_static else super().observe(state, None)
         # Rounded as in the full view's observation.
         fields = {name: field.astype(np.float32) for name, field in fields.items()}
@@ -108,12 +108,12 @@ class CompactSchedule(ScheduleForm, View):
         return self._rank(state, None)
 
     def step(self, simulator: Simulator, form_state: Ranked, action: Array) -> Step:
-        state, queue = simulator.state, simulator.state.memory.queue
+        state, queue = simulator.state, simulator.state.memory["queue"]
         SCHEDULE.apply(state, np.zeros(action.shape))
-        reward = _cost(self.scenario, queue, simulator.outcome()["se"], form_state.alone)
+        reward = _cost(self.scenario, queue, simulator.outcome(), form_state.alone)
         SCHEDULE.apply(state, _full_action(form_state, action))
         info = simulator.play()
-        reward -= _cost(self.scenario, queue, info["se"], form_state.alone)
+        reward -= _cost(self.scenario, queue, info, form_state.alone)
         simulator.advance()
         return Step(self._rank(state, form_state), reward, False, state.network.block >= self._blocks, info)
 

@@ -6,14 +6,15 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from fdcf_gym.model.objective import objective_of
 from fdcf_gym.model.problem import Problem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.encoding import Entries
-from fdcf_gym.tasks.objective_table import objective_of
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import Nothing, State, snapshot
+from fdcf_gym.tasks.world import World
 
 # What a policy decides from: nothing, the large-scale gains, or each block's channel estimates.
 NOTHING, GAINS_ONLY, ESTIMATES = "nothing", "gains only", "estimates"
@@ -49,10 +50,10 @@ class Form(ABC):
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
         self.scenario, self.objective, self._blocks = scenario, objective_of(scenario), episode_blocks
-        each_block = self.decisions[0].each_block
+        self.world, each_block = World(scenario, episode_blocks), self.decisions[0].each_block
         self.episode_blocks = episode_blocks if each_block else 1  # the blocks that one episode plays
         self.block_steps = 1  # the agent's steps in one block
-        self.discount = max(self.least_discount, each_block * self.objective.discount)
+        self.discount = max(self.least_discount, each_block * self.world.discount)
 
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
@@ -69,10 +70,6 @@ class Form(ABC):
 
         For speed, adjacent fields may come already joined in one array.
         """
-
-    def objective_fields(self, state: State) -> Arrays:
-        """The fields that the objective adds to an observation, such as the UEs' mean rates."""
-        return self.objective.observe(state, min(state.network.block / self._blocks, 1))
 
     def looks_raw(self, fields: Arrays) -> bool:
         """Whether an environment can have given these fields. False for normalised ones, for example."""
@@ -119,7 +116,7 @@ class Form(ABC):
         """Advance to the next block, and return the `Step` of the block whose `info` is given."""
         simulator.advance(pilots)  # also after the last block, whose final observation is bootstrapped from
         is_over = simulator.network.block >= self._blocks
-        is_terminal = is_over and self.objective.ends_with_episode
+        is_terminal = is_over and self.objective.spans_episode
         return Step(self.prepare(simulator.state), info["reward"].copy(), is_terminal, is_over, info)
 
 

@@ -79,11 +79,11 @@ class LargeScalePowers(LargeScaleForm, View):
     def observed(self) -> Shapes:
         # The fields of a watt_price depend on the links, and so on the fading, so they are hidden. Earlier
         # rates may be shown, since the agent has been rewarded with them.
-        return super().observed() | ({} if self.scenario.watt_price else self.objective.observed())
+        return super().observed() | ({} if self.scenario.watt_price else self.world.observed())
 
     def observe(self, state: State, form_state: Any) -> Arrays:
         return super().observe(state, form_state) | (
-            {} if self.scenario.watt_price else self.objective_fields(state)
+            {} if self.scenario.watt_price else self.world.observe(state)
         )
 
     def problem(self, state: State) -> Problem | None:

@@ -68,7 +68,7 @@ class LinkForm(Form):
             "link_effects": (len(EFFECTS), *links),
             "ap_use": links[1:],
             **dict.fromkeys(("level", "sinr"), links[:1]),
-            **self.objective.observed(),
+            **self.world.observed(),
         }
 
     def observe(self, state: State, form_state: Any) -> Arrays:
@@ -91,7 +91,7 @@ class LinkForm(Form):
             "ap_use": problem.ap_use(level),
             "level": level[:, dl],
             "sinr": compress(sinr[:, dl]),
-            **self.objective_fields(state),
+            **self.world.observe(state),
         }
 
     def looks_raw(self, fields: Arrays) -> bool:

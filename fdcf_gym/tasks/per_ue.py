@@ -8,7 +8,7 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 
 
 def ue_observation_size(spaces: TaskSpaces) -> int:
-    return 9 + len(spaces.objective.observed())
+    return 9 + len(spaces.world.observed())
 
 
 def ue_observations(spaces: TaskSpaces, observation: Array) -> Array:
@@ -23,5 +23,5 @@ def ue_observations(spaces: TaskSpaces, observation: Array) -> Array:
     spread = np.zeros(fields["snr"].shape)
     spread[..., is_dl] = compress(fields["ap_share"].sum(-1))
     columns = [is_dl, fields["snr"], fields["inr"].diagonal(axis1=-2, axis2=-1), *heard_and_caused]
-    columns += [compress(inr.max(-2)), spread, *(fields[name] for name in spaces.objective.observed())]
+    columns += [compress(inr.max(-2)), spread, *(fields[name] for name in spaces.world.observed())]
     return np.stack(np.broadcast_arrays(*columns), -1).astype(np.float32)

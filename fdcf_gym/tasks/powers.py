@@ -67,12 +67,12 @@ class PowerForm(Form):
 
     def observed(self) -> Shapes:
         ues, links = self.scenario.num_ues, (self.scenario.num_dl, self.scenario.num_aps)
-        return {"snr": (ues,), "inr": (ues, ues), "ap_share": links, **self.objective.observed()}
+        return {"snr": (ues,), "inr": (ues, ues), "ap_share": links, **self.world.observed()}
 
     def observe(self, state: State, form_state: Any) -> Arrays:
         return {
             "snr inr ap_share": state.network.flat_problem(1 / NATS_PER_UNIT),
-            **self.objective_fields(state),
+            **self.world.observe(state),
         }
 
     def problem(self, state: State) -> PowerProblem | None:

@@ -31,7 +31,7 @@ class Schedule(Decision):
         return Entries((scenario.num_ues,))
 
     def apply(self, state: State, choice: Array) -> None:
-        served = (choice > -1) & state.memory.queue.any(-1)
+        served = (choice > -1) & state.memory["queue"].any(-1)
         state.network.set_served(served)
         # The weights are divided by the largest possible one, as the power task shows them.
         state.choices[self.name] = served * np.exp(LOG_WEIGHT_PER_UNIT * (np.minimum(choice, 1) - 1))
@@ -59,13 +59,13 @@ class ScheduleForm(LargeScaleForm):
 
     def _queue_fields(self, state: State) -> Arrays:
         return {
-            "queue": compress(self.scenario.packet_se * state.memory.queue),
-            "mean_se": state.memory.mean_se / RATE_PER_UNIT,
-            "last_se": state.memory.last_se / RATE_PER_UNIT,
+            "queue": compress(self.scenario.packet_se * state.memory["queue"]),
+            "mean_se": state.memory["mean_se"] / RATE_PER_UNIT,
+            "last_se": state.memory["last_se"] / RATE_PER_UNIT,
         }
 
     def knowledge(self, state: State, env: int) -> Arrays:
-        queue, _, mean_se, last_se = (array[env] for array in state.memory)
+        queue, mean_se, last_se = (state.memory[name][env] for name in ("queue", "mean_se", "last_se"))
         traffic = {
             "queue_bits": 1e6 * self.scenario.packet_mbit * queue,
             "mean_se": mean_se,

@@ -1,15 +1,15 @@
 """Playing decisions and blocks. The simulator knows nothing of observations, or of how an agent is asked."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.drop import Drops
-from fdcf_gym.scenario.own_objective import OwnObjective
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.decision import Decision
-from fdcf_gym.tasks.objectives import Objective
+from fdcf_gym.tasks.reward import Term, reward_of
 from fdcf_gym.tasks.state import Played, State
+from fdcf_gym.tasks.world import World
 
 
 class Rule(Protocol):
@@ -37,23 +37,25 @@ class Simulator:
     def __init__(
         self,
         state: State,
-        objective: Objective,
-        user_objective: OwnObjective | None,
+        world: World,
+        terms: list[Term],
         before: Sequence[Rule],
         after: Sequence[Rule],
         powers: Transmitter,
     ) -> None:
-        self.state, self.objective, self._user_objective = state, objective, user_objective
+        self.state, self._parts, self._terms = state, world.parts, terms
         self.network: Network = state.network
         self._before, self._after, self._transmit = before, after, powers.transmit
-        self._drawn = objective.drawn + powers.drawn
+        self._drawn = world.drawn + powers.drawn
         self._before_each_block = [rule for rule in before if rule.decision.each_block]
 
     def place(self, drops: Drops) -> None:
         """Move to the first block of these drops, with nothing decided."""
         state = self.state
         self.network.reset(drops)
-        state.memory, state.choices, state.played = self.objective.start(self.network), {}, None
+        state.memory, state.blocks_played, state.choices, state.played = {}, 0, {}, None
+        for part in self._parts:
+            part.start(state)
 
     def start(self, drops: Drops) -> None:
         """Begin an episode on these drops, and run the rules that come before the agent."""
@@ -61,16 +63,17 @@ class Simulator:
         for rule in self._before:
             rule.follow()
 
-    def _finish(self) -> tuple[Arrays, Any]:
-        """Run the remaining rules, transmit and score. Returns `info` and the objective's next memory."""
-        network = self.network
+    def _finish(self) -> tuple[Arrays, Arrays]:
+        """Run the remaining rules, transmit and score. Returns `info` and the world's next memory."""
+        state, network = self.state, self.network
         for rule in self._after:
             rule.follow()
-        info = self._transmit(self.state)
+        info = self._transmit(state)
         info["pilots"], info["modes"] = network.pilots.copy(), network.modes.copy()
-        memory = self.objective.score(info, self.state.memory, network.block)
-        if self._user_objective:
-            info["reward"] = self._user_objective.rewards(info)
+        memory = state.memory
+        for part in self._parts:
+            memory = memory | part.receive(state, info)
+        info["reward"] = reward_of(self._terms, info, state)
         return info, memory
 
     def outcome(self) -> Arrays:
@@ -81,6 +84,7 @@ class Simulator:
         """Let the remaining rules decide, and transmit. Returns a step's info."""
         state, network = self.state, self.network
         info, state.memory = self._finish()
+        state.blocks_played += 1
         drawn_info = {name: info[name].copy() for name in self._drawn}
         state.played = Played(
             network.drops, network.block, network.pilots, network.modes, network.association, drawn_info
@@ -88,9 +92,11 @@ class Simulator:
         return info
 
     def advance(self, pilots: Array | None = None) -> None:
-        """Go to the next block, with new pilots if given."""
+        """Let the world go on to the next block, with new pilots if given."""
         state = self.state
         self.network.advance(pilots)
-        state.memory, state.choices = self.objective.advance(state.memory, self.network), {}
+        state.choices = {}
+        for part in self._parts:
+            part.advance(state)
         for rule in self._before_each_block:
             rule.follow()

@@ -31,7 +31,7 @@ class TaskSpaces:
         self.task, self.scenario, self.episode_blocks = task, scenario, episode_blocks
         self.own_objective = own_objective
         self.form = task.form(scenario, episode_blocks)
-        self.objective, acted = self.form.objective, self.form.acted()
+        self.objective, self.world, acted = self.form.objective, self.form.world, self.form.acted()
         self.observed = FlatFields(self.form.observed())
         self.acted = FlatFields({name: entries.shape for name, entries in acted.items()})
         self.entries = next(iter(acted.values())) if len(acted) == 1 else Entries((self.acted.size,))

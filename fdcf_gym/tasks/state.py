@@ -1,7 +1,7 @@
 """The state of a simulation, which holds data alone."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -15,7 +15,7 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class Nothing(NamedTuple):
-    """The memory of an objective or a form that needs none."""
+    """The state of a form that needs none."""
 
 
 class Played(NamedTuple):
@@ -34,7 +34,8 @@ class State:
     """All that changes while a batch is simulated."""
 
     network: Network
-    memory: Any = None  # what the objective remembers, of the type `Objective.Memory`
+    memory: Arrays = field(default_factory=dict)  # what the world's parts remember, as each part lists it
+    blocks_played: int = 0  # of this drop
     # This block's choices that the network does not hold, such as the powers, by their decisions' names.
     choices: Arrays = field(default_factory=dict)
     played: Played | None = None

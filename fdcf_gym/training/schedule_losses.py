@@ -9,7 +9,6 @@ from fdcf_gym.agents.heads import Networks
 from fdcf_gym.agents.schedule_choice import ScheduleChoice
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.tasks.deadline import Queues
 from fdcf_gym.tasks.queue_features import QueueReader
 from fdcf_gym.training.losses import Loss, reset_in_tries
 
@@ -33,7 +32,9 @@ def schedule_losses(
     reset_in_tries(runner, rng, _TRIES)
     while True:
         # The tries start each update from the same queues, so that more of their luck cancels.
-        runner.state.memory = Queues(*(array[::_TRIES].repeat(_TRIES, 0) for array in runner.state.memory))
+        runner.state.memory = {
+            name: array[::_TRIES].repeat(_TRIES, 0) for name, array in runner.state.memory.items()
+        }
         rewards: list[torch.Tensor] = []
         log_probs, values, earned, is_over = [], [], [], False
         while len(rewards) < _BLOCKS and not is_over:

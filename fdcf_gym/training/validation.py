@@ -31,7 +31,7 @@ class Validation:
         points: list[list[float]],
     ) -> None:
         self.points = points  # steps, reward, outage
-        needs_episode = settings.spaces.objective.discount or settings.task.looks_ahead
+        needs_episode = settings.spaces.world.discount or settings.task.looks_ahead
         scenario = settings.spaces.scenario
         max_blocks = 5 * scenario.deadline_blocks if scenario.has_traffic else _MAX_BLOCKS
         blocks = min(settings.episode_blocks, max_blocks) if needs_episode else 1

@@ -96,7 +96,7 @@ def test_it_equals_its_plain_form(settings):
     for seed in range(2):
         # In the second block, the fair objective's weights differ from UE to UE.
         observation = env.step(policy.predict(env.reset(seed=seed)[0])[0])[0]
-        weights = policy.spaces.objective.rate_weights(env.split(observation[None]))[0]
+        weights = policy.spaces.world.rate_weights(env.split(observation[None]))[0]
         expected = plain_greedy(env.scenario, env.knowledge(), weights)
         np.testing.assert_array_equal(policy.predict(observation)[0], expected.ravel())
 

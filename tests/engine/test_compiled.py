@@ -141,6 +141,7 @@ def test_a_batchs_drops_and_moves_are_the_readable_ones(scenario):
         network.set_pilots(network.heap_pilots())
         for _ in range(3):
             network.advance()
+            network.set_drops(network.moved_drops())
         networks.append(network)
     tuned, readable = networks
     for name, array in readable.drops.arrays.items():

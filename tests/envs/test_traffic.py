@@ -208,7 +208,7 @@ def test_a_model_from_without_traffic_gets_the_observation_that_it_knows(tmp_pat
         ({"step_s": 0}, "from 1 to 1,000 blocks"),
         ({"episode_blocks": 2}, "before the first deadline"),
         ({"objective": "sum"}, "needs objective='deadline'"),
-        ({"watt_price": 1}, "function"),
+        ({"watt_price": 1, "objective": "own_policies:few_lost"}, "function"),
         ({"power_rule": "zf-ia"}, "cannot leave silent ones out"),
         ({"schedule_rule": "all"}, "could have no effect"),
         ({"task": "link"}, "cannot have objective='deadline'"),
