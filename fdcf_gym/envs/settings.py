@@ -11,12 +11,13 @@ from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, BuiltInName
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
+from fdcf_gym.scenario.scenario import brings_traffic
 from fdcf_gym.scenario.beamformer import is_local_name
 from fdcf_gym.scenario.checks import NEEDS_BLOCKS
 from fdcf_gym.scenario.saved import read_saved_settings
 from fdcf_gym.scenario.scenario_file import check_setting_name, find_scenario_file, read_scenario_file
 from fdcf_gym.scenario.traffic import TRAFFIC_FIELDS, check_episode, check_traffic
-from fdcf_gym.scenario.void_keywords import warn_of_void_keywords
+from fdcf_gym.scenario.void_keywords import changed_fields, warn_of_void_keywords
 from fdcf_gym.support.errors import UserError, checked_choice, checked_count
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.decision import Decision
@@ -25,10 +26,9 @@ from fdcf_gym.tasks.links import LINKS
 from fdcf_gym.tasks.powers import PLANNED_POWERS, POWERS
 from fdcf_gym.tasks.schedule import SCHEDULE
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, TASKS, TRAFFIC_TASKS, Task, find_task
+from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, TASKS, Task, find_task
 
 _EPISODE_BLOCKS = 16
-_MOST_TYPED_FIELDS = 29  # more `Scenario` fields than this come from a stored record, and not from a person
 _EPISODE_DEADLINES = 10  # with traffic, an episode lasts this many deadlines
 SETTING_NAMES = (*FIELD_NAMES, *(decision.rule for decision in DECISIONS), "episode_blocks", "view")
 
@@ -64,7 +64,7 @@ class Settings:
             for decision in TASKS[task].ruled
             if decision.rule in self.rules
         }
-        if task not in TRAFFIC_TASKS:
+        if not TASKS[task].takes_traffic:
             kept.pop(SCHEDULE.rule, None)
         return make_settings(
             task, self.scenario, **{**kept, "episode_blocks": self.episode_blocks, **changes}
@@ -143,7 +143,7 @@ def _default_blocks(scenario: Scenario) -> int:
     return _EPISODE_DEADLINES * scenario.deadline_blocks if scenario.has_traffic else _EPISODE_BLOCKS
 
 
-def _saved_settings(task: str, folder: Path, keywords: Record) -> Record:
+def _saved_settings(task: Task, folder: Path, keywords: Record) -> Record:
     """The settings in the folder of a run or a benchmark, for use in `task`.
 
     Left out are a rule or a view that this task cannot have, and a rule or an episode length that was only
@@ -152,19 +152,15 @@ def _saved_settings(task: str, folder: Path, keywords: Record) -> Record:
     saved_task, saved = read_saved_settings(folder, keywords.keys() - {"ap_duplex", "deadline_s", "step_s"})
     for name in saved.keys() - set(SETTING_NAMES):
         raise UserError(f"{folder} has the setting {name}, which this fdcf-gym lacks. Upgrade fdcf-gym.")
-    left_out = {decision.rule for decision in DECISIONS if decision not in TASKS[task].ruled}
-    task_and_scenario = (
-        TASKS[checked_choice("task", saved_task, TASKS)],
-        Scenario(ap_duplex=saved.get("ap_duplex", "full")),
-    )
+    left_out = {decision.rule for decision in DECISIONS if decision not in task.ruled}
+    then = TASKS[checked_choice("task", saved_task, TASKS)]
+    aps = Scenario(ap_duplex=saved.get("ap_duplex", "full"))
     left_out |= {
-        decision.rule
-        for decision in DECISIONS
-        if saved.get(decision.rule) == _default_rule(decision, *task_and_scenario)
+        decision.rule for decision in DECISIONS if saved.get(decision.rule) == _default_rule(decision, then, aps)
     }
-    left_out |= set() if task == saved_task else {"view"}
-    if task in TRAFFIC_TASKS:  # where the default length depends on the deadline
-        had_traffic = saved.get("objective") == "deadline" or saved_task == SCHEDULE.task_name
+    left_out |= set() if then is task else {"view"}
+    if task.takes_traffic:  # where the default length depends on the deadline
+        had_traffic = brings_traffic(saved.get("objective")) or then.needs_traffic
         timing = Scenario(**{name: saved[name] for name in ("deadline_s", "step_s") if name in saved})
         blocks = _default_blocks(timing.under("deadline" if had_traffic else "sum"))
         left_out |= {"episode_blocks"} if saved.get("episode_blocks") == blocks else set()
@@ -173,13 +169,13 @@ def _saved_settings(task: str, folder: Path, keywords: Record) -> Record:
 
 def given_settings(task: str, scenario: object, given: Record) -> Record:
     """All settings, unchecked: those of `scenario` (a `Scenario`, file or folder), overridden by `given`."""
-    task = checked_choice("task", task, TASKS)
+    row = TASKS[checked_choice("task", task, TASKS)]
     for name in given:
         check_setting_name(name, SETTING_NAMES)
     if isinstance(scenario, Scenario):
         inherited = {name: getattr(scenario, name) for name in FIELD_NAMES}
     elif isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):
-        inherited = _saved_settings(task, Path(scenario), given)
+        inherited = _saved_settings(row, Path(scenario), given)
     elif isinstance(scenario, str | os.PathLike):
         inherited = read_scenario_file(find_scenario_file(Path(scenario)), SETTING_NAMES, BUILT_IN_NAMES)
     elif scenario is None:
@@ -190,48 +186,34 @@ def given_settings(task: str, scenario: object, given: Record) -> Record:
             "A run's folder works too. Pass a dict as keywords: gym.make(id, **settings)."
         )
     # An inherited objective or beamformer gives way where the task needs another.
-    inherited_objective, asked_objective = (
-        str(settings.get("objective")).lower() for settings in (inherited, given)
-    )
-    if inherited_objective == "sum" and "deadline" in (TASKS[task].default_objective, asked_objective):
-        inherited = {
-            name: value for name, value in inherited.items() if name not in ("objective", "episode_blocks")
-        }
-    elif inherited_objective == "deadline" and task not in TRAFFIC_TASKS:
+    objective, wants_traffic = inherited.get("objective"), brings_traffic(given.get("objective"))
+    if str(objective).lower() == Scenario.objective and (row.needs_traffic or wants_traffic):
         del inherited["objective"]
-    if TASKS[task].physics and not is_local_name(inherited.get("beamforming")):
-        inherited = inherited | TASKS[task].physics
-    return {"objective": TASKS[task].default_objective} | TASKS[task].physics | inherited | given
+        inherited.pop("episode_blocks", None)
+    elif brings_traffic(objective) and not row.takes_traffic:
+        del inherited["objective"]
+    if row.physics and not is_local_name(inherited.get("beamforming")):
+        inherited = inherited | row.physics
+    return {"objective": row.default_objective} | row.physics | inherited | given
 
 
-def _check_objective(task: str, scenario: Scenario) -> None:
-    if scenario.has_traffic and task not in TRAFFIC_TASKS:
+def _check_objective(task: Task, scenario: Scenario) -> None:
+    if scenario.has_traffic and not task.takes_traffic:
         raise UserError(
-            f"The task {task!r} cannot have objective='deadline'. Use the task 'schedule' or 'power'."
+            f"The task {task.name!r} cannot have objective='deadline'. Use the task 'schedule' or 'power'."
         )
-    if task == SCHEDULE.task_name and not (scenario.has_traffic or scenario.own_objective):
+    if task.needs_traffic and not (scenario.has_traffic or scenario.own_objective):
         raise UserError(
-            f"The task 'schedule' needs objective='deadline' or a function, not {scenario.objective!r}: "
+            f"The task {task.name!r} needs objective='deadline' or a function, not {scenario.objective!r}: "
             "the others have no queues."
         )
-
-
-def _is_stored_record(keywords: Record) -> bool:
-    """Whether the keywords come from a stored record or spec, which lists even fields with no effect."""
-    return len(keywords.keys() & set(FIELD_NAMES)) > _MOST_TYPED_FIELDS
-
-
-def _traffic_keywords(keywords: Record) -> list[str]:
-    """The keywords that have no effect without traffic."""
-    fields = () if _is_stored_record(keywords) else TRAFFIC_FIELDS
-    return [name for name in (*fields, SCHEDULE.rule) if name in keywords]
 
 
 def _checked_blocks(scenario: Scenario, settings: Record, keywords: Record) -> int:
     """The episode's length in blocks. It also checks the traffic, on which the default depends."""
     if scenario.has_traffic:
         check_traffic(scenario)
-    elif idle := _traffic_keywords(keywords):
+    elif idle := changed_fields(scenario, keywords, TRAFFIC_FIELDS) + [*keywords.keys() & {SCHEDULE.rule}]:
         warnings.warn(
             f"There is no traffic here, so {' and '.join(idle)} can have no effect. Use the task "
             "'schedule', or the task 'power' with objective='deadline'.",
@@ -250,11 +232,10 @@ def make_settings(task: str = "power", scenario: object = None, /, **keywords: A
     task = checked_choice("task", task, TASKS)
     settings = given_settings(task, scenario, keywords)
     checked = Scenario(**{name: value for name, value in settings.items() if name in FIELD_NAMES})
-    _check_objective(task, checked)
+    _check_objective(TASKS[task], checked)
     if not checked.has_blocks and TASKS[task].form.needs_blocks:
         raise UserError(f"The task {task!r} {NEEDS_BLOCKS}")
-    if not _is_stored_record(keywords):
-        warn_of_void_keywords(checked, keywords)
+    warn_of_void_keywords(checked, keywords)
     blocks = _checked_blocks(_simulated(TASKS[task], checked), settings, keywords)
     spaces = _spaces(find_task(task, settings.get("view", FULL_VIEW), checked), checked, blocks)
     if spaces.task.main_decision.has_no_choice(spaces.scenario):

@@ -49,6 +49,11 @@ def _choice(*choices: str) -> str:
     return field(default=choices[0], metadata={"choices": choices})
 
 
+def brings_traffic(objective: object) -> bool:
+    """Whether a value of `objective`, checked or not, is the one that counts packets."""
+    return isinstance(objective, str) and objective.lower() == "deadline"
+
+
 def _watts(dbm: float) -> float:
     return float(10 ** (dbm / 10 - 3))
 
@@ -419,9 +424,9 @@ class Scenario:
         """Whether a block's fading follows from the last one's, and is not drawn afresh."""
         return self.speed_mps > 0 and self.has_blocks
 
-    @property
+    @cached_property
     def has_traffic(self) -> bool:
-        return bool(self.objective == "deadline")
+        return brings_traffic(self.objective)
 
     @cached_property
     def deadline_blocks(self) -> int:

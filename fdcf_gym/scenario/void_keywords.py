@@ -1,7 +1,7 @@
 """Warnings about a keyword that another setting leaves without effect."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from fdcf_gym.scenario.scenario import Scenario
 
@@ -55,7 +55,12 @@ def _void_settings(scenario: Scenario) -> dict[str, str]:
     return void
 
 
+def changed_fields(scenario: Scenario, keywords: Collection[str], names: Iterable[str]) -> list[str]:
+    """Those of `names` that a keyword has moved off their default. A stored record lists even the others."""
+    return [name for name in names if name in keywords and getattr(scenario, name) != getattr(Scenario, name)]
+
+
 def warn_of_void_keywords(scenario: Scenario, keywords: Collection[str]) -> None:
-    for name, reason in _void_settings(scenario).items():
-        if name in keywords and getattr(scenario, name) is not None:
-            warnings.warn(f"{name} has no effect here: {reason}. Leave it out.", stacklevel=4)
+    void = _void_settings(scenario)
+    for name in changed_fields(scenario, keywords, void):
+        warnings.warn(f"{name} has no effect here: {void[name]}. Leave it out.", stacklevel=4)

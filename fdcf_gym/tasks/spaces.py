@@ -17,7 +17,7 @@ from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.encoding import Entries, FlatFields, expand, gain_scale
 from fdcf_gym.tasks.powers import observed_problem
 from fdcf_gym.tasks.state import State
-from fdcf_gym.tasks.table import FULL_VIEW, TRAFFIC_TASKS, Task, find_task
+from fdcf_gym.tasks.table import FULL_VIEW, TASKS, Task, find_task
 
 _BOUND = 20.0  # 600 dB
 _PICKLED_ATTRIBUTES = ("task", "scenario", "episode_blocks", "own_objective")
@@ -46,7 +46,7 @@ class TaskSpaces:
         """Another task's spaces on this scenario. One that cannot have traffic gets the sum objective."""
         scenario = (
             self.scenario.under("sum")
-            if self.scenario.has_traffic and name not in TRAFFIC_TASKS
+            if self.scenario.has_traffic and not TASKS[name].takes_traffic
             else self.scenario
         )
         return TaskSpaces(find_task(name, view, scenario), scenario, self.episode_blocks)

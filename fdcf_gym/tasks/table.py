@@ -22,7 +22,6 @@ from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
 
 FULL_VIEW, LARGE_SCALE = "full", "large-scale"
 DECISIONS = (PILOTS, MODES, SCHEDULE, LINKS, POWERS)  # in the order in which they are taken
-TRAFFIC_TASKS = ("power", "schedule")  # the tasks that can have traffic
 _ALWAYS_RULED = (PILOTS, POWERS)  # a task that takes one of these ignores its rule, and does not refuse it
 
 
@@ -38,11 +37,16 @@ class Task:
     default_objective: str = "sum"
     view: str = FULL_VIEW
     physics: Record = field(default_factory=dict)  # settings that replace a scenario's, if those do not fit
+    takes_traffic: bool = False
 
     @property
     def main_decision(self) -> Decision:
         """The agent's first decision, whose baselines play this task."""
         return self.form.decisions[0]
+
+    @property
+    def needs_traffic(self) -> bool:
+        return self.main_decision is SCHEDULE
 
     @property
     def power_decision(self) -> Powers:
@@ -88,7 +92,7 @@ class Task:
 TASKS = {
     task.name: task
     for task in (
-        Task("power", "FDCellFree-v0", PowerForm),
+        Task("power", "FDCellFree-v0", PowerForm, takes_traffic=True),
         Task("association", "FDCellFreeAssociation-v0", Association),
         Task("pilot", "FDCellFreePilot-v0", PilotForm),
         Task("pilot-sequential", "FDCellFreePilotSequential-v0", PilotsInTurn),
@@ -103,6 +107,7 @@ TASKS = {
             {"power_rule": "newton"},
             "gradient",
             "deadline",
+            takes_traffic=True,
         ),
         Task(
             "link-power",
