@@ -20,16 +20,16 @@ from fdcf_gym.agents.power_net import PowerNet
 from fdcf_gym.agents.schedule_choice import ScheduleChoice, schedule_layers
 from fdcf_gym.model.rates import level_action
 from fdcf_gym.support.errors import UserError
-from fdcf_gym.tasks.association import Association, Joint
 from fdcf_gym.tasks.form import Form
-from fdcf_gym.tasks.large_scale import LargeScalePowers, predicted_problem
 from fdcf_gym.tasks.link_powers import LinkPowerForm
 from fdcf_gym.tasks.links import LinkForm
+from fdcf_gym.tasks.links.association import Association, Joint
 from fdcf_gym.tasks.modes import ModeForm
 from fdcf_gym.tasks.pilots import PilotForm, PilotsInTurn
 from fdcf_gym.tasks.powers import PowerForm
-from fdcf_gym.tasks.queue_features import QueueFeatures
+from fdcf_gym.tasks.powers.large_scale import LargeScalePowers, predicted_problem
 from fdcf_gym.tasks.schedule import ScheduleForm
+from fdcf_gym.tasks.schedule.queue_features import QueueFeatures
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import Task
 

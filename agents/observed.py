@@ -10,7 +10,7 @@ from fdcf_gym.agents.design import MAX_NATS
 from fdcf_gym.model.objective import objective_of, running_mean
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.tasks.encoding import NATS_PER_UNIT, RATE_PER_UNIT
-from fdcf_gym.tasks.large_scale import approximate_fields
+from fdcf_gym.tasks.powers.large_scale import approximate_fields
 from fdcf_gym.tasks.spaces import TaskSpaces
 
 

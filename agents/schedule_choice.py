@@ -7,7 +7,7 @@ from torch.distributions import Bernoulli, Normal
 from fdcf_gym.agents import schedule_net
 from fdcf_gym.model.traffic import LEAST_SERVED
 from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.queue_features import QueueFeatures
+from fdcf_gym.tasks.schedule.queue_features import QueueFeatures
 
 
 def schedule_layers() -> nn.ModuleList:

@@ -12,7 +12,7 @@ import numpy as np
 from fdcf_gym.baselines.schedule.triage import log_margin, log_weight
 from fdcf_gym.model.traffic import LEAST_SERVED, LOG_WEIGHT_PER_UNIT
 from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.queue_features import QueueFeatures
+from fdcf_gym.tasks.schedule.queue_features import QueueFeatures
 
 FEATURES, WIDTH, ROUNDS = 24, 32, 2
 # The inputs and outputs of each layer: one that reads, one for each round, and one that corrects.

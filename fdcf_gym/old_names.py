@@ -8,22 +8,29 @@ _MOVED = {
     "fdcf_gym._cli": "fdcf_gym.cli",  # the `fdcf` script of an editable install
     "fdcf_gym._scenario": "fdcf_gym.scenario.scenario",
     "fdcf_gym._inputs": "fdcf_gym.scenario",
-    "fdcf_gym._inputs.gains": "fdcf_gym.scenario.gains",
-    "fdcf_gym._inputs.layout": "fdcf_gym.scenario.layout",
-    "fdcf_gym._inputs.path_loss": "fdcf_gym.scenario.path_loss",
+    "fdcf_gym._inputs.gains": "fdcf_gym.inputs.gains",
+    "fdcf_gym._inputs.layout": "fdcf_gym.inputs.layout",
+    "fdcf_gym._inputs.path_loss": "fdcf_gym.inputs.path_loss",
     "fdcf_gym.envs.wrapped": "fdcf_gym.wrappers.policy",
     "fdcf_gym.envs.game": "fdcf_gym.envs.migration",
     "fdcf_gym.tasks.episode": "fdcf_gym.envs.migration",
     "fdcf_gym.tasks.objectives": "fdcf_gym.model.objective",
-    "fdcf_gym.tasks.demand": "fdcf_gym.tasks.queue_features",
+    "fdcf_gym.tasks.demand": "fdcf_gym.tasks.schedule.queue_features",
     "fdcf_gym.agents._policy": "fdcf_gym.agents.policy",
+    "fdcf_gym.tasks.queue_features": "fdcf_gym.tasks.schedule.queue_features",
+    "fdcf_gym.tasks.mode_worth": "fdcf_gym.tasks.modes.worth",
+    "fdcf_gym.tasks.large_scale": "fdcf_gym.tasks.powers.large_scale",
+    "fdcf_gym.tasks.compact_powers": "fdcf_gym.tasks.powers.compact",
+    "fdcf_gym.tasks.compact_pilots": "fdcf_gym.tasks.pilots.compact",
 }
+for _name in ("channels", "functions", "gains", "layout", "own_objective", "path_loss"):
+    _MOVED[f"fdcf_gym.scenario.{_name}"] = f"fdcf_gym.inputs.{_name}"
 # Classes that are gone from modules that remain. What a pickle holds of them is not read.
 _GONE = {"links": "LinkMargins", "pilots": "PilotScores", "encoding": "FlatParts"}
 _RENAMED = {
     ("model.objective", "PricedSumRate"): "SumRate",
     ("model.consumption", "Upkeep"): "FixedConsumption",
-    ("tasks.queue_features", "DemandReader"): "QueueReader",
+    ("tasks.schedule.queue_features", "DemandReader"): "QueueReader",
 }
 
 

@@ -18,13 +18,13 @@ from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import require_extra
 from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.association import Association, Joint
 from fdcf_gym.tasks.form import Form
-from fdcf_gym.tasks.large_scale import LargeScalePowers
 from fdcf_gym.tasks.links import LinkForm
+from fdcf_gym.tasks.links.association import Association, Joint
 from fdcf_gym.tasks.modes import ModeForm
 from fdcf_gym.tasks.pilots import PilotForm, PilotsInTurn
 from fdcf_gym.tasks.powers import PowerForm
+from fdcf_gym.tasks.powers.large_scale import LargeScalePowers
 from fdcf_gym.tasks.schedule import ScheduleForm
 
 if TYPE_CHECKING:

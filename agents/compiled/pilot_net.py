@@ -10,7 +10,7 @@ from fdcf_gym.agents.compiled.layers import Linear, Net, Weights
 from fdcf_gym.agents.design import PILOT_NODE_FEATURES, PILOT_PAIR_FEATURES, PILOT_SHARPNESS, PILOT_TIE_BREAK
 from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.association import pilot_scores
+from fdcf_gym.tasks.links.association import pilot_scores
 
 # The second axis of `links` (B, 4, U, M): the SNR; how far the UE's training phase relies on the AP; and the
 # UE's share of gain at the AP, as its square root and scaled to unit norm.

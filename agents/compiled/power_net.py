@@ -13,7 +13,7 @@ from fdcf_gym.model.objective import FAIR_OFFSET
 from fdcf_gym.support.jit import compiled, inlined
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT
-from fdcf_gym.tasks.large_scale import approximate_fields
+from fdcf_gym.tasks.powers.large_scale import approximate_fields
 
 
 @inlined

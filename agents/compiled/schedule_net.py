@@ -5,7 +5,7 @@ import numpy as np
 from fdcf_gym.agents.compiled.layers import Net, Weights
 from fdcf_gym.agents.schedule_net import LAYERS, forward, inputs_of
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.queue_features import QueueReader
+from fdcf_gym.tasks.schedule.queue_features import QueueReader
 
 
 class ScheduleNet(Net):

@@ -14,7 +14,7 @@ from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import expand, gain_scale
-from fdcf_gym.tasks.mode_worth import ModeWorth
+from fdcf_gym.tasks.modes.worth import ModeWorth
 
 SWEEPS = 4
 LEAST_GAIN = 1e-3  # bit/s/Hz: a smaller predicted gain is within the model's error

@@ -15,7 +15,7 @@ from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.large_scale import observed_network
+from fdcf_gym.tasks.powers.large_scale import observed_network
 from fdcf_gym.tasks.table import LARGE_SCALE
 
 _DRAWS = 32

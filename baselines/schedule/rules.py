@@ -9,7 +9,7 @@ from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.form import NOTHING
-from fdcf_gym.tasks.queue_features import QueueFeatures, QueueReader
+from fdcf_gym.tasks.schedule.queue_features import QueueFeatures, QueueReader
 
 _LEAST_MEAN_SE = 0.01
 

@@ -10,8 +10,8 @@ from fdcf_gym.baselines.tuning import has_few_ues, is_roomy
 from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.traffic import silenced
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.large_scale import observed_network
-from fdcf_gym.tasks.queue_features import QueueFeatures
+from fdcf_gym.tasks.powers.large_scale import observed_network
+from fdcf_gym.tasks.schedule.queue_features import QueueFeatures
 
 
 def log_weight(queues: QueueFeatures) -> Array:

@@ -14,8 +14,8 @@ from fdcf_gym.envs.viewer import RENDER_METADATA
 from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.info import info_of
 from fdcf_gym.support.types import Array, Arrays, Record
-from fdcf_gym.tasks.per_ap import ap_observations, link_action, rewards_without_each_ap
-from fdcf_gym.tasks.per_ue import ue_observations
+from fdcf_gym.tasks.link_powers.per_ap import ap_observations, link_action, rewards_without_each_ap
+from fdcf_gym.tasks.powers.per_ue import ue_observations
 from fdcf_gym.tasks.table import FULL_VIEW
 from fdcf_gym.tasks.teams import TEAMS
 

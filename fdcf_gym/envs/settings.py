@@ -11,9 +11,9 @@ from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, BuiltInName
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
-from fdcf_gym.scenario.scenario import brings_traffic
 from fdcf_gym.scenario.beamformer import is_local_name
 from fdcf_gym.scenario.checks import NEEDS_BLOCKS
+from fdcf_gym.scenario.fields import brings_traffic
 from fdcf_gym.scenario.saved import read_saved_settings
 from fdcf_gym.scenario.scenario_file import check_setting_name, find_scenario_file, read_scenario_file
 from fdcf_gym.scenario.traffic import TRAFFIC_FIELDS, check_episode, check_traffic
@@ -156,7 +156,9 @@ def _saved_settings(task: Task, folder: Path, keywords: Record) -> Record:
     then = TASKS[checked_choice("task", saved_task, TASKS)]
     aps = Scenario(ap_duplex=saved.get("ap_duplex", "full"))
     left_out |= {
-        decision.rule for decision in DECISIONS if saved.get(decision.rule) == _default_rule(decision, then, aps)
+        decision.rule
+        for decision in DECISIONS
+        if saved.get(decision.rule) == _default_rule(decision, then, aps)
     }
     left_out |= set() if then is task else {"view"}
     if task.takes_traffic:  # where the default length depends on the deadline
@@ -213,7 +215,7 @@ def _checked_blocks(scenario: Scenario, settings: Record, keywords: Record) -> i
     """The episode's length in blocks. It also checks the traffic, on which the default depends."""
     if scenario.has_traffic:
         check_traffic(scenario)
-    elif idle := changed_fields(scenario, keywords, TRAFFIC_FIELDS) + [*keywords.keys() & {SCHEDULE.rule}]:
+    elif idle := [*changed_fields(scenario, keywords, TRAFFIC_FIELDS), *keywords.keys() & {SCHEDULE.rule}]:
         warnings.warn(
             f"There is no traffic here, so {' and '.join(idle)} can have no effect. Use the task "
             "'schedule', or the task 'power' with objective='deadline'.",

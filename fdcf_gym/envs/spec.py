@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from fdcf_gym.inputs.channels import ChannelFunction
+from fdcf_gym.inputs.functions import named_function
+from fdcf_gym.inputs.gains import Gains
+from fdcf_gym.inputs.layout import Layout
+from fdcf_gym.inputs.path_loss import PathLoss
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
-from fdcf_gym.scenario.channels import ChannelFunction
-from fdcf_gym.scenario.functions import named_function
-from fdcf_gym.scenario.gains import Gains
-from fdcf_gym.scenario.layout import Layout
-from fdcf_gym.scenario.path_loss import PathLoss
 from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.imports import import_callable, is_import_name

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdcf_gym.inputs.covariances import mean_variance
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.scenario.covariances import mean_variance
 from fdcf_gym.support.types import Array
 
 # The share of a link's gain added to its covariance's diagonal, so that a singular one has a Cholesky factor.

@@ -16,8 +16,8 @@ from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker, build_
 from fdcf_gym.support.errors import UserError, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.per_ap import ap_observations, link_action
-from fdcf_gym.tasks.per_ue import ue_observations
+from fdcf_gym.tasks.link_powers.per_ap import ap_observations, link_action
+from fdcf_gym.tasks.powers.per_ue import ue_observations
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.teams import TEAMS
 

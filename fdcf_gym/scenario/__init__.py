@@ -1,8 +1,6 @@
-"""A network's settings, their checks, and the readers of a user's layouts, gains and scenario files.
+"""A network's settings, and the checks that they fit together."""
 
-Each file is read once into an object that holds its content, so a scenario needs no disk afterwards.
-"""
-
-from fdcf_gym.scenario.scenario import FIELD_NAMES, Scenario
+from fdcf_gym.scenario.fields import FIELD_NAMES
+from fdcf_gym.scenario.scenario import Scenario
 
 __all__ = ["FIELD_NAMES", "Scenario"]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym.scenario.functions import NamedFunction, is_function, named_function
+from fdcf_gym.inputs.functions import NamedFunction, is_function, named_function
 from fdcf_gym.support.errors import UserError, describe, was_interrupted
 from fdcf_gym.support.types import Array, Arrays
 

@@ -1,18 +1,13 @@
 """The checks that a scenario's settings fit together. `Scenario` runs them once, when it is made."""
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fdcf_gym.scenario.site_list import KINDS
+from fdcf_gym.inputs.site_list import KINDS
+from fdcf_gym.scenario.fields import MAX_ANTENNAS, MAX_UES, Fields
 from fdcf_gym.support.errors import UserError, checked_count
 
-if TYPE_CHECKING:
-    from fdcf_gym.scenario.scenario import Scenario
-
-MAX_ANTENNAS = 4096
-MAX_UES = 1024
 _LEAVE_OUT = (
     "Leave one out. If scenario= set it, add path_loss=None and angular_spread_deg=None to your keywords; "
     "channels also need bound='instantaneous' and beams that are not local."
@@ -23,7 +18,7 @@ NEEDS_BLOCKS = (
 )
 
 
-def checked_antennas(scenario: "Scenario") -> int | tuple[int, ...]:
+def checked_antennas(scenario: Fields) -> int | tuple[int, ...]:
     """`antennas_per_ap` as one count, or as a tuple with a count for each AP."""
 
     def checked(count: object) -> int:
@@ -41,7 +36,7 @@ def checked_antennas(scenario: "Scenario") -> int | tuple[int, ...]:
     return tuple(map(checked, antennas))
 
 
-def check_sizes(scenario: "Scenario") -> None:
+def check_sizes(scenario: Fields) -> None:
     """Refuse a network that is too large, has no time for data, or has too few antennas for ZF."""
     if scenario.num_antennas > MAX_ANTENNAS:
         raise UserError(
@@ -64,7 +59,7 @@ def check_sizes(scenario: "Scenario") -> None:
             )
 
 
-def check_duplex(scenario: "Scenario") -> None:
+def check_duplex(scenario: Fields) -> None:
     """Refuse simplex with two directions, and warn of half duplex with one."""
     both_directions = scenario.num_dl and scenario.num_ul
     if scenario.duplex == "simplex" and both_directions:
@@ -80,7 +75,7 @@ def check_duplex(scenario: "Scenario") -> None:
         )
 
 
-def check_objective(scenario: "Scenario") -> None:
+def check_objective(scenario: Fields) -> None:
     """Refuse a `watt_price` under an objective that is no sum of SEs."""
     if scenario.watt_price and scenario.objective not in ("sum", "deadline"):
         name = scenario.own_objective.name if scenario.own_objective else scenario.objective
@@ -90,7 +85,7 @@ def check_objective(scenario: "Scenario") -> None:
         )
 
 
-def check_fading(scenario: "Scenario") -> None:
+def check_fading(scenario: Fields) -> None:
     """Refuse correlated fading where the antennas or the user's data do not allow it."""
     if scenario.has_covariances and np.ptp(scenario.antennas):
         raise UserError(
@@ -111,7 +106,7 @@ def check_fading(scenario: "Scenario") -> None:
         )
 
 
-def check_bound(scenario: "Scenario") -> None:
+def check_bound(scenario: Fields) -> None:
     """Refuse settings that need the other rate bound."""
     if scenario.has_blocks:
         if scenario.beamformer.is_local:
@@ -125,12 +120,12 @@ def check_bound(scenario: "Scenario") -> None:
         raise UserError(f"{name} {NEEDS_BLOCKS} In a task that needs the hardening bound, leave {name} out.")
 
 
-def check_wrap_around(scenario: "Scenario") -> None:
+def check_wrap_around(scenario: Fields) -> None:
     if scenario.wrap_around and scenario.placement != "square":
         raise UserError("Only a square can wrap around. Set placement='square', or wrap_around=False.")
 
 
-def check_own_drops(scenario: "Scenario") -> None:
+def check_own_drops(scenario: Fields) -> None:
     """Refuse a user's gains or channels if they clash with a setting, or lack what full duplex needs."""
     setting = "channels" if scenario.channels else "gains"
     for name in ("layout", "path_loss", "speed_mps"):
@@ -145,14 +140,14 @@ def check_own_drops(scenario: "Scenario") -> None:
         )
 
 
-def drops_some_nodes(scenario: "Scenario") -> bool:
+def drops_some_nodes(scenario: Fields) -> bool:
     """Whether the layout leaves a kind of node to be placed at random."""
     return any(
         getattr(scenario, count) and kind not in scenario.layout.positions for kind, count in KINDS.items()
     )
 
 
-def check_layout(scenario: "Scenario") -> None:
+def check_layout(scenario: Fields) -> None:
     """Refuse a layout that does not fit the area in which nodes are dropped, move or wrap around."""
     placed = {kind: values for kind, values in scenario.layout.positions.items() if len(values)}
     if scenario.placement == "square":

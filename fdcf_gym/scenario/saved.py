@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from fdcf_gym.scenario.arrays import is_array_file
-from fdcf_gym.scenario.channels import read_channels
-from fdcf_gym.scenario.functions import NamedFunction, named_function
-from fdcf_gym.scenario.gains import Gains, read_gains
-from fdcf_gym.scenario.layout import Layout, read_layout
-from fdcf_gym.scenario.own_objective import OwnObjective
-from fdcf_gym.scenario.path_loss import BUILT_IN_PATH_LOSSES, PathLoss, find_path_loss
+from fdcf_gym.inputs.arrays import is_array_file
+from fdcf_gym.inputs.channels import read_channels
+from fdcf_gym.inputs.functions import NamedFunction, named_function
+from fdcf_gym.inputs.gains import Gains, read_gains
+from fdcf_gym.inputs.layout import Layout, read_layout
+from fdcf_gym.inputs.own_objective import OwnObjective
+from fdcf_gym.inputs.path_loss import BUILT_IN_PATH_LOSSES, PathLoss, find_path_loss
 from fdcf_gym.scenario.scenario import Scenario
 from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
 from fdcf_gym.support.errors import UserError

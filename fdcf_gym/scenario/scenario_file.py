@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Collection
 from pathlib import Path
 
-from fdcf_gym.scenario.site_list import KINDS
-from fdcf_gym.scenario.text import read_text
+from fdcf_gym.inputs.site_list import KINDS
+from fdcf_gym.inputs.text import read_text
 from fdcf_gym.support.errors import UnexpectedKeywordError, UserError, check_choice, checked_choice
 from fdcf_gym.support.files import check_format
 from fdcf_gym.support.imports import is_import_name

@@ -5,20 +5,20 @@ from dataclasses import dataclass, field, replace
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Record
-from fdcf_gym.tasks.association import Association, Joint
-from fdcf_gym.tasks.compact_modes import CompactModes
-from fdcf_gym.tasks.compact_pilots import CompactPilots
-from fdcf_gym.tasks.compact_powers import CompactPowers
-from fdcf_gym.tasks.compact_schedule import CompactSchedule
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.form import Form, View
-from fdcf_gym.tasks.large_scale import LargeScalePowers
 from fdcf_gym.tasks.link_powers import LinkPowerForm
 from fdcf_gym.tasks.links import LINKS, LinkForm
+from fdcf_gym.tasks.links.association import Association, Joint
 from fdcf_gym.tasks.modes import MODES, ModeForm
+from fdcf_gym.tasks.modes.compact import CompactModes
 from fdcf_gym.tasks.pilots import PILOTS, PilotForm, PilotsInTurn
+from fdcf_gym.tasks.pilots.compact import CompactPilots
 from fdcf_gym.tasks.powers import POWERS, PowerForm, Powers
+from fdcf_gym.tasks.powers.compact import CompactPowers
+from fdcf_gym.tasks.powers.large_scale import LargeScalePowers
 from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
+from fdcf_gym.tasks.schedule.compact import CompactSchedule
 
 FULL_VIEW, LARGE_SCALE = "full", "large-scale"
 DECISIONS = (PILOTS, MODES, SCHEDULE, LINKS, POWERS)  # in the order in which they are taken

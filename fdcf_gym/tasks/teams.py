@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.per_ap import AP_FEATURES, UE_FEATURES, are_raw_ap_rows
-from fdcf_gym.tasks.per_ue import ue_observation_size
+from fdcf_gym.tasks.link_powers.per_ap import AP_FEATURES, UE_FEATURES, are_raw_ap_rows
+from fdcf_gym.tasks.powers.per_ue import ue_observation_size
 from fdcf_gym.tasks.spaces import TaskSpaces
 
 

@@ -9,7 +9,7 @@ from fdcf_gym.agents.heads import Networks
 from fdcf_gym.agents.schedule_choice import ScheduleChoice
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.tasks.queue_features import QueueReader
+from fdcf_gym.tasks.schedule.queue_features import QueueReader
 from fdcf_gym.training.losses import Loss, reset_in_tries
 
 _DROPS, _TRIES, _BLOCKS = 12, 4, 10  # played for each update

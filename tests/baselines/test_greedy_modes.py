@@ -10,7 +10,7 @@ from fdcf_gym.baselines.modes.greedy import LEAST_GAIN, SWEEPS, Greedy
 from fdcf_gym.model import approximate
 from fdcf_gym.model.consumption import consumed_w, fixed_consumption
 from fdcf_gym.model.modes import strongest_modes
-from fdcf_gym.tasks import mode_worth
+from fdcf_gym.tasks.modes import worth as mode_worth
 
 SETTINGS = [
     {},

@@ -66,7 +66,7 @@ def test_own_rewards_are_the_same_in_parts(monkeypatch):
         return env.step(dict.fromkeys(env.agents, np.full(3, 0.5)))[1]
 
     whole = rewards()
-    monkeypatch.setattr("fdcf_gym.tasks.per_ap._ENTRIES_AT_ONCE", 300)
+    monkeypatch.setattr("fdcf_gym.tasks.link_powers.per_ap._ENTRIES_AT_ONCE", 300)
     assert rewards() == pytest.approx(whole)
 
 

@@ -40,7 +40,7 @@ def test_a_policy_that_knows_no_queues_still_sees_the_price():
 
 def test_the_compact_schedule_pays_for_the_watts_that_it_saves():
     def first_step(action, price):
-        (env := make("schedule", view="compact", watt_price=price, **LIGHT | {"power_rule": "equal"})).reset(seed=1)
+        (env := make("schedule", view="compact", watt_price=price, **LIGHT)).reset(seed=1)
         return env.step(np.full(6, action))
 
     free, priced, equal = first_step(-1, 0), first_step(-1, 2), first_step(0, 2)

@@ -9,7 +9,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT, Entries, compress
-from fdcf_gym.tasks.large_scale import LargeScaleForm
+from fdcf_gym.tasks.powers.large_scale import LargeScaleForm
 from fdcf_gym.tasks.state import State
 
 

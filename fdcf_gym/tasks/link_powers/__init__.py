@@ -11,8 +11,8 @@ from fdcf_gym.model.modes import listens, sends
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Arrays
 from fdcf_gym.tasks.encoding import Entries
-from fdcf_gym.tasks.large_scale import LargeScalePowers
 from fdcf_gym.tasks.powers import POWERS, Powers
+from fdcf_gym.tasks.powers.large_scale import LargeScalePowers
 from fdcf_gym.tasks.state import Nothing, State
 
 

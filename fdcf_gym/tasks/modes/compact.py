@@ -12,8 +12,8 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import Entries, are_among
 from fdcf_gym.tasks.form import Ask, Step, View
-from fdcf_gym.tasks.mode_worth import ModeWorth
 from fdcf_gym.tasks.modes import MODES, ModeForm, large_scale_fields
+from fdcf_gym.tasks.modes.worth import ModeWorth
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
 

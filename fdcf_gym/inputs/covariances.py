@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdcf_gym.scenario.source import LEAST_GAIN, refuse_first
+from fdcf_gym.inputs.source import LEAST_GAIN, refuse_first
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array
 

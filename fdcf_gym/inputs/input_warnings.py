@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from fdcf_gym.scenario.gains import Gains
-from fdcf_gym.scenario.layout import Layout, bounding_box
+from fdcf_gym.inputs.gains import Gains
+from fdcf_gym.inputs.layout import Layout, bounding_box
 
 _METRE_AWAY_GAIN = 1e-4  # about that of free space, at 2.4 GHz
 _REAL_NOISE_DBM = -50.0  # above this, the noise is normalised too, and such gains are meant

@@ -10,9 +10,9 @@ from itertools import combinations
 
 import numpy as np
 
-from fdcf_gym.scenario.arrays import ArrayFile, listing
-from fdcf_gym.scenario.covariances import checked_covariances, mean_variance
-from fdcf_gym.scenario.source import (
+from fdcf_gym.inputs.arrays import ArrayFile, listing
+from fdcf_gym.inputs.covariances import checked_covariances, mean_variance
+from fdcf_gym.inputs.source import (
     LEAST_GAIN,
     POSITIONS,
     Source,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym.scenario.arrays import ArrayFile, Entry, as_numbers, by_key, listing
+from fdcf_gym.inputs.arrays import ArrayFile, Entry, as_numbers, by_key, listing
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array, Arrays

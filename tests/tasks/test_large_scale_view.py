@@ -6,7 +6,7 @@ from helpers import SMALL_FLAGS, make, make_batch, play, results
 
 from fdcf_gym import make_policy
 from fdcf_gym.model.approximate import approximate_problem
-from fdcf_gym.tasks.large_scale import observed_network
+from fdcf_gym.tasks.powers.large_scale import observed_network
 
 VIEW = {"view": "large-scale"}
 

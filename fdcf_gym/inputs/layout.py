@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fdcf_gym.scenario.arrays import ArrayFile, as_numbers, by_key, is_array_file, listing
-from fdcf_gym.scenario.geography import distance_m, to_metres
-from fdcf_gym.scenario.site_list import DEGREES, KINDS, MAX_METRES, METRES, UNNAMED, Sites, read_site_list
+from fdcf_gym.inputs.arrays import ArrayFile, as_numbers, by_key, is_array_file, listing
+from fdcf_gym.inputs.geography import distance_m, to_metres
+from fdcf_gym.inputs.site_list import DEGREES, KINDS, MAX_METRES, METRES, UNNAMED, Sites, read_site_list
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array, Arrays

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fdcf_gym.scenario.functions import checked_name_or_function, is_function, named_function
+from fdcf_gym.inputs.functions import checked_name_or_function, is_function, named_function
 from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest

@@ -9,7 +9,7 @@ from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT, expand
-from fdcf_gym.tasks.large_scale import predicted_problem
+from fdcf_gym.tasks.powers.large_scale import predicted_problem
 
 _NETWORK_FIELDS = ("gain", "gain_cci", "gain_ap", "pilots", "directions")
 _ROUNDING = 1e-4  # packets: an observed queue is in single precision

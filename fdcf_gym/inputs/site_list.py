@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdcf_gym.scenario.numbers import NumberReader, read_degrees
-from fdcf_gym.scenario.text import read_text
+from fdcf_gym.inputs.numbers import NumberReader, read_degrees
+from fdcf_gym.inputs.text import read_text
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Arrays
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fdcf_gym.scenario.arrays import listing
-from fdcf_gym.scenario.covariances import mean_variance
-from fdcf_gym.scenario.functions import NamedFunction, is_function, named_function
-from fdcf_gym.scenario.gains import Gains
-from fdcf_gym.scenario.source import (
+from fdcf_gym.inputs.arrays import listing
+from fdcf_gym.inputs.covariances import mean_variance
+from fdcf_gym.inputs.functions import NamedFunction, is_function, named_function
+from fdcf_gym.inputs.gains import Gains
+from fdcf_gym.inputs.source import (
     LEAST_GAIN,
     POSITIONS,
     Source,

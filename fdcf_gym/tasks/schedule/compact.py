@@ -11,9 +11,9 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import are_among
 from fdcf_gym.tasks.form import Ask, Step, View
-from fdcf_gym.tasks.large_scale import predicted_problem
-from fdcf_gym.tasks.queue_features import QueueFeatures
+from fdcf_gym.tasks.powers.large_scale import predicted_problem
 from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
+from fdcf_gym.tasks.schedule.queue_features import QueueFeatures
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
 
