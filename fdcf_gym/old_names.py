@@ -42,7 +42,7 @@ class _Moved(ModuleType):
     """Imports the present module only when a name is asked of it, since that may need torch."""
 
     def __getattr__(self, name: str) -> object:
-        if name.startswith("_"):  # tools that scan sys.modules ask for __file__ and the like
+        if name.startswith("__"):  # tools that scan sys.modules ask for __file__ and the like
             raise AttributeError(name)
         return getattr(importlib.import_module(_MOVED[self.__name__]), name)
 

@@ -15,7 +15,12 @@ from fdcf_gym.scenario.beamformer import is_local_name
 from fdcf_gym.scenario.checks import NEEDS_BLOCKS
 from fdcf_gym.scenario.fields import brings_traffic
 from fdcf_gym.scenario.saved import read_saved_settings
-from fdcf_gym.scenario.scenario_file import check_setting_name, find_scenario_file, read_scenario_file
+from fdcf_gym.scenario.scenario_file import (
+    SCENARIO_FORMAT,
+    check_setting_name,
+    find_scenario_file,
+    read_scenario_file,
+)
 from fdcf_gym.scenario.traffic import TRAFFIC_FIELDS, check_episode, check_traffic
 from fdcf_gym.scenario.void_keywords import changed_fields, warn_of_void_keywords
 from fdcf_gym.support.errors import UserError, checked_choice, checked_count
@@ -180,6 +185,10 @@ def given_settings(task: str, scenario: object, given: Record) -> Record:
         inherited = _saved_settings(row, Path(scenario), given)
     elif isinstance(scenario, str | os.PathLike):
         inherited = read_scenario_file(find_scenario_file(Path(scenario)), SETTING_NAMES, BUILT_IN_NAMES)
+    elif (
+        isinstance(scenario, dict) and scenario.get("format") == SCENARIO_FORMAT
+    ):  # as a spec's JSON holds it
+        inherited = {name: value for name, value in scenario.items() if name != "format"}
     elif scenario is None:
         inherited = {}
     else:

@@ -16,6 +16,7 @@ from fdcf_gym.inputs.layout import Layout
 from fdcf_gym.inputs.path_loss import PathLoss
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
+from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
 from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.imports import import_callable, is_import_name
@@ -27,7 +28,9 @@ class Spec(EnvSpec):
     def to_json(self) -> str:
         keywords = dict(self.kwargs)
         if isinstance(scenario := keywords.get("scenario"), Scenario):
-            keywords = {name: getattr(scenario, name) for name in FIELD_NAMES} | keywords | {"scenario": None}
+            keywords["scenario"] = {"format": SCENARIO_FORMAT} | {
+                name: getattr(scenario, name) for name in FIELD_NAMES
+            }
         return EnvSpec.to_json(replace(self, kwargs=_plain(keywords)))
 
     def __getstate__(self) -> dict[str, object]:

@@ -98,9 +98,10 @@ def is_current(env: Env, observations: Array) -> bool:
     current = from_each(env, "current_observations")
     if not current or any(batch is None for batch in current):
         return False
-    return same(observations, np.concatenate(current))
+    # A pickled observation may come from other versions of the libraries, which round differently.
+    return same(observations, np.concatenate(current), atol=1e-4)
 
 
-def same(array: Array, batch: Array) -> bool:
+def same(array: Array, batch: Array, atol: float = 1e-6) -> bool:
     """Whether two arrays are equal up to rounding. `array` may lack the axis of a batch of one."""
-    return array.size == batch.size and np.allclose(array.reshape(batch.shape), batch, rtol=1e-5, atol=1e-6)
+    return array.size == batch.size and np.allclose(array.reshape(batch.shape), batch, rtol=1e-5, atol=atol)

@@ -175,7 +175,7 @@ def rescaled():
     return gym.wrappers.RescaleAction(make(), np.float32(0), np.float32(1))  # it holds a lambda
 
 
-@pytest.mark.parametrize("build", [rescaled, lambda: make_batch(2, vectorization_mode="sync")])
+@pytest.mark.parametrize("build", [rescaled, lambda: gym.vector.SyncVectorEnv([make, make])])
 def test_a_policy_is_copied_without_the_wrappers_that_do_not_pickle(build, copies):
     env = build()
     policy, observation = fdcf_gym.make_policy("fractional", env), start(env)

@@ -80,7 +80,7 @@ def test_the_engines_agree_on_moving_ues_in_a_square(wraps):
 )
 def test_a_void_keyword_gets_a_warning(scenario, keyword):
     with pytest.warns(UserWarning, match=f"{keyword} has no effect"):
-        named(scenario, **{keyword: 43})
+        named(scenario, **{keyword: 44})
 
 
 def test_only_a_square_wraps():
