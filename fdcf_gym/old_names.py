@@ -28,6 +28,8 @@ for _name in ("channels", "functions", "gains", "layout", "own_objective", "path
 # Classes that are gone from modules that remain. What a pickle holds of them is not read.
 _GONE = {"links": "LinkMargins", "pilots": "PilotScores", "encoding": "FlatParts"}
 _RENAMED = {
+    ("model.fading_models", "Uncorrelated"): "Rayleigh",
+    ("model.fading_models", "Correlated"): "Rayleigh",
     ("model.objective", "PricedSumRate"): "SumRate",
     ("model.consumption", "Upkeep"): "FixedConsumption",
     ("tasks.schedule.queue_features", "DemandReader"): "QueueReader",

@@ -163,8 +163,8 @@ class CompiledNetwork(Network):
             self._memory,
             self._previous_draws,
             self.draws,
-            at_aps[:3] if at_aps.error_cov is None else (at_aps.slots, at_aps.error, at_aps.error),
-            at_ues[:3],
+            at_aps.filters if at_aps.error_cov is None else (at_aps.slots, at_aps.error, at_aps.error),
+            at_ues.filters,
             self._kernel_errors(),
             self._state,
             (problem.snr, problem.inr, problem.ap_share),
@@ -186,10 +186,12 @@ class CompiledNetwork(Network):
             self._run_stages(block.ALL_STAGES - block.BEAMS)
         else:
             self._run_stages(block.DRAW)
-            for env in range(0 if self.fading.is_drawn else self.batch):
-                self.fading.replace_draws(scenario, self.drops[env], self.block, self.draws[env])
+            if not self.fading.is_drawn:
+                for drop, draws in zip(self.drops, self.draws, strict=True):
+                    self.fading.replace_draws(scenario, drop, self.block, draws)
             first_noise = self.estimates[0].size + self.cci_estimates[0].size
-            arguments = self._constants[2:5], at_aps[:3], self.draws, first_noise
+            training = scenario.csi == "perfect", scenario.noise_w, scenario.pilot_energy
+            arguments = training, at_aps.filters, self.draws, first_noise
             self._split(correlated.estimate, *arguments, self.estimates)
             self._run_stages(block.ESTIMATE_AT_UES)
         self._fill_problem(None, self._all_on)
@@ -201,7 +203,7 @@ class CompiledNetwork(Network):
             for env in range(self.batch):
                 known, links_on = self._known(env), self.links(env, association)
                 np.concatenate(make_beams(self.scenario, known, links_on), out=python_beams[env])
-            state = (*state[:3], python_beams, self.in_use)
+            state = self.g_ap, self.estimates, self.cci_estimates, python_beams, self.in_use
         elif association is None:
             return self._run_stages(block.BEAMS)
         self._split(

@@ -44,7 +44,8 @@ def _gains(scenario: Scenario, position: Array, normals: Array, aps_paired: int,
     )
     law = scenario.shadowing_db * math.log(10) / 10, scenario.side_m if scenario.wrap_around else math.inf
     split(fill_gains, position, normals, law, gains)
-    return dict(zip(("beta", "beta_cci", "beta_ap"), gains[: 3 if aps_paired else 2], strict=False))
+    beta, beta_cci, beta_ap = gains
+    return {"beta": beta, "beta_cci": beta_cci} | ({"beta_ap": beta_ap} if aps_paired else {})
 
 
 def draw_drops(scenario: Scenario, rngs: Sequence[np.random.Generator], split: Split) -> Drops:

@@ -22,8 +22,8 @@ from fdcf_gym.support.types import Array
 Tuned = Mapping[Make, Make]  # from a function that makes an estimator to an engine's faster copy
 
 
-class Uncorrelated:
-    """Rayleigh fading that is independent from antenna to antenna."""
+class Rayleigh:
+    """Rayleigh fading, which has a covariance over each AP's antennas if the drop holds one."""
 
     is_drawn: ClassVar[bool] = True  # whether the random draws alone make its channels
 
@@ -35,41 +35,30 @@ class Uncorrelated:
         UEs that are not `served` send no pilot, and nobody estimates their channels.
         """
         gains = drop["beta"], drop["beta_cci"]
-        beta, beta_cci = gains if served is None else silenced(scenario, *gains, served)
-        at_ues = cci_estimator(scenario, beta_cci, pilots, tuned.get(mmse_estimator, mmse_estimator))
-        statistics, make = self._ap_statistics(drop, beta, served)
+        statistics, beta_cci = gains if served is None else silenced(scenario, *gains, served)
+        make: Make = mmse_estimator
+        at_ues = cci_estimator(scenario, beta_cci, pilots, tuned.get(make, make))
+        if (cov := drop.get("cov")) is not None:
+            statistics, make = (
+                cov if served is None else cov * served[..., None, None, None],
+                correlated_estimator,
+            )
         return ap_estimator(scenario, statistics, pilots, tuned.get(make, make)), at_ues
-
-    def _ap_statistics(
-        self, drop: Mapping[str, Any], beta: Array, served: Array | None
-    ) -> tuple[Array, Make]:
-        """What the APs know of the served UEs' channels, and the function that makes an estimator of it."""
-        return beta, mmse_estimator
 
     def replace_draws(self, scenario: Scenario, drop: Drop, block: int, draws: Array) -> None:
         """Overwrite a block's flat draws with any channels that are not random. Rayleigh fading has none."""
 
 
-class Correlated(Uncorrelated):
-    """Rayleigh fading with a covariance over the antennas of each AP."""
-
-    def _ap_statistics(
-        self, drop: Mapping[str, Any], beta: Array, served: Array | None
-    ) -> tuple[Array, Make]:
-        cov = drop["cov"] if served is None else drop["cov"] * served[..., None, None, None]
-        return cov, correlated_estimator
-
-
-class Given(Correlated):
+class Given:
     """The user's own blocks of channels, played in a cycle. They are estimated as correlated fading."""
 
-    is_drawn = False
+    is_drawn: ClassVar[bool] = False
 
     def estimators(
         self, scenario: Scenario, drop: Mapping[str, Any], pilots: Array, served: Array | None, tuned: Tuned
     ) -> tuple[Estimator, Estimator]:
         """Estimators whose amplitudes are 1, or 0 for a silent UE, since the draws are the channels."""
-        at_aps, at_ues = super().estimators(scenario, drop, pilots, served, tuned)
+        at_aps, at_ues = Rayleigh().estimators(scenario, drop, pilots, served, tuned)
         is_heard = at_aps.amplitude.any((-2, -1), keepdims=True)
         identity = is_heard * np.eye(at_aps.amplitude.shape[-1], dtype=complex)
         return at_aps._replace(amplitude=identity), at_ues._replace(amplitude=np.sign(at_ues.amplitude))
@@ -81,11 +70,9 @@ class Given(Correlated):
         parts.links[:], parts.cci[:] = drop.channels["h"][index], drop.channels["g_cci"][index].T
 
 
-def fading_of(drop: Mapping[str, Any]) -> Uncorrelated:
+def fading_of(drop: Mapping[str, Any]) -> Rayleigh | Given:
     """The fading model of a drop or a batch, chosen by the arrays that it holds and not by the scenario.
 
     So a search can draw blocks from given statistics.
     """
-    if drop.get("channels") is not None:
-        return Given()
-    return Uncorrelated() if drop.get("cov") is None else Correlated()
+    return Rayleigh() if drop.get("channels") is None else Given()

@@ -25,6 +25,11 @@ class Estimator(NamedTuple):
     error: Array  # the variance ε, as a mean over the receiver's antennas
     error_cov: Array | None = None  # under correlated fading
 
+    @property
+    def filters(self) -> tuple[Array, Array, Array]:
+        """What makes estimates from a block's draws, as a plain tuple for the kernels."""
+        return self.slots, self.amplitude, self.weight
+
     def at(self, env: int) -> "Estimator":
         """The estimator of one network of a batch."""
         error_cov = None if self.error_cov is None else self.error_cov[env]

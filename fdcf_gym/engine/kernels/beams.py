@@ -133,11 +133,12 @@ def fill_beams(
         rows = np.empty_like(conjugate)
         weight = np.zeros(size)
         is_correlated = error.shape[1] > noise_w.size
-        for n in range(0 if is_correlated else size):
-            floor = noise_w[antenna_ap[n]]
-            for j in range(count):
-                floor += power_w * error[j, antenna_ap[n]]
-            weight[n] = in_use[n] / floor
+        if not is_correlated:
+            for n in range(size):
+                floor = noise_w[antenna_ap[n]]
+                for j in range(count):
+                    floor += power_w * error[j, antenna_ap[n]]
+                weight[n] = in_use[n] / floor
         for j in range(rows.shape[0]):
             source = estimates[j] if j < count else leaks[j - count]
             amplitude = math.sqrt(power_w if j < count else leak_power_w)

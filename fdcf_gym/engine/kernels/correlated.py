@@ -122,5 +122,6 @@ def estimate(
         for j in range(num_ues):
             heard = estimates[env, j] if is_perfect else received[slots[env, j] * size :]
             _filter(root[env, j], draws[env, j * size :], 1.0 if is_perfect else math.sqrt(energy), heard)
-        for j in range(0 if is_perfect else num_ues):
-            _filter(weight[env, j], received[slots[env, j] * size :], 1.0, estimates[env, j])
+        if not is_perfect:
+            for j in range(num_ues):
+                _filter(weight[env, j], received[slots[env, j] * size :], 1.0, estimates[env, j])

@@ -90,9 +90,10 @@ def link_effects(
         for at_ul in range(hears_downlink, -1, -1):  # the DL's sums are last, and stay for what follows
             paths = heard if at_ul else estimates[env, :num_dl]
             _sum_over_listeners(paths, weight[at_ul * num_dl :], precoders, antennas, sums)
-            for k in range(num_dl * at_ul):
-                for m in range(num_aps):
-                    out[3, k, m], out[4, k, m] = sums[1, k, m], sums[0, k, m]
+            if at_ul:
+                for k in range(num_dl):
+                    for m in range(num_aps):
+                        out[3, k, m], out[4, k, m] = sums[1, k, m], sums[0, k, m]
         for m in range(num_aps):
             weighted_error[m] = 0.0
             for k in range(num_dl):

@@ -18,9 +18,10 @@ Gains = tuple[Array, Array, Array, Array]
 # downlink, (2, 2, U); the beams' loads (2, U, M); and the downlink as each AP hears it, (2, M + 1), whose
 # last entry is the power that the DL radiates.
 Versions = tuple[Array, Array, Array]
-# Nulling rounds; the DL and UL budgets; bit/s/Hz per nat; the soft floor and its weight; the prelog; and the
-# reward lost for a radiated watt, an antenna in use, an AP awake, and a bit/s/Hz on one AP's fronthaul.
-Constants = tuple[int, float, float, float, float, float, float, float, float, float, float]
+# Three groups: the nulling rounds, and the DL and UL budgets; bit/s/Hz per nat, the soft floor, its weight
+# and the prelog; and the reward lost for a radiated watt, an antenna in use, an AP awake, and a bit/s/Hz on
+# one AP's fronthaul.
+Constants = tuple[tuple[int, float, float], tuple[float, ...], tuple[float, ...]]
 
 
 @compiled
@@ -74,7 +75,7 @@ def _fill_version(
     gains: Gains, antennas: Array, constants: Constants, modes: Array, bit: int, slot: int, versions: Versions
 ) -> None:
     """Fill `slot` of `versions` with one direction at equal power: the DL for `bit` 1, and the UL for 2."""
-    (estimate_variance, heard, cci, between), (rounds, ap_budget_w, ul_budget_w) = gains, constants[:3]
+    (estimate_variance, heard, cci, between), ((rounds, ap_budget_w, ul_budget_w), _, _) = gains, constants
     per_ue, loads, downlink_at_aps = versions
     num_dl, num_aps = len(cci), antennas.size
     first, last = (0, num_dl) if bit == 1 else (num_dl, len(estimate_variance))
@@ -113,8 +114,8 @@ def _worth(
     rate: Array,
 ) -> float:
     """The worth of `modes`, whose directions are in the slots `dl` and `ul` of `versions`. Fills `rate`."""
-    ul_budget_w, per_nat, floor, floor_weight, prelog = constants[2:7]
-    per_watt, per_antenna, per_ap, per_carried = constants[7:]
+    (_, _, ul_budget_w), (per_nat, floor, floor_weight, prelog), prices = constants
+    per_watt, per_antenna, per_ap, per_carried = prices
     per_ue, load, downlink_at_aps = versions
     for k in range(num_dl):
         rate[k] = per_ue[dl, 0, k] / per_ue[dl, 1, k]

@@ -66,8 +66,8 @@ class LinkForm(Form):
         return {
             **dict.fromkeys(("link_load", "link_share", "link_margin"), links),
             "link_effects": (len(EFFECTS), *links),
-            "ap_use": links[1:],
-            **dict.fromkeys(("level", "sinr"), links[:1]),
+            "ap_use": (self.scenario.num_aps,),
+            **dict.fromkeys(("level", "sinr"), (self.scenario.num_dl,)),
             **self.world.observed(),
         }
 

@@ -106,10 +106,10 @@ class CompactModes(ModeForm, View):
         ap = turns.order[:, turns.turn % num_aps]
         paid = turns.paid + turns.worths[envs, action] - turns.worths[envs, modes[envs, ap]]
         modes[envs, ap] = action
-        worths_and_rates = self._worth.of_each_mode(
+        worths, rates = self._worth.of_each_mode(
             turns.gains, modes, turns.order[:, (turns.turn + 1) % num_aps], threads
         )
-        return ApTurns(*turns[:4], modes, turns.turn + 1, *worths_and_rates, paid)
+        return turns._replace(modes=modes, turn=turns.turn + 1, worths=worths, rates=rates, paid=paid)
 
     def prepare(self, state: State) -> ApTurns:
         return self._first_turn(large_scale_fields(state.network), state.network.threads)

@@ -25,18 +25,18 @@ DL_POWER_SHARE = 0.7  # power control seldom lets the downlink have all that equ
 
 def _constants(scenario: Scenario) -> kernels.Constants:
     price, share = scenario.watt_price, scenario.time_share
+    rounds = NULLING_ROUNDS if scenario.beamformer.nulls else 0
+    floor_weight = FLOOR_WEIGHT * scenario.qos_penalty * bool(scenario.min_rate)
+    watts = (
+        w_per_radiated_w(scenario),
+        share * scenario.antenna_w,
+        scenario.ap_fixed_w,
+        w_per_carried_se(scenario),
+    )
     return (
-        NULLING_ROUNDS if scenario.beamformer.nulls else 0,
-        DL_POWER_SHARE * scenario.ap_budget_w,
-        scenario.ul_budget_w,
-        share / math.log(2),
-        scenario.min_rate + FLOOR_MARGIN,
-        FLOOR_WEIGHT * scenario.qos_penalty * bool(scenario.min_rate),
-        scenario.prelog,
-        price * w_per_radiated_w(scenario),
-        price * share * scenario.antenna_w,
-        price * scenario.ap_fixed_w,
-        price * w_per_carried_se(scenario),
+        (rounds, DL_POWER_SHARE * scenario.ap_budget_w, scenario.ul_budget_w),
+        (share / math.log(2), scenario.min_rate + FLOOR_MARGIN, floor_weight, scenario.prelog),
+        tuple(price * each for each in watts),
     )
 
 
