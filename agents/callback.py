@@ -12,15 +12,15 @@ from fdcf_gym.support.errors import UserError, checked_count
 
 _MODEL_LABEL = "reward"
 # Stable-Baselines3 prints only the start of a longer name, and raises if two then look alike.
-_LONGEST_NAME, _SHOWN = 33, 30
+_LONGEST_NAME, _SHOWN_START, _SHOWN_END = 33, 30, 24
 
 
 def _log_keys(names: list[str]) -> dict[str, str]:
     """Each baseline's key in the log. Long names that start alike become their place and their end."""
-    starts = {name: name[:_SHOWN] for name in names if len(name) > _LONGEST_NAME}
+    starts = {name: name[:_SHOWN_START] for name in names if len(name) > _LONGEST_NAME}
     alike = {name for name, start in starts.items() if list(starts.values()).count(start) > 1}
     return {
-        name: f"{place}...{name[6 - _SHOWN :]}" if name in alike else name
+        name: f"{place}...{name[-_SHOWN_END:]}" if name in alike else name
         for place, name in enumerate(names, 1)
     }
 
@@ -60,9 +60,7 @@ class CompareCallback(BaseCallback):
 
     def _init_callback(self) -> None:
         """Scores the baselines. Unlike `_on_training_start`, this runs however the callback is nested."""
-        self._scores(
-            {_MODEL_LABEL: self.model.policy}, self._seeds[:1]
-        )  # so that a refusal costs no training
+        self._scores({_MODEL_LABEL: self.model.policy}, self._seeds[:1])  # so a refusal costs no training
         scores = self._scores({name: name for name in self._names}, self._seeds) if self._names else {}
         self._baselines = {key: scores[name]["reward"] for name, key in _log_keys(self._names).items()}
         self._logged_at = self.model.num_timesteps
@@ -74,9 +72,8 @@ class CompareCallback(BaseCallback):
         except UserError as error:
             warnings.warn(f"CompareCallback leaves out step {self._logged_at:,}: {error}", stacklevel=2)
             return
-        for name, value in (
-            {key: model_scores[key] for key in (_MODEL_LABEL, "outage")} | self._baselines
-        ).items():
+        figures = {key: model_scores[key] for key in (_MODEL_LABEL, "outage")} | self._baselines
+        for name, value in figures.items():
             self.logger.record(f"compare/{name}", value)
         self.logger.record("compare/steps", self._logged_at, exclude="tensorboard")
         self.logger.dump(self._logged_at)

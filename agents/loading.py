@@ -12,10 +12,12 @@ from stable_baselines3.common.utils import ConstantSchedule
 
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.agents.weights import read_tensors, restore_policy
+from fdcf_gym.model.objective import objective_of
 from fdcf_gym.policies.access import spaces_of
 from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.runs import RECORD_FILE, SavedAgent
 from fdcf_gym.policies.source import Env
+from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Record
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -58,16 +60,12 @@ def check_fit(saved: SavedAgent, scenario: Record, spaces: TaskSpaces) -> None:
     required = {} if spaces.form.fits_any_size else {name: getattr(spaces.scenario, name) for name in sizes}
     if ":" in scenario["objective"]:  # a user's function, which leaves the default observation
         scenario = scenario | {"objective": spaces.task.default_objective}
-    if {"fair", "deadline"} & {scenario["objective"], spaces.scenario.objective}:  # the others observe alike
+    both = Scenario().under(scenario["objective"]), spaces.scenario
+    if any(each.has_traffic or objective_of(each).spans_episode for each in both):  # the others observe alike
         required["objective"] = spaces.scenario.objective
-    if (
-        bool(scenario.get("watt_price")) != bool(spaces.scenario.watt_price)
-        and "snr" in spaces.observed.places
-    ):
-        scenario, required = (
-            {"watt_price": 0.0} | scenario,
-            required | {"watt_price": spaces.scenario.watt_price},
-        )
+    scenario = {"watt_price": 0.0} | scenario  # which the oldest runs lack
+    if bool(scenario["watt_price"]) != bool(spaces.scenario.watt_price) and "snr" in spaces.observed.places:
+        required["watt_price"] = spaces.scenario.watt_price
     if "queue" in spaces.observed.places:  # a queue has an entry for each block of a deadline
         required |= {"deadline_s": spaces.scenario.deadline_s, "step_s": spaces.scenario.step_s}
     if "modes" in spaces.acted.places:  # ap_duplex sets how many modes there are

@@ -12,8 +12,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from fdcf_gym.agents.distribution import ActionDistribution
-from fdcf_gym.agents.heads import HEADS, Networks
+from fdcf_gym.agents.heads import ActionDistribution, Networks
+from fdcf_gym.agents.kinds import kind_of
 from fdcf_gym.policies.base import check_raw
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -52,24 +52,18 @@ class EquivariantPolicy(ActorCriticPolicy):
         if self.use_sde or self.net_arch not in ({"pi": [64, 64], "vf": [64, 64]}, []):
             raise UserError("EquivariantPolicy has its own layers and noise: leave out use_sde and net_arch.")
         self._spaces = TaskSpaces.of(self.observation_space)
-        if self._spaces.task.form not in HEADS:
-            raise UserError(
-                "EquivariantPolicy reads the whole power problem or gains: leave out view='compact'."
-            )
+        kind = kind_of(self._spaces.task)
         self._model = _model_being_built()
-        self.networks = Networks(self._spaces.task)
+        self.networks = Networks(kind.networks, kind.critic_inputs)
         optimizer: Any = self.optimizer_class
         self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     def _follow_model(self) -> None:
         """Takes up the spaces of the model's environment, which `load(env=...)` and `set_env` may change."""
         model = self._model and self._model()
-        if (
-            model
-            and model.env
-            and model.policy is self
-            and model.env.observation_space is not self.observation_space
-        ):
+        if not (model and model.env and model.policy is self):
+            return
+        if model.env.observation_space is not self.observation_space:
             self._adopt(model.env.observation_space)
             model.observation_space = self.observation_space  # which is what a save holds
 
@@ -97,7 +91,13 @@ class EquivariantPolicy(ActorCriticPolicy):
     def get_distribution(self, obs: Any) -> Any:
         self._follow_model()
         check_raw(self._spaces, obs.detach().cpu().numpy(), "EquivariantPolicy")
-        return ActionDistribution(self.networks, self._spaces, obs)
+        task, fields = self._spaces.task, self._spaces.observed.split(obs.float())
+        if not (heads := kind_of(task).heads):
+            raise UserError(
+                f"In the task {task.name!r}, the equivariant network reads problem(), which observations "
+                f"lack. Train it with: fdcf train --task {task.name}. For PPO, see fdcf_gym.parallel_env."
+            )
+        return ActionDistribution([head(self.networks, self._spaces, fields) for head in heads])
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         distribution = self.get_distribution(obs)

@@ -21,6 +21,8 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.teams import TEAMS, Team
 from fdcf_gym.wrappers.sb3_metadata import Sb3Metadata, TrainedWrappedError
 
+_NEEDED = {"policy_class", "policy_kwargs", "observation_space", "action_space"}
+
 
 class RecurrentAgent(Agent):
     """An agent with a hidden state, which its caller hands back from one `predict` to the next."""
@@ -42,9 +44,8 @@ def _read(saved: SavedAgent) -> tuple[Record, Any]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Could not deserialize")  # what is needed is checked below
             data, parameters, _ = load_from_zip_file(io.BytesIO(saved.weights), device="cpu")
-        assert data is not None
-        for needed in ("policy_class", "policy_kwargs", "observation_space", "action_space"):
-            data[needed]
+        if data is None or not data.keys() >= _NEEDED:
+            raise LookupError(f"it lacks {', '.join(sorted(_NEEDED - set(data or ())))}")
         return data, parameters["policy"]
     except ModuleNotFoundError as error:
         package = str(error.name).partition(".")[0]
@@ -86,6 +87,15 @@ def _keywords(data: Record) -> Record:
     return dict(data["policy_kwargs"]) | ({"use_sde": True} if data.get("use_sde") else {})
 
 
+def _as_trained(data: Record, weights: Any) -> BasePolicy:
+    """A zip's policy, for the spaces that it was trained on."""
+    policy = new_policy(
+        data["policy_class"], (data["observation_space"], data["action_space"]), _keywords(data)
+    )
+    policy.load_state_dict(weights)
+    return policy
+
+
 def _is_recurrent(saved: SavedAgent, policy_class: type, env: Env) -> bool:
     """Whether the policy is recurrent. Refuses one that would act where its state is not kept."""
     recurrent = any("Recurrent" in kind.__name__ for kind in policy_class.__mro__)
@@ -107,7 +117,7 @@ def _fits_one_agent(data: Record, team: Team, spaces: TaskSpaces) -> bool:
 def load_team_zip(saved: SavedAgent, env: Env) -> BasePolicy:
     """The policy of a zip that was trained for one agent of a multi-agent environment."""
     (data, weights), spaces = _read(saved), spaces_of(env)
-    observed, acted, team = data["observation_space"], data["action_space"], TEAMS[spaces.task.name]
+    team = TEAMS[spaces.task.name]
     if not (_fits_one_agent(data, team, spaces) and Sb3Metadata(data).saw_raw_rows(team)):
         raise UserError(
             f"{saved.path} was not trained on one {team.member}'s {team.row_sizes(spaces)[0]} raw figures "
@@ -115,9 +125,7 @@ def load_team_zip(saved: SavedAgent, env: Env) -> BasePolicy:
             "(model, its_parallel_env)."
         )
     _is_recurrent(saved, data["policy_class"], env)
-    policy = new_policy(data["policy_class"], (observed, acted), _keywords(data))
-    policy.load_state_dict(weights)
-    return policy
+    return _as_trained(data, weights)
 
 
 def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
@@ -135,9 +143,7 @@ def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
             f"{saved.path} was trained {how}. Its file does not hold wrappers, so load it yourself and "
             "give it to fdcf_gym.compare with the environment that it was trained on."
         )
-        error.metadata, trained_spaces = Sb3Metadata(data), (data["observation_space"], data["action_space"])
-        error.policy = policy = new_policy(policy_class, trained_spaces, keywords)
-        policy.load_state_dict(weights)
+        error.metadata, error.policy = Sb3Metadata(data), _as_trained(data, weights)
         raise error
     if not fits_any_size:
         Sb3Metadata(data).warn_if_maybe_normalised(str(saved.path), spaces)

@@ -6,10 +6,10 @@ import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 
-from fdcf_gym.agents.heads import HEADS, EachAloneHead
 from fdcf_gym.agents.loading import ALGORITHMS, load_run
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.envs.single import FDCellFreeEnv
+from fdcf_gym.model.objective import objective_of
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
 from fdcf_gym.training import gradient
@@ -19,85 +19,78 @@ from fdcf_gym.training.rewards import LearnerRewards
 _BUFFER_FLOATS = 2**27  # of observations in a rollout or replay buffer
 _LAST_LEARNING_RATE_SHARE = 0.02
 
+# What sets each off-policy algorithm apart; and what replaces that on a compact view.
+_OFF_POLICY: dict[str, Record] = {
+    "sac": {"ent_coef": 0.003, "learning_rate": 5e-4},
+    "td3": {"action_noise": 0.15, "learning_rate": 5e-5},
+    "dqn": {"target_update_interval": 1000, "exploration_fraction": 0.3, "learning_rate": 2e-4},
+}
+_ON_FLAT_VIEW: dict[str, Record] = {
+    "td3": {"learning_rate": 3e-4},
+    "dqn": {"n_steps": 1, "learning_rate": 5e-4},
+}
+
 
 def _ppo(recipe: Recipe, capacity: int) -> Record:
     """PPO's hyperparameters. `capacity` is how many observations a buffer may hold."""
-    settings, discount = recipe.settings, recipe.discount
-    sequential = settings.spaces.entries.shape == ()  # one UE or AP a step
-    n_steps = (
-        settings.spaces.form.block_steps if sequential else 16 if discount or recipe.policy == "mlp" else 4
-    )
-    num_envs = 64 if capacity >= 64 * 64 and not settings.spaces.form.fits_any_size else 8
-    common = {
-        "num_envs": num_envs,
-        "n_steps": n_steps,
-        "gamma": discount,
-        "gae_lambda": 1.0 if sequential else 0.8,
+    spaces, form = recipe.settings.spaces, recipe.settings.spaces.form
+    num_envs = 64 if capacity >= 64 * 64 and not form.fits_any_size else 8
+    n_steps = 16 if recipe.discount or recipe.policy == "mlp" else 4
+    chosen: Record = {"num_envs": num_envs, "n_steps": n_steps, "gamma": recipe.discount, "gae_lambda": 0.8}
+    if sequential := spaces.entries.shape == ():  # one UE or AP a step
+        chosen |= {"n_steps": form.block_steps, "gae_lambda": 1.0}
+    if recipe.policy == "equivariant":
+        # A simulated block costs far less than a pass through this network, so each is used once.
+        rate = 1e-4 if recipe.warm_start_steps or recipe.init else 2e-3
+        return chosen | {
+            "batch_size": num_envs * (1 if sequential else 2),
+            "n_epochs": 1,
+            "learning_rate": rate,
+        }
+    n_epochs, rate, log_std = (6, 1e-3, -1.0) if spaces.task.view == FLAT_VIEW else (4, 5e-4, -1.5)
+    return chosen | {
+        "batch_size": 128 if form.fits_any_size else 4 * num_envs,
+        "n_epochs": n_epochs,
+        "learning_rate": rate,
+        "policy_kwargs": {"net_arch": [64, 64]}
+        | ({} if spaces.entries.choices else {"log_std_init": log_std}),
     }
-    if settings.task.view == FLAT_VIEW:
-        layout = {"net_arch": [64, 64]} | ({} if sequential else {"log_std_init": -1.0})
-        return common | {
-            "batch_size": 128 if settings.spaces.form.fits_any_size else 4 * num_envs,
-            "n_epochs": 6,
-            "learning_rate": 1e-3,
-            "policy_kwargs": layout,
-        }
-    if recipe.policy == "mlp":
-        layout = {"net_arch": [64, 64]} | ({} if settings.spaces.entries.choices else {"log_std_init": -1.5})
-        return common | {
-            "batch_size": 4 * num_envs,
-            "n_epochs": 4,
-            "learning_rate": 5e-4,
-            "policy_kwargs": layout,
-        }
-    # A simulated block costs far less than a pass through this network, so each is used once.
-    rate = 1e-4 if recipe.warm_start_steps or recipe.init else 2e-3
-    return common | {"batch_size": num_envs * (1 if sequential else 2), "n_epochs": 1, "learning_rate": rate}
 
 
 def _off_policy(recipe: Recipe, capacity: int) -> Record:
     """The hyperparameters of SAC, TD3 or DQN. `capacity` is how many observations a buffer may hold."""
-    common = {
+    chosen = _OFF_POLICY[recipe.algo] | {
         "num_envs": 8,
         "gamma": recipe.discount,
-        "learning_rate": 5e-4,
         "batch_size": 128,
         "buffer_size": max(min(capacity // 2, recipe.steps), 256),
         "learning_starts": min(recipe.steps // 10, 1000),
         "train_freq": 1,
         "policy_kwargs": {"net_arch": [128, 128]},
     }
-    ues = recipe.settings.scenario.num_ues  # DQN looks that far ahead, to the one reward of an episode
-    by_algo: dict[str, Record] = {
-        "sac": {"ent_coef": 0.003},
-        "td3": {"action_noise": 0.15, "learning_rate": 5e-5},
-        "dqn": {
-            "target_update_interval": 1000,
-            "exploration_fraction": 0.3,
-            "n_steps": ues,
-            "learning_rate": 2e-4,
-        },
-    }
-    compact: dict[str, Record] = {
-        "td3": {"learning_rate": 3e-4},
-        "dqn": {"n_steps": 1, "learning_rate": 5e-4},
-    }
-    in_view = compact.get(recipe.algo, {}) if recipe.settings.task.view == FLAT_VIEW else {}
-    return common | by_algo[recipe.algo] | in_view
+    if recipe.algo == "dqn":  # it looks ahead to the one reward of an episode
+        chosen["n_steps"] = recipe.settings.scenario.num_ues
+    return chosen | (_ON_FLAT_VIEW.get(recipe.algo, {}) if recipe.settings.task.view == FLAT_VIEW else {})
 
 
 def hyperparameters(recipe: Recipe) -> Record:
     """A recipe's hyperparameters, as plain data for its record. The learning rate is the initial one."""
-    settings = recipe.settings
+    settings, scenario = recipe.settings, recipe.settings.scenario
     chosen: Record = {"gradient": gradient.hyperparameters(recipe)} if recipe.gradient_steps else {}
     if recipe.algo == "gradient":
         return chosen
     capacity = _BUFFER_FLOATS // settings.spaces.observed.size
-    # The equivariant critics of modes and links, like an MLP's, have no formula for a drop's reward.
-    centred = recipe.policy == "mlp" or issubclass(HEADS[settings.task.form][0], EachAloneHead)
-    centred &= settings.task.view != FLAT_VIEW  # whose rewards are centred and scaled already
-    summed = centred and settings.scenario.objective in ("sum", "fair")
-    chosen |= {"reward_centred": centred, "reward_scale": 2 / settings.scenario.num_ues if summed else 1.0}
+    # A compact view's rewards are centred and scaled already.
+    centred = settings.task.view != FLAT_VIEW and (
+        recipe.policy == "mlp" or recipe.kind.needs_centred_rewards
+    )
+    sums_rates = objective_of(scenario).is_sum_over_ues and not (
+        scenario.has_traffic or scenario.own_objective
+    )
+    chosen |= {
+        "reward_centred": centred,
+        "reward_scale": 2 / scenario.num_ues if centred and sums_rates else 1.0,
+    }
     return chosen | (_ppo if recipe.algo == "ppo" else _off_policy)(recipe, capacity)
 
 

@@ -9,39 +9,21 @@ from fdcf_gym.jobs.folder import claim
 from fdcf_gym.jobs.functions import check_on_workers
 from fdcf_gym.jobs.job import Job
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.runs import (
-    CHECKPOINT_FILE,
-    RECORD_FILE,
-    RUN_FORMAT,
-    SavedAgent,
-    read_checkpoint,
-)
+from fdcf_gym.policies.runs import CHECKPOINT_FILE, RECORD_FILE, RUN_FORMAT, read_checkpoint
 from fdcf_gym.support.errors import UserError, require_extra
 from fdcf_gym.support.files import Save, read_record
 from fdcf_gym.support.machine import usable_cores
-from fdcf_gym.support.types import Record
 from fdcf_gym.training.recipe import Recipe
 
 
-def _train_into(
-    subfolder: str,
-    recipe: Recipe,
-    record: Record,
-    checkpoint: SavedAgent | None,
-    threads: int,
-    row: int,
-    save: Save,
-) -> None:
-    from fdcf_gym.training.loop import train
-
-    train(
-        recipe, record, checkpoint, threads, row, lambda name, content: save(f"{subfolder}/{name}", content)
-    )
+def _in_subfolder(subfolder: str, job: Job[None], save: Save) -> None:
+    job(lambda name, content: save(f"{subfolder}/{name}", content))
 
 
 def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -> None:
     """Trains a run for each recipe, and draws their learning curves. The recipes differ only in seed."""
     require_extra("agents", "fdcf train")
+    from fdcf_gym.training import loop
     from fdcf_gym.training.algorithms import check_init, hyperparameters
     from fdcf_gym.training.curves import draw_curves
 
@@ -60,9 +42,8 @@ def train(recipes: list[Recipe], folder: Path, workers: Workers, resume: bool) -
         if "trained" in record:  # its worker was lost just after the last save
             return lambda save: None
         checkpoint, row = read_checkpoint(folder / subfolder, record), list(runs).index(subfolder)
-        return partial(
-            _train_into, subfolder, runs[subfolder], record, checkpoint, threads, row % workers.count
-        )
+        job = partial(loop.train, runs[subfolder], record, checkpoint, threads, row % workers.count)
+        return partial(_in_subfolder, subfolder, job)
 
     check_on_workers(settings, workers)
     jobs: dict[str, Job[None]] = {}

@@ -8,6 +8,7 @@ from fdcf_gym.policies.runs import CURVE_FILE, VALIDATION_FILE
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import read_bytes
 from fdcf_gym.training.recipe import Recipe
+from fdcf_gym.training.validation import Point
 
 
 def _read_columns(path: Path) -> dict[str, list[float]]:
@@ -28,8 +29,9 @@ def draw_curves(runs: dict[str, Recipe], folder: Path) -> None:
     for subfolder, recipe in runs.items():
         columns = _read_columns(folder / subfolder / (VALIDATION_FILE if validated else CURVE_FILE))
         axes.plot(columns["steps"], columns["reward"], marker=".", label=f"seed {recipe.seed}")
-    for (name, values), dashes in zip(list(columns.items())[3:], ("--", "-."), strict=False):
-        axes.plot(columns["steps"], values, color="black", linewidth=1, linestyle=dashes, label=name)
+    baselines = [name for name in columns if name not in Point._fields]
+    for name, dashes in zip(baselines, ("--", "-."), strict=False):
+        axes.plot(columns["steps"], columns[name], color="black", linewidth=1, linestyle=dashes, label=name)
     if recipe.warm_start_steps:
         axes.axvline(recipe.warm_start_steps, color="grey", linestyle=":", label="PPO takes over")
     drops = "fixed validation" if validated else "the training"

@@ -38,10 +38,8 @@ def algo_and_policy(
 
 
 def default_view(settings: Settings, policy: str, init: SavedAgent | None, resumed: Path | None) -> str:
-    for file in (resumed / RECORD_FILE, resumed / PLAN_FILE) if resumed else ():
-        if os.path.isfile(file):  # a run keeps the view that it began with
-            view = recorded_view(read_record(file, RUN_FORMAT))
-            break
-    else:
-        view = init.view if init else FLAT_VIEW if policy == "mlp" else settings.task.view
+    view = init.view if init else FLAT_VIEW if policy == "mlp" else settings.task.view
+    files = [resumed / RECORD_FILE, resumed / PLAN_FILE] if resumed else []
+    if file := next(filter(os.path.isfile, files), None):  # a run keeps the view that it began with
+        view = recorded_view(read_record(file, RUN_FORMAT))
     return settings.task.view if lacks_view(settings.task.name, view, settings.scenario) else view

@@ -56,8 +56,9 @@ def train(
     """
     tensors = weights.read_tensors(checkpoint) if checkpoint else {}
     before: Record = {"steps": 0} | weights.saved_progress(tensors)
+    resumed_at = int(before["steps"])
     # Hashed, or else neighbouring seeds would share drops, and a resumed run would replay its own.
-    seed = int(np.random.SeedSequence([recipe.seed, int(before["steps"])]).generate_state(1)[0]) >> 1
+    seed = int(np.random.SeedSequence([recipe.seed, resumed_at]).generate_state(1)[0]) >> 1
     torch.set_num_threads(1)  # these networks are too small to gain from more
     model = make_model(recipe, seed, threads)
     if checkpoint:
@@ -75,9 +76,5 @@ def train(
         torch.set_flush_denormal(False)
     progress.finish()
     save(WEIGHTS_FILE, weights.weight_bytes(model))
-    trained = {
-        "steps": progress.steps,
-        "seconds": round(progress.seconds),
-        "resumed_at": int(before["steps"]),
-    }
+    trained = {"steps": progress.steps, "seconds": round(progress.seconds), "resumed_at": resumed_at}
     save(RECORD_FILE, json_bytes(record | {"trained": trained}))

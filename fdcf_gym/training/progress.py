@@ -47,7 +47,7 @@ class Progress:
 
     @property
     def _validated_at(self) -> float:
-        return self._validation.points[-1][0] if self._validation.points else -np.inf
+        return self._validation.points[-1].steps if self._validation.points else -np.inf
 
     def played(self, steps: int, reward: float | None) -> None:
         """Notes that `steps` have been played in all, and the latest mean reward if there is one."""
@@ -56,7 +56,8 @@ class Progress:
         self.steps = steps
         if reward is not None:
             self._rewards.append(reward)
-        if steps - (self._curve[-1][0] if self._curve else 0) >= max(self._total // _CURVE_POINTS, 1):
+        last_steps, _ = self._curve[-1] if self._curve else (0, None)
+        if steps - last_steps >= max(self._total // _CURVE_POINTS, 1):
             self._add_point()
 
     def _agent(self, env: Env, seed: int | None) -> Predictor:

@@ -1,15 +1,19 @@
-"""What to train and how, checked without torch."""
+"""What to train and how. It loads torch only to check --mix or --gamma against the agent's record."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from gymnasium import spaces
 
 from fdcf_gym.envs.settings import Settings, make_settings
+from fdcf_gym.model.objective import objective_of
 from fdcf_gym.policies.runs import SavedAgent
-from fdcf_gym.support.errors import UserError, check_choice, checked_count, checked_number
+from fdcf_gym.support.errors import UserError, check_choice, checked_count, checked_number, require_extra
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import TASKS
-from fdcf_gym.training.mixes import mix_for
+
+if TYPE_CHECKING:
+    from fdcf_gym.agents.kinds.base import AgentKind
 
 ALGO_SPACES = {  # the kind of action that each algorithm takes
     "ppo": spaces.Space,
@@ -25,8 +29,7 @@ FLAT_VIEW = "compact"  # the view that an MLP can learn from
 
 def lacks_formula(settings: Settings) -> bool:
     """Whether the agent chooses powers, for a reward that cannot be differentiated."""
-    scenario = settings.scenario
-    task = settings.task
+    scenario, task = settings.scenario, settings.task
     return bool(scenario.own_objective or scenario.has_traffic) and task.main_decision is task.power_decision
 
 
@@ -43,53 +46,44 @@ class Recipe:
     gamma: float | None = None  # in place of the task's discount
 
     def __post_init__(self) -> None:
-        scenario = self.settings.scenario
         check_choice("algorithm", self.algo, ALGO_SPACES)
         check_choice("policy", self.policy, POLICIES)
         checked_count("--steps", self.steps, 1, 10**12)
         object.__setattr__(self, "seed", checked_count("--seed", self.seed, 0, 2**32 - 1))
         checked_count("--warm-start", self.warm_start_steps, 0, 10**12)
         self._check_actions()
-        if self.gamma is not None:
-            checked_number("--gamma", self.gamma, 0, 1)
-            if self.algo == "gradient" and self.settings.task.name != "schedule":
-                raise UserError(
-                    "The gradient method has no discount in this task. Leave --gamma out, or use --algo ppo."
-                )
-        if self.policy == "equivariant" and self.algo in OFF_POLICY:
-            raise UserError(
-                f"{self.algo.upper()} trains only --policy mlp. The equivariant policy needs ppo."
-            )
-        if self.policy == "equivariant" and self.settings.task.view == FLAT_VIEW:
-            raise UserError(f"view={FLAT_VIEW!r} is for --policy mlp. Add that, or leave the view out.")
-        if self.policy == "equivariant" and lacks_formula(self.settings):
-            raise UserError(
-                "The equivariant policy learns powers from the reward's formula, which this objective does "
-                "not have. Use --policy mlp, with --algo ppo, sac or td3."
-            )
-        if (
-            self.policy == "equivariant"
-            and self.algo != "gradient"
-            and self.settings.task.form.agent_reads_problem
-        ):
-            raise UserError(
-                "In this task the equivariant policy learns from the reward's gradient. Use --algo gradient, "
-                "or --policy mlp."
-            )
+        if self.policy == "equivariant":
+            self._check_equivariant()
         if self.warm_start_steps and self.algo != "ppo":
             raise UserError("--warm-start runs the gradient method before PPO, so it needs --algo ppo.")
         if self.gradient_steps and self.policy == "mlp":
             raise UserError("The gradient method trains only --policy equivariant.")
-        if self.mix and not self.gradient_steps:
-            raise UserError("--mix is for the gradient method: add --algo gradient or --warm-start.")
-        if self.mix and (
-            scenario.layout or scenario.own_drops or isinstance(scenario.antennas_per_ap, tuple)
-        ):
-            raise UserError(
-                "--mix varies the sizes, which layout, gains, channels or listed antennas fix. Leave it out."
-            )
+        if self.gamma is not None:
+            checked_number("--gamma", self.gamma, 0, 1)
+            if self.algo == "gradient" and not self.kind.is_discounted:
+                raise UserError(
+                    "The gradient method has no discount in this task. Leave --gamma out, or use --algo ppo."
+                )
         if self.mix:
             self.mixed_settings()
+
+    def _check_equivariant(self) -> None:
+        if self.algo in OFF_POLICY:
+            raise UserError(
+                f"{self.algo.upper()} trains only --policy mlp. The equivariant policy needs ppo."
+            )
+        if self.settings.task.view == FLAT_VIEW:
+            raise UserError(f"view={FLAT_VIEW!r} is for --policy mlp. Add that, or leave the view out.")
+        if lacks_formula(self.settings):
+            raise UserError(
+                "The equivariant policy learns powers from the reward's formula, which this objective does "
+                "not have. Use --policy mlp, with --algo ppo, sac or td3."
+            )
+        if self.algo != "gradient" and self.settings.task.form.agent_reads_problem:
+            raise UserError(
+                "In this task the equivariant policy learns from the reward's gradient. Use --algo gradient, "
+                "or --policy mlp."
+            )
 
     def _check_actions(self) -> None:
         task_spaces, accepted = self.settings.spaces, ALGO_SPACES[self.algo]
@@ -107,24 +101,37 @@ class Recipe:
             )
 
     def mixed_settings(self) -> list[Settings]:
-        """The settings that take turns under --mix."""
-        settings = self.settings
+        """The settings that take turns under --mix. Refuses settings that cannot be mixed."""
+        settings, scenario = self.settings, self.settings.scenario
+        if not self.gradient_steps:
+            raise UserError("--mix is for the gradient method: add --algo gradient or --warm-start.")
+        if scenario.layout or scenario.own_drops or isinstance(scenario.antennas_per_ap, tuple):
+            raise UserError(
+                "--mix varies the sizes, which layout, gains, channels or listed antennas fix. Leave it out."
+            )
         kept: Record = {}
-        if settings.scenario.duplex == "simplex":  # its empty direction stays so
-            kept = {"duplex": "simplex", "num_ul" if settings.scenario.num_dl else "num_dl": 0}
-            if not settings.scenario.num_dl and "link_rule" in settings.rules:  # the only rule without links
+        if scenario.duplex == "simplex":  # its empty direction stays so
+            kept = {"duplex": "simplex", "num_ul" if scenario.num_dl else "num_dl": 0}
+            if not scenario.num_dl and "link_rule" in settings.rules:  # the only rule without links
                 kept["link_rule"] = settings.rules["link_rule"]
-        if settings.scenario.objective in ("min", "fair"):  # these rewards cannot carry a price
-            kept["watt_price"] = 0.0
+        objective = objective_of(scenario)
+        if objective.spans_episode or not objective.is_sum_over_ues or scenario.own_objective:
+            kept["watt_price"] = 0.0  # these rewards cannot carry a price
+        mix = self.kind.mix + (() if objective.is_sum_over_ues else self.kind.least_rate_mix)
         try:
-            return [
-                settings.changed(**change | kept) if change else settings
-                for change in mix_for(settings.task, settings.scenario.objective)
-            ]
+            return [settings.changed(**change | kept) if change else settings for change in mix]
         except UserError as error:
             raise UserError(
                 f"--mix also trains on other sizes, and one does not fit your settings: {error}"
             ) from None
+
+    @property
+    def kind(self) -> "AgentKind":
+        """The record of the task's equivariant agent."""
+        require_extra("agents", "fdcf train")
+        from fdcf_gym.agents.kinds import kind_of
+
+        return kind_of(self.settings.task)
 
     @property
     def discount(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 from fdcf_gym.benchmark.scoring import score_built
 from fdcf_gym.envs.settings import Settings
@@ -23,6 +24,12 @@ def _build(settings: Settings, source: PolicySource, seed: int) -> tuple[Env, Pr
     return envs, build_for(source, envs, seed)
 
 
+class Point(NamedTuple):
+    steps: float
+    reward: float
+    outage: float
+
+
 class Validation:
     def __init__(
         self,
@@ -30,7 +37,7 @@ class Validation:
         build_agent: Callable[[Env, int | None], Predictor],
         points: list[list[float]],
     ) -> None:
-        self.points = points  # steps, reward, outage
+        self.points = [Point(*point) for point in points]
         needs_episode = settings.spaces.world.discount or settings.task.looks_ahead
         scenario = settings.spaces.scenario
         max_blocks = 5 * scenario.deadline_blocks if scenario.has_traffic else _MAX_BLOCKS
@@ -40,21 +47,21 @@ class Validation:
             "the agent", build_agent, view=settings.task.view, follows=(scenario.objective,)
         )
         self.baselines = {
-            name: self._score(find_policy(name, settings.spaces))[0]
+            name: self._score(find_policy(name, settings.spaces))["reward"]
             for name, baseline in baselines_for(settings.task.name).items()
             if baseline.on_learning_curve and not baseline.why_unsupported(settings.scenario)
         }
 
-    def _score(self, source: PolicySource) -> tuple[float, float]:
+    def _score(self, source: PolicySource) -> dict[str, float]:
         build = partial(_build, self._settings.changed(view=source.view), source)
         (scores,) = without_failures({source.name: score_built(build, validation_seeds(DROPS))}).values()
-        return float(scores["reward"].mean()), float(scores["outage"].mean())
+        return {name: float(scores[name].mean()) for name in ("reward", "outage")}
 
     def add_point(self, steps: int) -> dict[str, float]:
-        reward, outage = self._score(self._agent)
-        self.points.append([steps, reward, outage])
-        return {"reward": reward, "outage": outage} | self.baselines
+        figures = self._score(self._agent)
+        self.points.append(Point(steps, **figures))
+        return figures | self.baselines
 
     def csv(self) -> bytes:
         rows = ([int(steps), *figures, *self.baselines.values()] for steps, *figures in self.points)
-        return csv_bytes(("steps", "reward", "outage", *self.baselines), rows)
+        return csv_bytes((*Point._fields, *self.baselines), rows)

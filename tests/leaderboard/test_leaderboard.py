@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from helpers import results, rows
 
+from fdcf_gym.agents.kinds import kind_of
 from fdcf_gym.baselines.modes.search import ModeSearch
 from fdcf_gym.baselines.pilots.search import PilotSearch
 from fdcf_gym.benchmark.scoring import score
@@ -19,7 +20,6 @@ from fdcf_gym.leaderboard.rows import Board, Row, Way
 from fdcf_gym.leaderboard.verdicts import best_classical, verdict
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.tasks.table import find_task
-from fdcf_gym.training.mixes import mix_for
 
 SMALL = ((6, 3, 2),)
 SET = "--set num_aps=6 --set num_dl=3 --set num_ul=2 --set num_pilots=2 --set episode_blocks=1"
@@ -134,7 +134,7 @@ def test_a_chain_searches_once_and_scores_as_the_stacked_searches_do(small_board
 )
 def test_unseen_sizes_are_not_trained_on(title, view):
     (board,) = (board for board in boards.OTHERS if board.title == f"{title}, unseen sizes")
-    mixes = mix_for(find_task(board.task, view, Scenario()), "sum")
+    mixes = kind_of(find_task(board.task, view, Scenario())).mix
     trained = {(mix.get("num_aps", 64), mix.get("num_dl", 10), mix.get("num_ul", 10)) for mix in mixes}
     assert not trained & set(board.sizes)
     assert title == "Powers" or all(dl != ul for _, dl, ul in board.sizes)

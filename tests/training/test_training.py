@@ -9,7 +9,10 @@ import torch
 from helpers import SMALL, SMALL_FLAGS, make_batch, mean_reward, play
 
 from fdcf_gym import make_policy
+from fdcf_gym.agents.kinds.schedule import ue_rewards
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import make_settings
+from fdcf_gym.training.recipe import Recipe
 from fdcf_gym.training.rewards import LearnerRewards
 
 
@@ -95,3 +98,28 @@ def test_centred_rewards_are_zero_for_the_rule_itself(task, rule):
         earned.append(envs.block_reward)
         assert not rewards.any()
     assert len(set(earned)) > 2
+
+
+@pytest.mark.parametrize("price", [0, 0.5])
+def test_the_schedules_training_reward_counts_the_price(price):
+    """The true reward counts delivered packets, and the training reward lost ones. The rest is the same."""
+    runner = Runner(make_settings("schedule", watt_price=price, **SMALL), 2)
+    runner.reset([np.random.default_rng(seed) for seed in range(2)])
+    for _ in range(15):
+        step = runner.step(np.zeros((2, 6)))
+        packets = ue_rewards(runner.spaces, step) + step.info["lost"] + step.info["delivered"]
+        np.testing.assert_allclose(runner.spaces.scenario.packet_se * packets.sum(-1), step.reward, atol=1e-9)
+
+
+def mixed(task, **settings):
+    return Recipe(make_settings(task, **settings), "gradient", "equivariant", 1, 0, mix=True).mixed_settings()
+
+
+@pytest.mark.parametrize(("objective", "turns"), [("sum", 1), ("min", 4)])
+def test_a_mix_takes_a_named_scenario_under_the_users_objective(objective, turns):
+    named = make_settings("link-power", "ngo-downlink", objective=objective).record()
+    assert [each.record() for each in mixed("link-power", objective=objective)].count(named) == turns
+
+
+def test_a_mix_puts_no_price_on_a_users_objective():
+    assert not any(each.scenario.watt_price for each in mixed("mode", objective="own_policies:per_watt"))

@@ -1,0 +1,133 @@
+"""The agents that choose each AP's mode, or which links are on."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.distributions import Bernoulli, Categorical, Distribution
+
+from fdcf_gym.agents import design
+from fdcf_gym.agents.heads import Head, Networks
+from fdcf_gym.agents.kinds import base
+from fdcf_gym.agents.kinds.base import AgentKind, Loss, Mix
+from fdcf_gym.agents.link_net import LinkNet
+from fdcf_gym.agents.mode_net import ModeNet
+from fdcf_gym.envs.runner import Runner
+from fdcf_gym.envs.settings import Settings
+from fdcf_gym.model.objective import objective_of
+
+_OUTAGE_PRICE = 1.0  # of reward for each UE in outage, so that no gain is bought with it
+
+
+class EachAloneHead(Head):
+    """Discrete choices that are drawn independently: a mode for each AP, or a switch for each link."""
+
+    distribution: Distribution
+    _state: Tensor  # (B, APs or streams, width)
+
+    def act(self, deterministic: bool) -> Tensor:
+        return self.distribution.mode if deterministic else self.distribution.sample()
+
+    def log_prob(self, action: Tensor) -> Tensor:
+        return torch.sum(self.distribution.log_prob(action), -1)
+
+    def value(self) -> Tensor:
+        return self.networks.summed_value(self._state)
+
+
+class ModeHead(EachAloneHead):
+    def _run(self) -> None:
+        logits, self._state = self.networks.modes(self.spaces.scenario, self.fields)
+        self.distribution = Categorical(logits=logits, validate_args=False)
+
+
+class LinkHead(EachAloneHead):
+    def _run(self) -> None:
+        logits, state = self.networks.switches(self.spaces.scenario, self.fields)
+        self._state = (self.fields["link_load"][..., None] * state).sum(2)
+        self.distribution: Bernoulli = Bernoulli(logits=logits.flatten(1), validate_args=False)
+
+    def act(self, deterministic: bool) -> Tensor:
+        return (self.distribution.logits >= 0).float() if deterministic else super().act(deterministic)
+
+
+def each_alone_losses(
+    head_class: type[EachAloneHead], networks: Networks, settings: Settings, rng: np.random.Generator
+) -> Iterator[Loss]:
+    """The policy gradient of modes or links. Each try is measured against the others on its drop."""
+    runner, scenario = Runner(settings, base.DROPS), settings.scenario
+    has_floor = objective_of(scenario).floor_penalty and not scenario.own_objective
+    outage_price = _OUTAGE_PRICE if has_floor else 0.0
+    while True:
+        head = head_class(networks, settings.spaces, base.reset_in_tries(runner, rng))
+        tries = head.distribution.sample(torch.Size([base.TRIES]))
+        infos = [runner.try_choice(action) for action in tries.long().numpy()]
+        reward, outage = (np.array([info[name] for info in infos]).T for name in ("reward", "outage"))
+        worth = reward - outage_price * scenario.num_ues * outage
+        loss = base.policy_gradient(head.log_prob(tries).T.flatten(), worth, reward.size)
+        # Like the loss, the entropy is divided by the tries' spread, or it would fade as the policy sharpens.
+        scale = np.abs(reward).mean() / (np.sqrt(worth.var(-1).mean()) + 1e-3)
+        entropy = scale * head.distribution.entropy().sum(-1).mean()
+        yield loss._replace(reward=float(reward.mean()), entropy=entropy)
+
+
+_HALF_APS = {"ap_duplex": "half"}
+# Users stack the agents, so these also train with other agents as their rules.
+_MODE_MIX: Mix = (
+    {},
+    _HALF_APS,
+    {"watt_price": 0.5},
+    base.TWENTY,
+    {"num_aps": 40, "num_dl": 5, "num_ul": 12, "pilot_rule": "pretrained", "power_rule": "pretrained"},
+    {"beamforming": "mmse", "num_aps": 48},
+    {},
+    _HALF_APS | {"num_aps": 48, "num_dl": 12, "num_ul": 6, "pilot_rule": "random"},
+    {"watt_price": 0.1, "num_aps": 40, "num_dl": 6, "num_ul": 8},
+    base.TWENTY | {"pilot_rule": "pretrained"},
+    {"num_aps": 90, "num_dl": 14, "num_ul": 6, "antennas_per_ap": 1},
+    {"duplex": "half", "num_aps": 24, "num_dl": 6, "num_ul": 6, "antennas_per_ap": 4},
+    {"pilot_rule": "pretrained"},
+    _HALF_APS,
+    {"watt_price": 0.5},
+    _HALF_APS | {"watt_price": 1.0, "num_aps": 48, "num_dl": 8, "num_ul": 8},
+    {"beamforming": "mr", "num_aps": 32, "num_dl": 6, "num_ul": 6},
+    {},
+    {"pilot_rule": "pretrained", "link_rule": "pretrained"},
+    {},
+)
+_LINK_MIX: Mix = (
+    {},
+    base.TWENTY,
+    base.AGENT_RULES,
+    {"num_aps": 40, "num_dl": 6, "num_ul": 16},
+    {"beamforming": "mmse", "num_aps": 48},
+    {},
+    base.TWENTY | base.AGENT_RULES,
+    {"num_aps": 90, "num_dl": 14, "num_ul": 6, "antennas_per_ap": 1},
+    base.AGENT_RULES | {"num_aps": 40, "num_dl": 8, "num_ul": 8, "power_rule": "pretrained"},
+    {},
+    {"watt_price": 0.5, "mode_rule": "pretrained"},
+    {"duplex": "half", "num_aps": 24, "num_dl": 6, "num_ul": 6, "antennas_per_ap": 4},
+    {"beamforming": "mr", "num_aps": 32, "num_dl": 6, "num_ul": 6},
+)
+
+MODE = AgentKind(
+    networks={"modes": ModeNet},
+    critic_inputs=design.MODE_WIDTH,
+    heads=(ModeHead,),
+    losses=(partial(each_alone_losses, ModeHead),),
+    mix=_MODE_MIX,
+    entropy_bonus=1e-3,  # without it, modes settle early on all APs doing both
+    needs_centred_rewards=True,
+)
+LINK = AgentKind(
+    networks={"switches": LinkNet},
+    critic_inputs=design.LINK_WIDTH,
+    heads=(LinkHead,),
+    losses=(partial(each_alone_losses, LinkHead),),
+    mix=_LINK_MIX,
+    entropy_bonus=1e-5,
+    needs_centred_rewards=True,
+)
