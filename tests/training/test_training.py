@@ -103,7 +103,7 @@ def test_centred_rewards_are_zero_for_the_rule_itself(task, rule):
 @pytest.mark.parametrize("price", [0, 0.5])
 def test_the_schedules_training_reward_counts_the_price(price):
     """The true reward counts delivered packets, and the training reward lost ones. The rest is the same."""
-    runner = Runner(make_settings("schedule", watt_price=price, **SMALL), 2)
+    runner = Runner(make_settings("schedule", watt_price=price, **SMALL | {"episode_blocks": 50}), 2)
     runner.reset([np.random.default_rng(seed) for seed in range(2)])
     for _ in range(15):
         step = runner.step(np.zeros((2, 6)))
