@@ -40,9 +40,7 @@ docs: $(INSTALLED)
 	@echo "Open build/docs/index.html"
 
 leaderboard: $(INSTALLED)
-	$(BIN)/fdcf leaderboard --workers $(WORKERS) --out runs/leaderboard-$(STAMP)
-	(echo; sed -n '/^## Learning from scratch/,$$p' docs/leaderboard.md) >> runs/leaderboard-$(STAMP)/leaderboard.md
-	cp $(addprefix runs/leaderboard-$(STAMP)/,*.md *.png *.csv) docs/
+	$(BIN)/fdcf leaderboard --workers $(WORKERS) --out runs/leaderboard-$(STAMP) --update docs $(if $(SECTIONS),--sections $(SECTIONS))
 
 figures: $(INSTALLED)
 	$(BIN)/fdcf reproduce --workers $(WORKERS) --out runs/reproduce-$(STAMP)

@@ -169,7 +169,7 @@ def _leaderboard(args: argparse.Namespace) -> Outcome:
     from fdcf_gym.leaderboard.command import leaderboard
 
     folder = output_path(args.out, "leaderboard", args.resume)
-    return leaderboard(args.episodes, folder, _workers(args), args.resume), []
+    return leaderboard(args.episodes, folder, _workers(args), args.resume, args.sections, args.update), []
 
 
 def _speed(args: argparse.Namespace) -> Outcome:
@@ -302,6 +302,10 @@ def _parser() -> argparse.ArgumentParser:
 
     parser = command(_leaderboard, "Score every baseline and shipped agent on every task.")
     _add_count(parser.add_argument, "--episodes", 300, "drops for each row, but for the challenges")
+    parser.add_argument("--sections", metavar="A,B", help="measure only these, such as modes,far")
+    parser.add_argument(
+        "--update", type=Path, metavar="DIR", help="also renew these sections of the leaderboard in DIR"
+    )
     _add_running(parser)
 
     parser = command(_speed, "Measure speed and memory against the project's targets.")

@@ -1,1 +1,1 @@
-"""`fdcf leaderboard`: which comparisons it makes, and the page that shows them."""
+"""`fdcf leaderboard`: which comparisons it measures, and their tables and pictures."""

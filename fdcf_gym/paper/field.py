@@ -10,8 +10,8 @@ from fdcf_gym.benchmark.scoring import build_bare, score
 from fdcf_gym.benchmark.statistics import interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
 from fdcf_gym.envs.settings import Settings, make_settings
-from fdcf_gym.jobs.shards import Run
-from fdcf_gym.paper.figure import Context, FewerDrops, save_paper_figure
+from fdcf_gym.jobs.shards import Measure
+from fdcf_gym.paper.figure import Context, save_paper_figure
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.support.files import csv_bytes, write_atomically
 from fdcf_gym.support.types import Array, Arrays
@@ -73,12 +73,12 @@ VARIED: tuple[str, ...] = ()  # the command refuses every setting
 EPISODES = 200
 
 
-def plan(context: Context) -> dict[Case | str, Run | FewerDrops]:
-    measures: dict[Case | str, Run | FewerDrops] = {_SAMPLING: FewerDrops(_measure_sampling, 40)}
+def plan(context: Context) -> dict[Case | str, Measure]:
+    measures: dict[Case | str, Measure] = {_SAMPLING: context.measure(_measure_sampling, 40)}
     for case in (*_DISTRIBUTIONS, *_COMPARISONS):
         settings = case.settings()
         run = partial(score, settings, find_policy(case.policy, settings.spaces))
-        measures[case] = FewerDrops(run, case.divisor)
+        measures[case] = context.measure(run, case.divisor)
     return measures
 
 

@@ -1,33 +1,34 @@
 """What the paper's figures share."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from matplotlib.figure import Figure
 
 from fdcf_gym.benchmark.drawing import save_figure
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.shards import Key, Run
+from fdcf_gym.jobs.shards import Key, Measure, Run
 from fdcf_gym.support.files import csv_bytes, write_atomically
 from fdcf_gym.support.types import Arrays
 
 
 @dataclass(frozen=True)
 class Context:
+    """What the user asked of one figure."""
+
     base: Settings
     folder: Path
+    seeds: range
 
     def settings(self, task: str = "power", **changes: object) -> Settings:
         return self.base.changed(task, **changes)
 
-
-class FewerDrops(NamedTuple):
-    """A costly measure, which plays only the first `1 / divisor` of its figure's drops."""
-
-    run: Run
-    divisor: int
+    def measure(self, run: Run, divisor: int = 1) -> Measure:
+        """A job on the figure's drops. A costly one plays only the first `1 / divisor` of them."""
+        return Measure(run, self.seeds[: math.ceil(len(self.seeds) / divisor)])
 
 
 class PaperFigure(Protocol[Key]):
@@ -36,7 +37,7 @@ class PaperFigure(Protocol[Key]):
     VARIED: tuple[str, ...]
     EPISODES: int
 
-    def plan(self, context: Context) -> Mapping[Key, Run | FewerDrops]: ...
+    def plan(self, context: Context) -> Mapping[Key, Measure]: ...
     def finish(self, context: Context, results: dict[Key, Arrays]) -> str: ...
 
 

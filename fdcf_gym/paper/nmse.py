@@ -8,9 +8,8 @@ import numpy as np
 from fdcf_gym.benchmark.drawing import band, new_figure, style
 from fdcf_gym.benchmark.statistics import interval_of_ratio, mean_and_interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
-from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.shards import Run
+from fdcf_gym.jobs.shards import Measure
 from fdcf_gym.model.training import nmse, worst_ue_error
 from fdcf_gym.paper.figure import Context, interval_columns, save_paper_figure
 from fdcf_gym.support.types import Arrays
@@ -28,17 +27,13 @@ VARIED: tuple[str, ...] = ("num_dl", "num_ul", "num_pilots", "pilot_rule", "dupl
 EPISODES = 1000
 
 
-def plan(context: Context) -> dict[tuple[int, int], Run]:
-    return {
-        (pilots, ues): partial(
-            _measure,
-            {
-                name: context.settings(num_pilots=pilots, num_dl=ues, num_ul=ues, **changes)
-                for name, changes in _SCHEMES.items()
-            },
-        )
-        for pilots, ues in itertools.product(_PILOTS, _UES)
-    }
+def plan(context: Context) -> dict[tuple[int, int], Measure]:
+    measures = {}
+    for pilots, ues in itertools.product(_PILOTS, _UES):
+        settings = partial(context.settings, "power", num_pilots=pilots, num_dl=ues, num_ul=ues)
+        schemes = {name: settings(**changes) for name, changes in _SCHEMES.items()}
+        measures[pilots, ues] = context.measure(partial(_measure, schemes))
+    return measures
 
 
 def _measure(schemes: dict[str, Settings], seeds: range) -> Arrays:
@@ -82,10 +77,7 @@ def finish(context: Context, results: dict[tuple[int, int], Arrays]) -> str:
         for worse, better in _GAPS:
             over, under = (results[pilots, ues][scheme][:, 0] for scheme in (worse, better))
             ends = interval_of_ratio(over, under)
-            gaps[-1].append(
-                with_interval(
-                    10 * np.log10(over.mean() / under.mean()), ends and list(10 * np.log10(ends)), "+.1f"
-                )
-            )
+            gap_db = 10 * np.log10(over.mean() / under.mean())
+            gaps[-1].append(with_interval(gap_db, ends and list(10 * np.log10(ends)), "+.1f"))
     header = ["pilots", "K = L", *(f"{worse} - {better}" for worse, better in _GAPS)]
-    return f"NMSE differences in dB [95 %], {len(over)} drop(s)\n\n{text_table(header, gaps, 0)}"
+    return f"NMSE differences in dB [95 %], {len(context.seeds)} drop(s)\n\n{text_table(header, gaps, 0)}"

@@ -7,7 +7,7 @@ from fdcf_gym.benchmark.drawing import band, new_figure, style
 from fdcf_gym.benchmark.scoring import score
 from fdcf_gym.benchmark.statistics import interval, mean_and_interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
-from fdcf_gym.jobs.shards import Run
+from fdcf_gym.jobs.shards import Measure
 from fdcf_gym.paper.figure import Context, interval_columns, save_paper_figure
 from fdcf_gym.policies.lookup import find_policy
 from fdcf_gym.support.types import Arrays
@@ -28,14 +28,16 @@ VARIED: tuple[str, ...] = ("num_dl", "num_ul", "episode_blocks", "link_rule", *_
 EPISODES = 60
 
 
-def plan(context: Context) -> dict[tuple[str, int], Run]:
-    measures: dict[tuple[str, int], Run] = {}
+def plan(context: Context) -> dict[tuple[str, int], Measure]:
+    measures: dict[tuple[str, int], Measure] = {}
     for (scheme, (policy, changes)), ues in itertools.product(_SCHEMES.items(), _UES):
         # The association task, since Algorithm 2 ends with its association step.
         settings = context.settings(
             "association", num_dl=ues, num_ul=ues, episode_blocks=1, **_BASE | changes
         )
-        measures[scheme, ues] = partial(score, settings, find_policy(policy, settings.spaces))
+        measures[scheme, ues] = context.measure(
+            partial(score, settings, find_policy(policy, settings.spaces))
+        )
     return measures
 
 
@@ -66,6 +68,5 @@ def finish(context: Context, results: dict[tuple[str, int], Arrays]) -> str:
         for lead in (proposed[name] - scores[name] for name in ("sum_se", "reward")):
             lines[-1].append("" if scores is proposed else with_interval(lead.mean(), interval(lead), "+.1f"))
     header = ["scheme", "sum SE", "outage", "lead in sum SE [95 %]", "lead in reward [95 %]"]
-    return (
-        f"The lead of {_PROPOSED} at K = L = {_UES[-1]}, {len(lead)} drop(s)\n\n{text_table(header, lines)}"
-    )
+    title = f"The lead of {_PROPOSED} at K = L = {_UES[-1]}, {len(context.seeds)} drop(s)"
+    return f"{title}\n\n{text_table(header, lines)}"

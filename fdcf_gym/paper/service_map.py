@@ -9,9 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from fdcf_gym.benchmark.drawing import new_figure
 from fdcf_gym.envs.picture import draw_links, draw_ues, link_width
-from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
-from fdcf_gym.jobs.shards import Run
+from fdcf_gym.jobs.shards import Measure
 from fdcf_gym.model.association import link_margins, links_on
 from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.paper.figure import Context, save_paper_figure
@@ -22,14 +21,14 @@ VARIED: tuple[str, ...] = ("link_rule",)
 EPISODES = 1
 
 
-def plan(context: Context) -> dict[str, Run]:
+def plan(context: Context) -> dict[str, Measure]:
     settings = context.settings("association")
     drop = draw_drop(settings.scenario, np.random.default_rng(0))
     if not settings.scenario.num_dl or not np.isfinite([*drop.ap_position, *drop.ue_position]).all():
         raise UserError(
             "The service map needs a DL UE, and with gains or channels also ap_xy, dl_xy and ul_xy."
         )
-    return {"map": partial(_measure, settings)}
+    return {"map": Measure(partial(_measure, settings), context.seeds[:1])}
 
 
 def _measure(settings: Settings, seeds: range) -> Arrays:
@@ -56,11 +55,8 @@ def finish(context: Context, results: dict[str, Arrays]) -> str:
     figure.colorbar(dots, label="DL UEs served by the AP", ticks=MaxNLocator(integer=True), shrink=0.8)
     handles = draw_ues(axes, scenario, drop, ["crimson"] * scenario.num_dl + ["white"] * scenario.num_ul)
     for ratio in (0.02, 0.2, 1):
-        handles.append(
-            Line2D(
-                [], [], color="crimson", alpha=0.6, linewidth=link_width(ratio).item(), label=f"ratio {ratio}"
-            )
-        )
+        width = link_width(ratio).item()
+        handles.append(Line2D([], [], color="crimson", alpha=0.6, linewidth=width, label=f"ratio {ratio}"))
     figure.legend(handles=handles, loc="outside lower center", ncols=6)
     header = ["dl_ue", "ap", "ue_x_m", "ue_y_m", "ap_x_m", "ap_y_m", "ratio", "served", "ues_served_by_ap"]
     rows = [

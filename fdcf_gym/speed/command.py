@@ -22,7 +22,7 @@ from fdcf_gym.speed.timing import (
     ap_team_steps,
     decisions,
     in_yardsticks,
-    resets_and_steps,
+    repeats,
     seconds_each,
     steps,
 )
@@ -63,19 +63,15 @@ _TIMED = {
     "power step, own objective": _Timed(partial(steps, _POWER, 8, objective=lambda info: info["sum_se"])),
     "power step, own beams": _Timed(partial(steps, _POWER, 4, beamforming=_conjugates), 4),
     "correlated step: 400 antennas, 40 UEs, MMSE": _Timed(
-        partial(resets_and_steps, _POWER, 0, 10, **_CORRELATED), 10
+        partial(repeats, _POWER, 10, reset=False, **_CORRELATED), 10
     ),
-    "correlated reset": _Timed(partial(resets_and_steps, _POWER, 3, 0, **_CORRELATED), 120),
-    "`ngo-uplink`, a reset and a step": _Timed(
-        partial(resets_and_steps, _POWER, 10, 1, scenario="ngo-uplink"), 10
-    ),
+    "correlated reset": _Timed(partial(repeats, _POWER, 3, step=False, **_CORRELATED), 120),
+    "`ngo-uplink`, a reset and a step": _Timed(partial(repeats, _POWER, 10, scenario="ngo-uplink"), 10),
     "`textbook-uplink` with `local-mr`, likewise": _Timed(
-        partial(resets_and_steps, _POWER, 1, 1, scenario="textbook-uplink", beamforming="local-mr"), 200
+        partial(repeats, _POWER, 1, scenario="textbook-uplink", beamforming="local-mr"), 200
     ),
-    "`textbook-uplink`, likewise": _Timed(
-        partial(resets_and_steps, _POWER, 1, 1, scenario="textbook-uplink"), 2000
-    ),
-    "link-power, a reset and a step": _Timed(partial(resets_and_steps, _LINK_POWER, 10, 1), 10),
+    "`textbook-uplink`, likewise": _Timed(partial(repeats, _POWER, 1, scenario="textbook-uplink"), 2000),
+    "link-power, a reset and a step": _Timed(partial(repeats, _LINK_POWER, 10), 10),
     **(
         {"the same, with an agent for each AP": _Timed(ap_team_steps, 100)} if find_spec("pettingzoo") else {}
     ),
@@ -86,10 +82,7 @@ _TIMED = {
     "`greedy` modes": _Timed(partial(decisions, "greedy", _MODE, 5), 60),
     "`greedy` links": _Timed(partial(decisions, "greedy", _LINK, 1, times=10), 12),
     "`newton`": _Timed(partial(decisions, "newton", _POWER, 20)),
-    **{
-        name: _Timed(partial(agent.subject, 20), 6 if name == "power agent" else None)
-        for name, agent in AGENTS.items()
-    },
+    **{name: _Timed(partial(agent.subject, 20), agent.target) for name, agent in AGENTS.items()},
 }
 # Timed apart, since BLAS's threads spin on after these, and would slow the batches.
 _ON_BLAS_THREADS = {
@@ -155,11 +148,7 @@ def _ten_times_the_size(quick: bool) -> Iterator[Line]:
     largest, slowest = max(peak_mb, key=peak_mb.__getitem__), max(ratio, key=ratio.__getitem__)
     what = "ten times the size, worst of all tasks:"
     yield f"{what} peak memory, with the agent", f"{peak_mb[largest]:.0f} MB ({largest})", "under 1,000"
-    yield (
-        f"{what} a step",
-        f"{ratio[slowest]:.0f} default steps ({slowest})",
-        "at most 1,000",
-    )
+    yield f"{what} a step", f"{ratio[slowest]:.0f} default steps ({slowest})", "at most 1,000"
 
 
 def _sampled_bound(quick: bool) -> Iterator[Line]:

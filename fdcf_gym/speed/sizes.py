@@ -23,13 +23,14 @@ class Decider(NamedTuple):
     task: str
     settings: Record = {}  # noqa: RUF012  (never changed)
     most_ues: int = max(_UES)
+    target: float | None = None  # in yardsticks, on the default network
 
     def subject(self, drops: int, **size: int) -> Subject:
         return decisions(self.policy, TASKS[self.task].env_id, drops, **self.settings | size)
 
 
 AGENTS = {
-    "power agent": Decider("pretrained", "power"),
+    "power agent": Decider("pretrained", "power", target=6),
     "large-scale agent": Decider("pretrained", "power", {"view": LARGE_SCALE}),
     "pilot agent": Decider("pretrained", "pilot"),
     "mode agent": Decider("pretrained", "mode"),

@@ -49,20 +49,20 @@ def steps(env_id: str, episodes: int, batch: int | None = None, **settings: Any)
     return run
 
 
-def resets_and_steps(env_id: str, resets: int, steps_each: int, **settings: Any) -> Subject:
-    """Work to time on one thread: the steps of one drop, or else resets."""
+def repeats(env_id: str, times: int, reset: bool = True, step: bool = True, **settings: Any) -> Subject:
+    """A reset, a step or both, `times` over on one thread."""
     env, blas = gym.make(env_id, **settings), ThreadpoolController()
     action = np.ones(env.action_space.shape or ())
     env.reset(seed=0)
 
     def run() -> int:
         with blas.limit(limits=1):
-            for _ in range(resets or 1):
-                if resets:
+            for _ in range(times):
+                if reset:
                     env.reset()
-                for _ in range(steps_each):
+                if step:
                     env.step(action)
-        return resets or steps_each
+        return times
 
     return run
 

@@ -16,8 +16,8 @@ CROWDED = {"num_aps": 12, "antennas_per_ap": 1, "radius_m": 150}
 
 
 def test_the_leaderboards_large_networks_keep_the_tuned_rules():
-    large = *boards.DECISIONS, *boards.SCHEDULES, *boards.LOADS, *boards.CANCELLATION, *boards.OTHERS
-    tables = plan_tables([board for board in large if board.task in ("mode", "schedule")], 1)
+    large = *boards.MODES, *boards.SCHEDULES, *boards.LOADS, *boards.OTHERS
+    tables = plan_tables([board for board in large if board.task in ("mode", "schedule")], range(1))
     assert all(is_roomy(table.entries[0].settings.scenario) for table in tables)
 
 

@@ -1,18 +1,23 @@
 """`fdcf speed`, in this process."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from fdcf_gym.speed import timing
+from fdcf_gym.speed import command, timing
 
 
 @pytest.mark.slow
 def test_speed_reports_a_figure_for_each_line_and_draws_decision_times(fdcf):
     out, _ = fdcf("speed --quick --out speed")
     lines = [line.split(" | ") for line in out.splitlines()[4:]]
-    assert len(lines) == 41
+    unit_ms = float(lines[0][1].split()[0])
+    timed = re.findall(r"([\d.]+) yardsticks: ([\d.e+-]+) ms", out)
+    assert timed
+    for ratio, ms in timed[: len(command._TIMED)]:  # the others have a yardstick of their own
+        assert float(ms) / unit_ms == pytest.approx(float(ratio), rel=0.03, abs=0.01)
     assert all(np.isfinite(float(measured.split()[0])) for _, measured, _ in lines)
     assert Path("speed/speed.md").read_text() == out
     assert Path("speed/decision-time.png").read_bytes().startswith(b"\x89PNG")
