@@ -8,6 +8,7 @@ import numpy as np
 from fdcf_gym.benchmark.drawing import band, new_figure, style
 from fdcf_gym.benchmark.statistics import interval_of_ratio, mean_and_interval
 from fdcf_gym.benchmark.tables import text_table, with_interval
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.shards import Measure
 from fdcf_gym.model.training import nmse, worst_ue_error

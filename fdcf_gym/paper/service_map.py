@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fdcf_gym.benchmark.drawing import new_figure
 from fdcf_gym.envs.picture import draw_links, draw_ues, link_width
+from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.shards import Measure
 from fdcf_gym.model.association import link_margins, links_on
