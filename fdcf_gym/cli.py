@@ -17,7 +17,6 @@ from fdcf_gym.jobs.folder import output_path
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import PRETRAINED, as_built_in, reference_policy
 from fdcf_gym.support.errors import UserError, checked_choice, was_interrupted
-from fdcf_gym.support.files import json_bytes
 from fdcf_gym.support.machine import VERSION, on_windows
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import TASKS
@@ -113,13 +112,13 @@ def _challenge_problem(args: argparse.Namespace) -> Record:
 def _benchmark(args: argparse.Namespace) -> Outcome:
     from fdcf_gym.benchmark.command import benchmark
 
-    report = benchmark(
+    return benchmark(
         **(_free_problem(args) if args.challenge is None else _challenge_problem(args)),
         folder=output_path(args.out, "benchmark", args.resume),
         workers=_workers(args),
         resume=args.resume,
+        as_json=args.json,
     )
-    return json_bytes(report.record).decode().rstrip() if args.json else report.table, report.failures
 
 
 def _quoted(word: str) -> str:

@@ -27,12 +27,17 @@ def checked_vary(vary: Iterable[str], sweep: Sweep | None) -> tuple[str, ...]:
     return names
 
 
+def identity(settings: Settings) -> Record:
+    """The task and every setting but the view, with checksums for arrays and functions."""
+    return {"task": settings.task.name} | settings.record() | settings.digests() | {"view": None}
+
+
 def _network(settings: Settings) -> Record:
     """The settings that the entries of a comparison must share: all but the view and the rules."""
-    values = {"task": settings.task.name} | settings.record() | settings.digests()
+    values = identity(settings)
     if "beamforming" in settings.scenario.functions:
         values["beamforming"] = "a function"  # functions are compared by their beams, not their names
-    return {name: value for name, value in values.items() if name != "view" and name not in settings.rules}
+    return {name: value for name, value in values.items() if name not in settings.rules}
 
 
 class Case(NamedTuple):
@@ -45,11 +50,8 @@ class Case(NamedTuple):
     def _other_functions(self, settings: Settings) -> set[str]:
         """The names of the settings for which the entry and the comparison have different functions."""
         of_entry, shared = settings.scenario.functions, self.shared.scenario.functions
-        return {
-            name
-            for name in of_entry.keys() & shared.keys()
-            if of_entry[name].function != shared[name].function
-        }
+        both = of_entry.keys() & shared.keys()
+        return {name for name in both if of_entry[name].function != shared[name].function}
 
     def played(self, settings: Settings) -> Settings:
         """An entry's settings at this value of the sweep.
@@ -57,12 +59,9 @@ class Case(NamedTuple):
         Its functions are checked to return what the comparison's do, unless `vary` names them.
         """
         settings = settings.swept(**self.changes)
-        checked = {
-            name: checked_against(
-                name, settings.scenario.functions[name], self.shared.scenario.functions[name]
-            )
-            for name in self._other_functions(settings) - set(self.vary)
-        }
+        own, shared = settings.scenario.functions, self.shared.scenario.functions
+        unvaried = self._other_functions(settings) - set(self.vary)
+        checked = {name: checked_against(name, own[name], shared[name]) for name in unvaried}
         return settings.changed(**checked) if checked else settings
 
     def varied(self, label: str, settings: Settings) -> Record:

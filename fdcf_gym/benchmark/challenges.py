@@ -1,14 +1,15 @@
 """Challenges: named problems with fixed settings and drops, each with one score to cite."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
 
+from fdcf_gym.benchmark.cases import identity
 from fdcf_gym.benchmark.compare import by_label, run_comparison
-from fdcf_gym.benchmark.entries import settings_of
+from fdcf_gym.benchmark.entries import envs_of, settings_of
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.statistics import merit_per_drop, scaled_score
@@ -104,7 +105,7 @@ class Challenge:
                     f"{label!r} is the name of a reference policy of the challenge {self.name!r}, which is "
                     "always played. Give your policy another label."
                 )
-            for entry_env in _envs_of(entry):
+            for entry_env in envs_of(entry):
                 self._check_unchanged(f"The environment of {label!r}", entry_env)
         return run_comparison(env, entries, self.seeds, self.plain, processes, report=self.report)
 
@@ -134,27 +135,13 @@ class Challenge:
         return Comparison(about, rows, failures)
 
     def _check_unchanged(self, subject: str, env: Env) -> None:
-        actual, fixed = (
-            {"task": settings.task.name} | settings.record() | settings.digests() | {"view": None}
-            for settings in (settings_of(env), self.all_settings())
-        )
+        actual, fixed = identity(settings_of(env)), identity(self.all_settings())
         if changed := [name for name in fixed | actual if actual.get(name) != fixed.get(name)]:
             raise UserError(
                 f"{subject} differs from the challenge {self.name!r} in {', '.join(changed)}. Only the view "
                 "and the wrappers may differ: put your wrappers around challenge.make(view=...). For other "
                 "settings or rules, use gym.make and fdcf_gym.compare."
             )
-
-
-def _envs_of(entry: object) -> Iterator[Env]:
-    """The environments that an entry brings. `compare` explains a tuple that holds two policies."""
-    if isinstance(entry, list):
-        for seed in entry:
-            yield from _envs_of(seed)
-    elif isinstance(entry, tuple) and len(entry) == 2:
-        yield from _envs_of(entry[0])
-        if not (hasattr(entry[1], "predict") or isinstance(entry[1], str | os.PathLike)):
-            yield entry[1]
 
 
 # Drops differ far more than blocks do, so one block on each gives the narrowest interval in a given time.

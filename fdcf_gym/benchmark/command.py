@@ -4,11 +4,10 @@ import sys
 from collections.abc import Callable, Collection, Hashable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from fdcf_gym.benchmark.methods import named_players, score_methods
 from fdcf_gym.benchmark.report import Comparison
-from fdcf_gym.benchmark.sweeps import Sweep, swept_settings, warn_if_no_effect
+from fdcf_gym.benchmark.sweeps import Sweep, swept_settings
 from fdcf_gym.benchmark.tables import printable
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.folder import PLAN_FILE, PLAN_FORMAT, claim
@@ -23,14 +22,8 @@ from fdcf_gym.policies.catalogue import (
     why_unsupported,
 )
 from fdcf_gym.support.errors import UserError, check_choice
-from fdcf_gym.support.files import read_record
+from fdcf_gym.support.files import json_bytes, read_record
 from fdcf_gym.support.types import Record
-
-
-class Report(NamedTuple):
-    record: Record
-    table: str
-    failures: list[str]
 
 
 def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -> list[str]:
@@ -41,11 +34,8 @@ def _default_policies(cases: Collection[Settings], folder: Path, resume: bool) -
     scenarios, task = [case.scenario for case in cases], next(iter(cases)).task
     baselines = baselines_for(task.name)
     names = [*(name for name, baseline in baselines.items() if baseline.is_benchmarked), PRETRAINED]
-    names = [
-        name
-        for name in names
-        if not any(why_unsupported(task.name, name, scenario) for scenario in scenarios)
-    ]
+    for scenario in scenarios:
+        names = [name for name in names if not why_unsupported(task.name, name, scenario)]
     if slow := [name for name in names if name in baselines and baselines[name].is_slow]:
         names = [name for name in names if name not in slow]
         asking = ",".join(names + slow)
@@ -74,27 +64,32 @@ def benchmark(
     folder: Path,
     workers: Workers,
     resume: bool,
+    as_json: bool,
     challenge_seeds: range | None = None,  # replace the drops that `seed` selects
     report: Callable[..., Comparison] = Comparison,  # a challenge passes one that adds its scores
-) -> Report:
+) -> tuple[str, list[str]]:
+    """Plays and saves the comparison. Returns what to print, and a message for each policy that failed."""
     seeds = challenge_seeds or evaluation_seeds(seed, episodes)
     cases: dict[Hashable, Settings] = (
         _swept(task, scenario, given, sweep) if sweep else {None: make_settings(task, scenario, **given)}
     )
+    first = next(iter(cases.values()))
     names = policies or _default_policies(cases.values(), folder, resume)
     if "" in names or len(set(names)) < len(names):
         raise UserError("--policies has an empty or a repeated name. Give each once, with commas between.")
     methods = {
         (value, name): named_players(name, settings) for value, settings in cases.items() for name in names
     }
-    paper_policy = reference_policy(next(iter(cases.values())).spaces)
+    paper_policy = reference_policy(first.spaces)
     baseline = baseline or (paper_policy if paper_policy in names else names[0])
     check_choice("--baseline", baseline, names)
 
     digests: dict[str, str] = {}
     for value, settings in cases.items():
-        agents = {name: "+".join(player.digest for player in methods[value, name]) for name in names}
-        case_digests = settings.digests() | {name: digest for name, digest in agents.items() if digest}
+        case_digests = dict(settings.digests())
+        for name in names:
+            if digest := "+".join(player.source.weights_digest for player in methods[value, name]):
+                case_digests[name] = digest
         digests |= {name + (f" at {value}" if sweep else ""): digest for name, digest in case_digests.items()}
     plan = {
         "command": "benchmark",
@@ -103,23 +98,20 @@ def benchmark(
         "episodes": episodes,
         "seed": None if challenge_seeds else seed,
         "sweep": sweep.record() if sweep else None,
-        "scenario": next(iter(cases.values())).record(),
+        "scenario": first.record(),
         "digests": digests,
     }
     with refusing_two_answers(cases.values()):
-        stored = claim(folder, plan, resume, settings=next(iter(cases.values())))
-        check_on_workers(next(iter(cases.values())), workers)
-        rows, failures = score_methods(
-            methods, baseline, sweep.key if sweep else None, seeds, folder, workers
-        )
-    if sweep:
-        warn_if_no_effect(sweep, rows)
+        stored = claim(folder, plan, resume, settings=first)
+        check_on_workers(first, workers)
+        rows, failures = score_methods(methods, baseline, sweep, seeds, folder, workers)
     about = {key: stored[key] for key in (*plan, "versions") if key not in ("command", "policies")}
     comparison = report(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
     comparison.write(folder)
     messages = [
-        f"The policy {title!r} failed in the episode with seed {failure.seed}: {failure.message} "
-        "The other results are kept. Mend it, and add --resume to finish."
+        failure.described(f"The policy {title!r}")
+        + " The other results are kept. Mend it, and add --resume to finish."
         for title, failure in failures.items()
     ]
-    return Report(comparison.record, f"{comparison}\nSaved in {printable(folder)}", messages)
+    table = f"{comparison}\nSaved in {printable(folder)}"
+    return json_bytes(comparison.record).decode().rstrip() if as_json else table, messages

@@ -3,14 +3,15 @@
 import os
 import tempfile
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import chain, filterfalse
 from pathlib import Path
 
 from fdcf_gym.benchmark.cases import Case, checked_vary
-from fdcf_gym.benchmark.entries import is_parallel, players_of, settings_of
+from fdcf_gym.benchmark.entries import envs_of, is_parallel, players_of, settings_of
 from fdcf_gym.benchmark.methods import Row, score_methods
 from fdcf_gym.benchmark.report import Comparison
 from fdcf_gym.benchmark.scoring import OTHER_REWARD
-from fdcf_gym.benchmark.sweeps import Sweep, parse_sweep, swept_settings, warn_if_no_effect
+from fdcf_gym.benchmark.sweeps import Sweep, parse_sweep, swept_settings
 from fdcf_gym.jobs.functions import check_on_workers, refusing_two_answers
 from fdcf_gym.jobs.shards import MAX_EPISODES, evaluation_seeds
 from fdcf_gym.jobs.workers import Workers
@@ -36,14 +37,14 @@ def by_label(policies: object) -> dict[str, object]:
     return dict(labelled)
 
 
-def _reward_notes(env: Env, entries: dict[str, object], rows: list[Row]) -> list[str]:
+def _reward_notes(env: Env, envs: dict[str, list[Env]], rows: list[Row]) -> list[str]:
     """A note for the table if a wrapper changes the reward, or may do so.
 
-    Wrappers that a policy has played through were watched meanwhile, and the others are tried now.
+    `envs` has the environments that each label brings. Wrappers that a policy has played through were
+    watched meanwhile, and the others are tried now.
     """
     watched = {row.policy: row.scores[OTHER_REWARD].any() for row in rows if OTHER_REWARD in row.scores}
-    envs = {label: _paired_envs(entry) for label, entry in entries.items()}
-    unwatched = [entry_env for label in entries if label not in watched for entry_env in envs[label]]
+    unwatched = [entry_env for label in envs if label not in watched for entry_env in envs[label]]
     if not is_parallel(env) and all(envs[label] for label in watched):
         unwatched.append(env)
     alters_rewards = [*watched.values(), *(Wrapping(entry_env).alters_rewards for entry_env in unwatched)]
@@ -53,13 +54,6 @@ def _reward_notes(env: Env, entries: dict[str, object], rows: list[Row]) -> list
         f"A wrapper {'changes' if any(alters_rewards) else 'may change'} the reward, but the table shows the "
         "environment's own. To score and optimise your reward, give it to gym.make as objective=function."
     ]
-
-
-def _paired_envs(entry: object) -> list[Env]:
-    """The single-agent environments that an entry brings as (policy, its_env)."""
-    if isinstance(entry, list):
-        return [env for seed in entry for env in _paired_envs(seed)]
-    return [entry[1]] if isinstance(entry, tuple) and not is_parallel(entry[1]) else []
 
 
 def run_comparison(
@@ -89,38 +83,28 @@ def run_comparison(
     warn_of_time_limits(env, settings)
     paper_policy = reference_policy(settings.spaces)
     if baseline is None:
-        baseline = next(
-            (
-                label
-                for label, entry in entries.items()
-                if isinstance(entry, str) and as_built_in(entry) == paper_policy
-            ),
-            next(iter(entries)),
-        )
+        names = {label: as_built_in(entry) for label, entry in entries.items() if isinstance(entry, str)}
+        baseline = next((label for label in names if names[label] == paper_policy), next(iter(entries)))
     check_choice("baseline", baseline, entries)
-    varied_envs = (
-        [entry_env for entry in entries.values() for entry_env in _paired_envs(entry)] if varied else []
-    )
+    brought = {label: list(filterfalse(is_parallel, envs_of(entry))) for label, entry in entries.items()}
+    varied_envs = list(chain(*brought.values())) if varied else []
     played = [case.played(settings_of(each)) for case in cases.values() for each in (env, *varied_envs)]
     with refusing_two_answers(played), tempfile.TemporaryDirectory() as folder:
         for played_settings in played:
             check_on_workers(played_settings, workers)
-        rows, failures = score_methods(
-            methods, baseline, sweep.key if sweep else None, seeds, Path(folder), workers, quiet
-        )
+        rows, failures = score_methods(methods, baseline, sweep, seeds, Path(folder), workers, quiet)
     for label, failure in failures.items():
-        raise UserError(f"{label!r} failed in the episode with seed {failure.seed}: {failure.message}")
+        raise UserError(failure.described(repr(label)))
     about = {"task": settings.task.name, "episodes": len(seeds), "seed": seed, "sweep": None}
     about |= {"scenario": settings.record(), "digests": settings.digests(), "versions": versions()}
     if sweep:
-        warn_if_no_effect(sweep, rows)
         about["sweep"] = sweep.record()
         about["digests"] = {
             f"{name} at {value}": digest
             for value, case in cases.items()
             for name, digest in case.shared.digests().items()
         }
-    if not quiet and (notes := _reward_notes(env, entries, rows)):
+    if not quiet and (notes := _reward_notes(env, brought, rows)):
         about["notes"] = notes
     return report(about | {"first_seed": seeds.start, "baseline": baseline}, rows, failures)
 

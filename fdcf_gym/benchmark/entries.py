@@ -3,12 +3,12 @@
 import inspect
 import os
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, cast
 
 from fdcf_gym.benchmark.cases import Case
-from fdcf_gym.benchmark.methods import Player, follows, named_players
-from fdcf_gym.benchmark.scoring import score_built
+from fdcf_gym.benchmark.methods import Player, named_players
+from fdcf_gym.benchmark.scoring import in_own_view, score_built
 from fdcf_gym.envs.base import BaseEnv
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.workers import Workers
@@ -17,10 +17,9 @@ from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.lookup import find_policy, find_seeds, model_source
 from fdcf_gym.policies.per_ue import ByRows
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
-from fdcf_gym.policies.views import build_for
+from fdcf_gym.policies.views import build_for, hides_queues
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
-from fdcf_gym.tasks.form import GAINS_ONLY
 from fdcf_gym.tasks.teams import TEAMS
 from fdcf_gym.wrappers.copy import EnvCopy
 from fdcf_gym.wrappers.driver import AsRows, Masked, has_masks
@@ -53,24 +52,39 @@ def is_parallel(env: Env) -> bool:
     return hasattr(env, "possible_agents")
 
 
+def envs_of(entry: object) -> list[Env]:
+    """The environments that an entry brings. `players_of` explains a tuple that holds two policies."""
+    if isinstance(entry, list):
+        return [env for seed in entry for env in envs_of(seed)]
+    if not (isinstance(entry, tuple) and len(entry) == 2):
+        return []
+    policy, env = entry
+    return envs_of(policy) + ([] if _is_policy(env) else [env])
+
+
+def _is_policy(entry: object) -> bool:
+    return hasattr(entry, "predict") or isinstance(entry, str | os.PathLike)
+
+
 class _Copy:
     """A policy on a copy of its environment. In one process, the same copy plays every drop, in order."""
 
     def __init__(self, policy: Predictor, env: Env, case: Case) -> None:
         self._env = EnvCopy(env, case.played)
-        self._rebind, self._built = self._env.rebinder(policy), list[tuple[Env, Predictor]]()
+        self._rebind = self._env.rebinder(policy)
+
+    @cached_property
+    def _built(self) -> tuple[Env, Predictor]:
+        env, *_ = built = self._env.build()
+        policy = self._rebind(built)
+        if not is_parallel(env):
+            return env, Masked(policy, env) if has_masks(env) else policy
+        spaces = spaces_of(env)
+        _, action_size = TEAMS[spaces.task.name].row_sizes(spaces)
+        return AsRows(env), ByRows(policy, action_size)
 
     def __call__(self, seed: int) -> tuple[Env, Predictor]:
-        if not self._built:
-            env, *_ = built = self._env.build()
-            policy = self._rebind(built)
-            if is_parallel(env):
-                spaces = spaces_of(env)
-                _, action_size = TEAMS[spaces.task.name].row_sizes(spaces)
-                self._built.append((AsRows(env), ByRows(policy, action_size)))
-            else:
-                self._built.append((env, Masked(policy, env) if has_masks(env) else policy))
-        return self._built[0]
+        return self._built
 
 
 def _keeps_spaces(env: Env, case: Case) -> bool:
@@ -95,10 +109,10 @@ def _check_fit(label: str, env: Env, case: Case) -> None:
         )
 
 
-def _object_player(label: str, policy: Any, env: Env, case: Case, workers: Workers) -> Player:
+def _object_player(source: PolicySource, policy: Any, env: Env, case: Case, workers: Workers) -> Player:
     """The player for an object with `predict`, which plays through a copy of `env` and its wrappers."""
     method = TEAMS[spaces_of(env).task.name].method if is_parallel(env) else "user's"
-    network = getattr(policy, "policy", policy)
+    label, network = source.name, getattr(policy, "policy", policy)
     if hasattr(env, "agent_iter"):
         raise UserError(
             f"{label!r} has an environment of turns. Give it pettingzoo.utils.aec_to_parallel(env)."
@@ -115,19 +129,7 @@ def _object_player(label: str, policy: Any, env: Env, case: Case, workers: Worke
             check_as_trained(Wrapping(env), repr(label), Sb3Metadata(vars(policy)))
         policy = network if workers.count > 1 else policy  # a model's logger and environment do not pickle
     run = partial(score_built, _Copy(policy, env, case))
-    batch = getattr(env, "num_envs", 1)
-    about = (
-        settings.scenario,
-        method,
-        settings.task.form.knows if settings.scenario.has_blocks else GAINS_ONLY,
-    )
-    return Player(
-        run,
-        *about,
-        batch=batch,
-        view=settings.task.view,
-        uses_approximate_model=settings.task.form.shows_approximate_model,
-    )
+    return Player(run, replace(source, method=method, view=None), settings, getattr(env, "num_envs", 1))
 
 
 def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | None) -> Predictor:
@@ -145,7 +147,7 @@ def _as_it_stands(policy: Policy, source: PolicySource) -> PolicySource:
 def _paired_players(label: str, pair: tuple[object, Env], case: Case, workers: Workers) -> list[Player]:
     """The players of an entry (policy, its_env), marked with the rules and settings in which it differs."""
     policy, env = pair
-    if hasattr(env, "predict") or isinstance(env, str | os.PathLike):
+    if _is_policy(env):
         raise UserError(f"{label!r} is a tuple, which means (policy, its_env). Give seeds as a list: [a, b].")
     settings, shared = settings_of(env).swept(**case.changes), case.shared
     varied = tuple(case.varied(label, settings).items())
@@ -154,14 +156,13 @@ def _paired_players(label: str, pair: tuple[object, Env], case: Case, workers: W
         for name, rule in settings.rules.items()
         if (rule.name, rule.digest) != (shared.rules[name].name, shared.rules[name].digest)
     }
-    return [
-        player._replace(
-            rules=(*rules.items(), *player.rules),
-            varied=varied,
-            has_own_view=shared.task.view not in (settings.task.view, player.view),
-        )
-        for player in players_of(label, policy, env, case, workers)
-    ]
+    players = []
+    for player in players_of(label, policy, env, case, workers):
+        view = in_own_view(player.settings, player.source).task.view
+        own_view = "" if shared.task.view in (settings.task.view, view) else view
+        own_rules = (*rules.items(), *player.rules)
+        players.append(player._replace(rules=own_rules, varied=varied, own_view=own_view))
+    return players
 
 
 def _as_built(policy: Any, env: Env, seed: int | None) -> Any:
@@ -185,7 +186,8 @@ def players_of(label: str, entry: object, env: Env, case: Case, workers: Workers
         entry = entry.policy
     if isinstance(entry, Unwrapping):
         if entry.source.is_own_code:  # it may have learnt since it was made
-            return [_object_player(label, entry.bare_policy, plain_layer(env), case, workers)]
+            source = PolicySource(label, entry.source.build)
+            return [_object_player(source, entry.bare_policy, plain_layer(env), case, workers)]
         entry = entry.bare_policy if isinstance(entry.bare_policy, Policy) else entry.source
     if isinstance(entry, Policy) and entry.source:
         entry = _as_it_stands(entry, entry.source)
@@ -212,11 +214,10 @@ def players_of(label: str, entry: object, env: Env, case: Case, workers: Workers
             f"{label!r} must be a policy's name, an object with predict(), (policy, its_env), or a list of "
             f"those as the seeds of one method; not {type(entry).__name__}."
         )
-    build = partial(_as_built, getattr(entry, "policy", entry))
-    source = model_source(label, build, getattr(entry, "observation_space", None))
-    if "backlog" in settings.spaces.observed.places and not source.takes_queues and Wrapping(env).is_plain:
-        return named_players(source, settings)  # it was trained without traffic
-    is_equivariant = hasattr(getattr(entry, "policy", entry), "for_space")
-    if is_equivariant and not _keeps_spaces(env, case) and Wrapping(env).is_plain:
-        return named_players(source, settings)  # it fits any size, which its wrappers do not
-    return [_object_player(label, entry, env, case, workers)._replace(follows=follows(source, settings))]
+    network = getattr(entry, "policy", entry)
+    source = model_source(label, partial(_as_built, network), getattr(entry, "observation_space", None))
+    # A model that was trained without traffic, or at another size, is built anew if no wrapper is in the way.
+    is_resized = hasattr(network, "for_space") and not _keeps_spaces(env, case)
+    if (hides_queues(source, settings.spaces) or is_resized) and Wrapping(env).is_plain:
+        return named_players(source, settings)
+    return [_object_player(source, entry, env, case, workers)]

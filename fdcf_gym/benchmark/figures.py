@@ -8,6 +8,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fdcf_gym.benchmark.columns import COLUMNS
 from fdcf_gym.benchmark.drawing import FONT_PT, ShownFigure, add_legend, label, new_figure, style
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.benchmark.statistics import interval_of_result
@@ -18,25 +19,7 @@ from fdcf_gym.support.types import Record
 _COLUMN_IN = 3.5
 _DASHES = ("-", "--", "-.", ":")
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "oo", "||||")
-# By a result's key: the title of its axis, and the factor to that unit. The braces take the baseline's name.
-AXES = {
-    "reward": ("Reward", 1),
-    "difference": ("Reward minus {}'s", 1),
-    "sum_se": ("Sum SE (bit/s/Hz)", 1),
-    "dl_se": ("DL sum SE (bit/s/Hz)", 1),
-    "ul_se": ("UL sum SE (bit/s/Hz)", 1),
-    "min_ue_se": ("Least SE (bit/s/Hz)", 1),
-    "se_95_likely": ("95 %-likely SE (bit/s/Hz)", 1),
-    "outage": ("Outage (% of UEs)", 100),
-    "lost": ("Packets lost (%)", 100),
-    "mbit_per_joule": ("Energy efficiency (Mbit/J)", 1),
-}
 _CDFS = {"cdf": "UE", "dl_cdf": "DL UE", "ul_cdf": "UL UE"}  # by kind: whose SE it shows
-_MEASURE_AGAIN = "If it is from an earlier release, run the comparison again."
-_NEEDS = {
-    "lost": "That needs packets: set objective='deadline', with traffic above 0.",
-    "mbit_per_joule": f"That needs a network that consumes power. {_MEASURE_AGAIN}",
-}
 
 
 class _PaperFigure(ShownFigure):
@@ -75,24 +58,13 @@ def _draw_cdf_on(axes: Axes, sweep: Record | None, rows: list[Row], kind: str) -
     axes.set(xlabel=f"Mean SE of a {_CDFS[kind]} in a drop (bit/s/Hz)", ylabel="CDF", ylim=(0, 1))
 
 
-def _interval(row: Row, key: str) -> list[float] | None:
-    if key != "mbit_per_joule":
-        return interval_of_result(key, row.scenario, row.scores, row.summary)
-    if not row.summary[key]:
-        return None
-    # A ratio of two means. To first order it is the mean of `linear` (the delta method), as a reward is.
-    bits, watts = row.scores.get("delivered", row.scores["se"]).sum(-1), row.scores["consumed_w"]
-    linear = row.summary[key] * (1 + bits / bits.mean() - watts / watts.mean())
-    return interval_of_result(
-        "reward", row.scenario, row.scores | {"reward": linear}, {"seeds": row.summary["seeds"]}
-    )
-
-
 def _means_and_errors(rows: list[Row], key: str) -> tuple[Any, Any]:
     """The result of each row, and how far its interval reaches down and up. NaN is not drawn."""
     means = np.array([row.summary[key] for row in rows], float)
-    ends = np.array([_interval(row, key) or (None, None) for row in rows], float)
-    return AXES[key][1] * means, AXES[key][1] * np.abs(ends.T - means)
+    intervals = (interval_of_result(key, row.scenario, row.scores, row.summary) for row in rows)
+    ends = np.array([interval or (None, None) for interval in intervals], float)
+    factor = 100 if COLUMNS[key].spec.endswith("%") else 1
+    return factor * means, factor * np.abs(ends.T - means)
 
 
 def draw_result_on(axes: Axes, about: Record, rows: list[Row], key: str) -> None:
@@ -118,7 +90,7 @@ def draw_result_on(axes: Axes, about: Record, rows: list[Row], key: str) -> None
             }
             axes.bar(x, means, width, label=label(policy), facecolor=(style(index)["color"], 0.45), **looks)
         axes.errorbar(x, means, errors, fmt="none", ecolor=colour, elinewidth=0.9, capsize=2)
-    axes.set_ylabel(label(AXES[key][0].format(about["baseline"]), 34))
+    axes.set_ylabel(label(COLUMNS[key].axis.format(about["baseline"]), 34))
     if sweep:
         mark_sweep(axes, sweep, place, bool(numbers))
     else:
@@ -127,7 +99,7 @@ def draw_result_on(axes: Axes, about: Record, rows: list[Row], key: str) -> None
 
 def draw_for_paper(about: Record, rows: list[Row], kind: str) -> Figure:
     """The figure that `Comparison.plot` gives for `kind`."""
-    check_choice("kind", kind, [*_CDFS, *AXES])
+    check_choice("kind", kind, [*_CDFS, *(key for key, column in COLUMNS.items() if column.axis)])
     figure, axes = _column_figure()
     sweep, title = about["sweep"], None
     if kind in _CDFS:
@@ -135,7 +107,7 @@ def draw_for_paper(about: Record, rows: list[Row], kind: str) -> Figure:
         if sweep:
             title = setting_title(sweep["key"], "arguments" not in sweep)
     elif all(row.summary.get(kind) is None for row in rows):
-        raise UserError(f"This result has no {kind!r}. {_NEEDS.get(kind, _MEASURE_AGAIN)}")
+        raise UserError(f"This result has no {kind!r}. {COLUMNS[kind].needs}")
     else:
         draw_result_on(axes, about, rows, kind)
     add_legend(figure, axes, title)

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from fdcf_gym.benchmark.columns import GIVEN_DROPS_NOTE, failure_key, what_was_played
+from fdcf_gym.benchmark.columns import COLUMNS, GIVEN_DROPS_NOTE, failure_key, what_was_played
 from fdcf_gym.benchmark.drawing import add_legend, label, new_figure, paired_points, style
-from fdcf_gym.benchmark.figures import AXES, draw_result_on
+from fdcf_gym.benchmark.figures import draw_result_on
 from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.support.types import Record
 
@@ -25,21 +25,19 @@ def draw_comparison(about: Record, rows: list[Row]) -> Figure:
     paired_points(
         rewards, names, [(row.summary[key], row.summary[f"{key}_interval"]) for row in rows], colours
     )
-    rewards.set_xlabel(label(f"{AXES[key][0].format(about['baseline'])}, with 95 % interval", 50))
+    rewards.set_xlabel(label(f"{COLUMNS[key].axis.format(about['baseline'])}, with 95 % interval", 50))
 
-    failure = failure_key(rows[0].summary)
-    bars = outages.barh(
-        range(len(rows)), [100 * (row.summary[failure] or 0) for row in rows], 0.6, color=colours
-    )
+    failure, places = failure_key(rows[0].summary), range(len(rows))
+    bars = outages.barh(places, [100 * (row.summary[failure] or 0) for row in rows], 0.6, color=colours)
     outages.bar_label(bars, fmt="%.1f", padding=2)
     outages.margins(x=0.15)
-    outages.set(xlabel=AXES[failure][0], yticks=range(len(rows)), yticklabels=[], ylim=rewards.get_ylim())
+    outages.set(xlabel=COLUMNS[failure].axis, yticks=places, yticklabels=[], ylim=rewards.get_ylim())
 
     shares = np.linspace(0, 1, 401)
     for row, name, colour in zip(rows, names, colours, strict=True):
         spread.plot(np.quantile(row.scores["se"], shares), shares, color=colour, label=name)
     floors = {row.scenario.min_rate * row.scenario.prelog for row in rows}
-    if "lost" not in rows[0].summary and len(floors) == 1:
+    if failure == "outage" and len(floors) == 1:
         spread.axvline(floors.pop(), color="grey", linestyle=":", label="rate floor")
     spread.set(xlabel="SE of a UE in a block (bit/s/Hz)", ylabel="Share of UEs at or under it", ylim=(0, 1))
     add_legend(figure, spread)

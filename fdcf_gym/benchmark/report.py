@@ -9,9 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fdcf_gym.benchmark.columns import GIVEN_DROPS_NOTE, cell, title_of, usual_columns, what_was_played
+from fdcf_gym.benchmark.columns import (
+    GIVEN_DROPS_NOTE,
+    cell,
+    parts_in,
+    title_of,
+    usual_columns,
+    what_was_played,
+)
 from fdcf_gym.benchmark.methods import Row
-from fdcf_gym.benchmark.statistics import FEWEST_LOSSY_DROPS, distinct_drops, per_block
+from fdcf_gym.benchmark.statistics import distinct_drops, per_block
 from fdcf_gym.benchmark.tables import html_table, latex_table, printable, text_table
 from fdcf_gym.jobs.folder import is_used
 from fdcf_gym.jobs.shards import Failure
@@ -19,6 +26,8 @@ from fdcf_gym.scenario.saved import keep_arrays
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import csv_bytes, json_bytes, write_atomically
 from fdcf_gym.support.types import Array, Record
+from fdcf_gym.tasks.powers import POWERS
+from fdcf_gym.tasks.table import TASKS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,12 +41,13 @@ def _cells(
 ) -> tuple[list[str], list[list[str]], int]:
     """The header, the lines, and how many of the columns are names. Chosen `keys` bring their intervals."""
     swept = [about["sweep"]["key"]] if about["sweep"] else []
-    shown = usual_columns(rows[0].summary if rows else {}) if keys is None else keys
-    header = [*swept, "policy", *(title_of(key, about["baseline"], keys is not None) for key in shown)]
+    first, is_chosen = rows[0].summary if rows else {}, keys is not None
+    shown = usual_columns(first) if keys is None else keys
+    header = [*swept, "policy", *(title_of(key, first, about["baseline"], is_chosen) for key in shown)]
     lines = [
         [str(row.value)] * len(swept)
         + [row.policy]
-        + [cell(key, _results(row), row.policy == about["baseline"], keys is not None) for key in shown]
+        + [cell(key, _results(row), row.policy == about["baseline"], is_chosen) for key in shown]
         for row in rows
     ]
     names = itertools.takewhile(lambda key: key in ("method", "knows"), shown)
@@ -70,28 +80,10 @@ def _notes(about: Record, rows: list[Row]) -> list[str]:
     return notes
 
 
-def _missing_interval_notes(rows: list[Row]) -> Iterator[str]:
-    causes = {
-        "lost": ("the lost packets", "lost any"),
-        "lost_difference": ("the difference in lost packets", "differ from the baseline's in that"),
-    }
-    for key, (figure, cause) in causes.items():
-        lacking = [
-            printable(row.title)
-            for row in rows
-            if row.summary.get(key) is not None and row.summary[f"{key}_interval"] is None
-        ]
-        if lacking:
-            yield (
-                f"No interval for {figure} of {', '.join(lacking)}: fewer than {FEWEST_LOSSY_DROPS} drops "
-                f"{cause}. Play more episodes."
-            )
-
-
 def _local_beam_notes(about: Record, rows: list[Row]) -> Iterator[str]:
     """Says what a task with one power for each UE leaves fixed, where each AP makes its own beams."""
     local = [row.scenario for row in rows if row.scenario.beamformer.is_local]
-    if about["task"] == "link-power" or not local:
+    if TASKS[about["task"]].power_decision is not POWERS or not local:
         return
     limits = {
         "how a DL UE's power is shared among the APs": any(scenario.num_dl for scenario in local),
@@ -109,7 +101,10 @@ def _with_caveats(about: Record, rows: list[Row]) -> Record:
     seeds = range(about["first_seed"], about["first_seed"] + about["episodes"])
     scenarios = {row.value: row.scenario for row in rows}
     counts = [distinct_drops(scenario, seeds) for scenario in scenarios.values()]
-    notes = [*about.get("notes", ()), *_missing_interval_notes(rows), *_local_beam_notes(about, rows)]
+    notes, results = list(about.get("notes", ())), {printable(row.title): row.summary for row in rows}
+    for part in parts_in(rows[0].summary if rows else ()):
+        notes += part.notes(results)
+    notes += _local_beam_notes(about, rows)
     if any(counts):
         about = about | {"distinct_drops": counts if about["sweep"] else counts[0]}
         notes.append(GIVEN_DROPS_NOTE)
@@ -128,30 +123,25 @@ def flat(summary: Record) -> Record:
     return cells
 
 
-def _block_rows(row: Row, first_seed: int) -> Iterator[list[float]]:
+def _block_rows(names: Sequence[object], row: Row, first_seed: int) -> Iterator[list[object]]:
     figures = np.stack(list(per_block(row.scenario, row.scores).values()), -1)
     figures = figures.reshape(row.summary["seeds"], -1, *figures.shape[1:])
     for run, episode, block in np.ndindex(figures.shape[:3]):
-        yield [episode, first_seed + episode, block, *figures[run, episode, block].tolist(), run]
+        yield [*names, episode, first_seed + episode, block, *figures[run, episode, block].tolist(), run]
 
 
 def _write_csvs(about: Record, rows: list[Row], folder: Path) -> None:
-    names = ["policy", about["sweep"]["key"]] if about["sweep"] else ["policy"]
-    keys = [[row.policy, row.value][: len(names)] for row in rows]
-    summaries = (
-        [*key, row.method, *flat(row.summary).values(), row.knows]
-        for key, row in zip(keys, rows, strict=True)
-    )
-    write_atomically(
-        folder / "summary.csv", csv_bytes([*names, "method", *flat(rows[0].summary), "knows"], summaries)
-    )
-    header = [*names, "episode", "seed", "block", *per_block(rows[0].scenario, rows[0].scores), "run"]
-    blocks = (
-        key + line
-        for key, row in zip(keys, rows, strict=True)
-        for line in _block_rows(row, about["first_seed"])
-    )
-    write_atomically(folder / "blocks.csv", csv_bytes(header, blocks))
+    swept = [about["sweep"]["key"]] if about["sweep"] else []
+    summaries, blocks = [], []
+    for row in rows:
+        names = [row.policy, row.value] if swept else [row.policy]
+        summaries.append([*names, *flat(_results(row)).values()])
+        blocks.append(_block_rows(names, row, about["first_seed"]))
+    header = ["policy", *swept, *flat(_results(rows[0]))]
+    write_atomically(folder / "summary.csv", csv_bytes(header, summaries))
+    figures = per_block(rows[0].scenario, rows[0].scores)
+    header = ["policy", *swept, "episode", "seed", "block", *figures, "run"]
+    write_atomically(folder / "blocks.csv", csv_bytes(header, itertools.chain(*blocks)))
 
 
 def _write_ue_se(ue_se: dict[str, Array], folder: Path) -> None:
@@ -199,20 +189,12 @@ class Comparison:
         return {row.title: np.broadcast_to(row.scores["se"], row.scores["se"].shape) for row in self._rows}
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [
-                self._caption,
-                "",
-                text_table(*_cells(self._about, self._rows)),
-                "",
-                *_notes(self._about, self._rows),
-            ]
-        )
+        table = text_table(*_cells(self._about, self._rows))
+        return "\n".join([self._caption, "", table, "", *_notes(self._about, self._rows)])
 
     def _repr_html_(self) -> str:
-        return html_table(
-            *_cells(self._about, self._rows), " ".join([self._caption, *_notes(self._about, self._rows)])
-        )
+        caption = " ".join([self._caption, *_notes(self._about, self._rows)])
+        return html_table(*_cells(self._about, self._rows), caption)
 
     def to_latex(self, columns: Sequence[str] | None = None) -> str:
         """The table as a LaTeX `tabular`, which needs no package.

@@ -1,45 +1,30 @@
-"""Means and intervals. The drop is the unit that is resampled, since its blocks share their gains."""
+"""A policy's results and their intervals, from the scores of its blocks."""
 
-from collections.abc import Callable
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.utils import seeding
-from numpy.typing import ArrayLike
-from scipy.stats import bootstrap
-from scipy.stats import t as student
 
+from fdcf_gym.benchmark.columns import parts_in
+from fdcf_gym.benchmark.intervals import (
+    bootstrapped,
+    interval_of_difference,
+    interval_of_mean,
+    mean_difference,
+    over_seeds_and_drops,
+)
+from fdcf_gym.benchmark.intervals import interval as interval
 from fdcf_gym.jobs.shards import joined
 from fdcf_gym.model.drop import draw_drop
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Record
 
-# Counts of the drops that lose packets, or in which two policies lose different numbers of them.
-FEWEST_LOSSY_DROPS = 5  # under this, the size of a typical loss is unknown, and there is no interval
-_ENOUGH_LOSSY_DROPS = 50  # from here on, the interval that serves the reward covers about 95 %
 _PERCENTILE_RESAMPLES = 1000
-
-
-def _bootstrap(statistic: Callable[..., ArrayLike], *per_drop: Array) -> list[float] | None:
-    """The 95 % percentile interval; None for a single drop."""
-    if len(per_drop[0]) < 2:
-        return None
-    options = {
-        "method": "percentile",
-        "batch": max(2**22 // len(per_drop[0]), 1),
-        "rng": np.random.default_rng(0),
-    }
-    return [float(end) for end in bootstrap(per_drop, statistic, paired=True, **options).confidence_interval]
-
-
-def interval(per_drop: Array) -> list[float] | None:
-    """The 95 % bootstrap interval of the mean; None for a single drop."""
-    return _bootstrap(np.mean, per_drop)
 
 
 def interval_of_ratio(over: Array, under: Array) -> list[float] | None:
     """The 95 % bootstrap interval of the ratio of two means on the same drops."""
-    return _bootstrap(lambda first, second, axis: first.mean(axis) / second.mean(axis), over, under)
+    return bootstrapped(lambda first, second, axis: first.mean(axis) / second.mean(axis), over, under)
 
 
 def mean_and_interval(per_drop: Array) -> list[float | None]:
@@ -58,8 +43,16 @@ def per_block(scenario: Scenario, scores: Arrays) -> Arrays:
         "min_ue_se": se.min(-1),
         "outage": scores["outage"],
         "decision_ms": scores["decision_ms"],
-        **{f"{name}_packets": scores[name].sum(-1) for name in ("delivered", "lost") if name in scores},
+        **{name: values for part in parts_in(scores) for name, values in part.per_block(scores).items()},
     }
+
+
+def _sum_mbps(scenario: Scenario, scores: Arrays, figures: Record) -> Any:
+    """The data rate, from these scores' figures `per_block`, or from their means."""
+    for part in parts_in(scores):
+        if (carried := part.sum_mbps(scenario, figures)) is not None:
+            return carried
+    return figures["sum_se"] * scenario.bandwidth_hz / 1e6
 
 
 def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> Record:
@@ -70,133 +63,36 @@ def summarise(scenario: Scenario, scores: Arrays, baseline: Arrays | None) -> Re
 def _summarise(scenario: Scenario, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     scores = joined(seeds)
     summary: Record = {name: float(values.mean()) for name, values in per_block(scenario, scores).items()}
-    if "delivered" in scores:  # the SE is what a channel could carry, however little there is to send
-        sum_mbps = summary["delivered_packets"] * scenario.packet_mbit / scenario.step_s
-    else:
-        sum_mbps = summary["sum_se"] * scenario.bandwidth_hz / 1e6
+    sum_mbps = _sum_mbps(scenario, scores, summary)
     consumed_w = float(scores["consumed_w"].mean()) if "consumed_w" in scores else None
-    return summary | {
+    summary |= {
         "sum_mbps": sum_mbps,
         "ue_se_p5": float(np.percentile(scores["se"], 5)),
         "infeasible": float(scores["infeasible"].mean()) if "infeasible" in scores else None,
         **_reward_results(seeds, baseline),
         "consumed_w": consumed_w,
         "mbit_per_joule": sum_mbps / consumed_w if consumed_w else None,
-        **(_packet_results(seeds, baseline) if "lost" in scores else {}),
     }
-
-
-def _over_seeds_and_drops(first: Array, second: Array) -> list[float] | None:
-    """The 95 % interval of the difference of two means, each over (seeds, the same drops).
-
-    A bootstrap of a few seeds is far too narrow, and so is Welch's interval with two. So the drops and each
-    side's seeds bring a Student t interval each, and their widths add in squares (Banerjee, 1961). That
-    covers about 95 % or more, however the variance is shared among them.
-    """
-    samples = [
-        first.mean(0) - second.mean(0),
-        *(sample.mean(1) for sample in (first, second) if len(sample) > 1),
-    ]
-    if len(samples[0]) < 2:
-        return None
-    squares = [
-        student.ppf(0.975, len(sample) - 1) ** 2 * sample.var(ddof=1) / len(sample) for sample in samples
-    ]
-    mean, half_width = float(samples[0].mean()), float(np.sqrt(sum(squares)))
-    return [mean - half_width, mean + half_width]
-
-
-def _interval_of_difference(first: Array, second: Array) -> list[float] | None:
-    """The 95 % interval of the difference of two means, each over (seeds, the same drops)."""
-    return (
-        interval(first[0] - second[0])
-        if len(first) == len(second) == 1
-        else _over_seeds_and_drops(first, second)
-    )
+    for part in parts_in(scores):
+        summary |= part.results(seeds, baseline)
+    return summary
 
 
 def _reward_results(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
     """The reward's interval, and its paired difference from the baseline's."""
-    rewards, baseline_rewards = (
-        np.array([scores["reward"].mean(1) for scores in side or ()]) for side in (seeds, baseline)
-    )
-    unpaired = {"reward_interval": _interval_of_difference(rewards, 0 * rewards[:1])}
+    rewards = np.array([scores["reward"].mean(1) for scores in seeds])
+    unpaired = {"reward_interval": interval_of_mean(rewards), "difference": None, "difference_interval": None}
     if not baseline:
-        return unpaired | {"difference": None, "difference_interval": None}
-    ends = (
-        [0.0, 0.0]
-        if baseline is seeds and len(rewards) > 1
-        else _interval_of_difference(rewards, baseline_rewards)
-    )
-    return unpaired | {"difference": _mean_difference(rewards, baseline_rewards), "difference_interval": ends}
-
-
-def _mean_difference(first: Array, second: Array) -> float:
-    return float((first - second).mean() if len(first) == len(second) == 1 else first.mean() - second.mean())
-
-
-def _packets(seeds: list[Arrays], name: str) -> Array:
-    """The number of "lost" or "delivered" packets, (seeds, drops)."""
-    return np.array([scores[name].sum((1, 2)) for scores in seeds])
-
-
-def _lost_shares(seeds: list[Arrays]) -> Array | None:
-    """The share of lost packets, (seeds, drops); None if no packet was delivered or lost.
-
-    The ratio is linearised (the delta method), so that its mean is the lost share of all packets.
-    """
-    lost = _packets(seeds, "lost")
-    if not (ended := lost + _packets(seeds, "delivered")).any():
-        return None
-    share = lost.sum() / ended.sum()
-    return np.asarray(share + (lost - share * ended) / ended.mean())
-
-
-def _interval_of_losses(first: Array, second: Array, lossy_drops: int) -> list[float] | None:
-    """The 95 % interval of a difference of lost shares, each (seeds, the same drops).
-
-    At a light load a few drops hold all the losses. A sample that lacks the worst of them has a low mean and
-    a low variance at once, so the usual intervals are too narrow. Each end of a Student t interval therefore
-    moves out by as much as one more drop, as extreme as any that was seen, would move the mean.
-    """
-    if lossy_drops >= _ENOUGH_LOSSY_DROPS:
-        return _interval_of_difference(first, second)
-    if lossy_drops < FEWEST_LOSSY_DROPS or not (ends := _over_seeds_and_drops(first, second)):
-        return None
-    per_drop = first.mean(0) - second.mean(0)
-    shifts = (per_drop - per_drop.mean()) / len(per_drop)
-    return [ends[0] + float(shifts.min()), ends[1] + float(shifts.max())]
-
-
-def _packet_results(seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:
-    """The results on lost packets and delay. One that has no packets to count is None."""
-    shares, baseline_shares = _lost_shares(seeds), _lost_shares(baseline) if baseline else None
-    scores, lost_by_drop = joined(seeds), _packets(seeds, "lost").mean(0)
-    ends = difference = difference_ends = None
-    if shares is not None:
-        ends = _interval_of_losses(shares, 0 * shares[:1], int(np.count_nonzero(lost_by_drop)))
-    if baseline and shares is not None and baseline_shares is not None:
-        unequal = int(np.count_nonzero(lost_by_drop != _packets(baseline, "lost").mean(0)))
-        difference = _mean_difference(shares, baseline_shares)
-        difference_ends = (
-            [0.0, 0.0] if baseline is seeds else _interval_of_losses(shares, baseline_shares, unequal)
-        )
-    lost, delivered = scores["lost"].sum(1), scores["delivered"].sum(1)  # (drops, U)
-    ended = lost + delivered
-    return {
-        "lost": float(lost.sum() / ended.sum()) if ended.any() else None,
-        "lost_interval": ends and np.clip(ends, 0, 1).tolist(),
-        "lost_difference": difference,
-        "lost_difference_interval": difference_ends,
-        "ue_lost_p90": float(np.percentile(lost[ended > 0] / ended[ended > 0], 90)) if ended.any() else None,
-        "delay_ms": float(1e3 * scores["delay_s"].sum() / delivered.sum()) if delivered.any() else None,
-    }
+        return unpaired
+    paired = np.array([scores["reward"].mean(1) for scores in baseline])
+    ends = [0.0, 0.0] if baseline is seeds and len(seeds) > 1 else interval_of_difference(rewards, paired)
+    return unpaired | {"difference": mean_difference(rewards, paired), "difference_interval": ends}
 
 
 def merit_per_drop(scores: Arrays) -> Array:
-    """What a challenge is scored by: the reward, or with traffic minus the share of lost packets."""
-    shares = _lost_shares([scores]) if "lost" in scores else None
-    return np.asarray(scores["reward"].mean(1) if shares is None else -shares[0], float)
+    """What a challenge is scored by: the reward, unless a part of the world has a merit of its own."""
+    merits = (merit for part in parts_in(scores) if (merit := part.merit(scores)) is not None)
+    return np.asarray(next(merits, scores["reward"].mean(1)), float)
 
 
 def scaled_score(merit: Array, plain: Array, best: Array) -> Record:
@@ -207,7 +103,7 @@ def scaled_score(merit: Array, plain: Array, best: Array) -> Record:
     """
     lead, gap = merit - plain, best - plain
     ratio = float(lead.mean() / gap.mean())
-    ends = _over_seeds_and_drops(lead / gap.mean(), ratio * gap[None] / gap.mean())
+    ends = over_seeds_and_drops(lead / gap.mean(), ratio * gap[None] / gap.mean())
     return {"score": 100 * ratio, "score_interval": ends and [100 * (ratio + end) for end in ends]}
 
 
@@ -221,11 +117,21 @@ def interval_of_result(key: str, scenario: Scenario, scores: Arrays, summary: Re
     """The 95 % interval of one of a method's results, whose seeds `scores` holds one after another."""
     if f"{key}_interval" in summary:
         return cast(list[float] | None, summary[f"{key}_interval"])
-    if key != "se_95_likely":
-        per_drop = per_block(scenario, scores)[key].mean(1).reshape(summary["seeds"], -1)
-        return _interval_of_difference(per_drop, 0 * per_drop[:1])
+    if key == "se_95_likely":
+        return _interval_of_likely_se(scores, summary["seeds"])
+    figures = per_block(scenario, scores)
+    if key == "mbit_per_joule":
+        if not summary[key]:
+            return None
+        # A ratio of two means. To first order it is the mean of these figures (the delta method).
+        mbps, watts = _sum_mbps(scenario, scores, figures), scores["consumed_w"]
+        figures[key] = summary[key] * (1 + mbps / mbps.mean() - watts / watts.mean())
+    return interval_of_mean(figures[key].mean(1).reshape(summary["seeds"], -1))
+
+
+def _interval_of_likely_se(scores: Arrays, seeds: int) -> list[float] | None:
     se, rng = scores["se"].mean(1), np.random.default_rng(0)
-    if summary["seeds"] > 1 or len(se) < 2:  # a bootstrap of a few seeds would be far too narrow
+    if seeds > 1 or len(se) < 2:  # a bootstrap of a few seeds would be far too narrow
         return None
     resampled = [np.percentile(rng.choice(se, len(se)), 5) for _ in range(_PERCENTILE_RESAMPLES)]
     return [float(end) for end in np.percentile(resampled, [2.5, 97.5])]

@@ -1,13 +1,11 @@
 """A sweep: the same comparison at each value of a setting. `sweep=` and `--sweep` both go through here."""
 
 import os
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from fdcf_gym.benchmark.methods import Row
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
@@ -86,9 +84,3 @@ def check_same_columns(cases: Iterable[Settings]) -> None:
         raise UserError(
             "Results with and without traffic have other columns. Benchmark objective=deadline apart."
         )
-
-
-def warn_if_no_effect(sweep: Sweep, rows: list[Row]) -> None:
-    outcomes = {(row.policy, row.summary["reward"]) for row in rows}
-    if len(outcomes) == len({row.policy for row in rows}) < len(rows):
-        warnings.warn(f"{sweep.key} has no effect in this task and scenario.", stacklevel=1)

@@ -7,8 +7,7 @@ import threading
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from enum import Enum, auto
-from weakref import WeakKeyDictionary
+from weakref import WeakSet
 
 from fdcf_gym.support.errors import UserError, was_interrupted
 
@@ -21,30 +20,18 @@ _READS_IDLE = (
 )
 
 
-class Role(Enum):
-    """What a simulator is to the drop that is being scored."""
-
-    PLAYED = auto()
-    COPY_OF_PLAYED = auto()
-    OWN = auto()  # the policy has reset or stepped it in this drop
-    IDLE = auto()
-    COPY_OF_IDLE = auto()
-
-
-_ROLE_OF_COPY = {Role.PLAYED: Role.COPY_OF_PLAYED, Role.IDLE: Role.COPY_OF_IDLE}
-
-
 class Watch:
-    """Follows all simulators of this process through one scored drop. One that it has not met is idle."""
+    """Follows all simulators of this process through one scored drop.
+
+    In use are the played ones, those that the policy has reset or stepped in this drop, and their copies.
+    Any other is idle. A copy of an idle one holds another drop too, so only a reset brings it into use.
+    """
 
     def __init__(self, played: Iterable[object]) -> None:
         self._id = uuid.uuid4().hex
-        self._roles = WeakKeyDictionary(dict.fromkeys(played, Role.PLAYED))
+        self._in_use, self._idle_copies = WeakSet(played), WeakSet[object]()
         self._read_while_idle: set[object] = set()
         self._has_stepped_idle_copy = False
-
-    def _role(self, runner: object) -> Role:
-        return self._roles.get(runner, Role.IDLE)
 
     @property
     def is_misled(self) -> bool:
@@ -52,28 +39,26 @@ class Watch:
         return self._has_stepped_idle_copy or bool(self._read_while_idle)
 
     def note_read(self, runner: object) -> None:
-        if self._role(runner) in (Role.IDLE, Role.COPY_OF_IDLE):
+        if runner not in self._in_use:
             self._read_while_idle.add(runner)
 
     def note_reset(self, runner: object) -> None:
-        if self._role(runner) in (Role.IDLE, Role.COPY_OF_IDLE):
-            self._roles[runner] = Role.OWN
-            self._read_while_idle.discard(runner)
+        self._in_use.add(runner)
+        self._read_while_idle.discard(runner)
 
     def note_step(self, runner: object) -> None:
-        if (role := self._role(runner)) is Role.COPY_OF_IDLE:
+        if runner in self._idle_copies and runner not in self._in_use:
             self._has_stepped_idle_copy = True
-        elif role is Role.IDLE:
+        else:
             self.note_reset(runner)
 
-    def mark_for_copy(self, runner: object) -> tuple[str, str]:
+    def mark_for_copy(self, runner: object) -> tuple[str, bool]:
         """Plain data that travels in a simulator's copy or pickle, for `note_copy`."""
-        role = self._role(runner)
-        return self._id, _ROLE_OF_COPY.get(role, role).name
+        return self._id, runner in self._in_use
 
-    def note_copy(self, runner: object, mark: tuple[str, str]) -> None:
-        watch_id, role = mark
-        self._roles[runner] = Role[role] if watch_id == self._id else Role.COPY_OF_IDLE
+    def note_copy(self, runner: object, mark: tuple[str, bool]) -> None:
+        watch_id, is_in_use = mark
+        (self._in_use if watch_id == self._id and is_in_use else self._idle_copies).add(runner)
 
 
 _WATCHES: dict[int, Watch] = {}  # by the thread that scores

@@ -62,24 +62,22 @@ def claim(
 
     The folder keeps a copy of the layout or gains of `settings`, and what their functions give on a sample.
     """
-    functions = settings.scenario.functions if settings else {}
-    sample = {"sample_rewards": sample_rewards(settings)} if settings and functions else {}
-    record = _claim_record(folder, plan, sample, resume, file, newest_format)
-    for name, now in sample.items():
-        if settings and not is_same_sample(now, record.get(name, now)) and now == sample_rewards(settings):
-            raise changed_function(folder, functions)
+    sample = sample_rewards(settings) if settings and settings.scenario.functions else None
+    if is_used(folder):
+        record = _resumed_record(folder, plan, resume, file, newest_format)
+    else:
+        sampled = {} if sample is None else {"sample_rewards": sample}
+        record = {"format": newest_format, **plan, **sampled, "versions": versions()}
+        write_atomically(folder / file, json_bytes(record))
     if settings:
+        differs = sample is not None and not is_same_sample(sample, record.get("sample_rewards", sample))
+        if differs and sample == sample_rewards(settings):  # else the function is random
+            raise changed_function(folder, settings.scenario.functions)
         keep_arrays(settings.scenario, folder)
     return record
 
 
-def _claim_record(
-    folder: Path, plan: Record, sample: Record, resume: bool, file: str, newest_format: int
-) -> Record:
-    if not is_used(folder):
-        record = {"format": newest_format, **plan, **sample, "versions": versions()}
-        write_atomically(folder / file, json_bytes(record))
-        return record
+def _resumed_record(folder: Path, plan: Record, resume: bool, file: str, newest_format: int) -> Record:
     if not resume:
         raise UserError(
             f"{folder} is not empty. Choose another --out, or add --resume to finish what is there."
@@ -89,9 +87,8 @@ def _claim_record(
     record = read_record(folder / file, newest_format)
     if isinstance(record.get("scenario"), dict):  # a setting that is newer than the folder had its default
         defaults = make_settings().record()
-        record["scenario"] = {name: defaults.get(name) for name in plan.get("scenario", ())} | record[
-            "scenario"
-        ]
+        unstored = {name: defaults.get(name) for name in plan.get("scenario", ())}
+        record["scenario"] = unstored | record["scenario"]
     if differences := _differences(record, json.loads(json_bytes(plan))):
         raise UserError(
             f"Cannot resume {folder} with other settings: {'; '.join(differences[:_MAX_DIFFERENCES])}. "

@@ -34,6 +34,9 @@ class Failure:
     seed: int
     message: str
 
+    def described(self, subject: str) -> str:
+        return f"{subject} failed in the episode with seed {self.seed}: {self.message}"
+
 
 Key = TypeVar("Key")
 Run = Callable[[range], Arrays | Failure]  # gives arrays whose first axis is the seeds that it is given
@@ -57,9 +60,8 @@ def evaluation_seeds(seed: int, episodes: int) -> range:
 
 def validation_seeds(episodes: int) -> range:
     """The seeds of a learning curve's drops, which neither training nor evaluation uses."""
-    return range(
-        _FIRST_VALIDATION_SEED, _FIRST_VALIDATION_SEED + checked_count("episodes", episodes, 1, MAX_EPISODES)
-    )
+    episodes = checked_count("episodes", episodes, 1, MAX_EPISODES)
+    return range(_FIRST_VALIDATION_SEED, _FIRST_VALIDATION_SEED + episodes)
 
 
 def challenge_seeds(place: int, drops: int) -> range:
@@ -135,9 +137,10 @@ def collect(
     A shard is known by its measure's place in the order, unless the revisions alone tell the measures apart.
     """
     shards = {}
-    for index, (key, (_, seeds, revision, batch, *_)) in enumerate(measures.items()):
+    for index, (key, measure) in enumerate(measures.items()):
+        seeds, revision = measure.seeds, measure.revision
         stem = f"parts/{group}-{0 if by_revision else index}{revision and f'.{revision}'}"
-        shards[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds, batch)}
+        shards[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds, measure.batch)}
     seeds_of = {name: cut for cuts in shards.values() for name, cut in cuts.items()}
     outcomes: dict[str, Any] = {name: _read_shard(folder / name) for name in seeds_of}
     for key, cuts in shards.items():
@@ -185,5 +188,5 @@ def without_failures(results: Mapping[Key, Arrays | Failure]) -> dict[Key, Array
     """The results, if every measure succeeded. Raises for the first that failed."""
     for key, result in results.items():
         if isinstance(result, Failure):
-            raise UserError(f"{key} failed in the episode with seed {result.seed}: {result.message}")
+            raise UserError(result.described(str(key)))
     return {key: result for key, result in results.items() if not isinstance(result, Failure)}

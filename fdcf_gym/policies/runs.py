@@ -42,15 +42,10 @@ class SavedAgent:
     @property
     def objective(self) -> str:
         """The objective that the agent was trained for: its name, or a function's checksum."""
-        sections = [self.record.get(part) for part in ("digests", "scenario")]
-        return next(
-            (
-                str(section["objective"])
-                for section in sections
-                if isinstance(section, dict) and "objective" in section
-            ),
-            "sum",
-        )
+        for section in map(self.record.get, ("digests", "scenario")):
+            if isinstance(section, dict) and "objective" in section:
+                return str(section["objective"])
+        return "sum"
 
     @property
     def method(self) -> str:

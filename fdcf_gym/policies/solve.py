@@ -9,6 +9,7 @@ from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.model.problem import Problem
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.catalogue import baselines_for, task_baseline
+from fdcf_gym.scenario.fields import brings_traffic
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.tensors import library_of
 from fdcf_gym.support.types import Array
@@ -56,13 +57,11 @@ def solve(problem: Problem, name: str) -> Array:
         )
     baseline, scenario = task_baseline(task, str(name).lower()), problem.scenario
     if not (baseline and baseline.needs_only_problem):
-        check_choice(
-            "solver",
-            name,
-            [solver for solver, kind in baselines_for(task).items() if kind.needs_only_problem],
-        )
+        solvers = [solver for solver, kind in baselines_for(task).items() if kind.needs_only_problem]
+        check_choice("solver", name, solvers)
     assert baseline
-    if scenario.has_traffic and (baseline.needs_full_buffers or "deadline" in (baseline.follows or ())):
+    reads_queues = any(map(brings_traffic, baseline.follows or ()))
+    if scenario.has_traffic and (baseline.needs_full_buffers or reads_queues):
         raise UserError(f"With traffic, {name!r} needs the queues too. Use fdcf_gym.make_policy.")
     if scenario.watt_price and problem.carriers is None:
         problem.price(0, 0)  # raises an error that says what is missing

@@ -33,12 +33,9 @@ class PolicySource:
     uses_approximate_model: bool = False  # in itself, apart from what its view shows
 
     @property
-    def takes_queues(self) -> bool:
-        """Whether the policy can read an observation with queues. If not, it is shown one without them.
-
-        A policy that names no objectives can, if it takes whichever view its environment has.
-        """
-        return self.view is None if self.follows is None else "deadline" in self.follows
+    def weights_digest(self) -> str:
+        """The checksum of a saved agent; empty for any other policy."""
+        return "" if self.is_own_code else self.digest
 
     @property
     def is_users(self) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 from fdcf_gym.policies.access import bare, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.base import USE_COMPARE, Policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.scenario.fields import brings_traffic
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.form import View
@@ -69,11 +70,20 @@ class WithoutQueues(InView):
         )
 
 
+def hides_queues(source: PolicySource, spaces: TaskSpaces) -> bool:
+    """Whether the observation has queues that the policy cannot read, and so is not shown.
+
+    A policy that names no objectives can read them, if it takes whichever view its environment has.
+    """
+    reads = source.view is None if source.follows is None else any(map(brings_traffic, source.follows))
+    return "backlog" in spaces.observed.places and not reads
+
+
 def build_for(source: PolicySource, env: Env, seed: int | None) -> Predictor:
     """A policy for the bare environment's observations and actions, in whichever view that has."""
     spaces = spaces_of(env)
     view = spaces.task.view
-    if "backlog" in spaces.observed.places and not source.takes_queues:
+    if hides_queues(source, spaces):
         return WithoutQueues(source, env, seed)
     if source.view is None or source.view == view:
         return source.build(env, seed)

@@ -161,7 +161,8 @@ class EnvCopy:
             reachable = reached(rest, lambda item: id(item) in self.places or _is_model(item))
             models = [item for item in reachable if id(item) not in self.places]
             if len(models) < len(reachable):  # it holds a layer indirectly, as in a closure
-                places = self.places | {id(model): -1 - index for index, model in enumerate(models)}
+                after_layers = enumerate(models, len(self._originals))
+                places = self.places | {id(model): place for place, model in after_layers}
                 return partial(_unpacked, pack(policy, places), models)
         return partial(_with_attributes, policy, held)
 
@@ -180,4 +181,4 @@ def _with_attributes(policy: object, held: dict[str, int], built: list[Env]) -> 
 
 
 def _unpacked(packed: bytes, models: list[object], built: list[Env]) -> Any:
-    return unpack(packed, dict(enumerate(built)) | {-1 - index: model for index, model in enumerate(models)})
+    return unpack(packed, dict(enumerate([*built, *models])))

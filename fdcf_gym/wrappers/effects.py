@@ -41,24 +41,16 @@ class Wrapping:
         self.normalisers = [
             layer for layer in all_layers if library_name(layer) == "VecNormalize" and layer.norm_obs
         ]
-        outer_space, remote = (
-            access.single_space(env, "action"),
-            map(remote_wrappers, filter(is_remote, all_layers)),
-        )
-        self.names = {type(layer).__name__ for layer in all_layers if access.inner_layers(layer)}.union(
-            *remote
-        )
-        boxes = (
-            access.single_space(layer, "action")
-            for layer in all_layers
-            if library_name(layer) == "RescaleAction"
-        )
+        outer_space = access.single_space(env, "action")
+        self.names = {type(layer).__name__ for layer in all_layers if access.inner_layers(layer)}
+        self.names.update(*map(remote_wrappers, filter(is_remote, all_layers)))
+        rescaling = (layer for layer in all_layers if library_name(layer) == "RescaleAction")
+        boxes = (access.single_space(layer, "action") for layer in rescaling)
         self.box: Box | None = next(boxes, outer_space if "RescaleAction" in self.names else None)
         unknown = self.names - PASSIVE - OF_REWARDS - _UNDONE - _CONTAINERS
         for layer in all_layers:
-            if not library_name(layer) and (
-                with_subclass if isinstance(layer, BaseEnv) else access.inner_layers(layer)
-            ):
+            is_wrapper = with_subclass if isinstance(layer, BaseEnv) else access.inner_layers(layer)
+            if is_wrapper and not library_name(layer):
                 unknown.add(type(layer).__name__)
         self.others = ", ".join(sorted(unknown))
         # Whether the unknown wrappers change each of these; None where they could not be tested.
@@ -77,35 +69,32 @@ class Wrapping:
 
     def _probe(self, outer_space: Any) -> tuple[bool | None, ...]:
         """Whether observations, actions and rewards are changed, as a few steps of a copy show."""
-        spaces, altered = self.spaces, np.zeros(3, bool)
+        spaces, altered = self.spaces, dict.fromkeys(("observations", "actions", "rewards"), False)
         with contextlib.suppress(Exception):  # a user's wrapper can raise anything
             quick = {"episode_blocks": spaces.episode_blocks, "view": spaces.task.view, "power_rule": "equal"}
             settings = make_settings(spaces.task.name, spaces.scenario, **quick)
             env = EnvCopy(self.env, lambda _: settings, LEFT_OUT | {"VecNormalize"}).build()[0]
             driver, bare_space = Driver(env), spaces.action_space()
-            space = copy.deepcopy(
-                bare_space
-                if (type(outer_space), outer_space.shape) == (type(bare_space), bare_space.shape)
-                else outer_space
-            )
+            is_alike = (type(outer_space), outer_space.shape) == (type(bare_space), bare_space.shape)
+            space = copy.deepcopy(bare_space if is_alike else outer_space)
             space.seed(0)
             observation = driver.reset(0)
             for _ in range(_PROBE_STEPS):
-                altered[0] |= not (isinstance(observation, np.ndarray) and is_current(env, observation))
+                is_raw = isinstance(observation, np.ndarray) and is_current(env, observation)
+                altered["observations"] |= not is_raw
                 actions = np.array([space.sample() for _ in range(driver.batch)])
                 driver.start_logs()
-                observation, reward, ended = driver.step(
-                    self.outward(actions[0] if driver.is_single else actions)
-                )
+                given = self.outward(actions[0] if driver.is_single else actions)
+                observation, reward, ended = driver.step(given)
                 logs = [runner.log or [] for runner in driver.runners]
-                altered[1] |= sum(event.action is not None for event in logs[0]) != 1
-                altered[1] = altered[1] or not same(
-                    actions, np.concatenate(access.from_each(env, "last_actions"))
-                )
-                altered[2] |= not is_same_reward(reward, [sum(event.reward for event in log) for log in logs])
+                steps = sum(event.action is not None for event in logs[0])
+                if steps != 1 or not same(actions, np.concatenate(access.from_each(env, "last_actions"))):
+                    altered["actions"] = True
+                paid: list[Array | float] = [sum(event.reward for event in log) for log in logs]
+                altered["rewards"] |= not is_same_reward(reward, paid)
                 observation = driver.reset() if ended and not driver.has_reset_itself() else observation
-            return tuple(altered.tolist())
-        return tuple(is_altered or None for is_altered in altered.tolist())
+            return tuple(altered.values())
+        return tuple(is_altered or None for is_altered in altered.values())
 
     @property
     def changes_observations(self) -> bool | None:

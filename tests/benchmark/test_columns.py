@@ -36,7 +36,7 @@ def scores_of(lost):
 
 @pytest.mark.parametrize("seeds", [1, 3])
 def test_intervals_of_rare_losses_cover_the_true_share(seeds, monkeypatch):
-    monkeypatch.setattr("fdcf_gym.benchmark.statistics.interval", lambda per_drop: None)  # the reward's: slow
+    monkeypatch.setattr("fdcf_gym.benchmark.intervals.interval", lambda per_drop: None)  # the reward's: slow
     rng, scenario = np.random.default_rng(0), fdcf_gym.Scenario(num_dl=1, num_ul=0)
     covered = {"lost_interval": [], "lost_difference_interval": []}
     for _ in range(400):

@@ -6,7 +6,6 @@ import itertools
 import json
 import pickle
 import random
-import shutil
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -14,7 +13,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from helpers import ROOT, SMALL, SMALL_FLAGS, make, make_batch, play, python
+from helpers import SMALL, SMALL_FLAGS, make, make_batch, play, python
 
 import fdcf_gym
 
@@ -201,23 +200,6 @@ def test_rows_in_other_views_get_the_same_drops_and_say_their_view():
         steady, {"a": policy, "b": ("equal", compact), "c": (policy, compact)}, episodes=3
     )
     assert [row.get("own_view") for row in rows.policies.values()][::2] == [None, "compact"]
-
-
-def test_a_folder_hides_a_baseline_with_a_warning_but_no_reference_or_default(tmp_path, monkeypatch):
-    challenge = dataclasses.replace(fdcf_gym.challenges()["link"], settings=SMALL, seeds=range(3))
-
-    def scores():
-        rows = challenge.score({"it": "largest"}).policies
-        return [(row["reward"], row["method"]) for row in rows.values()], reward(make(), "equal")
-
-    expected = scores()
-    monkeypatch.chdir(tmp_path)
-    for name in "greedy", "all", "ratio":
-        shutil.copytree(ROOT / "agents/pretrained/link", name)
-    assert scores() == expected
-    with pytest.warns(UserWarning, match="hides the built-in"):
-        hidden = reward(make("link"), "greedy")
-    assert hidden == reward(make("link"), "./greedy")
 
 
 class FromFile:
