@@ -6,17 +6,12 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from fdcf_gym.agents.design import MAX_NATS
+from fdcf_gym.agents.networks.operations import expand
 from fdcf_gym.model.objective import objective_of, running_mean
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.tasks.encoding import NATS_PER_UNIT, RATE_PER_UNIT
+from fdcf_gym.tasks.encoding import RATE_PER_UNIT
 from fdcf_gym.tasks.powers.large_scale import approximate_fields
 from fdcf_gym.tasks.spaces import TaskSpaces
-
-
-def expand(observed: Tensor) -> Tensor:
-    """Undoes the observation's logarithmic compression, which gives linear ratios to the noise."""
-    return torch.expm1((observed * NATS_PER_UNIT).clamp(0, MAX_NATS))
 
 
 @dataclass(frozen=True, eq=False)

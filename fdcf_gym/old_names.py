@@ -25,6 +25,20 @@ _MOVED = {
 }
 for _name in ("channels", "functions", "gains", "layout", "own_objective", "path_loss"):
     _MOVED[f"fdcf_gym.scenario.{_name}"] = f"fdcf_gym.inputs.{_name}"
+for _name in ("layers", "link_margin_net", "link_net", "mode_net", "pilot_net", "power_net"):
+    _MOVED[f"fdcf_gym.agents.{_name}"] = "fdcf_gym.agents.modules"
+for _name in ("link_margin_net", "link_net", "mode_net", "pilot_net", "power_net", "schedule_net"):
+    _MOVED[f"fdcf_gym.agents.compiled.{_name}"] = ""  # all its classes are gone
+_MOVED["fdcf_gym.agents.compiled"] = "fdcf_gym.agents.networks"
+_MOVED["fdcf_gym.agents.compiled.layers"] = "fdcf_gym.agents.networks.layers"
+for _name in ("compiled.agent", "link_power_agent"):
+    _MOVED[f"fdcf_gym.agents.{_name}"] = "fdcf_gym.agents.networks.agent"
+_RENAMED_IN_MOVED = {
+    "CompiledAgent": "NumpyAgent",
+    "LinkPowerAgent": "NumpyAgent",
+    "_Layer": "Layers",
+    "_Round": "Layers",
+}
 # Classes that are gone from modules that remain. What a pickle holds of them is not read.
 _GONE = {"links": "LinkMargins", "pilots": "PilotScores", "encoding": "FlatParts"}
 _RENAMED = {
@@ -39,6 +53,9 @@ _RENAMED = {
 class Gone:
     """Stands in for a removed class while an old pickle is read."""
 
+    def __init__(self, *fields: object) -> None:
+        """Takes a named tuple's fields, and drops them."""
+
 
 class _Moved(ModuleType):
     """Imports the present module only when a name is asked of it, since that may need torch."""
@@ -46,7 +63,9 @@ class _Moved(ModuleType):
     def __getattr__(self, name: str) -> object:
         if name.startswith("__"):  # tools that scan sys.modules ask for __file__ and the like
             raise AttributeError(name)
-        return getattr(importlib.import_module(_MOVED[self.__name__]), name)
+        if not (present := _MOVED[self.__name__]):
+            return Gone
+        return getattr(importlib.import_module(present), _RENAMED_IN_MOVED.get(name, name))
 
 
 def register_old_names() -> None:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from fdcf_gym.agents.link_power_net import LAYERS, forward
+from fdcf_gym.agents.networks.link_power import LAYERS, forward
 from fdcf_gym.baselines.link_powers.lbfgs import Lbfgs
 from fdcf_gym.baselines.link_powers.rules import LinkPowerPolicy
 from fdcf_gym.leaderboard.rows import Row

@@ -61,10 +61,8 @@ def read_run_for(name: str, folder: Path, task: str) -> SavedAgent:
 def _find_run(name: str, folder: Path, task: str) -> PolicySource:
     run = read_run_for(name, folder, task)
     is_equivariant = run.record["policy"] == "equivariant"
-    if is_equivariant and TASKS[task].form.agent_reads_problem:
-        build = partial(_build_agent, "link_power_agent:LinkPowerAgent", run)
-    elif is_equivariant:
-        build = partial(_build_agent, "compiled.agent:CompiledAgent", run)
+    if is_equivariant:
+        build = partial(_build_agent, "networks.agent:NumpyAgent", run)
     else:
         require_extra("agents", f"The policy {name!r}")
         build = partial(_build_agent, "loading:load_run", run)

@@ -9,7 +9,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from tqdm import tqdm
 
 from fdcf_gym.agents import weights
-from fdcf_gym.agents.link_power_agent import LinkPowerAgent
+from fdcf_gym.agents.networks.agent import NumpyAgent
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.jobs.job import stop_if_abandoned
 from fdcf_gym.policies.access import spaces_of
@@ -64,7 +64,7 @@ class Progress:
         """The policy with its present weights, for validation."""
         spaces = spaces_of(env)
         if isinstance(self._model.policy, EquivariantPolicy) and spaces.form.agent_reads_problem:
-            return LinkPowerAgent(SavedAgent(Path(WEIGHTS_FILE), weights.weight_bytes(self._model), {}), env)
+            return NumpyAgent(SavedAgent(Path(WEIGHTS_FILE), weights.weight_bytes(self._model), {}), env)
         policy: Predictor = self._model.policy
         return policy
 

@@ -9,8 +9,7 @@ from stable_baselines3 import PPO
 
 from fdcf_gym import make_policy
 from fdcf_gym.agents import EquivariantPolicy, FDCellFreeVecEnv
-from fdcf_gym.agents.link_net import LinkNet
-from fdcf_gym.agents.mode_net import ModeNet
+from fdcf_gym.agents.modules import LinkNet, ModeNet
 from fdcf_gym.agents.observed import ObservedProblem
 from fdcf_gym.tasks.spaces import TaskSpaces
 

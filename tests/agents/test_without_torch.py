@@ -1,4 +1,4 @@
-"""The compiled networks, held to the torch ones."""
+"""The networks in NumPy, held to the same in torch."""
 
 import shutil
 from dataclasses import replace
@@ -11,9 +11,9 @@ import torch
 from helpers import FIXTURES, ROOT, SMALL, SMALL_FLAGS, TASKS, make, make_batch, python
 
 from fdcf_gym import make_policy
-from fdcf_gym.agents.compiled import agent, elementary
-from fdcf_gym.agents.compiled.agent import CompiledAgent
 from fdcf_gym.agents.loading import load_run
+from fdcf_gym.agents.networks import agent, link, mode, operations
+from fdcf_gym.agents.networks.agent import NumpyAgent
 from fdcf_gym.policies.access import spaces_of
 from fdcf_gym.policies.catalogue import shipped_run
 from fdcf_gym.policies.runs import read_run
@@ -69,7 +69,7 @@ def test_it_acts_as_the_torch_network_at_shipped_and_random_weights(task, settin
     observations = some_observations(envs, spaces.scenario.num_ues + 1 if task == "pilot-sequential" else 3)
     shipped = read_run(shipped_run(spaces))
     for saved in (shipped, with_weights(shipped, drawn)):
-        compiled, original = CompiledAgent(saved, envs), load_run(saved, envs, None)
+        compiled, original = NumpyAgent(saved, envs), load_run(saved, envs, None)
         actions = compiled.predict(observations)[0]
         np.testing.assert_allclose(actions, original.predict(observations)[0], atol=5e-4)
         assert all(action in envs.single_action_space for action in actions)
@@ -77,9 +77,10 @@ def test_it_acts_as_the_torch_network_at_shipped_and_random_weights(task, settin
             networks, parts = original.policy.networks, spaces.observed.split(observations)
             net = networks.modes if task == "mode" else networks.switches
             expected = net(spaces.scenario, {name: torch.tensor(part) for name, part in parts.items()})[0]
-            np.testing.assert_allclose(
-                compiled.nets[0].logits(parts), expected.detach(), atol=1e-3, rtol=1e-4
-            )
+            forward = mode.forward if task == "mode" else link.forward
+            logits, _ = forward(compiled.players[0].net, spaces.scenario, parts)
+            assert logits.dtype == np.float32
+            np.testing.assert_allclose(logits, expected.detach(), atol=1e-3, rtol=1e-4)
 
 
 @pytest.mark.parametrize("task", TASKS)
@@ -105,7 +106,7 @@ def test_an_agent_uses_its_environments_threads_also_as_a_rule(threads, monkeypa
 
 
 def test_any_layout_of_observations_needs_no_further_compile():
-    from fdcf_gym.agents.compiled.power_net import _look_at_rates, _set_levels
+    from fdcf_gym.agents.networks.power_player import _look_at_rates, _set_levels
 
     policy = make_policy("pretrained", envs := make_batch(3))
     observations = envs.reset(seed=0)[0]
@@ -120,10 +121,10 @@ def test_the_elementary_functions_are_good_to_float32():
     sizes = np.geomspace(1e-12, 59, 2000, dtype=np.float32)
     x = np.concatenate([-sizes, sizes])
     exact = x.astype(float)
-    np.testing.assert_allclose(elementary.expm1(x.copy()), np.expm1(exact), rtol=4e-6)
-    np.testing.assert_allclose(elementary.silu(x.copy()), exact / (1 + np.exp(-exact)), rtol=4e-6)
-    np.testing.assert_allclose(elementary.asinh(x), np.arcsinh(exact), atol=1e-6)
-    np.testing.assert_allclose(elementary.silu(np.float32([-1e4, 1e4])), [0, 1e4], atol=1e-20)
+    np.testing.assert_allclose(operations.expm1(x.copy()), np.expm1(exact), rtol=4e-6)
+    np.testing.assert_allclose(operations.silu(x.copy()), exact / (1 + np.exp(-exact)), rtol=4e-6)
+    np.testing.assert_allclose(operations.asinh(x), np.arcsinh(exact), atol=1e-6)
+    np.testing.assert_allclose(operations.silu(np.float32([-1e4, 1e4])), [0, 1e4], atol=1e-20)
 
 
 BIAS = "policy/networks.power.layers.8.send.bias"

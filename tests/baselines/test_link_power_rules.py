@@ -10,7 +10,7 @@ from helpers import SMALL_FLAGS, make, make_batch, play
 from scipy.optimize import approx_fprime
 
 import fdcf_gym
-from fdcf_gym.agents.link_power_net import forward
+from fdcf_gym.agents.networks.link_power import forward
 from fdcf_gym.baselines.link_powers.lbfgs import _Climb
 
 DOWNLINK = {"num_ul": 0, "duplex": "simplex", "objective": "min"}
@@ -80,7 +80,7 @@ def test_the_shipped_agents_come_near_lbfgs_and_act_alike_in_torch(objective):
     problem = env.unwrapped.problem().to_torch()
     layers = [
         lambda inputs, each=each: inputs @ torch.tensor(each.weight).double() + torch.tensor(each.bias)
-        for each in fdcf_gym.make_policy("pretrained", env)._layers
+        for each in fdcf_gym.make_policy("pretrained", env).players[0].net
     ]
     in_torch = problem.reward(problem.playable(problem.join(*forward(layers, problem))))
     np.testing.assert_allclose(in_torch, rewards["pretrained"], rtol=1e-3)

@@ -1,4 +1,4 @@
-"""The schedule network, written once for NumPy arrays and torch tensors alike.
+"""The schedule network, which chooses whom to serve and with what weight.
 
 The network corrects the rule `triage`, after two rounds of messages between the UEs that disturb each other.
 That rule's formulas are among its inputs, so a change to them needs new weights.
@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fdcf_gym.agents.networks.layers import Dense, Player
 from fdcf_gym.baselines.schedule.triage import log_margin, log_weight
 from fdcf_gym.model.traffic import LEAST_SERVED, LOG_WEIGHT_PER_UNIT
-from fdcf_gym.support.types import Array
-from fdcf_gym.tasks.schedule.queue_features import QueueFeatures
+from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.schedule.queue_features import QueueFeatures, QueueReader
 
 FEATURES, WIDTH, ROUNDS = 24, 32, 2
 # The inputs and outputs of each layer: one that reads, one for each round, and one that corrects.
@@ -93,3 +95,16 @@ def forward(layers: Sequence[Any], inputs: Inputs) -> tuple[Any, Any, Any]:
     weight = inputs.prior[..., :1] + corrections[..., :1]
     entry = (weight - inputs.average @ weight)[..., 0] / LOG_WEIGHT_PER_UNIT
     return entry.clip(LEAST_SERVED, 1), _SHARPNESS * inputs.prior[..., 1] + 3 * corrections[..., 1], state
+
+
+class SchedulePlayer(Player):
+    name, layout = "schedule", [Dense(*sizes) for sizes in LAYERS]
+
+    def __init__(self, net: Any, scenario: Scenario) -> None:
+        super().__init__(net, scenario)
+        self._read = QueueReader(scenario)
+
+    def act(self, fields: Arrays) -> Any:
+        inputs = inputs_of(self._read(fields), fields["pilots"])
+        entry, logit, _ = forward(self.net, inputs)
+        return np.where((logit > 0) & (inputs.waiting > 0), entry, -1)

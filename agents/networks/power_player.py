@@ -1,14 +1,16 @@
-"""The power network without torch, for the full view and the large-scale one."""
+"""The power network's player, with a compiled copy of its features: in NumPy it would lose to `newton`."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fdcf_gym.agents import design
-from fdcf_gym.agents.compiled.elementary import expand, silu
-from fdcf_gym.agents.compiled.layers import Linear, Mlp, Net, Weights
-from fdcf_gym.agents.design import NO_FLOOR_MARGIN, POWER_FEATURES, POWER_LOGIT_RANGE, POWER_TINY, POWER_WIDTH
+from fdcf_gym.agents.networks import power
+from fdcf_gym.agents.networks.layers import Player
+from fdcf_gym.agents.networks.operations import (
+    expand,
+)
+from fdcf_gym.agents.networks.power import LOGIT_RANGE, NO_FLOOR_MARGIN, TINY
 from fdcf_gym.model.objective import FAIR_OFFSET
 from fdcf_gym.support.jit import compiled, inlined
 from fdcf_gym.support.types import Array, Arrays
@@ -28,7 +30,7 @@ def _set_levels(logit: Array, ap_share: Array, asked: Array, level: Array, use: 
 
     Writes the levels `asked` for, the `level` within the APs' budgets, and the `use` (B, M) of each budget.
     """
-    lowest, highest = POWER_LOGIT_RANGE
+    lowest, highest = LOGIT_RANGE
     batch, num_dl, num_aps = ap_share.shape
     for b in range(batch):
         for u in range(logit.shape[1]):
@@ -66,7 +68,7 @@ def _look_at_rates(
             log_sinr = math.log(sinr + 1e-6)
             least = min(least, log_sinr)
             margin = log_sinr - log_floor if log_floor > -math.inf else NO_FLOOR_MARGIN
-            nodes[b, u, 2] = math.log(level[b, u] + POWER_TINY) / 4 + 0.5
+            nodes[b, u, 2] = math.log(level[b, u] + TINY) / 4 + 0.5
             nodes[b, u, 3] = level[b, u]
             nodes[b, u, 4] = math.log(disturbance) / 3
             nodes[b, u, 5] = log_sinr / 4
@@ -93,7 +95,7 @@ def _look_at_aps(ap_share: Array, level: Array, use: Array, prices: Array, nodes
         for m in range(num_aps):
             peak = max(peak, use[b, m])
         for m in range(num_aps):
-            mild = math.exp(5 * (use[b, m] / (peak + POWER_TINY) - 1))
+            mild = math.exp(5 * (use[b, m] / (peak + TINY) - 1))
             prices[0, m], prices[1, m] = mild, (mild * mild) * (mild * mild)
             prices[2, m] = math.sqrt(mild / (use[b, m] + 1e-6))
         for k in range(num_dl):
@@ -109,31 +111,12 @@ def _look_at_aps(ap_share: Array, level: Array, use: Array, prices: Array, nodes
             nodes[b, k, 18] = math.log(1 + steep)
 
 
-class _Layer(NamedTuple):
-    read: Linear
-    send: Linear
-    update: Mlp
-    correct: Linear
-
-
-class PowerNet(Net):
-    _depth = design.POWER_LAYERS
-
-    def _load(self, weights: Weights) -> None:
-        self._log_floor = design.log_floor_sinr(self.scenario)
-        self._layers = [
-            _Layer(
-                weights.linear(f"power.layers.{index}.read", *design.POWER_READ),
-                weights.linear(f"power.layers.{index}.send", *design.POWER_SEND),
-                weights.mlp(f"power.layers.{index}.update", *design.POWER_UPDATE),
-                weights.linear(f"power.layers.{index}.correct", *design.POWER_CORRECT),
-            )
-            for index in range(self._depth)
-        ]
+class PowerPlayer(Player):
+    name, layout = "power", {"layers": [power.LAYER] * power.DEPTH}
 
     def _steady_features(self, snr: Array, fields: Arrays) -> tuple[Array, Array]:
         """The nodes' input array, filled with the features that no power changes, and the UEs' weights."""
-        nodes = np.zeros((*snr.shape, POWER_FEATURES + POWER_WIDTH), np.float32)
+        nodes = np.zeros((*snr.shape, power.FEATURES), np.float32)
         nodes[:, : self.scenario.num_dl, 0] = 1
         nodes[..., 1] = np.log1p(snr) / 5 - 1
         if "mean_rate" not in fields:
@@ -149,46 +132,36 @@ class PowerNet(Net):
         """The power levels (B, U): as the network asks for them, and scaled to the APs' budgets."""
         snr, inr, ap_share = expand(fields["snr"]), expand(fields["inr"]), fields["ap_share"]
         (batch, num_dl, num_aps), num_ues = ap_share.shape, snr.shape[1]
+        log_floor = power.log_floor_sinr(self.scenario)
         nodes, weight = self._steady_features(snr, fields)
         logit, asked, level = np.zeros((3, batch, num_ues), np.float32)
-        state = np.zeros((batch, num_ues, POWER_WIDTH), np.float32)
+        state = np.zeros((batch, num_ues, power.WIDTH), np.float32)
         use, prices = np.empty((batch, num_aps), np.float32), np.empty((3, num_aps), np.float32)
         busy = np.empty_like(ap_share)
         # Four kinds of edge carry messages: to victims, to interferers, to neighbours and to all.
         edges = np.zeros((batch, 4, num_ues, num_ues), np.float32)
         edges[:, 3], crowding = 1 / num_ues, edges[:, 2, :num_dl, :num_dl]
-        by_kind = batch, num_ues, 4, design.POWER_MESSAGE
-        inbox = np.empty((batch, num_ues, design.POWER_UPDATE[0]), np.float32)
-        received = inbox[..., POWER_WIDTH:].reshape(by_kind).swapaxes(1, 2)
 
         _set_levels(logit, ap_share, asked, level, use)
-        for layer in self._layers:
-            _look_at_rates(snr, inr, weight, level, self._log_floor, nodes, edges)
+        for layer in self.net.layers:
+            _look_at_rates(snr, inr, weight, level, log_floor, nodes, edges)
             _look_at_aps(ap_share, level, use, prices, nodes, busy)
             np.matmul(busy, busy.mT, out=crowding)
-            nodes[..., POWER_FEATURES:] = state
-            inbox[..., :POWER_WIDTH] = hidden = silu(layer.read(nodes))
-            np.matmul(edges, layer.send(hidden).reshape(by_kind).swapaxes(1, 2), out=received)
-            state += layer.update(inbox)
+            state = power.pass_messages(layer, state, nodes, edges)
             logit += layer.correct(state)[..., 0]
             _set_levels(logit, ap_share, asked, level, use)
         return asked, level
 
-    def act(self, fields: Arrays) -> Array:
-        return _to_action(self._levels(fields)[1])
+    def act(self, fields: Arrays) -> Any:
+        _, level = self._levels(fields)
+        return 2 * np.cbrt(level) - 1
 
 
-class LargeScaleNet(PowerNet):
-    _depth = design.LARGE_SCALE_LAYERS
+class LargeScalePlayer(PowerPlayer):
+    name, layout = "power", {"layers": [power.LAYER] * power.LARGE_SCALE_DEPTH}
 
-    def act(self, fields: Arrays) -> Array:
+    def act(self, fields: Arrays) -> Any:
         approximate = approximate_fields(self.scenario, fields)
-        fields = fields | {
-            name: np.array(field, np.float32, order="C") for name, field in approximate.items()
-        }
-        return _to_action(self._levels(fields)[0])  # unscaled: the APs' loads here are only approximate
-
-
-def _to_action(level: Array) -> Array:
-    action: Array = 2 * np.cbrt(level) - 1
-    return action
+        in_float32 = {name: np.array(field, np.float32, order="C") for name, field in approximate.items()}
+        asked, _ = self._levels(fields | in_float32)  # unscaled: the APs' loads here are only approximate
+        return 2 * np.cbrt(asked) - 1

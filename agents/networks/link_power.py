@@ -1,4 +1,4 @@
-"""The link-power network, written once for NumPy arrays and torch tensors alike.
+"""The link-power network, which chooses a power for each link.
 
 The network is an unfolded solver. At the best powers, each link's benefit to its UE equals its harm to the
 others plus the price of its AP's power. Each round works those out at the powers so far, and multiplies each
@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from fdcf_gym.agents.networks.layers import Dense, Player
 from fdcf_gym.model.consumption import w_per_radiated_w
 from fdcf_gym.model.link_problem import LinkPowerProblem, Reception
 from fdcf_gym.model.objective import floor_sinr, objective_of
@@ -62,18 +63,12 @@ def _step(outputs: Any, log_ratio: Any) -> Any:
 
 def forward(layers: Sequence[Any], problem: LinkPowerProblem) -> tuple[Any, Any]:
     """The links' shares (B, K, M) and the UL levels (B, L), within the limits."""
-    library, scenario, links, num_dl = (
-        library_of(problem.links),
-        problem.scenario,
-        problem.links,
-        problem.scenario.num_dl,
-    )
+    library, scenario = library_of(problem.links), problem.scenario
+    links, num_dl = problem.links, scenario.num_dl
     log, link_estimate = library.log, problem.estimate_power[..., :num_dl, :] * links
     quality = link_estimate / (problem.gain + _TINY) / int(scenario.antennas.max())
-    shares, last_step = (
-        0.25 * link_estimate / (link_estimate.sum(-1)[..., None] + _TINY) + LEAST_SHARE * links,
-        0 * links,
-    )
+    shares = 0.25 * link_estimate / (link_estimate.sum(-1)[..., None] + _TINY) + LEAST_SHARE * links
+    last_step = 0 * links
     log_weight = 0 * problem.estimate_power[..., 0]
     ul_level, last_ul_step = log_weight[..., num_dl:] + 0.5, log_weight[..., num_dl:]
     nats_per_w = (
@@ -84,11 +79,8 @@ def forward(layers: Sequence[Any], problem: LinkPowerProblem) -> tuple[Any, Any]
         read_ue, weigh, read_link, step_link, read_ul, step_ul = layers[first : first + len(ROUND_LAYERS)]
         reception = problem.reception(shares, ul_level)
         ue_outputs = weigh(read_ue(_ue_features(problem, reception, log_weight)).clip(min=0))
-        log_weight, push, message = (
-            (log_weight + ue_outputs[..., 0]).clip(-8, 8),
-            ue_outputs[..., 1],
-            ue_outputs[..., 2:],
-        )
+        log_weight = (log_weight + ue_outputs[..., 0]).clip(-8, 8)
+        push, message = ue_outputs[..., 1], ue_outputs[..., 2:]
         slope = library.exp(log_weight) * reception.sinr / (1 + reception.sinr) + _TINY
         slopes = problem.slopes(reception, slope)
 
@@ -126,3 +118,12 @@ def forward(layers: Sequence[Any], problem: LinkPowerProblem) -> tuple[Any, Any]
             last_ul_step = _step(outputs, log_ratio) + push[..., num_dl:]
             ul_level = library.exp((log_level + last_ul_step).clip(-16, 0))
     return shares, ul_level
+
+
+class LinkPowerPlayer(Player):
+    """Chooses each link's power from `problem()`, since the observation holds no covariances."""
+
+    name, layout = "link_power", [Dense(*sizes) for sizes in LAYERS]
+
+    def act(self, problem: LinkPowerProblem) -> Any:
+        return problem.to_action(problem.playable(problem.join(*forward(self.net, problem))))
