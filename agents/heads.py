@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.distributions import Normal
 from torch.nn import functional
 
-from fdcf_gym.agents.layers import mlp
+from fdcf_gym.agents.modules import mlp
 from fdcf_gym.tasks.spaces import TaskSpaces
 
 Constructors = Mapping[str, Callable[[], nn.Module | Tensor]]  # by the names that saved runs use

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import nn
 
-from fdcf_gym.agents import link_power_net
 from fdcf_gym.agents.heads import Networks
 from fdcf_gym.agents.kinds import base
 from fdcf_gym.agents.kinds.base import AgentKind, Loss
+from fdcf_gym.agents.networks import link_power as link_power_net
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.link_problem import LinkPowerProblem

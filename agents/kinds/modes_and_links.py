@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 from torch.distributions import Bernoulli, Categorical, Distribution
 
-from fdcf_gym.agents import design
 from fdcf_gym.agents.heads import Head, Networks
 from fdcf_gym.agents.kinds import base
 from fdcf_gym.agents.kinds.base import AgentKind, Loss, Mix
-from fdcf_gym.agents.link_net import LinkNet
-from fdcf_gym.agents.mode_net import ModeNet
+from fdcf_gym.agents.modules import LinkNet, ModeNet
+from fdcf_gym.agents.networks import link as link_net
+from fdcf_gym.agents.networks import mode as mode_net
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.objective import objective_of
@@ -115,7 +115,7 @@ _LINK_MIX: Mix = (
 
 MODE = AgentKind(
     networks={"modes": ModeNet},
-    critic_inputs=design.MODE_WIDTH,
+    critic_inputs=mode_net.WIDTH,
     heads=(ModeHead,),
     losses=(partial(each_alone_losses, ModeHead),),
     mix=_MODE_MIX,
@@ -124,7 +124,7 @@ MODE = AgentKind(
 )
 LINK = AgentKind(
     networks={"switches": LinkNet},
-    critic_inputs=design.LINK_WIDTH,
+    critic_inputs=link_net.WIDTH,
     heads=(LinkHead,),
     losses=(partial(each_alone_losses, LinkHead),),
     mix=_LINK_MIX,

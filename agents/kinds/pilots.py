@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from fdcf_gym.agents import design
 from fdcf_gym.agents.heads import Head, Networks
 from fdcf_gym.agents.kinds import base
 from fdcf_gym.agents.kinds.base import AgentKind, Loss
+from fdcf_gym.agents.modules import PilotNet, choose
+from fdcf_gym.agents.networks import pilot as pilot_net
 from fdcf_gym.agents.observed import ObservedProblem
-from fdcf_gym.agents.pilot_net import PilotNet, choose
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.rates import level_action
@@ -95,5 +95,5 @@ def pilot_losses(networks: Networks, settings: Settings, rng: np.random.Generato
         yield base.policy_gradient(log_prob, reward, runner.batch * steps_per_block)
 
 
-PILOT = AgentKind({"pilots": PilotNet}, design.PILOT_NODE_FEATURES + 1, (PilotHead,), (pilot_losses,))
+PILOT = AgentKind({"pilots": PilotNet}, pilot_net.NODE_FEATURES + 1, (PilotHead,), (pilot_losses,))
 PILOT_IN_TURN = replace(PILOT, heads=(PilotTurnHead,))

@@ -9,14 +9,13 @@ import torch
 from torch import Tensor, nn
 from torch.distributions import Normal
 
-from fdcf_gym.agents import design
 from fdcf_gym.agents.heads import Networks, NormalHead
 from fdcf_gym.agents.kinds import base
 from fdcf_gym.agents.kinds.base import AgentKind, Loss
 from fdcf_gym.agents.kinds.pilots import PILOT, PilotScoreHead, pilot_losses
-from fdcf_gym.agents.link_margin_net import LinkMarginNet
+from fdcf_gym.agents.modules import LinkMarginNet, PowerNet
+from fdcf_gym.agents.networks import power as power_net
 from fdcf_gym.agents.observed import ObservedProblem
-from fdcf_gym.agents.power_net import PowerNet
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.association import links_on
@@ -138,13 +137,13 @@ def link_margin_losses(networks: Networks, settings: Settings, rng: np.random.Ge
 
 POWER = AgentKind(
     networks={"power": PowerNet, "power_log_std": lambda: nn.Parameter(torch.tensor(-2.3))},
-    critic_inputs=design.POWER_WIDTH,
+    critic_inputs=power_net.WIDTH,
     heads=(PowerHead,),
     losses=(power_losses,),
 )
 LARGE_SCALE = replace(
     POWER,
-    networks={**POWER.networks, "power": lambda: PowerNet(design.LARGE_SCALE_LAYERS)},
+    networks={**POWER.networks, "power": lambda: PowerNet(power_net.LARGE_SCALE_DEPTH)},
     heads=(LargeScaleHead,),
     losses=(large_scale_losses,),
     mix=(

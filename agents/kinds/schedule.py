@@ -7,10 +7,10 @@ import torch
 from torch import Tensor, nn
 from torch.distributions import Bernoulli, Normal
 
-from fdcf_gym.agents import schedule_net
 from fdcf_gym.agents.heads import Head, Networks
 from fdcf_gym.agents.kinds import base
 from fdcf_gym.agents.kinds.base import AgentKind, Loss
+from fdcf_gym.agents.networks import schedule as schedule_net
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.traffic import LEAST_SERVED

@@ -7,7 +7,6 @@ would do together.
 import math
 from typing import Any
 
-from fdcf_gym.agents.networks.operations import stacked
 from fdcf_gym.agents.networks.layers import Dense, Player
 from fdcf_gym.agents.networks.operations import (
     asinh,
@@ -17,6 +16,7 @@ from fdcf_gym.agents.networks.operations import (
     sigmoid,
     silu,
     spread,
+    stacked,
 )
 from fdcf_gym.model.consumption import w_per_carried_se
 from fdcf_gym.scenario import Scenario

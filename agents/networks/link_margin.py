@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from fdcf_gym.agents.networks.operations import stacked
 from fdcf_gym.agents.networks.layers import Perceptron, Player
-from fdcf_gym.agents.networks.operations import spread
+from fdcf_gym.agents.networks.operations import stacked
 from fdcf_gym.support.tensors import library_of
 from fdcf_gym.support.types import Arrays
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdcf_gym.agents.networks.operations import stacked
 from fdcf_gym.agents.networks.layers import Dense, Perceptron, Player
 from fdcf_gym.agents.networks.operations import (
     asinh,
@@ -19,6 +18,7 @@ from fdcf_gym.agents.networks.operations import (
     silu,
     split,
     spread,
+    stacked,
 )
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.tensors import library_of

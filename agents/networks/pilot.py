@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym.agents.networks.operations import stacked
 from fdcf_gym.agents.networks.layers import Perceptron, Player
 from fdcf_gym.agents.networks.operations import (
     constant,
@@ -17,6 +16,7 @@ from fdcf_gym.agents.networks.operations import (
     is_downlink,
     silu_in_place,
     spread,
+    stacked,
 )
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.jit import compiled

@@ -6,7 +6,6 @@ Each layer sees the SINRs and AP loads that the powers so far would give, and co
 import math
 from typing import Any
 
-from fdcf_gym.agents.networks.operations import stacked
 from fdcf_gym.agents.networks.layers import Dense, Perceptron
 from fdcf_gym.agents.networks.operations import (
     constant,
@@ -15,17 +14,18 @@ from fdcf_gym.agents.networks.operations import (
     silu,
     split,
     spread,
+    stacked,
 )
 from fdcf_gym.model.objective import FAIR_OFFSET, floor_sinr, objective_of
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.tensors import library_of
 
 DEPTH, LARGE_SCALE_DEPTH = 9, 5
-WIDTH, FEATURES, _MESSAGE = 32, 19, 12
+WIDTH, FEATURES, MESSAGE = 32, 19, 12
 LAYER = {
     "read": Dense(FEATURES + WIDTH, WIDTH),
-    "send": Dense(WIDTH, 4 * _MESSAGE),
-    "update": Perceptron(WIDTH + 4 * _MESSAGE, 48, WIDTH),
+    "send": Dense(WIDTH, 4 * MESSAGE),
+    "update": Perceptron(WIDTH + 4 * MESSAGE, 48, WIDTH),
     "correct": Dense(WIDTH, 1, silent=True),
 }
 LOGIT_RANGE = -25.0, 12.0

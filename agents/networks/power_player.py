@@ -1,4 +1,4 @@
-"""The power network's player, with a compiled copy of its features: in NumPy it would lose to `newton`."""
+"""The power network's player: a compiled copy of `power.ask`, which in NumPy takes several times as long."""
 
 import math
 from typing import Any
@@ -9,6 +9,7 @@ from fdcf_gym.agents.networks import power
 from fdcf_gym.agents.networks.layers import Player
 from fdcf_gym.agents.networks.operations import (
     expand,
+    silu,
 )
 from fdcf_gym.agents.networks.power import LOGIT_RANGE, NO_FLOOR_MARGIN, TINY
 from fdcf_gym.model.objective import FAIR_OFFSET
@@ -116,7 +117,7 @@ class PowerPlayer(Player):
 
     def _steady_features(self, snr: Array, fields: Arrays) -> tuple[Array, Array]:
         """The nodes' input array, filled with the features that no power changes, and the UEs' weights."""
-        nodes = np.zeros((*snr.shape, power.FEATURES), np.float32)
+        nodes = np.zeros((*snr.shape, power.FEATURES + power.WIDTH), np.float32)
         nodes[:, : self.scenario.num_dl, 0] = 1
         nodes[..., 1] = np.log1p(snr) / 5 - 1
         if "mean_rate" not in fields:
@@ -141,13 +142,19 @@ class PowerPlayer(Player):
         # Four kinds of edge carry messages: to victims, to interferers, to neighbours and to all.
         edges = np.zeros((batch, 4, num_ues, num_ues), np.float32)
         edges[:, 3], crowding = 1 / num_ues, edges[:, 2, :num_dl, :num_dl]
+        by_kind = batch, num_ues, 4, power.MESSAGE
+        inbox = np.empty((batch, num_ues, power.WIDTH + 4 * power.MESSAGE), np.float32)
+        received = inbox[..., power.WIDTH :].reshape(by_kind).swapaxes(1, 2)
 
         _set_levels(logit, ap_share, asked, level, use)
         for layer in self.net.layers:
             _look_at_rates(snr, inr, weight, level, log_floor, nodes, edges)
             _look_at_aps(ap_share, level, use, prices, nodes, busy)
             np.matmul(busy, busy.mT, out=crowding)
-            state = power.pass_messages(layer, state, nodes, edges)
+            nodes[..., power.FEATURES :] = state
+            inbox[..., : power.WIDTH] = hidden = silu(layer.read(nodes))
+            np.matmul(edges, layer.send(hidden).reshape(by_kind).swapaxes(1, 2), out=received)
+            state += layer.update(inbox)
             logit += layer.correct(state)[..., 0]
             _set_levels(logit, ap_share, asked, level, use)
         return asked, level
