@@ -10,14 +10,7 @@ from typing import Any
 import numpy as np
 
 from fdcf_gym.agents.networks.layers import Perceptron, Player
-from fdcf_gym.agents.networks.operations import (
-    constant,
-    expand,
-    is_downlink,
-    silu_in_place,
-    spread,
-    stacked,
-)
+from fdcf_gym.agents.networks.operations import constant, expand, is_downlink, silu_in_place, spread, stacked
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.tensors import library_of

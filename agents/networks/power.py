@@ -7,15 +7,7 @@ import math
 from typing import Any
 
 from fdcf_gym.agents.networks.layers import Dense, Perceptron
-from fdcf_gym.agents.networks.operations import (
-    constant,
-    is_downlink,
-    sigmoid,
-    silu,
-    split,
-    spread,
-    stacked,
-)
+from fdcf_gym.agents.networks.operations import constant, is_downlink, sigmoid, silu, split, spread, stacked
 from fdcf_gym.model.objective import FAIR_OFFSET, floor_sinr, objective_of
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.tensors import library_of

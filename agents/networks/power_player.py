@@ -7,10 +7,7 @@ import numpy as np
 
 from fdcf_gym.agents.networks import power
 from fdcf_gym.agents.networks.layers import Player
-from fdcf_gym.agents.networks.operations import (
-    expand,
-    silu,
-)
+from fdcf_gym.agents.networks.operations import expand, silu
 from fdcf_gym.agents.networks.power import LOGIT_RANGE, NO_FLOOR_MARGIN, TINY
 from fdcf_gym.model.objective import FAIR_OFFSET
 from fdcf_gym.support.jit import compiled, inlined
