@@ -10,6 +10,7 @@ from fdcf_gym.agents.networks.layers import Player
 from fdcf_gym.agents.networks.operations import expand, silu
 from fdcf_gym.agents.networks.power import LOGIT_RANGE, NO_FLOOR_MARGIN, TINY
 from fdcf_gym.model.objective import FAIR_OFFSET
+from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.jit import compiled, inlined
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT
@@ -112,6 +113,10 @@ def _look_at_aps(ap_share: Array, level: Array, use: Array, prices: Array, nodes
 class PowerPlayer(Player):
     name, layout = "power", {"layers": [power.LAYER] * power.DEPTH}
 
+    def __init__(self, net: Any, scenario: Scenario) -> None:
+        super().__init__(net, scenario)
+        self._log_floor = power.log_floor_sinr(scenario)
+
     def _steady_features(self, snr: Array, fields: Arrays) -> tuple[Array, Array]:
         """The nodes' input array, filled with the features that no power changes, and the UEs' weights."""
         nodes = np.zeros((*snr.shape, power.FEATURES + power.WIDTH), np.float32)
@@ -130,7 +135,6 @@ class PowerPlayer(Player):
         """The power levels (B, U): as the network asks for them, and scaled to the APs' budgets."""
         snr, inr, ap_share = expand(fields["snr"]), expand(fields["inr"]), fields["ap_share"]
         (batch, num_dl, num_aps), num_ues = ap_share.shape, snr.shape[1]
-        log_floor = power.log_floor_sinr(self.scenario)
         nodes, weight = self._steady_features(snr, fields)
         logit, asked, level = np.zeros((3, batch, num_ues), np.float32)
         state = np.zeros((batch, num_ues, power.WIDTH), np.float32)
@@ -145,7 +149,7 @@ class PowerPlayer(Player):
 
         _set_levels(logit, ap_share, asked, level, use)
         for layer in self.net.layers:
-            _look_at_rates(snr, inr, weight, level, log_floor, nodes, edges)
+            _look_at_rates(snr, inr, weight, level, self._log_floor, nodes, edges)
             _look_at_aps(ap_share, level, use, prices, nodes, busy)
             np.matmul(busy, busy.mT, out=crowding)
             nodes[..., power.FEATURES :] = state
