@@ -39,6 +39,8 @@ _RENAMED_IN_MOVED = {
     "_Layer": "Layers",
     "_Round": "Layers",
 }
+for _name in ("heap", "dcc", "greedy"):
+    _MOVED[f"fdcf_gym.baselines.pilots.{_name}"] = "fdcf_gym.baselines.pilots.rules"
 # Classes that are gone from modules that remain. What a pickle holds of them is not read.
 _GONE = {"links": "LinkMargins", "pilots": "PilotScores", "encoding": "FlatParts"}
 _RENAMED = {

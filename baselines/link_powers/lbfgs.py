@@ -47,9 +47,8 @@ class _Climb:
         self._shape, self._count = (num_dl + 1, num_aps), (num_dl + 1) * num_aps
         ul = np.ones(problem.scenario.num_ul)
         upper = np.where(np.append(problem.links, np.ones(num_aps)) > 0, np.inf, 0)
-        self.bounds = Bounds(
-            np.append(0 * np.isfinite(upper), _LEAST_UL_AMPLITUDE * ul), np.append(upper, ul)
-        )
+        lower = np.append(np.zeros(upper.size), _LEAST_UL_AMPLITUDE * ul)
+        self.bounds = Bounds(lower, np.append(upper, ul))
 
     def point(self, level: Array) -> Array:
         shares, ul_level = self._problem.split(level)
@@ -73,10 +72,8 @@ class _Climb:
         reception = problem.reception(amplitude**2, ul**2)
         value, slope = _rounded_reward(problem, rate_of(scenario, reception.sinr), width, penalty)
         slope = slope * scenario.time_share / math.log(2) * reception.sinr / (1 + reception.sinr)
-        slopes, price_per_w = (
-            problem.slopes(reception, slope),
-            scenario.watt_price * w_per_radiated_w(scenario) / scenario.prelog,
-        )
+        slopes = problem.slopes(reception, slope)
+        price_per_w = scenario.watt_price * w_per_radiated_w(scenario) / scenario.prelog
         dl_price, ul_price = price_per_w * scenario.ap_budget_w, price_per_w * scenario.ul_budget_w
         value -= dl_price * (amplitude**2).sum() + ul_price * ul @ ul
         link_gradient = slopes.link_benefit - slopes.link_leak - 2 * amplitude * (slopes.link_harm + dl_price)
@@ -100,15 +97,9 @@ def lbfgs_levels(problem: LinkPowerProblem, steps: int) -> Array:
     for level, stages in starts:
         for width, penalty, share in stages:
             options = {"maxfun": share * steps, "maxiter": math.ceil(share * steps), "ftol": 1e-9, "gtol": 0}
-            loss_args = width, penalty * floor_penalty
+            start, smoothing = climb.point(level), (width, penalty * floor_penalty)
             result = minimize(
-                climb.loss,
-                climb.point(level),
-                loss_args,
-                "L-BFGS-B",
-                True,
-                bounds=climb.bounds,
-                options=options,
+                climb.loss, start, smoothing, "L-BFGS-B", jac=True, bounds=climb.bounds, options=options
             )
             candidates.append(level := climb.levels(result.x))
     played = problem.playable(np.array(candidates))

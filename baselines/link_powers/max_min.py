@@ -10,6 +10,7 @@ from fdcf_gym.baselines.link_powers.lbfgs import Lbfgs, lbfgs_levels
 from fdcf_gym.baselines.link_powers.rules import LinkPowerPolicy
 from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.errors import warn
 from fdcf_gym.support.types import Array
 
 _TOLERANCE = 1e-3  # of the SINR, relative
@@ -24,24 +25,16 @@ class _ConeProgram:
 
         cp: Any = cvxpy  # its atoms are not typed
         self._amplitude = amplitude = cp.Variable(problem.links.shape, nonneg=True)
-        self._root_sinr, peak, ap_amplitude = (
-            cp.Parameter(nonneg=True),
-            cp.Variable(),
-            cp.Variable(amplitude.shape[1]),
-        )
-        limits = [
-            cp.SOC(ap_amplitude, amplitude),
-            ap_amplitude <= peak,
-            cp.multiply(1 - problem.links, amplitude) == 0,
-        ]
+        self._root_sinr = cp.Parameter(nonneg=True)
+        peak, ap_amplitude = cp.Variable(), cp.Variable(amplitude.shape[1])
+        only_links = cp.multiply(1 - problem.links, amplitude) == 0
+        limits = [cp.SOC(ap_amplitude, amplitude), ap_amplitude <= peak, only_links]
         # Rows of about 1 keep the solver accurate, where powers over the noise span many decades.
         scales = problem.reception(*problem.split(start)).disturbance ** -0.5
         for ue in np.flatnonzero(problem.links.any(1)):
             spread = np.sqrt(problem.dl_variance[ue])
-            disturbance = [
-                np.ones(1),
-                cp.vec(cp.multiply(spread, ap_amplitude[None] if len(spread) == 1 else amplitude), "C"),
-            ]
+            scattered = cp.multiply(spread, ap_amplitude[None] if len(spread) == 1 else amplitude)
+            disturbance = [np.ones(1), cp.vec(scattered, "C")]
             for stream, place in zip(*np.nonzero(problem.dl_mates[:, 1:, ue]), strict=True):
                 mean = problem.dl_mean[stream, place + 1]
                 disturbance.append(np.stack([mean.real, mean.imag]) @ amplitude[stream])
@@ -82,11 +75,8 @@ def uplink_levels(problem: LinkPowerProblem) -> Array:
             return level
         level[is_heard] /= sinr
         level /= level.max()
-    warnings.warn(
-        f"max-min's powers on this drop are only known to be within {sinr.max() / sinr.min() - 1:.1%} of the "
-        "best SINR.",
-        stacklevel=2,
-    )
+    gap = sinr.max() / sinr.min() - 1
+    warn(f"max-min's powers on this drop are only known to be within {gap:.1%} of the best SINR.")
     return level
 
 
@@ -106,14 +96,9 @@ def downlink_levels(problem: LinkPowerProblem) -> Array:
         try:
             shares = program.solve(sinr)
         except ArithmeticError as error:
-            reach = (
-                f"within {high / low - 1:.1%} of the best SINR"
-                if high < np.inf
-                else "not known to be the best"
-            )
-            warnings.warn(
-                f"max-min's solver failed ({error}). Its powers on this drop are {reach}.", stacklevel=2
-            )
+            gap = high / low - 1
+            reach = f"within {gap:.1%} of the best SINR" if gap < np.inf else "not known to be the best"
+            warn(f"max-min's solver failed ({error}). Its powers on this drop are {reach}.")
             break
         if shares is None:
             high = sinr
@@ -123,10 +108,9 @@ def downlink_levels(problem: LinkPowerProblem) -> Array:
         if high < low * (1 + _TOLERANCE):
             break
     if least_sinr(best) < low * (1 - 10 * _TOLERANCE):
-        warnings.warn(
+        warn(
             f"max-min's powers on this drop are {1 - least_sinr(best) / low:.1%} under the best SINR, which "
-            "needs smaller shares than an action can ask for, or a more accurate solver.",
-            stacklevel=2,
+            "needs smaller shares than an action can ask for, or a more accurate solver."
         )
     return best
 
@@ -136,15 +120,12 @@ class MaxMin(LinkPowerPolicy):
 
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
-        return (
-            "is exact only for a network with one direction. Use 'lbfgs' with objective='min'."
-            if scenario.num_dl and scenario.num_ul
-            else ""
-        )
+        if scenario.num_dl and scenario.num_ul:
+            return "is exact only for a network with one direction. Use 'lbfgs' with objective='min'."
+        return ""
 
     def _levels(self, problem: LinkPowerProblem) -> Array:
         if not problem.scenario.num_dl:
             return uplink_levels(problem)
-        return downlink_levels(
-            replace(problem, scenario=replace(problem.scenario, objective="min", watt_price=0))
-        )
+        scenario = replace(problem.scenario, objective="min", watt_price=0)
+        return downlink_levels(replace(problem, scenario=scenario))

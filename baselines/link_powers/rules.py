@@ -43,9 +43,8 @@ class LinkPowerPolicy(Baseline):
         return np.array([self._levels(problem[env]) for env in range(len(problem.links))])
 
     def choose(self, fields: Arrays) -> Array:
-        return np.concatenate(
-            [problem.to_action(self.solve_first_block(problem)) for problem in self._problems_now()]
-        )
+        actions = [problem.to_action(self.solve_first_block(problem)) for problem in self._problems_now()]
+        return np.concatenate(actions)
 
 
 class Equal(LinkPowerPolicy):

@@ -13,7 +13,6 @@ from fdcf_gym.model.modes import sends
 from fdcf_gym.policies.access import knowledge_of
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
-from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array, Arrays
 
@@ -40,13 +39,14 @@ class Greedy(Baseline):
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        self._applies = (
-            self.spaces.objective.is_sum_over_ues and not self.scenario.beamformer.suppresses_downlink
-        )
-        if self._applies:  # so that no decision pays for compiling
-            self._search(
-                CompiledNetwork(self.scenario, 1), _any_block(self.scenario), np.ones(self.scenario.num_ues)
-            )
+        scenario = self.scenario
+        self._applies = self.spaces.objective.is_sum_over_ues and not scenario.beamformer.suppresses_downlink
+        if self._applies:  # search an arbitrary block, so that no decision pays for compiling
+            network = CompiledNetwork(scenario, 1)
+            network.reset(network.draw_drops([np.random.default_rng(0)]))
+            network.set_pilots(network.heap_pilots())
+            known = network.large_scale(0, network.drops[0]) | network.estimated(0)
+            self._search(CompiledNetwork(scenario, 1), known, np.ones(scenario.num_ues))
 
     def __getstate__(self) -> dict[str, object]:
         return super().__getstate__() | {"_networks": {}}
@@ -79,10 +79,8 @@ class Greedy(Baseline):
         """One network's links (K, M), and each link's share of its stream's power with all links on."""
         scenario, dl = self.scenario, slice(self.scenario.num_dl)
         network.adopt(known)
-        beams, scale = (
-            (network.beams[0, dl], network.beams[0, dl.stop :]),
-            scenario.ap_budget_w / scenario.noise_w,
-        )
+        beams = network.beams[0, dl], network.beams[0, dl.stop :]
+        scale = scenario.ap_budget_w / scenario.noise_w
         paths = np.ascontiguousarray(math.sqrt(scale) * paths_to_receivers(scenario, known, beams[1]).T)
         amplitude, load = split_streams(paths, beams[0], scenario.antenna_ap, scenario.num_aps)
         streams, order = (amplitude.view(float), load), np.argsort(-load, kind="stable")
@@ -101,27 +99,18 @@ class Greedy(Baseline):
             if scenario.watt_price:
                 net_weights[dl] = 1 - link_fee * (links & is_sending).sum(-1)
                 weights, costs = np.maximum(net_weights, 0), nats_per_w * problem.cap_w
-            solve_batch(0, 1, batch_of_one, weights[None], costs[None], *floors, ALL_STAGES, level[None])
+            solve_batch(0, 1, batch_of_one, (weights[None], costs[None], *floors), ALL_STAGES, level[None])
             nats = np.log1p(problem.snr * level / problem.disturbance(level))
             total_nats = net_weights @ nats - penalty * np.maximum(floor_nats - nats, 0).sum() - costs @ level
             if total_nats > best_nats:
                 best, best_nats = links.copy(), total_nats
             if tolerances is not None:
-                arrays = problem.snr, problem.inr, problem.ap_share
-                slope, price, ap_price = shadow_prices(arrays, level, weights, costs, floor_nats, penalty)
+                coupling = problem.snr, problem.inr, problem.ap_share
+                slope, price, ap_price = shadow_prices(coupling, level, weights, costs, floor_nats, penalty)
                 ap_price += nats_per_w * scenario.ap_budget_w
                 fees = link_fee * nats / np.maximum(slope, 1e-30)
                 at_ues, at_combiners = unknown_link_leaks(scenario, known, *beams, scale * price)
-                flip_links(
-                    streams, order, price, at_ues + at_combiners + ap_price * load, fees, tolerances, links
-                )
+                link_costs = at_ues + at_combiners + ap_price * load
+                flip_links(streams, order, price, link_costs, fees, tolerances, links)
                 network.set_links(links[None])
         return best, load
-
-
-def _any_block(scenario: Scenario) -> Arrays:
-    """The `knowledge()` of an arbitrary block of this scenario, on which to compile the kernels."""
-    network = CompiledNetwork(scenario, 1)
-    network.reset(network.draw_drops([np.random.default_rng(0)]))
-    network.set_pilots(network.heap_pilots())
-    return network.large_scale(0, network.drops[0]) | network.estimated(0)

@@ -51,32 +51,17 @@ def shadow_prices(
     balance finds the slopes that are not known: those of UEs at their floor, and of APs at their budget.
     """
     snr, inr, ap_share = problem
-    size, (num_dl, num_aps) = snr.size, ap_share.shape
-    slope, least, most = np.empty(size), np.empty(size), np.empty(size)
-    disturbance, price, paid = np.ones(size), np.empty(size), np.empty(size)
-    for i in range(size):
-        for j in range(size):
-            disturbance[i] += inr[i, j] * level[j]
-        sinr = snr[i] * level[i] / disturbance[i]
-        over_floor, steepness = math.log1p(sinr) - floor_nats, sinr / (1 + sinr)
-        slope[i] = least[i] = (weights[i] + penalty * (over_floor < -AT_FLOOR_NATS)) * steepness
-        most[i] = (weights[i] + penalty * (over_floor < AT_FLOOR_NATS)) * steepness
-    use, ap_price = np.zeros(num_aps), np.zeros(num_aps)
-    for m in range(num_aps):
-        for k in range(num_dl):
-            use[m] += ap_share[k, m] * level[k]
-        ap_price[m] = FIRST_AP_PRICE_NATS if use[m] > AT_BUDGET else 0.0
+    num_dl, num_aps = ap_share.shape
+    disturbance, use = 1 + inr @ level, level[:num_dl] @ ap_share
+    sinr = snr * level / disturbance
+    over_floor, steepness = np.log1p(sinr) - floor_nats, sinr / (1 + sinr)
+    slope = least = (weights + penalty * (over_floor < -AT_FLOOR_NATS)) * steepness
+    most = (weights + penalty * (over_floor < AT_FLOOR_NATS)) * steepness
+    ap_price = FIRST_AP_PRICE_NATS * (use > AT_BUDGET)
     for _ in range(PRICE_STEPS):
-        for i in range(size):
-            price[i] = slope[i] / disturbance[i]
-        for j in range(size):
-            cost = costs[j]
-            for i in range(size):
-                cost += price[i] * inr[i, j]
-            for m in range(num_aps if j < num_dl else 0):
-                cost += ap_price[m] * ap_share[j, m]
-            paid[j] = cost * level[j]
-            slope[j] = min(max(paid[j], least[j]), most[j])
+        price = slope / disturbance
+        paid = (costs + price @ inr + np.append(ap_share @ ap_price, np.zeros(snr.size - num_dl))) * level
+        slope = np.minimum(np.maximum(paid, least), most)
         for m in range(num_aps):
             if ap_price[m] > 0:
                 wanted = 0.0

@@ -25,24 +25,27 @@ class Ratio(Baseline):
         return links_on(fields["link_margin"])
 
 
-class Dcc(Baseline):
-    """Dynamic cooperation clusters (Demir, Björnson and Sanguinetti, Algorithm 4.1)."""
+class _Clusters(Baseline):
+    """Links by one of the rules of `clustered_links`, which know only the gains."""
 
     knows = GAINS_ONLY
-    rule = "dcc"
+    rule: str
+
+    def _links(self, known: Arrays) -> Array:
+        scheduled = known.get("scheduled")
+        return clustered_links(self.rule, known["beta_dl"], known["pilots"], known["modes"], scheduled)
 
     def choose(self, fields: Arrays) -> Array:
-        return np.array(
-            [
-                clustered_links(
-                    self.rule, known["beta_dl"], known["pilots"], known["modes"], known.get("scheduled")
-                )
-                for known in self._knowledge()
-            ]
-        )
+        return np.array([self._links(known) for known in self._knowledge()])
 
 
-class Largest(Dcc):
+class Dcc(_Clusters):
+    """Dynamic cooperation clusters (Demir, Björnson and Sanguinetti, Algorithm 4.1)."""
+
+    rule = "dcc"
+
+
+class Largest(_Clusters):
     """The largest-gain selection of Ngo, Tran, Duong, Matthaiou and Larsson (2018)."""
 
     rule = "largest"

@@ -8,6 +8,7 @@ from fdcf_gym.baselines.search import own_keys
 from fdcf_gym.baselines.tuning import is_roomy
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import make_settings
+from fdcf_gym.model.block import by_direction
 from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.model.modes import BOTH, strongest_modes
 from fdcf_gym.policies.base import Baseline
@@ -60,8 +61,7 @@ class Greedy(Baseline):
         beta, beta_cci, beta_ap = (
             expand(fields[name][env]) / gain_scale(scenario) for name in ("gain", "gain_cci", "gain_ap")
         )
-        beta_dl, beta_ul = np.split(beta, [scenario.num_dl])
-        gains = {"beta_dl": beta_dl, "beta_ul": beta_ul, "beta_cci": beta_cci, "beta_ap": beta_ap}
+        gains = by_direction(scenario, "beta_{}", beta) | {"beta_cci": beta_cci, "beta_ap": beta_ap}
         draws = _DRAWS if scenario.has_blocks else 1  # the bound is a mean over the fading already
         runner = Runner(make_settings("mode", scenario), draws)
         runner.simulator.place(Drops.of([drop_of_gains(key, gains) for key in own_keys(0, draws)]))

@@ -48,10 +48,6 @@ class Overlap(Baseline):
             return super()._act(observations)
         # In the sequential task, continue from the pilots assigned so far, whoever chose them.
         fields = self.spaces.observed.split(observations)
-        turns = zip(
-            self.spaces.beta(fields),
-            fields["pilots"].astype(float),
-            fields["next_ue"].argmax(-1),
-            strict=True,
-        )
+        on_pilot, next_ue = fields["pilots"].astype(float), fields["next_ue"].argmax(-1)
+        turns = zip(self.spaces.beta(fields), on_pilot, next_ue, strict=True)
         return np.array([_cheapest_pilot(self.scenario, *turn) for turn in turns])

@@ -10,14 +10,12 @@ from fdcf_gym.support.types import Array, Arrays
 
 class PilotSearch(Search):
     task, draws = "pilot", 24
-    _last = b"", np.zeros(0)  # the last drop's (gains, pilots), reused at each UE's turn and in each block
+    # The last drop's gains and its pilots, which are reused at each UE's turn and in each block.
+    _gains, _pilots = b"", np.zeros(0)
 
     def _search(self, known: Arrays, fields: Arrays) -> Array:
         beta = self._runner.network.beta[0]
-        if self._last[0] != (gains := beta.tobytes() + known["beta_ap"].tobytes()):
-            start, order = (
-                overlap_assignment(self.scenario, beta[None])[0],
-                strongest_first(self.scenario, beta),
-            )
-            self._last = gains, self._climb(start, order, sweeps=2)
-        return self._last[1]
+        if self._gains != (gains := beta.tobytes() + known["beta_ap"].tobytes()):
+            start, order = overlap_assignment(self.scenario, beta[None]), strongest_first(self.scenario, beta)
+            self._gains, self._pilots = gains, self._climb(start[0], order, sweeps=2)
+        return self._pilots

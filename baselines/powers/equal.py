@@ -9,5 +9,5 @@ class Equal(PowerPolicy):
     needs_only_problem = True
     on_learning_curve = True
 
-    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
+    def levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         return problem.in_proportion(1.0)

@@ -8,7 +8,7 @@ from fdcf_gym.support.types import Array, Arrays
 
 
 class Fractional(PowerPolicy):
-    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
+    def levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         knowledge = self._knowledge()
         gain = np.array([np.concatenate([known["beta_dl"], known["beta_ul"]]).sum(-1) for known in knowledge])
         gain *= [known.get("scheduled", np.ones(gain.shape[1], bool)) for known in knowledge]

@@ -10,7 +10,7 @@ import numpy as np
 from fdcf_gym.model.objective import OUTAGE_TOLERANCE, floor_sinr, penalised
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.types import Array
+from fdcf_gym.support.types import Array, Shapes
 
 cp: Any = cvxpy  # its atoms are not typed
 
@@ -51,21 +51,14 @@ class _Pass:
         self._scenario = scenario
         ues, num_dl = scenario.num_ues, scenario.num_dl
         self._change = change = cp.Variable(ues)
-        vectors = ("offset", "level", "lowest", "nats", "floor_offset")
-        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(vectors, (ues,))
-        shapes |= {
-            "slope": (ues, ues),
-            "floor_slope": (ues, ues),
-            "ap_use": (scenario.num_aps, max(num_dl, 1)),
-        }
+        shapes: Shapes = dict.fromkeys(("offset", "level", "lowest", "nats", "floor_offset"), (ues,))
+        shapes |= dict.fromkeys(("slope", "floor_slope"), (ues, ues))
+        shapes["ap_use"] = scenario.num_aps, max(num_dl, 1)
         self._parameters = parameters = {name: cp.Parameter(shape) for name, shape in shapes.items()}
         parameters["root"] = cp.Parameter(ues, nonneg=True)
 
-        gained_nats = cp.log(
-            parameters["offset"]
-            + cp.multiply(parameters["root"], cp.sqrt(change))
-            - parameters["slope"] @ change
-        )
+        signal = cp.multiply(parameters["root"], cp.sqrt(change))
+        gained_nats = cp.log(parameters["offset"] + signal - parameters["slope"] @ change)
         constraints = [cp.multiply(parameters["level"], change) <= 1, change >= parameters["lowest"]]
         if num_dl:
             constraints.append(parameters["ap_use"] @ change[:num_dl] <= 1)
@@ -80,8 +73,7 @@ class _Pass:
         self._problem = cp.Problem(cp.Maximize(objective), constraints)
         for parameter in parameters.values():
             parameter.value = np.ones(parameter.shape)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # advice on compile time, for large networks
+        with warnings.catch_warnings(action="ignore"):  # advice on compile time, for large networks
             self._problem.get_problem_data(_SOLVERS[0]["solver"])
 
     def candidates(self, problem: PowerProblem, level: Array, lowest: Array) -> Iterator[Array]:
@@ -108,8 +100,7 @@ class _Pass:
             self._parameters[name].value = value
         for options in _SOLVERS:
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # an inaccurate answer is judged by its true rates
+                with warnings.catch_warnings(action="ignore"):  # a rough answer is judged by its true rates
                     self._problem.solve(warm_start=False, **options)  # so no block depends on an earlier one
             except cp.SolverError:
                 continue

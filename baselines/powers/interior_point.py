@@ -26,6 +26,8 @@ _NARROW_FROM_UES = 128  # from here on, most of the curvature is summed in singl
 _STIFF = 30.0  # a term with a larger weight needs double precision
 _NEGLIGIBLE = 1e-18  # its square is the least that single precision handles at full speed
 
+Coupling = tuple[Array, Array, Array]  # a `PowerProblem`'s snr, inr and ap_share
+Terms = tuple[Array, Array, Array, Array]  # each UE's weight, cost, floor and penalty
 Point = tuple[Array, Array, Array, Array]  # the levels, the limits' slacks and prices, and `per_ue`
 # Scratch arrays: interference shares, two buffers for `_weighted_gram`, the limits' curvature, five vectors.
 Work = tuple[Array, Array, Array, Array, Array]
@@ -178,8 +180,9 @@ def _fill_curvature(point: Point, work: Work, convexity: float, curvature: Array
     for j in range(level.size):
         for k in range(j + 1):
             curvature[j, k] = bends[j] * shares[k, j] + bends[k] * shares[j, k] - curvature[j, k]
-        for k in range(j + 1 if j < len(scaled_limits) else 0):
-            curvature[j, k] += limit_curvature[j, k] * level[j] * level[k]
+        if j < len(scaled_limits):  # a DL stream
+            for k in range(j + 1):
+                curvature[j, k] += limit_curvature[j, k] * level[j] * level[k]
         curvature[j, j] += diagonal[j] - bends[j]
 
 
@@ -216,32 +219,18 @@ def _solve(curvature: Array, gradient: Array, step: Array) -> bool:
 
 
 @compiled
-def solve_batch(
-    start: int,
-    stop: int,
-    problem: tuple[Array, ...],
-    weights: Array,
-    costs: Array,
-    floors: Array,
-    penalties: Array,
-    stages: int,
-    levels: Array,
-) -> None:
+def solve_batch(start: int, stop: int, problem: Coupling, terms: Terms, stages: int, levels: Array) -> None:
     """Fill `levels` (batch, U) for a slice of a batch of `PowerProblem` arrays."""
-    snr, inr, ap_share = problem
+    (snr, inr, ap_share), (weights, costs, floors, penalties) = problem, terms
     size, (num_dl, num_aps) = snr.shape[1], ap_share.shape[1:]
     num_limits = num_aps + size - num_dl
     trial, step, gradient = np.empty(size), np.empty(size), np.empty(size)
     slack, last_slack, price = np.empty(num_limits), np.empty(num_limits), np.empty(num_limits)
     per_ue, squares = np.empty((3, size)), np.empty((5, size, size))
+    # Rows are taken by index, since unpacking them made the solver slower.
     curvature, caused = squares[0], squares[1]
-    work = (
-        squares[2],
-        squares[3],
-        np.empty((num_dl, num_aps)),
-        squares[4],
-        np.empty((5, max(size, num_limits))),
-    )
+    scaled_limits, vectors = np.empty((num_dl, num_aps)), np.empty((5, max(size, num_limits)))
+    work = squares[2], squares[3], scaled_limits, squares[4], vectors
     for env in range(start, stop):
         signal, coupling, limits, weight, level = snr[env], inr[env], ap_share[env], weights[env], levels[env]
         point, cost = (level, slack, price, per_ue), costs[env]
@@ -297,3 +286,28 @@ def solve_batch(
                 for m in range(num_limits):
                     moved = (barrier + price[m] * (last_slack[m] - slack[m])) / last_slack[m]
                     price[m] = max(moved, 0.1 * barrier / slack[m])
+
+
+@compiled
+def solve_served(start: int, stop: int, problem: Coupling, terms: Terms, stages: int, levels: Array) -> None:
+    """As `solve_batch`, on the UEs with a penalty: under traffic, about half. Others keep their level."""
+    (snr, inr, ap_share), (_, _, _, penalties) = problem, terms
+    for env in range(start, stop):
+        served = np.flatnonzero(penalties[env] > 0)
+        size, num_dl = served.size, np.count_nonzero(penalties[env, : ap_share.shape[1]] > 0)
+        served_inr, served_share = np.empty((1, size, size)), np.empty((1, num_dl, ap_share.shape[2]))
+        served_snr, level = np.empty((1, size)), np.empty((1, size))
+        served_terms = np.empty((1, size)), np.empty((1, size)), np.empty((1, size)), np.empty((1, size))
+        for i, ue in enumerate(served):
+            served_snr[0, i] = snr[env, ue]
+            for term in range(len(terms)):
+                served_terms[term][0, i] = terms[term][env, ue]
+            for j in range(size):
+                served_inr[0, i, j] = inr[env, ue, served[j]]
+        for i in range(num_dl):
+            for m in range(ap_share.shape[2]):
+                served_share[0, i, m] = ap_share[env, served[i], m]
+        coupling, first = (served_snr, served_inr, served_share), int(np.intp(0))  # a literal would recompile
+        solve_batch(first, min(size, 1), coupling, served_terms, stages, level)
+        for i, ue in enumerate(served):
+            levels[env, ue] = level[0, i]

@@ -38,5 +38,5 @@ class MaxMin(PowerPolicy):
     needs_only_problem = True
     follows = ("min",)
 
-    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
+    def levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         return np.array([max_min_levels(problem.at(env)) for env in range(len(problem.snr))])

@@ -51,9 +51,8 @@ def best_levels(problem: PowerProblem, weights: Array) -> Array:
 
     start = np.log(np.clip(0.5 * problem.in_proportion(1.0).mean(0), 1e-8, 1))
     bounds, options = [(_LOWEST_LOG_LEVEL, 0)] * start.size, {"maxiter": _MAX_ITERATIONS, "ftol": 1e-7}
-    return np.asarray(
-        np.exp(minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x)
-    )
+    result = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return np.asarray(np.exp(result.x))
 
 
 class Sampled(Baseline):
@@ -62,7 +61,6 @@ class Sampled(Baseline):
     view = LARGE_SCALE
     follows = "sum", "min", "fair"
     needs_full_buffers = True
-
     needs_blocks = True
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
@@ -76,7 +74,8 @@ class Sampled(Baseline):
 
     def _solve(self, fields: Arrays, env: int) -> Array:
         scenario, network = self.scenario, self._network
-        beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, fields)
+        own = {name: field[env : env + 1] for name, field in fields.items()}
+        beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, own)
         gains = by_direction(scenario, "beta_{}", beta[0]) | {"beta_cci": beta_cci[0], "beta_ap": beta_ap[0]}
         if scenario.has_covariances:  # which are large-scale too, but are not observed
             known = self._knowledge()[env]
@@ -84,16 +83,14 @@ class Sampled(Baseline):
         network.reset(Drops.of([drop_of_gains(key, gains) for key in self._keys]))
         network.set_pilots(pilots.repeat(_DRAWS, 0))
         network.set_modes(modes.repeat(_DRAWS, 0))
-        problem, carriers = network.problem(), fixed_consumption(scenario, modes).carriers / scenario.num_aps
-        weights = self.spaces.world.rate_weights(fields | {"carriers": carriers})
+        problem, carriers = network.problem(), fixed_consumption(scenario, modes).carriers
+        weights = self.spaces.world.rate_weights(own | {"carriers": carriers / scenario.num_aps})
         return np.asarray(problem.to_action(best_levels(problem, weights)))
 
     def choose(self, fields: Arrays) -> Array:
         keys = [observation.tobytes() for observation in self.observations]
         self._held = {
-            key: self._held[key]
-            if key in self._held
-            else self._solve({name: field[env : env + 1] for name, field in fields.items()}, env)
+            key: self._held[key] if key in self._held else self._solve(fields, env)
             for env, key in enumerate(keys)
         }
         return np.array([self._held[key] for key in keys])

@@ -73,15 +73,8 @@ def _climb(problem: PowerProblem, rewards: Rewards, start: Array, step: float) -
     first = np.log(np.clip(start, np.exp(_LOWEST_LOG_LEVEL), 1))
     scale = _FIRST_STEP / (float(np.linalg.norm(slope(first))) or 1.0)
     budgets = {"type": "ineq", "fun": lambda x: 1 - rows @ np.exp(x), "jac": lambda x: -rows * np.exp(x)}
-    minimize(
-        loss,
-        first,
-        jac=slope,
-        method="SLSQP",
-        bounds=[(_LOWEST_LOG_LEVEL, 0)] * start.size,
-        constraints=budgets,
-        options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-5},
-    )
+    bounds, options = [(_LOWEST_LOG_LEVEL, 0)] * start.size, {"maxiter": _MAX_ITERATIONS, "ftol": 1e-5}
+    minimize(loss, first, jac=slope, method="SLSQP", bounds=bounds, constraints=budgets, options=options)
     return improvements
 
 
@@ -128,14 +121,14 @@ class PowerSearch(PowerPolicy):
         for _ in range(_MAX_SWITCHES):
             tries = served ^ switches
             thinned = replace(problem, snr=problem.snr * tries, inr=inr * tries[:, None], ap_share=ap_share)
-            levels = tries * self._newton.solve(thinned, copies)
+            levels = tries * self._newton.levels(thinned, copies)
             best = rewards(problem, levels).argmax()
             if not best:
                 break
             served = tries[best]
         return np.asarray(levels[best])
 
-    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
+    def levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         levels = problem.from_action(self._newton.choose(fields))
         without_floors = wmmse_levels(self.spaces, problem, fields)
         is_dl = np.arange(self.scenario.num_ues) < self.scenario.num_dl
@@ -152,19 +145,12 @@ class PowerSearch(PowerPolicy):
                 points += [self._giving_up(block, block_fields, rewards, served) for served in served_sets]
             starts, step = np.array(points), _finest_step(block, rewards)
             climbed = {*always_climbed, int(rewards(block, starts).argmax())}
-            improvements = [
-                point for start in climbed for point in _climb(block, rewards, starts[start], step)
-            ]
+            found = [point for start in climbed for point in _climb(block, rewards, starts[start], step)]
             # A new point must beat the starts however the observation and the action are rounded.
-            tried = np.concatenate([starts, improvements])
+            tried = np.concatenate([starts, found])
             played = block.from_action(block.to_action(tried))
-            worst = np.min(
-                [
-                    rewards(replace(block, snr=block.snr * (1 + error)), played)
-                    for error in (-_ROUNDING, _ROUNDING)
-                ],
-                0,
-            )
+            misread = [replace(block, snr=block.snr * (1 + error)) for error in (-_ROUNDING, _ROUNDING)]
+            worst = np.min([rewards(believed, played) for believed in misread], 0)
             worst[: len(starts)] = rewards(block, played[: len(starts)])
             levels[env] = tried[worst.argmax()]
         return np.asarray(levels)

@@ -6,7 +6,6 @@ import numpy as np
 
 from fdcf_gym.baselines.powers.base import PowerPolicy
 from fdcf_gym.model.rates import PowerProblem
-from fdcf_gym.policies.source import Env
 from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -60,17 +59,14 @@ def improve(snr: Array, inr: Array, ap_share: Array, weights: Array, level: Arra
     top, bottom, before = np.empty(size), np.empty(size), -np.inf
     for _ in range(rounds):
         value = 0.0
-        for j in range(size):
-            bottom[j] = _TINY
+        bottom[:] = _TINY
         for i in range(size):
             disturbance, signal = 1.0, snr[i] * level[i]
             for j in range(size):
                 disturbance += inr[i, j] * level[j]
             value += weights[i] * math.log1p(signal / disturbance)
-            receiver, weight = (
-                math.sqrt(signal) / (signal + disturbance),
-                weights[i] * (1 + signal / disturbance),
-            )
+            receiver = math.sqrt(signal) / (signal + disturbance)
+            weight = weights[i] * (1 + signal / disturbance)
             top[i] = weight * receiver * math.sqrt(snr[i])
             bottom[i] += weight * receiver * receiver * snr[i]
             for j in range(size):
@@ -93,12 +89,8 @@ def wmmse_levels(spaces: TaskSpaces, problem: PowerProblem, fields: Arrays) -> A
 
 
 class Wmmse(PowerPolicy):
-    needs_only_problem = True
+    needs_only_problem, is_compiled = True, True
     follows = "sum", "fair"
 
-    def __init__(self, env: Env, seed: int | None = None) -> None:
-        super().__init__(env, seed)
-        self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
-
-    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
+    def levels(self, problem: PowerProblem, fields: Arrays) -> Array:
         return wmmse_levels(self.spaces, problem, fields)

@@ -39,17 +39,13 @@ class ZfIa(PowerPolicy):
         """The power problem that this policy assumes for these links."""
         return power_problem(self.scenario, known, links)
 
-    def _problems(self, problem: PowerProblem, fields: Arrays) -> list[PowerProblem]:
-        if "link_margin" not in fields:
-            return [problem.at(env) for env in range(len(problem.snr))]
-        return self._from_knowledge(fields)
-
-    def _from_knowledge(self, fields: Arrays) -> list[PowerProblem]:
-        networks = zip(self._knowledge(), self._links(fields), strict=True)
-        return [self._believed(known, links & known["association"]) for known, links in networks]
-
-    def _levels(self, problem: PowerProblem, fields: Arrays) -> Array:
-        solutions = [self._solver.solve(block) for block in self._problems(problem, fields)]
+    def levels(self, problem: PowerProblem, fields: Arrays) -> Array:
+        if self.needs_only_problem and "link_margin" not in fields:
+            blocks = [problem.at(env) for env in range(len(problem.snr))]
+        else:
+            networks = zip(self._knowledge(), self._links(fields), strict=True)
+            blocks = [self._believed(known, links & known["association"]) for known, links in networks]
+        solutions = [self._solver.solve(block) for block in blocks]
         self.infeasible = np.array([not solution.feasible for solution in solutions])
         return np.array([solution.level for solution in solutions])
 
@@ -64,6 +60,3 @@ class NonRobustZfIa(ZfIa):
     def _believed(self, known: Arrays, links: Array) -> PowerProblem:
         no_errors = {name: np.zeros_like(known[name]) for name in known if name.startswith("err_")}
         return problem_of_beams(self.scenario, known | no_errors, *make_beams(self.scenario, known, links))
-
-    def _problems(self, problem: PowerProblem, fields: Arrays) -> list[PowerProblem]:
-        return self._from_knowledge(fields)

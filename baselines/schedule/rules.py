@@ -60,9 +60,8 @@ class MLwdf(Scheduler):
     """Modified largest weighted delay first (Andrews et al., 2001)."""
 
     def _weights(self, queues: QueueFeatures) -> Array:
-        return np.asarray(
-            (self.scenario.deadline_blocks + 1 - queues.left) / (queues.mean_se + _LEAST_MEAN_SE)
-        )
+        waited = self.scenario.deadline_blocks + 1 - queues.left
+        return np.asarray(waited / (queues.mean_se + _LEAST_MEAN_SE))
 
 
 class EarliestDeadline(Scheduler):

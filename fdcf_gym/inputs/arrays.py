@@ -16,10 +16,13 @@ from fdcf_gym.support.files import read_bytes
 from fdcf_gym.support.types import Array, Arrays
 
 MAX_ARRAY_BYTES = 512 * 2**20  # of the file, and of its arrays once unpacked
+LEAST_GAIN = 1e-40  # under this a link is dead, and its square would leave single precision
 _MAT_NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")
 _MAT_OTHERS = {"cell": "a cell array", "struct": "a struct", "char": "text"}
 _SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5")  # HDF5 only to be refused with the right advice
 _MAX_LISTED = 30
+
+PathOrArrays = str | os.PathLike[str] | Mapping[object, object]
 
 
 class Entry(NamedTuple):
@@ -104,6 +107,13 @@ def as_numbers(place: str, value: object) -> Array:
     if array.dtype.kind not in "fiubc":
         raise UserError(f"{place} must be an array of numbers, but holds objects or text.")
     return array
+
+
+def refuse_first(place: str, wrong: Array, values: Array, cause: str) -> None:
+    """Raise an error that names the first of `values` that is marked as `wrong`, if any is."""
+    if wrong.any():
+        index = np.unravel_index(wrong.argmax(), wrong.shape)
+        raise UserError(f"{place}{list(map(int, index))} is {values[index]:g}. {cause}")
 
 
 def _refuse_hdf5(path: Path, content: bytes) -> None:

@@ -1,25 +1,17 @@
 """`channels=`: a user's own channels, block by block, from a file, from memory or from a function."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from fdcf_gym.inputs.arrays import listing
+from fdcf_gym.inputs.arrays import LEAST_GAIN, listing, refuse_first
 from fdcf_gym.inputs.covariances import mean_variance
 from fdcf_gym.inputs.functions import NamedFunction, is_function, named_function
 from fdcf_gym.inputs.gains import Gains
-from fdcf_gym.inputs.source import (
-    LEAST_GAIN,
-    POSITIONS,
-    Source,
-    digest_of_arrays,
-    read_source,
-    refuse_first,
-)
-from fdcf_gym.support.errors import UserError, checked_count, describe, was_interrupted
+from fdcf_gym.inputs.source import POSITIONS, Source, axis_lengths, digest_of_arrays, read_source
+from fdcf_gym.support.errors import UserError, checked_count, describe, warn, was_interrupted
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array, Arrays
 
@@ -81,29 +73,22 @@ def _call(function: NamedFunction, rng: np.random.Generator) -> Source:
     return source
 
 
-def _stacks(source: Source) -> tuple[Arrays, dict[str, int]]:
-    """The given channels, each with the drops or 1 as its first axis, and the lengths of all axes."""
-    channels = {
-        name: source.arrays[name] for name in _AXES if name in source.arrays and source.arrays[name].size
-    }
-    stacks, sizes = {}, dict[str, int]()
-    for name, array in channels.items():
-        axes = "D" + _AXES[name]
-        if name == "g_cci" and sizes.get("L") == 1 and (array.shape[-1] != 1 or array.ndim == 2):
-            array = array[..., None]  # MATLAB drops a last axis of length 1
-        stacks[name] = stack = array if array.ndim == len(axes) else array[None]
-        if stack.ndim != len(axes) or any(
-            (axis, size) != ("D", 1) and sizes.setdefault(axis, size) != size
-            for axis, size in zip(axes, stack.shape, strict=True)
-        ):
-            shapes = ", ".join(f"{name} {array.shape}" for name, array in channels.items())
-            raise UserError(
-                f"{source.place}: the shapes do not fit: {shapes}. They must be {_SHAPES}, where N counts "
-                "the antennas of all APs. Transpose any with a row for each antenna, and write h[None] for "
-                "a single block. A stack has its drops on one more axis, the first. "
-                "docs/recipes/channels.md rearranges a ray tracer's arrays."
-            )
-    return stacks, {"D": 1, "K": 0, "L": 0} | sizes
+def _agreeing(source: Source) -> tuple[Arrays, dict[str, int]]:
+    """The given channels, and the lengths of all axes."""
+    channels = source.filled(_AXES)
+    shapes = ", ".join(f"{name} {array.shape}" for name, array in channels.items())
+    if "g_cci" in channels and np.shape(channels.get("h_ul", ()))[-2:-1] == (1,):  # a single UL UE
+        g_cci = channels["g_cci"]
+        if g_cci.shape[-1:] != (1,) or g_cci.ndim == 2:
+            channels["g_cci"] = g_cci[..., None]  # MATLAB drops a last axis of length 1
+    if not (sizes := axis_lengths(channels, _AXES)):
+        raise UserError(
+            f"{source.place}: the shapes do not fit: {shapes}. They must be {_SHAPES}, where N counts the "
+            "antennas of all APs. Transpose any with a row for each antenna, and write h[None] for a single "
+            "block. A stack has its drops on one more axis, the first. "
+            "docs/recipes/channels.md rearranges a ray tracer's arrays."
+        )
+    return channels, sizes
 
 
 def _checked_gains(place: str, gains: Array) -> Array:
@@ -154,7 +139,7 @@ def _checked(source: Source, antennas: int) -> Channels:
             "docs/recipes/channels.md makes them from a ray tracer's arrays. Power gains go in gains=."
         )
     source.check_directions(("h_dl",), ("h_ul",), "g_cci")
-    stacks, sizes = _stacks(source)
+    stacks, sizes = _agreeing(source)
     if sizes["N"] % antennas:
         raise UserError(
             f"{place} has {sizes['N']} antennas on its last axis, which APs with antennas_per_ap={antennas} "
@@ -163,31 +148,28 @@ def _checked(source: Source, antennas: int) -> Channels:
     missing = tuple(name for name in _AXES if name not in stacks and sizes["K"] and sizes["L"])
     for name, axes in _AXES.items():
         stack = stacks[name] if name in stacks else np.zeros((1, *(sizes[axis] for axis in axes)))
-        stacks[name] = stack = np.array(stack, complex, order="C")
+        stacks[name] = stack = np.array(stack, complex, order="C", ndmin=1 + len(axes))
         if name == "g_ap":  # an AP's own block follows residual_si_db
             ap = np.arange(sizes["N"]) // antennas
             stack[:, ap[:, None] == ap] = 0
         shown = stack if len(stack) > 1 else stack[0]
         cause = "Channels must be finite; give 0 for a link with no path."
         refuse_first(f"{place}: {name}", ~np.isfinite(shown), shown, cause)
-    arrays = _with_statistics(place, stacks, antennas) | source.positions(
-        sizes | {"M": sizes["N"] // antennas}
-    )
+    sizes["M"] = sizes["N"] // antennas
+    arrays = _with_statistics(place, stacks, antennas) | source.positions(sizes)
     return Channels(place, arrays, missing, "")
 
 
 def _warn_of_ray_tracer_axes(source: Source) -> None:
     """Warn of a stack whose drops have one block or one UE, as a ray tracer's axis of one antenna gives."""
-    for name in ("h_dl", "h_ul"):
-        shape = np.shape(source.arrays.get(name, ()))
-        # Channels between UEs or APs, or positions, would not have fitted the wrong axes.
-        is_confirmed = source.arrays.keys() & {"g_cci", "g_ap", *POSITIONS}
-        if len(shape) == 4 and shape[0] > 1 and 1 in shape[1:3] and all(shape) and not is_confirmed:
-            warnings.warn(
-                f"{source.place}: {name} {shape} is read as (drops, blocks, UEs, antennas). If it is a ray "
+    if source.arrays.keys() & {"g_cci", "g_ap", *POSITIONS}:  # these would not have fitted the wrong axes
+        return
+    for name, h in source.filled(("h_dl", "h_ul")).items():
+        if h.ndim == 4 and len(h) > 1 and 1 in h.shape[1:3]:
+            warn(
+                f"{source.place}: {name} {h.shape} is read as (drops, blocks, UEs, antennas). If it is a ray "
                 "tracer's, such as DeepMIMO's (users, 1, antennas, subcarriers), rearrange it as "
-                "docs/recipes/channels.md does. If it is right, add g_ap to say so; zeros will do.",
-                stacklevel=2,
+                "docs/recipes/channels.md does. If it is right, add g_ap to say so; zeros will do."
             )
             return
 
@@ -199,23 +181,20 @@ def _warn_of_doubts(source: Source, channels: Channels) -> None:
     _, _, _, num_antennas = channels.arrays["h"].shape
     ues = {channels.counts["num_dl"], channels.counts["num_ul"]} - {0}
     if len(ues) == 1 and max(ues) > num_antennas and not source.arrays.keys() & {"g_cci", "g_ap"}:
-        warnings.warn(
+        warn(
             f"{source.place} is read as {max(ues)} UEs a direction and only {num_antennas} antennas. If it "
-            "has a row for each antenna, swap its last two axes. If it is right, add g_ap to say so.",
-            stacklevel=2,
+            "has a row for each antenna, swap its last two axes. If it is right, add g_ap to say so."
         )
     if len(channels.arrays["g_ap"]) > 1 == len(channels.arrays["h"]):
-        warnings.warn(
+        warn(
             f"{source.place}: g_ap's first axis is read as drops, not blocks, since the channel between APs "
-            "holds for a whole drop. If these are one drop's blocks, give g_ap[0].",
-            stacklevel=2,
+            "holds for a whole drop. If these are one drop's blocks, give g_ap[0]."
         )
-    for name in ("h_dl", "h_ul"):
-        if name in source.arrays and np.isrealobj(source.arrays[name]) and source.arrays[name].any():
-            warnings.warn(
+    for name, h in source.filled(("h_dl", "h_ul")).items():
+        if np.isrealobj(h) and h.any():
+            warn(
                 f"{source.place}: {name} is real, so its channels have no phases. Give complex amplitudes, "
-                "or give power gains as gains=.",
-                stacklevel=2,
+                "or give power gains as gains=."
             )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdcf_gym.inputs.source import LEAST_GAIN, refuse_first
+from fdcf_gym.inputs.arrays import LEAST_GAIN, refuse_first
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array
 
@@ -43,21 +43,15 @@ def checked_covariances(place: str, covariances: Array) -> Array:
             f"{place} has shape {covariances.shape}, but must be (UEs, M, n, n) for M APs of n antennas, "
             f"or a stack of those with the drops first.{advice}"
         )
-    refuse_first(
-        place,
-        ~np.isfinite(covariances),
-        covariances,
-        "Covariances must be finite; give 0 for a blocked link.",
-    )
+    cause = "Covariances must be finite; give 0 for a blocked link."
+    refuse_first(place, ~np.isfinite(covariances), covariances, cause)
     matrices = np.array(covariances, complex, order="C")
     scale = np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)).sum(-1)
     hermitian = _hermitian_part(matrices)
     least = np.linalg.eigvalsh(hermitian)[..., 0]
+    asymmetry = np.abs(matrices - hermitian).max((-2, -1))
     for excess, fault in (
-        (
-            np.abs(matrices - hermitian).max((-2, -1)),
-            "does not equal its conjugate transpose (is not Hermitian)",
-        ),
+        (asymmetry, "does not equal its conjugate transpose (is not Hermitian)"),
         (-least, "has a negative eigenvalue (is not positive semidefinite)"),
     ):
         if len(wrong := np.argwhere(excess > _SINGLE_ROUNDING * scale + LEAST_GAIN)):

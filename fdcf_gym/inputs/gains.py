@@ -1,26 +1,16 @@
 """`gains=`: large-scale gains or covariances from ray tracing or measurement, in a file or in memory."""
 
 import math
-import os
 import re
-import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
 
-from fdcf_gym.inputs.arrays import ArrayFile, listing
+from fdcf_gym.inputs.arrays import LEAST_GAIN, ArrayFile, PathOrArrays, listing, refuse_first
 from fdcf_gym.inputs.covariances import checked_covariances, mean_variance
-from fdcf_gym.inputs.source import (
-    LEAST_GAIN,
-    POSITIONS,
-    Source,
-    digest_of_arrays,
-    read_source,
-    refuse_first,
-)
-from fdcf_gym.support.errors import UserError
+from fdcf_gym.inputs.source import POSITIONS, Source, axis_lengths, digest_of_arrays, read_source
+from fdcf_gym.support.errors import UserError, warn
 from fdcf_gym.support.types import Array, Arrays
 
 _AXES = {"beta_dl": "KM", "beta_ul": "LM", "beta_cci": "KL", "beta_ap": "MM"}
@@ -96,16 +86,6 @@ def _linear_gains(place: str, array: Array, is_between_aps: bool) -> Array:
     return gain
 
 
-def _sizes(gains: Arrays) -> dict[str, int] | None:
-    """The length of each axis, if the arrays agree on them."""
-    sizes: dict[str, int] = {}
-    for name, gain in gains.items():
-        for axis, size in zip("D" + _ALL_AXES[name], (1, *gain.shape)[-3:], strict=True):
-            if (axis, size) != ("D", 1) and sizes.setdefault(axis, size) != size:
-                return None
-    return {"D": 1, "K": 0, "L": 0} | sizes
-
-
 def _agreeing(place: str, gains: Arrays) -> tuple[Arrays, dict[str, int]]:
     """The gains in shapes that agree, and the lengths of their axes.
 
@@ -116,7 +96,7 @@ def _agreeing(place: str, gains: Arrays) -> tuple[Arrays, dict[str, int]]:
     for count in range(len(doubtful) + 1):
         for names in combinations(doubtful, count):
             tried = gains | {name: gains[name][..., None] for name in names}
-            if sizes := _sizes(tried):
+            if sizes := axis_lengths(tried, _ALL_AXES):
                 return tried, sizes
     shapes = ", ".join(f"{name} {gain.shape}" for name, gain in gains.items())
     raise UserError(
@@ -128,15 +108,11 @@ def _agreeing(place: str, gains: Arrays) -> tuple[Arrays, dict[str, int]]:
 
 def _python_for(file: ArrayFile) -> str:
     """Code for a message that loads the file's likeliest gains, converted as name and shape suggest."""
-    fitting = [
-        candidate for candidate in file.entries if len(candidate.shape) in (2, 3) and not candidate.other
-    ]
+    fitting = [entry for entry in file.entries if len(entry.shape) in (2, 3) and not entry.other]
     if not fitting:
         return "array"
-    entry = max(
-        fitting,
-        key=lambda candidate: (bool(re.search("beta|gain|loss", candidate.key)), math.prod(candidate.shape)),
-    )
+    named = [entry for entry in fitting if re.search("beta|gain|loss", entry.key)]
+    entry = max(named or fitting, key=lambda candidate: math.prod(candidate.shape))
     by_ap = entry.shape[0] > entry.shape[1] and (file.is_mat or len(entry.shape) == 2)
     array = file.python_for(entry) + (".T" if by_ap else "")
     if "db" not in entry.key:
@@ -149,31 +125,26 @@ def _python_for(file: ArrayFile) -> str:
 
 def _without_gains(source: Source) -> UserError:
     """The error for a source that has neither beta_dl nor beta_ul."""
+    fault = f"{source.place} must hold beta_dl or beta_ul, but holds: {listing(source.entries)}."
     if source.file is None:
-        return UserError(
-            f"gains must hold beta_dl or beta_ul, but holds: {listing(source.entries)}. "
-            'Write gains={"beta_ul": array}, with a row for each UE.'
-        )
+        return UserError(f'{fault} Write gains={{"beta_ul": array}}, with a row for each UE.')
     return UserError(
-        f"{source.place} must hold beta_dl or beta_ul, but holds: {listing(source.entries)}. Rename the "
-        "gains, or pass them in Python as linear power gains, with a row for each UE. Check the units in:\n"
-        f'    gains={{"beta_ul": {_python_for(source.file)}}}'
+        f"{fault} Rename the gains, or pass them in Python as linear power gains, with a row for each UE. "
+        f'Check the units in:\n    gains={{"beta_ul": {_python_for(source.file)}}}'
     )
 
 
-def _checked_gains(place: str, arrays: Arrays) -> tuple[Arrays, dict[str, int]]:
+def _checked_gains(source: Source) -> tuple[Arrays, dict[str, int]]:
     """The gains and covariances that are given, each as a stack, and the lengths of their axes."""
-    gains = {name: arrays[name] for name in _AXES if name in arrays and arrays[name].size}
+    place, gains = source.place, source.filled(_AXES)
     for name, gain in gains.items():
         if gain.ndim not in (2, 3):
             raise UserError(
                 f"{place}: {name} has shape {gain.shape}, but must be a matrix, or a stack of them."
             )
-    covariances, means = {}, {}
-    for name in _COVARIANCES:
-        if name in arrays and arrays[name].size:
-            covariances[name] = checked_covariances(f"{place}: {name}", arrays[name])
-            means[f"{name}'s gains"] = mean_variance(covariances[name])
+    given = source.filled(_COVARIANCES)
+    covariances = {name: checked_covariances(f"{place}: {name}", given[name]) for name in given}
+    means = {f"{name}'s gains": mean_variance(stack) for name, stack in covariances.items()}
     gains, sizes = _agreeing(place, gains | means)
     gains = {name: _linear_gains(f"{place}: {name}", gain, name == "beta_ap") for name, gain in gains.items()}
     for name in covariances:
@@ -203,21 +174,20 @@ def _for_both_directions(place: str, covariances: Arrays, gains: Arrays) -> Arra
     }
 
 
-def read_gains(path_or_arrays: str | os.PathLike[str] | Mapping[object, object]) -> Gains:
+def read_gains(path_or_arrays: PathOrArrays) -> Gains:
     """The `Gains` for a value of `gains=`."""
     source = read_source("gains", path_or_arrays, _NAMES)
     place = source.place
     if not source.arrays.keys() & {*_DIRECTIONS, *_COVARIANCES}:
         raise _without_gains(source)
     source.check_directions(("beta_dl", "cov_dl"), ("beta_ul", "cov_ul"), "beta_cci")
-    gains, sizes = _checked_gains(place, source.arrays)
+    gains, sizes = _checked_gains(source)
     missing = tuple(name for name in _AXES if name not in gains and sizes["K"] and sizes["L"])
     unchecked = gains.keys() <= _DIRECTIONS  # any other array would expose a wrong order of axes
     if place.lower().endswith(".mat") and sizes["D"] > 1 and unchecked:
-        warnings.warn(
+        warn(
             f"{place} is read as {sizes['D']} drops of {sizes['M']} APs. If its drops are on the last axis, "
-            "use permute(x, [3 1 2]).",
-            stacklevel=2,
+            "use permute(x, [3 1 2])."
         )
     arrays = {name: np.broadcast_to(0.0, (1, *(sizes[axis] for axis in _AXES[name]))) for name in _AXES}
     for name in gains.keys() & _COVARIANCES:

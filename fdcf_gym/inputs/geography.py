@@ -38,7 +38,5 @@ def to_metres(degrees: Array, around: Array) -> Array:
 
 def distance_m(degrees: Array, other: complex) -> Array:
     """The straight-line distance from each point to `other`. Both are longitude + j·latitude."""
-    lengths: Array = np.linalg.norm(
-        _from_earths_centre_m(degrees) - _from_earths_centre_m(np.array([other])), axis=1
-    )
-    return lengths
+    offset_m = _from_earths_centre_m(degrees) - _from_earths_centre_m(np.array([other]))
+    return np.asarray(np.linalg.norm(offset_m, axis=1))

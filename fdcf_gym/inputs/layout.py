@@ -3,17 +3,16 @@
 import math
 import os
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from fdcf_gym.inputs.arrays import ArrayFile, as_numbers, by_key, is_array_file, listing
+from fdcf_gym.inputs.arrays import ArrayFile, PathOrArrays, as_numbers, by_key, is_array_file, listing
 from fdcf_gym.inputs.geography import distance_m, to_metres
 from fdcf_gym.inputs.site_list import DEGREES, KINDS, MAX_METRES, METRES, UNNAMED, Sites, read_site_list
-from fdcf_gym.support.errors import UserError, check_choice
+from fdcf_gym.support.errors import UserError, check_choice, warn
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array, Arrays
 
@@ -77,12 +76,8 @@ def _other_names(file: ArrayFile, kind: str) -> UserError:
 def _read_array_file(path: Path, kind: str | None) -> Sites:
     file = ArrayFile(path)
     present = {entry.key for entry in file.entries}
-    keys = {
-        node_kind: key
-        for node_kind in ([kind] if kind else KINDS)
-        for key in (node_kind, f"{node_kind}_xy")
-        if key in present
-    }
+    kinds = [kind] if kind else KINDS
+    keys = {wanted: key for wanted in kinds for key in (wanted, f"{wanted}_xy") if key in present}
     arrays = [entry.key for entry in file.entries if entry.other or math.prod(entry.shape) > 1]
     if kind and not keys and len(arrays) == 1:  # the file of one kind may call its one array anything
         keys = {kind: arrays[0]}
@@ -109,14 +104,13 @@ def _joined(positions: Arrays) -> Array:
 def _in_metres(sources: list[Sites]) -> Arrays:
     """All positions by kind as x + jy in metres, with any degrees projected around the APs."""
     positions = {kind: xy for sites in sources for kind, xy in sites.positions.items()}
-    degrees = {
-        kind: positions[kind] for sites in sources if sites.unit == DEGREES for kind in sites.positions
-    }
+    in_degrees = [sites for sites in sources if sites.unit == DEGREES]
+    degrees = {kind: positions[kind] for sites in in_degrees for kind in sites.positions}
     if not degrees:
         return positions
     around = degrees.get("ap", _joined(degrees))
     middle = around[np.argsort(around.imag)[len(around) // 2]]
-    for sites in (source for source in sources if source.unit == DEGREES):
+    for sites in in_degrees:
         if "ap" not in degrees and any(len(positions[kind]) for kind in positions.keys() - degrees.keys()):
             raise UserError(
                 f"{sites.source} is in degrees, but other nodes are in metres from an unknown origin. "
@@ -136,19 +130,17 @@ def _warn_if_tiny(sources: list[Sites], positions: Arrays) -> None:
     """Warn if positions with no stated unit span so few metres that they may be kilometres or degrees."""
     for sites in (source for source in sources if source.unit not in (METRES, DEGREES)):
         points = _joined(sites.positions)
-        _, span_m = bounding_box(
-            points if len(points) > 2 else _joined(positions)
-        )  # two nodes may well be close
+        # Two nodes may well be close.
+        _, span_m = bounding_box(points if len(points) > 2 else _joined(positions))
         if len(points) and 0 < span_m < _LEAST_SITE_M:
-            warnings.warn(
+            warn(
                 f"{sites.source} is read as metres, so the site is implausibly small: {span_m:.2g} m across. "
-                "Multiply kilometres by 1000; put degrees in columns named latitude and longitude.",
-                stacklevel=2,
+                "Multiply kilometres by 1000; put degrees in columns named latitude and longitude."
             )
             return
 
 
-def read_layout(layout: str | os.PathLike[str] | Mapping[object, object]) -> Layout:
+def read_layout(layout: PathOrArrays) -> Layout:
     """The `Layout` for a value of `layout=`."""
     if isinstance(layout, Mapping):
         parts = by_key("layout", layout)
@@ -161,13 +153,10 @@ def read_layout(layout: str | os.PathLike[str] | Mapping[object, object]) -> Lay
     if not any(map(len, positions.values())):
         raise UserError('layout places no node. Give a file or an array for a kind: {"ap": "sites.csv"}.')
     _warn_if_tiny(sources, positions)
-    checksum = digest(
-        repr({kind: positions[kind].tolist() if kind in positions else [] for kind in KINDS}).encode()
-    )
-    name = sources[0].source
+    listed: object = {kind: positions[kind].tolist() if kind in positions else [] for kind in KINDS}
+    checksum, name = digest(repr(listed).encode()), sources[0].source
     if isinstance(layout, Mapping):
         files = {kind: part for kind, part in parts.items() if isinstance(part, str | os.PathLike)}
-        name = ", ".join(
-            f"{kind}={files.get(kind, f'<array {checksum[:8]}>')}" for kind in KINDS if kind in parts
-        )
+        array = f"<array {checksum[:8]}>"
+        name = ", ".join(f"{kind}={files.get(kind, array)}" for kind in KINDS if kind in parts)
     return Layout(name, positions, checksum)

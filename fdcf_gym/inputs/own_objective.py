@@ -16,7 +16,7 @@ from fdcf_gym.support.types import Array, Arrays
 _PROBES = 64
 
 
-def _made_up_infos(num_ues: int, num_aps: int) -> Arrays:
+def _made_up_infos(num_ues: int, num_aps: int, has_traffic: bool) -> Arrays:
     """A batch of plausible `info`s to probe a function. Stored checksums rest on it: never change it."""
 
     def spread(seed: int, *shape: int) -> Array:  # in [0, 1), without a library's random stream
@@ -29,8 +29,8 @@ def _made_up_infos(num_ues: int, num_aps: int) -> Arrays:
     info = {"rate": rate, "se": 0.92 * rate, "sum_se": 0.92 * rate.sum(-1), "outage": (rate < 0.5).mean(-1)}
     info |= {"power_w": spread(2, num_ues) * 0.01 ** spread(7, 1), "ap_power_w": 0.3 * spread(3, num_aps)}
     info |= {"consumed_w": 500 ** spread(4), "pilots": (2 * spread(5, num_ues)).astype(int)}
-    return info | {
-        "modes": (4 * spread(6, num_aps)).astype(int),
+    info["modes"] = (4 * spread(6, num_aps)).astype(int)
+    traffic = {
         "arrived": np.roll(packets, 1),
         "delivered": packets,
         "lost": np.roll(packets, 2) * (np.arange(_PROBES)[:, None] % 3 > 0),
@@ -38,6 +38,7 @@ def _made_up_infos(num_ues: int, num_aps: int) -> Arrays:
         "backlog_bits": 5e6 * spread(10, num_ues),
         "scheduled": spread(11, num_ues) < 0.7,
     }
+    return info | traffic if has_traffic else info
 
 
 class OwnObjective(NamedTuple):
@@ -70,8 +71,7 @@ class OwnObjective(NamedTuple):
 
     def digest(self, num_ues: int, num_aps: int, has_traffic: bool) -> str:
         """A checksum of its values on made-up blocks. Equal ones do not show that two functions agree."""
-        infos, values = _made_up_infos(num_ues, num_aps), []
-        infos = infos if has_traffic else dict(list(infos.items())[:9])
+        infos, values = _made_up_infos(num_ues, num_aps, has_traffic), []
         for probe in range(_PROBES):
             try:
                 with warnings.catch_warnings(action="ignore"):

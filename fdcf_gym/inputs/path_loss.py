@@ -1,6 +1,5 @@
 """`path_loss=`: a user's own function from distances in metres to losses in dB."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from fdcf_gym.inputs.functions import checked_name_or_function, is_function, named_function
 from fdcf_gym.support.copies import ByValue
-from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.errors import UserError, warn
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array
 
@@ -82,9 +81,8 @@ def find_path_loss(value: object) -> PathLoss:
             f"path_loss {path_loss.name} looks like a linear gain. Return a loss: -10 * log10(gain)."
         )
     if near_db > _MOST_AT_10_M_DB:
-        warnings.warn(
+        warn(
             f"path_loss {path_loss.name} loses {near_db:.0f} dB over 10 m. It is given metres: if its "
-            "formula is for kilometres, divide the distance by 1000.",
-            stacklevel=2,
+            "formula is for kilometres, divide the distance by 1000."
         )
     return path_loss

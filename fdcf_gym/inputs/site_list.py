@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterator
 from itertools import islice, product
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 
 from fdcf_gym.inputs.numbers import NumberReader, read_degrees
 from fdcf_gym.inputs.text import read_text
-from fdcf_gym.support.errors import UserError
+from fdcf_gym.support.errors import UserError, warn
 from fdcf_gym.support.types import Arrays
 
 KINDS = {"ap": "num_aps", "dl": "num_dl", "ul": "num_ul"}
@@ -56,7 +55,8 @@ class Sites(NamedTuple):
 class _Table(NamedTuple):
     delimiter: str
     unit: str
-    header: Row
+    header_line: int
+    header: list[str]
     rows: list[Row]
 
 
@@ -82,14 +82,10 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
 
 def _unit(cells: list[str]) -> str | None:
     """The unit of the position columns that these cells name, or None if they are no header."""
-    return next(
-        (
-            unit
-            for unit, pair in _COLUMNS.items()
-            if all(_places(pattern, cells) for pattern in pair.values())
-        ),
-        None,
-    )
+    for unit, pair in _COLUMNS.items():
+        if all(_places(pattern, cells) for pattern in pair.values()):
+            return unit
+    return None
 
 
 def _find_table(path: Path, text: str) -> _Table:
@@ -100,10 +96,10 @@ def _find_table(path: Path, text: str) -> _Table:
         rows = _rows(path, text, delimiter)
         top = list(islice(rows, _MAX_TITLE_ROWS))
         units = [_unit(cells) for _, cells in top] + [None]
-        for place, header in enumerate(top):
-            full = units[place] == METRES and _places("kind", header[1])
+        for place, (line, header) in enumerate(top):
+            full = units[place] == METRES and _places("kind", header)
             if (unit := units[place]) and (full if in_full else not units[place + 1]):
-                table = _Table(delimiter, unit, header, [*top[place + 1 :], *rows])
+                table = _Table(delimiter, unit, line, header, [*top[place + 1 :], *rows])
                 return _aligned(path, table) if delimiter == " " and not full else table
     first = text.strip().partition("\n")[0][:80]
     raise UserError(
@@ -114,9 +110,9 @@ def _find_table(path: Path, text: str) -> _Table:
 
 def _aligned(path: Path, table: _Table) -> _Table:
     """A space-separated table without empty cells. A name of two words would shift it, and is refused."""
-    header = [cell for cell in table.header[1] if cell]
+    header = [cell for cell in table.header if cell]
     rows = [(line, [cell for cell in cells if cell]) for line, cells in table.rows]
-    rows = [row for row in rows if not row[1][0].startswith("#")]
+    rows = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
     if rows and header[0] == "#" and len(rows[0][1]) < len(header):  # as numpy.savetxt writes it
         del header[0]
     for line, cells in rows:
@@ -125,7 +121,7 @@ def _aligned(path: Path, table: _Table) -> _Table:
                 f"{path}, line {line}: {len(cells)} cells under a header of {len(header)}. "
                 "Put commas between the cells."
             )
-    return table._replace(header=(table.header[0], header), rows=rows)
+    return table._replace(header=header, rows=rows)
 
 
 def _cell(cells: list[str], place: int) -> str:
@@ -134,7 +130,7 @@ def _cell(cells: list[str], place: int) -> str:
 
 def _has_kinds(path: Path, table: _Table, kind: str | None) -> bool:
     """Whether a column `kind` gives ap, dl or ul. Another column that seems to do so is refused."""
-    line, header = table.header
+    line, header = table.header_line, table.header
     columns = [[_word(_cell(cells, place)) for _, cells in table.rows] for place in range(len(header))]
     if any(kind is None or KINDS.keys() & columns[place] for place in _places("kind", header)):
         return True
@@ -151,11 +147,11 @@ def _has_kinds(path: Path, table: _Table, kind: str | None) -> bool:
 
 def _picked_cells(path: Path, table: _Table, has_kinds: bool) -> Iterator[Row]:
     """Each node's two coordinates, and then its kind if it has one."""
-    columns, header = _COLUMNS[table.unit] | ({"kind": "kind"} if has_kinds else {}), table.header[1]
+    columns, header = _COLUMNS[table.unit] | ({"kind": "kind"} if has_kinds else {}), table.header
     column_places = [_places(pattern, header) for pattern in columns.values()]
     for name, places in zip(columns, column_places, strict=True):
         if len(places) > 1:
-            raise UserError(f"{path}, line {table.header[0]}: the column {name} appears twice. Remove one.")
+            raise UserError(f"{path}, line {table.header_line}: the column {name} appears twice. Remove one.")
     all_numbered = all(re.match(r" *#\w", cells[0]) for _, cells in table.rows)
     for line, cells in table.rows:
         picked = [_cell(cells, place) for (place,) in column_places]
@@ -213,18 +209,17 @@ def _look_like_degrees(points: list[complex]) -> bool:
 
 def _warn_of_tracks(path: Path, table: _Table, nodes: list[Row]) -> None:
     """Warn of a table that seems to log where nodes were over time, since each row becomes a node."""
-    header, lines = table.header[1], {line for line, _ in nodes}
+    header, lines = table.header, {line for line, _ in nodes}
     columns = [[_cell(cells, at) for line, cells in table.rows if line in lines] for at in range(len(header))]
     times = [place for place in _places(_TIME, header) if len(set(columns[place])) > 1]
     names = [columns[place] for place in _places(_NODE, header) if header[place].strip()]
     # A register may date its sites, but then names each once. A log may number its rows as `id`.
     is_register = any(len(set(column)) == len(column) and not "".join(column).isdigit() for column in names)
     if times and not is_register:
-        warnings.warn(
+        warn(
             f"{path} has the column {header[times[0]].strip()!r}, so it looks like a log of moving nodes, "
             f"but each of its {len(nodes)} rows is read as a node that stands still. Keep one row for each "
-            "node, and remove that column.",
-            stacklevel=2,
+            "node, and remove that column."
         )
 
 
@@ -233,7 +228,7 @@ def read_site_list(path: Path, kind: str | None) -> Sites:
     table = _find_table(path, read_text(path))
     nodes = list(_picked_cells(path, table, _has_kinds(path, table, kind)))
     if not nodes:
-        raise UserError(f"{path}, line {table.header[0]}: no node follows the header. Add a row for each.")
+        raise UserError(f"{path}, line {table.header_line}: no node follows the header. Add a row for each.")
     numbers = NumberReader((cell for _, cells in nodes for cell in cells[:2]), table.delimiter)
     by_kind: dict[str, list[complex]] = {name: [] for name in KINDS}
     for line, cells in nodes:
@@ -241,9 +236,8 @@ def read_site_list(path: Path, kind: str | None) -> Sites:
         if _word(row_kind) not in KINDS:
             raise UserError(f"{path}, line {line}: unknown kind {row_kind[:40]!r}. Use ap, dl or ul.")
         by_kind[_word(row_kind)].append(_position(f"{path}, line {line}", cells[:2], table.unit, numbers))
-    if table.unit == METRES and _look_like_degrees(
-        [point for points in by_kind.values() for point in points]
-    ):
+    points = [point for kind_points in by_kind.values() for point in kind_points]
+    if table.unit == METRES and _look_like_degrees(points):
         raise UserError(
             f"{path}, line {nodes[0][0]}: the positions look like latitude and longitude. "
             "If they are, name the columns so."

@@ -1,9 +1,7 @@
 """What `gains=` and `channels=` share: reading named arrays, their positions, and their checksum."""
 
 import math
-import os
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -11,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym.inputs.arrays import ArrayFile, Entry, as_numbers, by_key, listing
-from fdcf_gym.support.errors import UserError
+from fdcf_gym.inputs.arrays import ArrayFile, Entry, PathOrArrays, as_numbers, by_key, listing
+from fdcf_gym.support.errors import UserError, warn
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array, Arrays
 
 POSITIONS = {"ap_xy": "M", "dl_xy": "K", "ul_xy": "L"}
-LEAST_GAIN = 1e-40  # under this a link is dead, and its square would leave single precision
 
 
 @dataclass(frozen=True)
@@ -33,17 +30,16 @@ class Source:
     def name(self, checksum: str) -> str:
         return self.place if self.file else f"<arrays {checksum[:8]}>"
 
-    def check_directions(
-        self, dl_names: tuple[str, ...], ul_names: tuple[str, ...], between_ues: str
-    ) -> None:
+    def filled(self, names: Iterable[str]) -> Arrays:
+        """Those of these arrays that it holds, and that are not empty."""
+        return {name: self.arrays[name] for name in names if name in self.arrays and self.arrays[name].size}
+
+    def check_directions(self, dl_names: Sequence[str], ul_names: Sequence[str], between_ues: str) -> None:
         """Refuse a direction that seems misspelt, since one that is left out is read as having no UEs."""
-        filled = {name for name, array in self.arrays.items() if array.size}
+        filled = set(self.filled(self.names))
+        meant = {entry.name: get_close_matches(entry.key, self.names, 1, 0.7) for entry in self.entries}
         for names in (dl_names, ul_names):
-            signs = [
-                entry.name
-                for entry in self.entries
-                if {*names} & {*get_close_matches(entry.key, self.names, 1, 0.7)}
-            ]
+            signs = [name for name, nearest in meant.items() if {*names} & {*nearest}]
             signs += filled & {between_ues}
             if signs and not self.arrays.keys() & names:
                 raise UserError(
@@ -67,25 +63,20 @@ class Source:
         if self.file:  # a saved workspace has many single numbers
             unused = [entry for entry in unused if math.prod(entry.shape) > 1]
         if unused:
-            warnings.warn(
+            warn(
                 f"{self.place}: these are not used: {listing(unused)}. Only {', '.join(self.names)} are "
-                f"read{remark}. Rename the others, or leave them out.",
-                stacklevel=2,
+                f"read{remark}. Rename the others, or leave them out."
             )
 
 
-def read_source(
-    setting: str, path_or_arrays: str | os.PathLike[str] | Mapping[object, object], names: tuple[str, ...]
-) -> Source:
+def read_source(setting: str, path_or_arrays: PathOrArrays, names: tuple[str, ...]) -> Source:
     if not isinstance(path_or_arrays, Mapping):
         file = ArrayFile(Path(path_or_arrays).expanduser())
         return Source(str(file.path), names, file.read(names), file.entries, file)
     named = by_key(setting, path_or_arrays)
     arrays = {name: as_numbers(f"{setting}: {name}", named[name]) for name in names if name in named}
-    entries = [
-        _entry(str(name), value) for name, value in path_or_arrays.items() if not str(name).startswith("__")
-    ]
-    return Source(setting, names, arrays, entries)
+    entries = [_entry(str(name), value) for name, value in path_or_arrays.items()]
+    return Source(setting, names, arrays, [entry for entry in entries if not entry.name.startswith("__")])
 
 
 def _entry(name: str, value: Any) -> Entry:
@@ -110,14 +101,22 @@ def _positions(place: str, xy: Array | None, count: int, drops: int) -> Array:
     )
 
 
-def refuse_first(place: str, wrong: Array, values: Array, cause: str) -> None:
-    """Raise an error that names the first of `values` that is marked as `wrong`, if any is."""
-    if wrong.any():
-        index = np.unravel_index(wrong.argmax(), wrong.shape)
-        raise UserError(f"{place}{list(map(int, index))} is {values[index]:g}. {cause}")
-
-
 def digest_of_arrays(arrays: Arrays) -> str:
-    return digest(
-        "".join(f"{name}{array.shape}{digest(array.tobytes())}" for name, array in arrays.items()).encode()
-    )
+    parts = (f"{name}{array.shape}{digest(array.tobytes())}" for name, array in arrays.items())
+    return digest("".join(parts).encode())
+
+
+def axis_lengths(stacks: Arrays, axes: Mapping[str, str]) -> dict[str, int] | None:
+    """The length of each axis, by its letter in `axes`, or None if the arrays do not agree on them.
+
+    "D" counts the drops. It is each array's first axis, and may be 1 or left out where all drops share it.
+    """
+    sizes: dict[str, int] = {}
+    for name, stack in stacks.items():
+        shape = stack.shape if stack.ndim > len(axes[name]) else (1, *stack.shape)
+        if len(shape) != 1 + len(axes[name]):
+            return None
+        for axis, size in zip("D" + axes[name], shape, strict=True):
+            if (axis, size) != ("D", 1) and sizes.setdefault(axis, size) != size:
+                return None
+    return {"D": 1, "K": 0, "L": 0} | sizes

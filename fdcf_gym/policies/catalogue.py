@@ -40,10 +40,10 @@ BASELINES = {
     },
     "pilots": {
         "random": "uniform:Uniform",
-        "heap": "pilots.heap:Heap",
+        "heap": "pilots.rules:Heap",
         "overlap": "pilots.overlap:Overlap",
-        "dcc": "pilots.dcc:Dcc",
-        "greedy": "pilots.greedy:Greedy",
+        "dcc": "pilots.rules:Dcc",
+        "greedy": "pilots.rules:Greedy",
         "search": "pilots.search:PilotSearch",
     },
     "modes": {

@@ -60,19 +60,14 @@ def _restored(folder: Path, setting: str, saved: Record) -> Layout | Gains | Pat
         )
     if setting == "channels":
         return replace(read_channels(source, saved.get("antennas_per_ap")), name=name)
-    return (
-        replace(read_layout(source), name=name)
-        if setting == "layout"
-        else replace(read_gains(source), name=name)
-    )
+    return replace((read_layout if setting == "layout" else read_gains)(source), name=name)
 
 
 def _check_objective(folder: Path, record: Record) -> None:
     """Refuse a saved objective function whose values have changed since the folder was written."""
     saved, again = record["scenario"], "Give it again, as objective=."
-    user_objective = OwnObjective(
-        saved["objective"], _imported(folder, "objective", saved["objective"]).function
-    )
+    named = _imported(folder, "objective", saved["objective"])
+    user_objective = OwnObjective(saved["objective"], named.function)
     sizes = saved["num_dl"] + saved["num_ul"], saved["num_aps"], record.get("task") == "schedule"
     if user_objective.digest(*sizes) != record.get("digests", {}).get("objective"):
         raise UserError(f"The objective {user_objective.name} has changed since {folder} was saved. {again}")

@@ -2,13 +2,12 @@
 
 import re
 import tomllib
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 
 from fdcf_gym.inputs.site_list import KINDS
 from fdcf_gym.inputs.text import read_text
-from fdcf_gym.support.errors import UnexpectedKeywordError, UserError, check_choice, checked_choice
+from fdcf_gym.support.errors import UnexpectedKeywordError, UserError, check_choice, checked_choice, warn
 from fdcf_gym.support.files import check_format
 from fdcf_gym.support.imports import is_import_name
 from fdcf_gym.support.types import Record
@@ -78,10 +77,9 @@ def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[
             )
         check_format(path, number, SCENARIO_FORMAT)
     if not table:
-        warnings.warn(
+        warn(
             f"{path} holds no settings, so the defaults apply. Check that it was saved, and that its lines "
-            "do not all start with #.",
-            stacklevel=2,
+            "do not all start with #."
         )
     settings = {}
     for key, value in table.items():
@@ -106,9 +104,6 @@ def read_scenario_file(path: Path, names: Collection[str], reserved: Collection[
             is_path = name in _PATHS and not (name == "channels" and is_import_name(value))
             value = str(beside) if is_path or (is_run and beside.exists()) else value
         elif isinstance(value, dict):
-            value = {
-                kind: str(_beside(path, part)) if isinstance(part, str) else part
-                for kind, part in value.items()
-            }
+            value |= {kind: str(_beside(path, part)) for kind, part in value.items() if isinstance(part, str)}
         settings[name] = value
     return settings

@@ -49,9 +49,8 @@ def _routine(library: str, name: str) -> Any:
                     pointers.append(context.make_array(kind)(context, builder, value).data)
                     continue
                 wanted = types.int32 if isinstance(kind, types.Integer) else dtype
-                pointers.append(
-                    cgutils.alloca_once_value(builder, context.cast(builder, value, kind, wanted))
-                )
+                cast = context.cast(builder, value, kind, wanted)
+                pointers.append(cgutils.alloca_once_value(builder, cast))
                 if wanted == types.int32:
                     last_integer = pointers[-1]
             shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))

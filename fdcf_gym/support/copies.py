@@ -94,17 +94,15 @@ def pack(value: object, places: Mapping[int, int], reduce: Callable[[Any], Any] 
             if reduce and (reduced := reduce(value)) is not NotImplemented:
                 return reduced
             reduced = super().reducer_override(value)
-            if (
-                not isinstance(value, type)
-                or reduced is NotImplemented
-                or len(reduced[1]) != _CLASS_ARGUMENTS
-            ):
+            is_rebuilt = isinstance(value, type) and reduced is not NotImplemented
+            if not is_rebuilt or len(reduced[1]) != _CLASS_ARGUMENTS:
                 return reduced
             if not reached(value, lambda reachable: id(reachable) in places):
                 return reduced
             # This class refers to an object that is replaced. Drop cloudpickle's tracking id, with which
             # unpacking would rewrite the original class.
-            return reduced[0], (*reduced[1][:-2], None, None), *reduced[2:]
+            rebuild, (*definition, _tracking_id, _extra), *state = reduced
+            return rebuild, (*definition, None, None), *state
 
     Packer(content := io.BytesIO()).dump(value)
     return content.getvalue()

@@ -5,6 +5,7 @@ import importlib.util
 import math
 import numbers
 import traceback
+import warnings
 from collections.abc import Iterable
 
 _EXTRA_MODULES = {
@@ -24,6 +25,11 @@ class MissingExtraError(UserError, ImportError):
 
 class UnexpectedKeywordError(UserError, TypeError):
     """An unknown keyword. It is a TypeError too, since a library may try a keyword and drop it on that."""
+
+
+def warn(message: str) -> None:
+    """Warn of something that works, but is probably not what the user meant."""
+    warnings.warn(message, stacklevel=3)
 
 
 def was_interrupted(error: BaseException | None) -> bool:

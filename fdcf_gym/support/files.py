@@ -66,10 +66,9 @@ def json_bytes(record: Record) -> bytes:
 
 def _as_text(cell: object) -> object:
     """Escape a CSV cell such as "=SUM(1)", which a spreadsheet would run as a formula."""
-    risky = isinstance(cell, str) and (
-        cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r"))
-    )
-    return f"'{cell}" if risky else cell
+    if isinstance(cell, str) and (cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r"))):
+        return f"'{cell}"
+    return cell
 
 
 def csv_bytes(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:

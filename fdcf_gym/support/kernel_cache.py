@@ -85,9 +85,8 @@ def _ingredients(kernel: object, package: str) -> Iterator[object]:
         if function not in seen:
             seen.add(function)
             yield _source(function)
-            yield from walk(
-                [function.__defaults__, [cell.cell_contents for cell in function.__closure__ or ()]]
-            )
+            closure = [cell.cell_contents for cell in function.__closure__ or ()]
+            yield from walk([function.__defaults__, closure])
             yield from look_up(function.__globals__, tuple(sorted(_names_in(function.__code__))))
 
     return walk(kernel)
@@ -163,14 +162,10 @@ class _NoCache(NullCache):
         _announce_compiling()
 
 
-def _cache_for(kernel: object) -> object:
-    try:
-        return _DiskCache(kernel)
-    except (RuntimeError, OSError):  # no folder can take it, so each process compiles for itself
-        return _NoCache()
-
-
 def attach_cache(kernel: Callable[..., object]) -> None:
     """Give a numba kernel this module's disk cache."""
     if is_jitted(kernel):  # not under NUMBA_DISABLE_JIT
-        vars(kernel)["_cache"] = _cache_for(kernel)  # numba has no public way
+        try:
+            vars(kernel)["_cache"] = _DiskCache(kernel)  # numba has no public way
+        except (RuntimeError, OSError):  # no folder can take it, so each process compiles for itself
+            vars(kernel)["_cache"] = _NoCache()

@@ -71,7 +71,7 @@ def plain_greedy(scenario, known, weights):
         costs = nats_per_w * problem.cap_w
         arrays = tuple(each[None].copy() for each in (problem.snr, problem.inr, problem.ap_share))
         floors = (np.full((1, scenario.num_ues), each) for each in (floor_nats, penalty))
-        solve_batch(0, 1, arrays, weights[None], costs[None], *floors, 4, level[None])
+        solve_batch(0, 1, arrays, (weights[None], costs[None], *floors), 4, level[None])
         nats = problem.rates(level) * np.log(2) / scenario.time_share
         total = weights @ nats - penalty * np.maximum(floor_nats - nats, 0).sum() - costs @ level
         rounds.append((total, links.copy()))

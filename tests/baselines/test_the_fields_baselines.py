@@ -10,8 +10,7 @@ from helpers import FIXTURES, make, make_batch, mean_reward, play
 from scipy.optimize import approx_fprime, minimize
 
 from fdcf_gym import Scenario, make_policy
-from fdcf_gym.baselines.pilots.dcc import dcc_pilots
-from fdcf_gym.baselines.pilots.greedy import greedy_pilots
+from fdcf_gym.baselines.pilots.rules import dcc_pilots, greedy_pilots
 from fdcf_gym.baselines.powers.sampled import best_levels, smooth_reward
 from fdcf_gym.baselines.powers.wmmse import improve
 from fdcf_gym.model.association import clustered_links
