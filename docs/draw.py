@@ -21,6 +21,7 @@ SHOWN = {  # by task: the policy, and how many steps it takes
     "link": ("greedy", 1),
     "schedule": ("triage", 30),
     "link-power": ("lbfgs", 1),
+    "cluster": ("strongest", 12),
 }
 
 

@@ -10,7 +10,7 @@ from unittest import mock
 
 from fdcf_gym import Scenario
 from fdcf_gym.cli import main
-from fdcf_gym.envs.settings import SETTING_NAMES
+from fdcf_gym.envs.given import SETTING_NAMES
 
 DOCS = Path(__file__).parent
 MARK = "<!-- docs/generate.py writes the rest of this page. -->"
@@ -19,7 +19,8 @@ MARK = "<!-- docs/generate.py writes the rest of this page. -->"
 GROUPS = {
     "The ten that most users need": """
         num_aps antennas_per_ap num_dl num_ul num_pilots duplex beamforming objective view episode_blocks""",
-    "Rules for the other decisions": "pilot_rule mode_rule schedule_rule link_rule power_rule",
+    "Rules for the other decisions": "pilot_rule mode_rule cluster_rule schedule_rule link_rule power_rule",
+    "Clusters": "max_aps_per_ue max_ues_per_ap handover_s handover_ap_s",
     "Your own network": "layout gains channels",
     "Geometry": "placement radius_m side_m wrap_around ap_height_m",
     "Propagation": "path_loss shadowing shadowing_db shadowing_distance_m angular_spread_deg",
@@ -40,18 +41,20 @@ ENVIRONMENT_SETTINGS = {
     "episode_blocks": (
         16,
         "The blocks that are played on one drop. The default is ten deadlines with traffic, and 1 under the "
-        "hardening bound.",
+        "hardening bound if the UEs stand still.",
     ),
     "pilot_rule": ("heap", "Any policy of the pilot task."),
     "mode_rule": (
         "both",
         'Any policy of the mode task. Under `ap_duplex="half"`, the default is `"strongest"`.',
     ),
+    "cluster_rule": ("all", "Any policy of the cluster task. It chooses the APs that serve each UE."),
     "schedule_rule": ("triage", "Any policy of the schedule task, for the power task with traffic."),
     "link_rule": ("all", "Any policy of the link task."),
     "power_rule": (
         "equal",
-        'Any policy of the power task. In `mode`, `link` and `schedule`, the default is `"newton"`.',
+        'Any policy of the power task. In `mode`, `link` and `schedule`, the default is `"newton"`. '
+        'In `cluster` it is a policy of the link-power task, by default `"fractional"`.',
     ),
 }
 

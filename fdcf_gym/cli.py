@@ -12,7 +12,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from fdcf_gym.envs.settings import SETTING_NAMES, given_settings, make_settings
+from fdcf_gym.envs.given import SETTING_NAMES, given_settings
+from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.jobs.folder import output_path
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import PRETRAINED, as_built_in, reference_policy

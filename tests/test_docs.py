@@ -13,7 +13,8 @@ import pytest
 from helpers import ROOT
 
 import fdcf_gym
-from fdcf_gym.envs.settings import SETTING_NAMES, make_settings
+from fdcf_gym.envs.given import SETTING_NAMES
+from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.tasks.table import TASKS, VIEW_NAMES, has_view
 
 DOCS = ROOT / "docs"

@@ -12,6 +12,7 @@ from fdcf_gym.baselines.powers.newton import Newton
 from fdcf_gym.baselines.powers.wmmse import wmmse_levels
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.block import transmitted
+from fdcf_gym.model.clusters import serving
 from fdcf_gym.model.consumption import fixed_consumption
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.policies.access import from_each
@@ -99,7 +100,9 @@ class PowerSearch(PowerPolicy):
     def _rewards(self, known: Arrays, fields: Arrays) -> Rewards:
         """A function that gives this block's reward for each row of levels."""
         terms, state = reward_terms(self._given), State(Network(self.scenario, 0))
-        consumption = fixed_consumption(self.scenario, known["modes"], known["association"])
+        consumption = fixed_consumption(
+            self.scenario, known["modes"], serving(self.scenario, known["clusters"], known["association"])
+        )
         self.spaces.world.recall(fields, state)
 
         def rewards(problem: PowerProblem, levels: Array) -> Array:

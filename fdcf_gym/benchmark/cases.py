@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from fdcf_gym.benchmark.sweeps import Sweep, check_same_columns
-from fdcf_gym.envs.settings import SETTING_NAMES, Settings
+from fdcf_gym.envs.given import SETTING_NAMES
+from fdcf_gym.envs.settings import Settings
 from fdcf_gym.inputs.functions import checked_against
 from fdcf_gym.scenario.scenario_file import check_setting_name
 from fdcf_gym.support.errors import UserError

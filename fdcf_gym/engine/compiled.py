@@ -181,7 +181,7 @@ class CompiledNetwork(Network):
     def _estimate_block(self) -> None:
         scenario, at_aps = self.scenario, self.at_aps
         if at_aps.error_cov is None:
-            if self._beam_kernel != beams.NO_KERNEL:
+            if self._beam_kernel != beams.NO_KERNEL and self.chosen_clusters is None:
                 return self._run_stages(block.ALL_STAGES)
             self._run_stages(block.ALL_STAGES - block.BEAMS)
         else:
@@ -197,6 +197,8 @@ class CompiledNetwork(Network):
         self._fill_problem(None, self._all_on)
 
     def _fill_problem(self, association: Array | None, out: PowerProblem) -> None:
+        if self.chosen_clusters is not None:
+            return super()._fill_problem(association, out)
         state = self._state
         if self._beam_kernel == beams.NO_KERNEL:
             python_beams = self.beams if association is None else np.empty_like(self.beams)

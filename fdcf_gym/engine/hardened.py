@@ -6,7 +6,7 @@ from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.engine.kernels import local_beams as kernel
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.block import named_errors
-from fdcf_gym.model.drop import Drop
+from fdcf_gym.model.drop import Drop, Drops
 from fdcf_gym.model.estimate_law import EstimateLaw, estimate_law
 from fdcf_gym.model.hardening import link_moments, problem_of_moments, sampled_problem
 from fdcf_gym.model.local_beams import LinkMoments, mmse_sums
@@ -17,7 +17,7 @@ from fdcf_gym.support.types import Array, Arrays
 class HardenedNetwork(Network):
     """A `Network` under the hardening bound, which draws no blocks.
 
-    The power problem is cached until the drop, pilots, modes or links change.
+    The power problem is cached until the gains, pilots, modes, clusters or links change.
     """
 
     # Caches, as (the bytes of the choices that the result is for, the result).
@@ -29,7 +29,10 @@ class HardenedNetwork(Network):
         return mmse_sums(law, mates, floor, normals)
 
     def _draw_ap_channels(self) -> None:
-        """Start a new drop by emptying the caches. The bound needs only the gains between APs."""
+        """Do nothing: the bound needs only the gains between APs."""
+
+    def set_drops(self, drops: Drops) -> None:
+        super().set_drops(drops)
         self._moments = self._solved = None
 
     def set_links(self, association: Array) -> None:
@@ -52,23 +55,27 @@ class HardenedNetwork(Network):
         return self._moments[1]
 
     def _problem_of(self, env: int, drop: Drop) -> PowerProblem:
-        links = self.links(env, self.association)
         if self.scenario.beamformer.link_moments:
-            return problem_of_moments(self.scenario, drop, self.moments()[env], self.modes[env], links)
+            return problem_of_moments(
+                self.scenario, drop, self.moments()[env], self.serving()[env], self.has_ap()[env]
+            )
+        links = self.links(env, self.association)
         return sampled_problem(
             self.scenario, drop, self._law(env, drop), self._known(env) | {"association": links}
         )
 
     def problem(self) -> PowerProblem:
         choices = b"".join(
-            choice.tobytes() for choice in (self.pilots, self.modes, self.association) if choice is not None
+            choice.tobytes()
+            for choice in (self.pilots, self.modes, self.chosen_clusters, self.association)
+            if choice is not None
         )
         if self._solved is None or self._solved[0] != choices:
             out = self._empty_problem()
             for env, drop in enumerate(self.drops):
                 problem = self._problem_of(env, drop)
                 out.snr[env], out.inr[env], out.ap_share[env] = problem.snr, problem.inr, problem.ap_share
-            self._solved = choices, out
+            self._solved = choices, self._without_lone_ues(out)
         return self._solved[1]
 
     def _ap_channel_known(self, env: int, drop: Drop) -> Arrays:
@@ -80,7 +87,7 @@ class HardenedNetwork(Network):
     def _estimated(self, env: int) -> Arrays:
         at_aps = self.at_aps.at(env)
         errors = named_errors(self.scenario, at_aps.error, at_aps.error_cov, self.beta_cci[env].T)
-        return errors | {"pilots": self.pilots[env], "modes": self.modes[env]}
+        return errors | {"pilots": self.pilots[env], "modes": self.modes[env], "clusters": self.clusters[env]}
 
 
 class CompiledHardenedNetwork(HardenedNetwork, CompiledNetwork):

@@ -11,6 +11,7 @@ from fdcf_gym.model.ap_channel import estimate_ap_channel, unknown_ap_gains
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.beams import ap_channel, make_beams
 from fdcf_gym.model.block import by_direction, estimate_channels, named_errors, transmitted
+from fdcf_gym.model.clusters import in_direction, known_clusters, serving
 from fdcf_gym.model.consumption import FixedConsumption, fixed_consumption
 from fdcf_gym.model.coupling import problem_of_beams
 from fdcf_gym.model.drop import Drop, Drops, draw_drop
@@ -42,13 +43,16 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = complex) -> Array:
 class Network(OwnsArrays):
     """The reference engine, on `model/`. Arrays lead with the batch axis, and are reused between blocks.
 
-    The order of calls is `reset`, `set_pilots` and `set_modes`, then for each block `set_served`,
-    `set_links`, `transmit` and `advance`. Modes and links are all on until they are set, and a drop that sets
-    who is served does so in every block. A block is estimated when something first needs its channels.
+    The order of calls is `reset`, `set_pilots`, `set_modes` and `set_clusters`, then for each block
+    `set_served`, `set_links`, `transmit` and `advance`. Modes, clusters and links are all on until they are
+    set, and a drop that sets who is served does so in every block. A block is estimated when something first
+    needs its channels.
     """
 
     _G_AP_DTYPE: type[np.generic] = np.complex128
     served: Array | None = None  # (batch, U); None for all UEs
+    chosen_clusters: Array | None = None  # (batch, U, M); None while all APs of a UE's direction serve it
+    _all_aps: Array | None = None  # that mask, once it has been asked for
     _TUNED: ClassVar[Tuned] = {}
     _estimators: tuple[Estimator, Estimator] | None = None
     _adopted: Arrays | None = None  # the `knowledge()` that was passed to `adopt`, if any
@@ -106,7 +110,7 @@ class Network(OwnsArrays):
         self.set_drops(drops)
         self.fading, self._adopted = fading_of(drops.arrays), None
         self.pilots = np.full((self.batch, self.scenario.num_ues), NO_PILOT)
-        if self.modes is not self._all_both:
+        if self.modes is not self._all_both or self.chosen_clusters is not None:
             self.set_modes(self._all_both)
         self.beta_ap, self._keys = drops.arrays["beta_ap"], np.array(drops.keys, np.uint64)
         self.block, self._memory, self.served = 0, 0.0, None
@@ -152,17 +156,43 @@ class Network(OwnsArrays):
         return np.array([heap_assignment(self.scenario, beta) for beta in self.beta])
 
     def set_modes(self, modes: Array) -> None:
-        """Choose the directions that each AP serves, (batch, M). All links go back on."""
+        """Choose the directions that each AP serves, (batch, M). All clusters and links go back on."""
         self.modes, self.association, self._problem = modes, None, None
+        self.chosen_clusters = self._all_aps = None
         self.in_use[:] = antennas_in_use(self.scenario, modes)
         self._fixed_consumption = fixed_consumption(self.scenario, modes)
 
+    def set_clusters(self, clusters: Array) -> None:
+        """Choose each UE's APs, (batch, U, M), among those of its direction. All links go back on."""
+        self.chosen_clusters, self.association, self._problem = clusters, None, None
+        self._fixed_consumption = self._fixed_consumption._replace(carriers=clusters.sum(-1, dtype=float))
+
+    @property
+    def clusters(self) -> Array:
+        """Each UE's APs, (batch, U, M). Callers must not change it."""
+        if self.chosen_clusters is not None:
+            return self.chosen_clusters
+        if self._all_aps is None:
+            self._all_aps = in_direction(self.scenario, self.modes)
+        return self._all_aps
+
+    def serving(self) -> Array:
+        """The APs that serve each UE, (batch, U, M): its cluster, less the links that are off."""
+        return serving(self.scenario, self.clusters, self.association)
+
+    def has_ap(self) -> Array:
+        """Which UEs (batch, U) may send data: all but those whose chosen cluster is empty."""
+        if self.chosen_clusters is None:
+            return np.ones((self.batch, self.scenario.num_ues), bool)
+        return np.asarray(self.chosen_clusters.any(-1))
+
+    def _without_lone_ues(self, problem: PowerProblem) -> PowerProblem:
+        return problem if self.chosen_clusters is None else problem.for_ues_with_aps(self.has_ap())
+
     def fixed_consumption(self) -> FixedConsumption:
-        return (
-            self._fixed_consumption
-            if self.association is None
-            else fixed_consumption(self.scenario, self.modes, self.association)
-        )
+        if self.association is None:
+            return self._fixed_consumption
+        return self._fixed_consumption._replace(carriers=self.serving().sum(-1, dtype=float))
 
     def adopt(self, known: Arrays) -> None:
         """Make the block in a `knowledge()` the current block of this batch of one, with all links on."""
@@ -178,12 +208,14 @@ class Network(OwnsArrays):
         error_cov = joined("err_cov_{}") if "err_cov_dl" in known else None
         at_aps = Estimator(self.pilots, error, error, error, error_cov)
         self._estimators = at_aps, Estimator(self.pilots, cci_error, cci_error, cci_error)
-        if not np.array_equal(known["modes"], self.modes[0]):
+        if self.chosen_clusters is not None or not np.array_equal(known["modes"], self.modes[0]):
             self.set_modes(known["modes"][None])
+        if not np.array_equal(clusters := known_clusters(self.scenario, known)[None], self.clusters):
+            self.set_clusters(clusters)
         self.g_ap[0], self.cci_estimates[0] = ap_channel(known), known["g_cci_est"].T
         self.estimates[:] = joined("h_{}_est")
         self._fill_problem(None, self._all_on)
-        self.association, self._problem = None, self._all_on
+        self.association, self._problem = None, self._without_lone_ues(self._all_on)
 
     def advance(self, pilots: Array | None = None) -> None:
         """Go to the next block, with new pilots if given."""
@@ -198,7 +230,7 @@ class Network(OwnsArrays):
         """The engine's state as plain data, from which `restore` rebuilds the rest."""
         saved = {name: getattr(self, name) for name in ("block", "pilots", "modes", "served", "association")}
         draws = (self.draws, self._previous_draws) if self.scenario.fading_ages else None
-        return saved | {"drops": vars(self.drops), "draws": draws}
+        return saved | {"drops": vars(self.drops), "draws": draws, "clusters": self.chosen_clusters}
 
     def restore(self, saved: Record) -> None:
         self.reset(Drops(**saved["drops"]))
@@ -207,6 +239,8 @@ class Network(OwnsArrays):
             self.draws, self._previous_draws = saved["draws"]
             self._memory = fading_memory(self.scenario) if self.block else 0.0
         self.set_modes(saved["modes"])
+        if saved.get("clusters") is not None:
+            self.set_clusters(saved["clusters"])
         if saved["association"] is not None:
             self.set_links(saved["association"])
 
@@ -221,14 +255,14 @@ class Network(OwnsArrays):
         """This block's power problem, as the decisions so far have left it."""
         if self._problem is None:
             self._estimate_block()
-            self._problem = self._all_on
+            self._problem = self._without_lone_ues(self._all_on)
         return self._problem
 
     def set_links(self, association: Array) -> None:
         """Choose the DL links (batch, K, M) that are on, and update the block's power problem."""
         self.problem()
         self._fill_problem(association, problem := self._empty_problem())
-        self.association, self._problem = association, problem
+        self.association, self._problem = association, self._without_lone_ues(problem)
 
     def _estimate_block(self) -> None:
         """Draw this block's channels, estimate them, and work out the problem with all links on."""
@@ -264,6 +298,8 @@ class Network(OwnsArrays):
 
     def transmit(self, action: Array) -> Arrays:
         """Play the power actions (batch, U). Returns the rates and powers, named as in a step's info."""
+        if self.chosen_clusters is not None:
+            action = np.where(self.has_ap(), action, -1.0)
         if self.served is None:
             return self._transmit(action)
         return self._transmit(np.where(self.served, action, -1.0)) | {"scheduled": self.served.copy()}
@@ -327,6 +363,7 @@ class Network(OwnsArrays):
             "g_cci_est": self.cci_estimates[env].T,
             "pilots": self.pilots[env],
             "modes": self.modes[env],
+            "clusters": self.clusters[env],
             **({} if self.served is None else {"scheduled": self.served[env]}),
         }
 

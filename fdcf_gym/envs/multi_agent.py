@@ -173,7 +173,7 @@ class FDCellFreeApEnv(_TeamEnv):
         return [f"ap_{index}" for index in range(self.scenario.num_aps)]
 
     def _rows(self, state: Array) -> Array:
-        if self.agents:  # an episode's one step changes nothing that is observed
+        if self.agents or self.scenario.ues_move:  # else the one step has changed nothing that is observed
             self._problem = self._env.problem()
         return ap_observations(self._problem)
 

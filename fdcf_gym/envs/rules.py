@@ -122,9 +122,9 @@ def make_rules(decisions: Sequence[Decision], settings: Settings, state: State) 
     """The rules of the decisions that have something to do, each after those that its observation needs."""
     rules = []
     for decision in decisions:
-        if (
-            not decision.has_no_choice(settings.spaces.scenario)
-            and settings.rule_for(decision).name != decision.idle_rule
+        scenario = settings.spaces.scenario
+        if not (
+            decision.has_no_choice(scenario) or decision.is_idle(settings.rule_for(decision).name, scenario)
         ):
             rule, needs = Rule(decision, settings, state), TASKS[decision.task_name].form.needs
             rules += [*make_rules(() if rule.is_direct else needs, settings, state), rule]

@@ -22,7 +22,7 @@ from fdcf_gym.tasks.reward import reward_terms
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import Played, State
 
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
 MAX_BATCH_BYTES = 8 * 2**30
 _ENGINES: dict[str, dict[str, type[Network]]] = {  # by the engine's name, and then by the bound's
     "compiled": {"instantaneous": CompiledNetwork, "hardening": CompiledHardenedNetwork},

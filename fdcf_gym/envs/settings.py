@@ -1,26 +1,16 @@
 """All that defines an environment: a task, a scenario, and the rules for what the task does not choose."""
 
-import os
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
+from fdcf_gym.envs.given import default_blocks, default_rule, given_settings
 from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, BuiltInName
-from fdcf_gym.policies.lookup import find_policy
+from fdcf_gym.policies.lookup import find_policy, find_rule
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
-from fdcf_gym.scenario.beamformer import is_local_name
-from fdcf_gym.scenario.checks import NEEDS_BLOCKS
-from fdcf_gym.scenario.fields import brings_traffic
-from fdcf_gym.scenario.saved import read_saved_settings
-from fdcf_gym.scenario.scenario_file import (
-    SCENARIO_FORMAT,
-    check_setting_name,
-    find_scenario_file,
-    read_scenario_file,
-)
+from fdcf_gym.scenario.checks import NEEDS_BLOCKS, check_handovers
 from fdcf_gym.scenario.traffic import TRAFFIC_FIELDS, check_episode, check_traffic
 from fdcf_gym.scenario.void_keywords import changed_fields, warn_of_void_keywords
 from fdcf_gym.support.errors import UserError, checked_choice, checked_count
@@ -32,10 +22,6 @@ from fdcf_gym.tasks.powers import PLANNED_POWERS, POWERS
 from fdcf_gym.tasks.schedule import SCHEDULE
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import DECISIONS, FULL_VIEW, TASKS, Task, find_task
-
-_EPISODE_BLOCKS = 16
-_EPISODE_DEADLINES = 10  # with traffic, an episode lasts this many deadlines
-SETTING_NAMES = (*FIELD_NAMES, *(decision.rule for decision in DECISIONS), "episode_blocks", "view")
 
 
 @dataclass(frozen=True)
@@ -67,31 +53,38 @@ class Settings:
         kept = {
             decision.rule: self.rules[decision.rule]
             for decision in TASKS[task].ruled
-            if decision.rule in self.rules
+            if decision in self.task.ruled and decision.rule in self.rules
         }
         if not TASKS[task].takes_traffic:
             kept.pop(SCHEDULE.rule, None)
-        return make_settings(
-            task, self.scenario, **{**kept, "episode_blocks": self.episode_blocks, **changes}
-        )
+        others = self._over_defaults() | {"episode_blocks": self.episode_blocks}
+        return make_settings(task, self.scenario, **kept | others | changes)
 
     def swept(self, /, **changes: object) -> "Settings":
         """A copy for one point of a sweep. A default episode length or rule follows the new settings."""
         if not changes:
             return self
-        kept: Record = {"view": self.task.view}
-        if self.episode_blocks != _default_blocks(self.spaces.scenario):
+        kept = self._over_defaults() | {"view": self.task.view}
+        if self.episode_blocks != default_blocks(self.task, self.spaces.scenario):
             kept["episode_blocks"] = self.episode_blocks
         for decision in self.task.ruled:
             rule = self.rules.get(decision.rule)
-            if rule and rule.name != _default_rule(decision, self.task, self.spaces.scenario):
+            if rule and rule.name != default_rule(decision, self.task, self.spaces.scenario):
                 # By its name, a built-in rule is refused where it does not suit the new settings.
                 kept[decision.rule] = BuiltInName(rule.name) if rule.name in BUILT_IN_NAMES else rule
         return make_settings(self.task.name, self.scenario, **kept | changes)
 
     def keywords(self) -> dict[str, Any]:
         """What `gym.make` takes to build this environment."""
-        return {"task": self.task.name, "scenario": self.scenario, **self._beyond_scenario()}
+        return (
+            {"task": self.task.name, "scenario": self.scenario}
+            | self._over_defaults()
+            | self._beyond_scenario()
+        )
+
+    def _over_defaults(self) -> Record:
+        """The fields that the task has defaults for. A `Scenario` cannot say that they were set."""
+        return {name: getattr(self.scenario, name) for name in self.task.defaults}
 
     def _beyond_scenario(self) -> dict[str, object]:
         """The settings that are not fields of `Scenario`."""
@@ -138,76 +131,6 @@ def _plain(value: object) -> object:
     return list(value) if isinstance(value, tuple) else getattr(value, "name", value)
 
 
-def _default_rule(decision: Decision, task: Task, scenario: Scenario) -> str:
-    return task.default_rules.get(decision.rule, decision.default_rule(scenario))
-
-
-def _default_blocks(scenario: Scenario) -> int:
-    if not scenario.has_blocks:
-        return 1
-    return _EPISODE_DEADLINES * scenario.deadline_blocks if scenario.has_traffic else _EPISODE_BLOCKS
-
-
-def _saved_settings(task: Task, folder: Path, keywords: Record) -> Record:
-    """The settings in the folder of a run or a benchmark, for use in `task`.
-
-    Left out are a rule or a view that this task cannot have, and a rule or an episode length that was only
-    the default.
-    """
-    saved_task, saved = read_saved_settings(folder, keywords.keys() - {"ap_duplex", "deadline_s", "step_s"})
-    for name in saved.keys() - set(SETTING_NAMES):
-        raise UserError(f"{folder} has the setting {name}, which this fdcf-gym lacks. Upgrade fdcf-gym.")
-    left_out = {decision.rule for decision in DECISIONS if decision not in task.ruled}
-    then = TASKS[checked_choice("task", saved_task, TASKS)]
-    aps = Scenario(ap_duplex=saved.get("ap_duplex", "full"))
-    left_out |= {
-        decision.rule
-        for decision in DECISIONS
-        if saved.get(decision.rule) == _default_rule(decision, then, aps)
-    }
-    left_out |= set() if then is task else {"view"}
-    if task.takes_traffic:  # where the default length depends on the deadline
-        had_traffic = brings_traffic(saved.get("objective")) or then.needs_traffic
-        timing = Scenario(**{name: saved[name] for name in ("deadline_s", "step_s") if name in saved})
-        blocks = _default_blocks(timing.under("deadline" if had_traffic else "sum"))
-        left_out |= {"episode_blocks"} if saved.get("episode_blocks") == blocks else set()
-    return {name: value for name, value in saved.items() if name not in left_out}
-
-
-def given_settings(task: str, scenario: object, given: Record) -> Record:
-    """All settings, unchecked: those of `scenario` (a `Scenario`, file or folder), overridden by `given`."""
-    row = TASKS[checked_choice("task", task, TASKS)]
-    for name in given:
-        check_setting_name(name, SETTING_NAMES)
-    if isinstance(scenario, Scenario):
-        inherited = {name: getattr(scenario, name) for name in FIELD_NAMES}
-    elif isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):
-        inherited = _saved_settings(row, Path(scenario), given)
-    elif isinstance(scenario, str | os.PathLike):
-        inherited = read_scenario_file(find_scenario_file(Path(scenario)), SETTING_NAMES, BUILT_IN_NAMES)
-    elif (
-        isinstance(scenario, dict) and scenario.get("format") == SCENARIO_FORMAT
-    ):  # as a spec's JSON holds it
-        inherited = {name: value for name, value in scenario.items() if name != "format"}
-    elif scenario is None:
-        inherited = {}
-    else:
-        raise UserError(
-            f"scenario must be an fdcf_gym.Scenario or a TOML file's path, not {type(scenario).__name__}. "
-            "A run's folder works too. Pass a dict as keywords: gym.make(id, **settings)."
-        )
-    # An inherited objective or beamformer gives way where the task needs another.
-    objective, wants_traffic = inherited.get("objective"), brings_traffic(given.get("objective"))
-    if str(objective).lower() == Scenario.objective and (row.needs_traffic or wants_traffic):
-        del inherited["objective"]
-        inherited.pop("episode_blocks", None)
-    elif brings_traffic(objective) and not row.takes_traffic:
-        del inherited["objective"]
-    if row.physics and not is_local_name(inherited.get("beamforming")):
-        inherited = inherited | row.physics
-    return {"objective": row.default_objective} | row.physics | inherited | given
-
-
 def _check_objective(task: Task, scenario: Scenario) -> None:
     if scenario.has_traffic and not task.takes_traffic:
         raise UserError(
@@ -220,7 +143,7 @@ def _check_objective(task: Task, scenario: Scenario) -> None:
         )
 
 
-def _checked_blocks(scenario: Scenario, settings: Record, keywords: Record) -> int:
+def _checked_blocks(task: Task, scenario: Scenario, settings: Record, keywords: Record) -> int:
     """The episode's length in blocks. It also checks the traffic, on which the default depends."""
     if scenario.has_traffic:
         check_traffic(scenario)
@@ -231,7 +154,7 @@ def _checked_blocks(scenario: Scenario, settings: Record, keywords: Record) -> i
             stacklevel=3,
         )
     blocks = checked_count(
-        "episode_blocks", settings.get("episode_blocks", _default_blocks(scenario)), 1, 10**9
+        "episode_blocks", settings.get("episode_blocks", default_blocks(task, scenario)), 1, 10**9
     )
     if scenario.has_traffic:
         check_episode(scenario, blocks)
@@ -246,8 +169,15 @@ def make_settings(task: str = "power", scenario: object = None, /, **keywords: A
     _check_objective(TASKS[task], checked)
     if not checked.has_blocks and TASKS[task].form.needs_blocks:
         raise UserError(f"The task {task!r} {NEEDS_BLOCKS}")
-    warn_of_void_keywords(checked, keywords)
-    blocks = _checked_blocks(_simulated(TASKS[task], checked), settings, keywords)
+    if TASKS[task].form.needs_local_beams and not checked.beamformer.is_local:
+        raise UserError(
+            f"The task {task!r} gives each AP's own beam a power, so it needs beamforming='local-mr' or "
+            "other local beams, and bound='hardening'. Set those, or leave both out."
+        )
+    warn_of_void_keywords(checked, keywords, TASKS[task].has_handovers)
+    if TASKS[task].has_handovers:
+        check_handovers(checked)
+    blocks = _checked_blocks(TASKS[task], _simulated(TASKS[task], checked), settings, keywords)
     spaces = _spaces(find_task(task, settings.get("view", FULL_VIEW), checked), checked, blocks)
     if spaces.task.main_decision.has_no_choice(spaces.scenario):
         raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")
@@ -264,7 +194,7 @@ def _warn_of_idle_link_rule(spaces: TaskSpaces, rules: dict[str, PolicySource], 
     named = settings.get(LINKS.rule)
     if named is None or isinstance(named, PolicySource) or not LINKS.has_no_choice(spaces.scenario):
         return
-    if rules[LINKS.rule].name != _default_rule(LINKS, spaces.task, spaces.scenario):
+    if rules[LINKS.rule].name != default_rule(LINKS, spaces.task, spaces.scenario):
         warnings.warn(
             f"There is no DL UE here, so {LINKS.rule} can have no effect: it chooses the APs that send to "
             "each DL UE. Leave it out, or raise num_dl.",
@@ -274,24 +204,23 @@ def _warn_of_idle_link_rule(spaces: TaskSpaces, rules: dict[str, PolicySource], 
 
 def _find_rules(spaces: TaskSpaces, settings: Record) -> dict[str, PolicySource]:
     """The policy of each decision that the agent does not take, by the name of its setting."""
-    task, rules = spaces.task, {}
+    task, scenario, rules = spaces.task, spaces.scenario, {}
     for decision in DECISIONS:
-        setting = decision.rule
-        if decision is SCHEDULE and decision.has_no_choice(spaces.scenario):
-            continue
-        if decision in task.ruled:
-            name = settings.get(setting, BuiltInName(_default_rule(decision, task, spaces.scenario)))
-            rules[setting] = find_policy(name, spaces.for_task(decision.task_name), setting)
-            needs_blocks = TASKS[decision.task_name].form.needs_blocks and not decision.has_no_choice(
-                spaces.scenario
-            )
-            if needs_blocks and not spaces.scenario.has_blocks and rules[setting].knows in ("", ESTIMATES):
-                raise UserError(
-                    f"{setting} {rules[setting].name!r} reads channel estimates, so it {NEEDS_BLOCKS}"
-                )
-        elif setting in settings:
+        if decision.rule in settings and decision.rule not in (ruled.rule for ruled in task.ruled):
             raise UserError(
-                f"In the task {task.name!r} the agent chooses the {decision.name}, so {setting} could have "
-                "no effect. Leave it out, or give that policy as the one that acts."
+                f"In the task {task.name!r} the agent chooses the {decision.name}, so {decision.rule} could "
+                "have no effect. Leave it out, or give that policy as the one that acts."
+            )
+    for decision in task.ruled:
+        if decision is SCHEDULE and decision.has_no_choice(scenario):
+            continue
+        setting = decision.rule
+        name = settings.get(setting, BuiltInName(default_rule(decision, task, scenario)))
+        rules[setting] = rule = find_rule(name, spaces.for_task(decision.task_name), setting)
+        needs_blocks = TASKS[decision.task_name].form.needs_blocks and not decision.has_no_choice(scenario)
+        if needs_blocks and not scenario.has_blocks and rule.knows in ("", ESTIMATES):
+            raise UserError(
+                f"{setting} {rule.name!r} is shown channel estimates, so it {NEEDS_BLOCKS} To choose each "
+                "UE's APs from the gains, under either bound, give a cluster_rule."
             )
     return rules

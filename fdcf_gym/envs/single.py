@@ -22,14 +22,14 @@ class FDCellFreeEnv(BaseEnv, gym.Env[Array, ArrayLike]):
     The manual has a page for each task, with its observation.
 
     Args:
-        task: "power", "association", "joint", "pilot", "pilot-sequential", "mode", "link", "link-power" or
-            "schedule".
+        task: "power", "association", "joint", "pilot", "pilot-sequential", "mode", "link", "link-power",
+            "cluster" or "schedule".
         scenario: a `Scenario`, a TOML file, the folder of a run or a benchmark, or the name of one of the
             field's scenarios, such as "textbook-uplink". Keywords win over it.
         render_mode: "rgb_array" or "human".
         engine: "compiled", or "reference" for the slower NumPy model, which is easier to read.
         **settings: any field of `Scenario`; `view`; `episode_blocks`; and the policies `pilot_rule`,
-            `mode_rule`, `schedule_rule`, `link_rule` and `power_rule`.
+            `mode_rule`, `cluster_rule`, `schedule_rule`, `link_rule` and `power_rule`.
 
     Raises:
         ValueError: for a setting that is unknown or cannot work. The message names the fix.

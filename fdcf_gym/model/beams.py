@@ -4,11 +4,13 @@ A beam is applied without conjugation: its gain is Σ h · beam. A beamformer's 
 columns (N, K), as users see them. Everywhere else, all beams are rows.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fdcf_gym.model.antennas import beam_loads, filtered, unit_rows
+from fdcf_gym.model.clusters import known_clusters, serving
 from fdcf_gym.model.local_beams import mr_moments
-from fdcf_gym.model.modes import BOTH, antennas_in_use
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.scenario.beamformer import Beamformer
 from fdcf_gym.support.types import Array, Arrays
@@ -27,25 +29,33 @@ def estimate_error(known: Arrays, direction: str) -> Array:
     return known.get(f"err_cov_{direction}", known[f"err_{direction}"])
 
 
-def _in_use(scenario: Scenario, known: Arrays) -> Array:
-    return antennas_in_use(scenario, known.get("modes", np.full(scenario.num_aps, BOTH)))
+def _by_cluster(scenario: Scenario, clusters: Array, beams_of: Callable[[Array], Array]) -> Array:
+    """One direction's beams (UEs, N): each UE's is that of the network of its cluster's APs alone.
+
+    `beams_of` makes the beams of all the direction's UEs, given a mask (N,) of the antennas that exist.
+    """
+    if len(clusters) and (clusters == clusters[0]).all():
+        return beams_of(clusters[0, scenario.antenna_ap])
+    beams = np.zeros((len(clusters), scenario.num_antennas), complex)
+    for cluster in np.unique(clusters, axis=0):
+        ues = (clusters == cluster).all(1)
+        beams[ues] = beams_of(cluster[scenario.antenna_ap])[ues]
+    return beams
 
 
-def _estimates(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
-    """The DL estimates at the antennas that send, and the UL estimates at those that listen."""
-    sending, listening = _in_use(scenario, known)
-    return known["h_dl_est"] * sending, known["h_ul_est"] * listening
+def _clusters(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
+    """The DL and the UL UEs' clusters."""
+    clusters = known_clusters(scenario, known)
+    return clusters[: scenario.num_dl], clusters[scenario.num_dl :]
 
 
 def masked(scenario: Scenario, known: Arrays, precoders: Array, combiners: Array) -> tuple[Array, Array]:
     """The beams as rows, zeroed on APs that do not serve them, on links that are off, and for silent UEs."""
-    (sending, listening), num_dl = _in_use(scenario, known), scenario.num_dl
-    if "association" in known:
-        sending = sending * known["association"][:, scenario.antenna_ap]
+    mask = serving(scenario, known_clusters(scenario, known), known.get("association"))
     if "scheduled" in known:
-        served = known["scheduled"][:, None]
-        sending, listening = sending * served[:num_dl], listening * served[num_dl:]
-    return precoders.T * sending, combiners * listening
+        mask = mask & known["scheduled"][:, None]
+    mask = mask.take(scenario.antenna_ap, 1)
+    return precoders.T * mask[: scenario.num_dl], combiners * mask[scenario.num_dl :]
 
 
 def make_beams(scenario: Scenario, known: Arrays, association: Array | None = None) -> tuple[Array, Array]:
@@ -74,8 +84,8 @@ def unknown_leaks(scenario: Scenario, known: Arrays, precoders: Array) -> Array:
 
 def maximum_ratio(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
     """MR precoders (N, K) and combiners (L, N): the conjugates of the channel estimates."""
-    dl, ul = _estimates(scenario, known)
-    return dl.conj().T, ul.conj()
+    dl, ul = (clusters[:, scenario.antenna_ap] for clusters in _clusters(scenario, known))
+    return (dl * known["h_dl_est"].conj()).T, ul * known["h_ul_est"].conj()
 
 
 def _pseudo_inverse(estimates: Array) -> Array:
@@ -88,8 +98,11 @@ def _pseudo_inverse(estimates: Array) -> Array:
 
 def zero_forcing(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
     """ZF precoders (N, K) and combiners (L, N), which null the other estimates of their direction."""
-    dl, ul = _estimates(scenario, known)
-    return _pseudo_inverse(dl).T, _pseudo_inverse(ul)
+    dl, ul = _clusters(scenario, known)
+    precoders = _by_cluster(scenario, dl, lambda antennas: _pseudo_inverse(known["h_dl_est"] * antennas))
+    return precoders.T, _by_cluster(
+        scenario, ul, lambda antennas: _pseudo_inverse(known["h_ul_est"] * antennas)
+    )
 
 
 def _mmse_rows(
@@ -117,14 +130,22 @@ def _mmse_rows(
 
 def mmse(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
     """MMSE precoders (N, K) and combiners (L, N). The combiners also suppress the APs' own downlink."""
-    (dl, ul), noise_w = _estimates(scenario, known), np.full(scenario.num_aps, scenario.noise_w)
-    precoders = _mmse_rows(scenario, dl, estimate_error(known, "dl"), scenario.ap_budget_w, dl[:0], noise_w).T
-    sent = unit_rows(masked(scenario, known, precoders, ul)[0])
-    leaks = downlink_leaks(scenario, known, sent) * _in_use(scenario, known)[1]
-    noise_w += scenario.ap_budget_w * unknown_leaks(scenario, known, sent).sum(0)
-    return precoders, _mmse_rows(
-        scenario, ul, estimate_error(known, "ul"), scenario.ul_budget_w, leaks, noise_w
-    )
+    (dl, ul), noise_w = _clusters(scenario, known), np.full(scenario.num_aps, scenario.noise_w)
+
+    def beams(direction: str, clusters: Array, power_w: float, leaks: Array, floor_w: Array) -> Array:
+        estimates, error = known[f"h_{direction}_est"], estimate_error(known, direction)
+        return _by_cluster(
+            scenario,
+            clusters,
+            lambda antennas: _mmse_rows(
+                scenario, estimates * antennas, error, power_w, leaks * antennas, floor_w
+            ),
+        )
+
+    precoders = beams("dl", dl, scenario.ap_budget_w, np.zeros((0, scenario.num_antennas)), noise_w).T
+    sent = unit_rows(masked(scenario, known, precoders, known["h_ul_est"])[0])
+    floor_w = noise_w + scenario.ap_budget_w * unknown_leaks(scenario, known, sent).sum(0)
+    return precoders, beams("ul", ul, scenario.ul_budget_w, downlink_leaks(scenario, known, sent), floor_w)
 
 
 MAXIMUM_RATIO = Beamformer(maximum_ratio, mr_moments, nulls=False, is_modelled=True)

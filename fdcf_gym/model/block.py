@@ -7,6 +7,7 @@ import numpy as np
 
 from fdcf_gym.model.antennas import filtered
 from fdcf_gym.model.beams import make_beams
+from fdcf_gym.model.clusters import in_direction, known_clusters, serving
 from fdcf_gym.model.consumption import FixedConsumption, consumed_w, fixed_consumption
 from fdcf_gym.model.coupling import problem_of_beams
 from fdcf_gym.model.drop import Drop
@@ -61,10 +62,8 @@ def block_channels(
     return heard | {name: channels[name] for name in ("h_dl", "h_ul", "g_cci")}
 
 
-def transmitted(problem: Problem, fixed: FixedConsumption, level: Array) -> Arrays:
-    """The rates and powers that the levels (..., U) give, under the names of a step's info."""
-    scenario = problem.scenario
-    rate, power_w = problem.rates(level), problem.power_w(level)
+def rated(scenario: Scenario, fixed: FixedConsumption, rate: Array, power_w: Array) -> Arrays:
+    """The entries of a step's info that follow from the rates and the powers (..., U)."""
     se = scenario.prelog * rate
     return {
         "rate": rate,
@@ -72,9 +71,14 @@ def transmitted(problem: Problem, fixed: FixedConsumption, level: Array) -> Arra
         "sum_se": se.sum(-1),
         "outage": outage(scenario, rate),
         "power_w": power_w,
-        "ap_power_w": problem.ap_use(level) * scenario.ap_budget_w,
         "consumed_w": consumed_w(scenario, fixed, power_w, se),
     }
+
+
+def transmitted(problem: Problem, fixed: FixedConsumption, level: Array) -> Arrays:
+    """The rates and powers that the levels (..., U) give, under the names of a step's info."""
+    info = rated(problem.scenario, fixed, problem.rates(level), problem.power_w(level))
+    return info | {"ap_power_w": problem.ap_use(level) * problem.scenario.ap_budget_w}
 
 
 def _check_estimates(known: Arrays) -> None:
@@ -114,7 +118,7 @@ def beams(scenario: Scenario, known: Arrays, name: str) -> tuple[Array, Array]:
 
 
 def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | None = None) -> PowerProblem:
-    """Work out the power problem that a choice of links would give, with the modes of `knowledge`.
+    """Work out the power problem that a choice of links would give, in the clusters of `knowledge`.
 
     Args:
         scenario: the environment's.
@@ -143,6 +147,12 @@ def power_problem(scenario: Scenario, knowledge: Arrays, association: Array | No
         if association.shape != shape or not np.isin(association, (0, 1)).all():
             raise UserError(f"association must hold 0 or 1 in shape {shape}; got shape {association.shape}.")
         association = association.astype(bool)
-    fixed = fixed_consumption(scenario, knowledge.get("modes", np.full(scenario.num_aps, BOTH)), association)
+    modes, clusters = (
+        knowledge.get("modes", np.full(scenario.num_aps, BOTH)),
+        known_clusters(scenario, knowledge),
+    )
+    fixed = fixed_consumption(scenario, modes, serving(scenario, clusters, association))
     problem = problem_of_beams(scenario, knowledge, *make_beams(scenario, knowledge, association))
+    if (clusters != in_direction(scenario, modes)).any():
+        problem = problem.for_ues_with_aps(np.asarray(clusters.any(-1)))
     return replace(problem, **fixed._asdict())

@@ -10,22 +10,26 @@ from fdcf_gym.support.types import Array
 
 
 class FixedConsumption(NamedTuple):
-    """The part of the consumed power that depends only on the modes and links."""
+    """The part of the consumed power that depends only on the modes, clusters and links."""
 
     circuit_w: Array  # (...): the watts of the antennas in use and of the APs that are awake
     carriers: Array  # (..., U): how many APs' fronthaul carries each UE's data
 
 
-def fixed_consumption(scenario: Scenario, modes: Array, association: Array | None = None) -> FixedConsumption:
-    """The `FixedConsumption` of the modes (..., M) and the links (..., K, M), which by default are all on."""
+def fixed_consumption(scenario: Scenario, modes: Array, serving: Array | None = None) -> FixedConsumption:
+    """The `FixedConsumption` of the modes (..., M), and of the APs that are `serving` (..., U, M) each UE.
+
+    By default those are all the APs of its direction.
+    """
     # No antenna is switched on for a direction that has no UEs.
     sending, listening = sends(modes) & (scenario.num_dl > 0), listens(modes) & (scenario.num_ul > 0)
     chains = np.add(sending, listening, dtype=int) @ scenario.antennas
     aps_awake = (modes != SLEEPS).sum(-1)
     circuit_w = scenario.time_share * scenario.antenna_w * chains + scenario.ap_fixed_w * aps_awake
-    serving = sending[..., None, :] if association is None else sending[..., None, :] & association
+    if serving is not None:
+        return FixedConsumption(circuit_w, serving.sum(-1, dtype=float))
     carriers = np.empty((*modes.shape[:-1], scenario.num_ues))
-    carriers[..., : scenario.num_dl] = serving.sum(-1)
+    carriers[..., : scenario.num_dl] = sending.sum(-1, keepdims=True)
     carriers[..., scenario.num_dl :] = listening.sum(-1, keepdims=True)
     return FixedConsumption(circuit_w, carriers)
 

@@ -15,7 +15,7 @@ from fdcf_gym.model.coupling import interference_gains
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.estimate_law import EstimateLaw, source_normals
 from fdcf_gym.model.local_beams import LinkMoments, Sample
-from fdcf_gym.model.modes import listens, sends
+from fdcf_gym.model.modes import sends
 from fdcf_gym.model.problem import Values
 from fdcf_gym.model.rates import PowerProblem, problem_of_gains
 from fdcf_gym.scenario import Scenario
@@ -84,23 +84,23 @@ def _combined(moments: LinkMoments, weights: Array) -> tuple[Array, Array]:
 
 
 def problem_of_moments(
-    scenario: Scenario, drop: Drop, moments: tuple[LinkMoments, LinkMoments], modes: Array, association: Array
+    scenario: Scenario, drop: Drop, moments: tuple[LinkMoments, LinkMoments], serving: Array, has_ap: Array
 ) -> PowerProblem:
     """A drop's power problem, with one power for each stream, from the moments of its links.
 
     Local beams spread each stream's power over the APs as the rule `fractional` would, and are decoded with
-    the best weights for that rule.
+    the best weights for that rule. `serving` (U, M) marks each UE's APs, and `has_ap` (U,) those that send.
     """
     (down, up), dl, ul = moments, slice(scenario.num_dl), slice(scenario.num_dl, None)
-    links, between = association & sends(modes), gains_between_aps(scenario, drop.beta_ap)
+    links, between = serving[dl], gains_between_aps(scenario, drop.beta_ap)
     if scenario.beamformer.is_local:
         power = shared_budgets(np.sqrt(drop.beta[dl]) * links)
         floor_w = scenario.noise_w + between @ power.sum(0) * scenario.ap_budget_w
-        budgets_w = np.full(scenario.num_ul, scenario.ul_budget_w)
-        precision = listens(modes) / (np.tensordot(budgets_w, up.variance, 1) + floor_w)
+        budgets_w = scenario.ul_budget_w * has_ap[ul]
+        precision = serving[ul] / (np.tensordot(budgets_w, up.variance, 1) + floor_w)
         weights = decoding_weights(up.mean + 0j, budgets_w[up.mates], precision)
     else:
-        power, weights = down.estimate_power * links, np.sqrt(up.estimate_power) * listens(modes)
+        power, weights = down.estimate_power * links, np.sqrt(up.estimate_power) * serving[ul]
     amplitudes, weights = unit_rows(np.sqrt(power)), unit_rows(weights)
     signal, gain = np.empty(scenario.num_ues), np.empty((scenario.num_ues, scenario.num_ues))
     signal[dl], gain[dl, dl] = _combined(down, amplitudes)

@@ -1,7 +1,7 @@
 """The problem of choosing a power for each link, under the hardening bound with local beams."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +93,7 @@ class LinkPowerProblem(Problem):
         cci: (..., K, L) the gains from UL UEs to DL UEs.
         between_aps: (..., M, M) the gains to the row's AP from the column's, its own included.
         listening: (..., M) 1 for each AP that listens.
+        ul_links: (..., L, M) 1 for each AP of a UL UE's cluster; None if that holds all APs that listen.
 
     Example:
         >>> link_env = gym.make("FDCellFreeLinkPower-v0")
@@ -113,6 +114,7 @@ class LinkPowerProblem(Problem):
     cci: Values
     between_aps: Values
     listening: Values
+    ul_links: Values = field(default=None, kw_only=True)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -127,6 +129,8 @@ class LinkPowerProblem(Problem):
         level, (num_dl, num_aps) = like(self.links, level), self.links.shape[-2:]
         shares = level[..., : num_dl * num_aps].reshape(*level.shape[:-1], num_dl, num_aps) * self.links
         ul_level = level[..., num_dl * num_aps :]
+        if self.has_ap is not None:
+            ul_level = ul_level * self.has_ap[..., num_dl:]
         return shares, library_of(level).broadcast_to(ul_level, (*shares.shape[:-2], ul_level.shape[-1]))
 
     def join(self, shares: Values, ul_level: Values) -> Values:
@@ -191,7 +195,8 @@ class LinkPowerProblem(Problem):
             return Reception(power[..., 0] / (1 + at_ues), 1 + at_ues, amplitude, None, None)
         at_aps = _over_ues(self.ul_variance, ul_level) + shares.sum(-2)[..., None, :] @ self.between_aps.mT
         mates_level = _of_mates(self.ul_mates, ul_level)
-        weights = decoding_weights(self.ul_mean, mates_level, self.listening[..., None, :] / (1 + at_aps))
+        decoding = self.listening[..., None, :] if self.ul_links is None else self.ul_links
+        weights = decoding_weights(self.ul_mean, mates_level, decoding / (1 + at_aps))
         passed, listening = _squared((self.ul_mean @ weights[..., None])[..., 0]), _squared(weights)
         arriving = passed * mates_level
         decoded = arriving[..., 1:].sum(-1) + (listening * at_aps).sum(-1)

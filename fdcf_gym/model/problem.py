@@ -21,12 +21,14 @@ Values = Any  # a NumPy array, or a torch tensor in a problem from `to_torch`
 class Problem(ABC):
     """The base of the power problems, whose arrays may have batch axes in front.
 
-    `FixedConsumption` explains `carriers` and `circuit_w`.
+    `FixedConsumption` explains `carriers` and `circuit_w`. `has_ap` (..., K+L) is 0 for a UE whose cluster is
+    empty, and which therefore sends no data; it is None if no UE's is.
     """
 
     scenario: Scenario
     carriers: Values = field(default=None, kw_only=True)
     circuit_w: Values = field(default=None, kw_only=True)
+    has_ap: Values = field(default=None, kw_only=True)
 
     @property
     @abstractmethod

@@ -1,6 +1,7 @@
 """`PowerProblem`, to which every duplex mode, beamformer and association reduces, and the power action."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -112,6 +113,8 @@ class PowerProblem(Problem):
         level, num_dl, library = like(self.snr, level), self.scenario.num_dl, library_of(self.snr)
         peak = library.amax(self.ap_use(level), -1)[..., None].clip(min=1)
         ul = level[..., num_dl:].clip(max=1)
+        if self.has_ap is not None:
+            ul = ul * self.has_ap[..., num_dl:]
         if ul.shape[:-1] != peak.shape[:-1]:  # the same levels for several problems
             ul = library.broadcast_to(ul, (*peak.shape[:-1], self.scenario.num_ul))
         return library.concatenate([level[..., :num_dl] / peak, ul], -1)
@@ -133,6 +136,12 @@ class PowerProblem(Problem):
             peak = use.max(-1, keepdims=True, initial=0)
             part /= np.where(peak > 0, peak, 1)
         return level
+
+    def for_ues_with_aps(self, has_ap: Array) -> Self:
+        """The problem in which only the UEs that have an AP, (..., U), send data."""
+        if has_ap.all():
+            return self
+        return replace(self, inr=self.inr * has_ap[..., None, :], has_ap=1.0 * has_ap)
 
     def at(self, index: int) -> "PowerProblem":
         return self[index]

@@ -53,6 +53,13 @@ BASELINES = {
         "greedy": "modes.greedy:Greedy",
         "search": "modes.search:ModeSearch",
     },
+    "clusters": {
+        "random": "uniform:Uniform",
+        "all": "clusters.rules:All",
+        "strongest": "clusters.rules:Strongest",
+        "dcc": "clusters.rules:Dcc",
+        "largest": "clusters.rules:Largest",
+    },
     "schedule": {
         "random": "uniform:Uniform",
         "all": "schedule.rules:All",

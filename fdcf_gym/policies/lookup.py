@@ -1,12 +1,14 @@
 """From a name, a folder or a file to a policy."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 
+from fdcf_gym.inputs.functions import NamedFunction, named_function
 from fdcf_gym.policies.base import Baseline, ClassicalPolicy
 from fdcf_gym.policies.catalogue import (
     BASELINES,
@@ -166,6 +168,20 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
     except UserError as error:
         raise UserError(f"{error} A run's folder or 'module:factory' works too.") from None
     raise AssertionError(name)
+
+
+def _build_from_factory(factory: NamedFunction, env: Env, seed: int | None) -> Predictor:
+    return build_own(factory, factory.function, env, seed)
+
+
+def find_rule(rule: object, spaces: TaskSpaces, setting: str) -> PolicySource:
+    """The source for the value of a `..._rule`: what `find_policy` takes, or a factory such as a class."""
+    if not callable(rule):
+        return find_policy(rule, spaces, setting)
+    factory = named_function(setting, rule)
+    checksum = source_digest(factory) if factory.partition(":")[0] in sys.modules else ""
+    build = partial(_build_from_factory, factory)
+    return PolicySource(str(factory), build, "user's", checksum, is_own_code=True, view=None)
 
 
 def find_seeds(name: object, spaces: TaskSpaces) -> list[PolicySource]:

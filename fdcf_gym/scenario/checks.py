@@ -115,7 +115,7 @@ def check_bound(scenario: Fields) -> None:
                 "bound='hardening'. Set that, or use 'mr', 'zf' or 'mmse'."
             )
         return
-    needs = {"traffic": scenario.has_traffic, "speed_mps": scenario.speed_mps, "channels": scenario.channels}
+    needs = {"traffic": scenario.has_traffic, "channels": scenario.channels}
     for name in filter(needs.get, needs):
         raise UserError(f"{name} {NEEDS_BLOCKS} In a task that needs the hardening bound, leave {name} out.")
 
@@ -165,3 +165,14 @@ def check_layout(scenario: Fields) -> None:
         )
     if scenario.speed_mps and any(reach[kind].max() > size_m for kind in reach if kind != "ap"):
         raise UserError(f"{scenario.layout.name}: UEs that move must start within {fix}")
+
+
+def check_handovers(scenario: Fields) -> None:
+    """Warn if a handover can outlast a step, since the rest of it is not charged."""
+    longest_s = scenario.handover_s + scenario.handover_ap_s * (scenario.max_aps_per_ue or scenario.num_aps)
+    if scenario.ues_move and longest_s > scenario.step_s * (1 + 1e-9):
+        warnings.warn(
+            f"A handover can take {longest_s:g} s, but costs at most the step, step_s={scenario.step_s:g} s. "
+            "Raise step_s, or lower handover_s, handover_ap_s or max_aps_per_ue.",
+            stacklevel=2,
+        )

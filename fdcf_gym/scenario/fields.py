@@ -29,6 +29,10 @@ def _optional_number(low: float, high: float) -> float | None:
     return field(default=None, metadata={"number": (low, high)})
 
 
+def _optional_count(low: int, high: int) -> int | None:
+    return field(default=None, metadata={"count": (low, high)})
+
+
 def _choice(*choices: str) -> str:
     return field(default=choices[0], metadata={"choices": choices})
 
@@ -109,6 +113,10 @@ class Fields:
         bound: The rate. A receiver knows each block's effective channel (`"instantaneous"`), or only its
             mean (`"hardening"`, also called use-and-then-forget).
         bound_blocks: The blocks that the hardening bound averages over, where it has no closed form.
+        max_aps_per_ue: The most APs in a UE's cluster, which is the set of APs that serve it.
+        max_ues_per_ap: The most UEs that one AP serves in each direction.
+        handover_s: In the task `cluster`, how long a UE is interrupted when it gains APs, in seconds.
+        handover_ap_s: What each AP that it gains adds to that, in seconds.
         layout: Your own positions: a file's path, or a mapping from `"ap"`, `"dl"` and `"ul"` to paths or to
             arrays (n, 2) in metres.
         gains: Your own large-scale gains or covariances: the path of an `.npz` or `.mat` file, or a mapping
@@ -173,6 +181,10 @@ class Fields:
     wrap_around: bool = False
     bound: str = _choice("instantaneous", "hardening")
     bound_blocks: int = _count(200, 2, 10**7)
+    max_aps_per_ue: int | None = _optional_count(1, MAX_ANTENNAS)
+    max_ues_per_ap: int | None = _optional_count(1, MAX_UES)
+    handover_s: float = _number(0.2, 0, 3600)
+    handover_ap_s: float = _number(0.05, 0, 3600)
     # Each of these is replaced by an object that holds what was read.
     layout: Any = None  # a file's path, or a mapping from kinds to paths or arrays
     gains: Any = None  # an .npz or .mat file's path, or a mapping of arrays
@@ -228,9 +240,11 @@ class Fields:
 
     def under(self, objective: str) -> Self:
         """A copy with this built-in objective, made without repeating any check or warning."""
-        if objective == self.objective:
-            return self
-        settings = {name: getattr(self, name) for name in FIELD_NAMES} | {"objective": objective}
+        return self if objective == self.objective else self.unchecked(objective=objective)
+
+    def unchecked(self, **changes: object) -> Self:
+        """A copy with changes that are known to fit, made without repeating any check or warning."""
+        settings = {name: getattr(self, name) for name in FIELD_NAMES} | changes
         vars(other := object.__new__(type(self))).update(settings)
         return other
 
@@ -303,6 +317,10 @@ class Fields:
     def own_ap_gain(self) -> float:
         """The power gain from an AP to itself, after all cancellation."""
         return float(10 ** (self.residual_si_db / 10) * self.ap_leak)
+
+    @cached_property
+    def has_cluster_caps(self) -> bool:
+        return bool(self.max_aps_per_ue or self.max_ues_per_ap)
 
     @cached_property
     def ues_move(self) -> bool:

@@ -43,10 +43,10 @@ def _void_settings(scenario: Scenario) -> dict[str, str]:
         void |= dict.fromkeys(("total_ap_power_dbm", "ap_power_dbm"), "the APs have no DL UE to send to")
     if scenario.csi == "perfect":
         void |= dict.fromkeys(("pilot_power_dbm", "coherence_symbols"), "csi='perfect' needs no pilots")
-    if not scenario.speed_mps:
-        void["carrier_hz"] = "it sets how fast a moving UE's fading changes, and not the path loss"
-        if scenario.shadowing != "correlated":
-            void["shadowing_distance_m"] = "it serves moving UEs and shadowing='correlated' alone"
+    if not scenario.fading_ages:
+        void["carrier_hz"] = "it sets how fast a moving UE's single blocks change, and not the path loss"
+    if not scenario.ues_move and scenario.shadowing != "correlated":
+        void["shadowing_distance_m"] = "it serves moving UEs and shadowing='correlated' alone"
     if scenario.own_drops:
         names = ["shadowing", "shadowing_db", "shadowing_distance_m"]
         if scenario.angular_spread_deg is None:
@@ -60,7 +60,10 @@ def changed_fields(scenario: Scenario, keywords: Collection[str], names: Iterabl
     return [name for name in names if name in keywords and getattr(scenario, name) != getattr(Scenario, name)]
 
 
-def warn_of_void_keywords(scenario: Scenario, keywords: Collection[str]) -> None:
+def warn_of_void_keywords(scenario: Scenario, keywords: Collection[str], has_handovers: bool) -> None:
     void = _void_settings(scenario)
+    if not (has_handovers and scenario.ues_move):
+        reason = "only the task 'cluster' charges for handovers, and only if the UEs move"
+        void |= dict.fromkeys(("handover_s", "handover_ap_s"), reason)
     for name in changed_fields(scenario, keywords, void):
         warnings.warn(f"{name} has no effect here: {void[name]}. Leave it out.", stacklevel=4)

@@ -17,6 +17,7 @@ class Decision(ABC):
     name: str  # also the name of its folder of baselines
     task_name: str  # a policy of this task can be its rule, which the setting `{task_name}_rule` names
     each_block: bool  # whether it is taken anew in every block, and not once a drop
+    precedes_motion = False  # whether it is taken anew before the UEs move, from the gains so far
     paper_policy: str  # the name of the paper's method
     plain_policy: str  # the name of a simple, quick baseline
     idle_rule = ""  # the rule that leaves the network as it is, and so need not run
@@ -27,11 +28,15 @@ class Decision(ABC):
     @property
     def rule(self) -> str:
         """The name of the setting that holds this decision's rule, such as "power_rule"."""
-        return f"{self.task_name}_rule"
+        return f"{(self.replaces or self).task_name}_rule"
 
     def default_rule(self, scenario: Scenario) -> str:
         """The rule to use if none is set: a quick one that ignores the reward."""
         return self.plain_policy
+
+    def is_idle(self, rule: str, scenario: Scenario) -> bool:
+        """Whether this rule leaves the network as it is."""
+        return rule == self.idle_rule
 
     def has_no_choice(self, scenario: Scenario) -> bool:
         """Whether this network leaves nothing to choose."""

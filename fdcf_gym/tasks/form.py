@@ -15,6 +15,7 @@ from fdcf_gym.tasks.encoding import Entries
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import Nothing, State, snapshot
 from fdcf_gym.tasks.world import World
+from fdcf_gym.tasks.world.part import Part
 
 # What a policy decides from: nothing, the large-scale gains, or each block's channel estimates.
 NOTHING, GAINS_ONLY, ESTIMATES = "nothing", "gains only", "estimates"
@@ -37,10 +38,12 @@ class Form(ABC):
     never changes. What it must remember between steps is a `FormState`, which is passed as `form_state`.
     """
 
-    decisions: tuple[Decision, ...]  # those that the agent takes for the present block
+    decisions: ClassVar[tuple[Decision, ...]]  # those that the agent takes for the present block
     needs: ClassVar[tuple[Decision, ...]] = ()  # decisions that rules take first, only for the observation
     knows: ClassVar[str] = GAINS_ONLY
     FormState: ClassVar[type[Any]] = Nothing
+    own_parts: ClassVar[tuple[type[Part], ...]] = ()  # of the world, which only this task has
+    needs_local_beams: ClassVar[bool] = False
     needs_blocks: ClassVar[bool] = False  # it needs single fading blocks, which the hardening bound lacks
     agent_reads_problem: ClassVar[bool] = False  # its equivariant agent reads `problem()`, not observations
     fits_any_size: ClassVar[bool] = False  # its observation and action do not depend on the network's size
@@ -50,10 +53,18 @@ class Form(ABC):
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
         self.scenario, self.objective, self._blocks = scenario, objective_of(scenario), episode_blocks
-        self.world, each_block = World(scenario, episode_blocks), self.decisions[0].each_block
+        self.world, each_block = (
+            World(scenario, episode_blocks, self.own_parts),
+            self.acts_each_block(scenario),
+        )
         self.episode_blocks = episode_blocks if each_block else 1  # the blocks that one episode plays
         self.block_steps = 1  # the agent's steps in one block
         self.discount = max(self.least_discount, each_block * self.world.discount)
+
+    @classmethod
+    def acts_each_block(cls, scenario: Scenario) -> bool:
+        """Whether an episode has many blocks, in each of which the agent acts."""
+        return cls.decisions[0].each_block
 
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
@@ -108,16 +119,20 @@ class Form(ABC):
         """Apply a batch of actions and play the block."""
         self.decisions[0].apply(simulator.state, action)
         info = simulator.play()
-        if self.decisions[0].each_block:
+        if self.acts_each_block(self.scenario):
             return self._advance(simulator, info)
         return Step(form_state, info["reward"].copy(), True, False, info)
 
     def _advance(self, simulator: Simulator, info: Arrays, pilots: Array | None = None) -> Step:
         """Advance to the next block, and return the `Step` of the block whose `info` is given."""
         simulator.advance(pilots)  # also after the last block, whose final observation is bootstrapped from
-        is_over = simulator.network.block >= self._blocks
+        return self._step_of(simulator.state, info)
+
+    def _step_of(self, state: State, info: Arrays) -> Step:
+        """The `Step` of a block in an episode of many."""
+        is_over = state.network.block >= self._blocks
         is_terminal = is_over and self.objective.spans_episode
-        return Step(self.prepare(simulator.state), info["reward"].copy(), is_terminal, is_over, info)
+        return Step(self.prepare(state), info["reward"].copy(), is_terminal, is_over, info)
 
 
 Ask = Callable[[Arrays], Array]  # a policy's actions for the fields of a batch of observations

@@ -47,6 +47,7 @@ class Simulator:
         self.network: Network = state.network
         self._before, self._after, self._transmit = before, after, powers.transmit
         self._drawn = world.drawn + powers.drawn
+        self._before_motion = [rule for rule in before if rule.decision.precedes_motion]
         self._before_each_block = [rule for rule in before if rule.decision.each_block]
 
     def place(self, drops: Drops) -> None:
@@ -87,7 +88,13 @@ class Simulator:
         state.blocks_played += 1
         drawn_info = {name: info[name].copy() for name in self._drawn}
         state.played = Played(
-            network.drops, network.block, network.pilots, network.modes, network.association, drawn_info
+            network.drops,
+            network.block,
+            network.pilots,
+            network.modes,
+            network.association,
+            drawn_info,
+            network.chosen_clusters,
         )
         return info
 
@@ -96,6 +103,9 @@ class Simulator:
         state = self.state
         self.network.advance(pilots)
         state.choices = {}
+        if pilots is not None or self.network.scenario.ues_move:  # else nothing that they read has changed
+            for rule in self._before_motion:
+                rule.follow()
         for part in self._parts:
             part.advance(state)
         for rule in self._before_each_block:

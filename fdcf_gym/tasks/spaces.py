@@ -49,6 +49,8 @@ class TaskSpaces:
             if self.scenario.has_traffic and not TASKS[name].takes_traffic
             else self.scenario
         )
+        if TASKS[name].has_handovers and not self.task.has_handovers:  # no other task charges for them
+            scenario = scenario.unchecked(handover_s=0.0, handover_ap_s=0.0)
         return TaskSpaces(find_task(name, view, scenario), scenario, self.episode_blocks)
 
     def observe(self, state: State, form_state: object) -> Array:

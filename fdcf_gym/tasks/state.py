@@ -9,7 +9,8 @@ from gymnasium.error import ResetNeeded
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.ap_channel import draw_ap_channel
 from fdcf_gym.model.beams import make_beams
-from fdcf_gym.model.block import block_channels, by_direction
+from fdcf_gym.model.block import block_channels, by_direction, named_errors
+from fdcf_gym.model.clusters import in_direction
 from fdcf_gym.model.drop import Drops
 from fdcf_gym.support.types import Array, Arrays
 
@@ -27,6 +28,7 @@ class Played(NamedTuple):
     modes: Array
     association: Array | None
     info: Arrays
+    clusters: Array | None = None
 
 
 @dataclass
@@ -56,6 +58,8 @@ def snapshot(state: State, env: int) -> Arrays:
     network, scenario, played = state.network, state.network.scenario, state.played
     drop, pilots, association = played.drops[env], played.pilots[env], network.links(env, played.association)
     block = network.large_scale(env, drop) | {"pilots": pilots, "modes": played.modes[env]}
+    clusters = in_direction(scenario, played.modes) if played.clusters is None else played.clusters
+    block["clusters"] = clusters[env]
     block |= {"scheduled": played.info["scheduled"][env]} if "scheduled" in played.info else {}
     if scenario.has_blocks:
         draws = network.past_draws(env, played.block)
@@ -65,7 +69,10 @@ def snapshot(state: State, env: int) -> Arrays:
         if "g_ap" not in block:
             block["g_ap"] = draw_ap_channel(scenario, drop)
     else:
-        block |= network.estimated(env)
+        at_aps = network.fading.estimators(scenario, vars(drop), pilots, None, {})[
+            0
+        ]  # the UEs may have moved on
+        block |= named_errors(scenario, at_aps.error, at_aps.error_cov, drop.beta_cci.T)
     block |= {
         "ap_xy": coordinates(drop.ap_position),
         **by_direction(scenario, "{}_xy", coordinates(drop.ue_position)),

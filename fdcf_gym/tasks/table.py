@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.clusters import CLUSTERS, ClusterForm
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.form import Form, View
-from fdcf_gym.tasks.link_powers import LinkPowerForm
+from fdcf_gym.tasks.link_powers import LINK_POWERS, LinkPowerForm
 from fdcf_gym.tasks.links import LINKS, LinkForm
 from fdcf_gym.tasks.links.association import Association, Joint
 from fdcf_gym.tasks.modes import MODES, ModeForm
@@ -21,7 +22,7 @@ from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
 from fdcf_gym.tasks.schedule.compact import CompactSchedule
 
 FULL_VIEW, LARGE_SCALE = "full", "large-scale"
-DECISIONS = (PILOTS, MODES, SCHEDULE, LINKS, POWERS)  # in the order in which they are taken
+DECISIONS: tuple[Decision, ...] = (PILOTS, MODES, CLUSTERS, SCHEDULE, LINKS, POWERS)  # as they are taken
 _ALWAYS_RULED = (PILOTS, POWERS)  # a task that takes one of these ignores its rule, and does not refuse it
 
 
@@ -36,7 +37,9 @@ class Task:
     default_algo: str = "ppo"
     default_objective: str = "sum"
     view: str = FULL_VIEW
-    physics: Record = field(default_factory=dict)  # settings that replace a scenario's, if those do not fit
+    defaults: Record = field(default_factory=dict)  # of `Scenario`'s fields, in place of the general ones
+    moving_blocks: int = 16  # an episode's default length, where the UEs move
+    power_decision: Powers = POWERS
     takes_traffic: bool = False
 
     @property
@@ -49,8 +52,8 @@ class Task:
         return self.main_decision is SCHEDULE
 
     @property
-    def power_decision(self) -> Powers:
-        return self.main_decision if isinstance(self.main_decision, Powers) else POWERS
+    def has_handovers(self) -> bool:
+        return self.main_decision is CLUSTERS
 
     @property
     def _places(self) -> list[int]:
@@ -65,14 +68,14 @@ class Task:
     @property
     def after(self) -> tuple[Decision, ...]:
         """The decisions that rules take after the agent has acted."""
-        return DECISIONS[max(self._places) + 1 :]
+        later = DECISIONS[max(self._places) + 1 :]
+        return tuple(self.power_decision if decision is POWERS else decision for decision in later)
 
     @property
     def ruled(self) -> tuple[Decision, ...]:
         """The decisions whose rule is a setting of this task."""
-        return tuple(
-            decision for decision in DECISIONS if decision in _ALWAYS_RULED + self.before + self.after
-        )
+        ruled = {decision.rule: decision for decision in _ALWAYS_RULED + self.before + self.after}
+        return tuple(ruled[decision.rule] for decision in DECISIONS if decision.rule in ruled)
 
     @property
     def looks_ahead(self) -> bool:
@@ -80,6 +83,8 @@ class Task:
         return self.form is Joint
 
     def in_view(self, view: str) -> "Task":
+        if view == FULL_VIEW:
+            return TASKS[self.name]
         return self if view == self.view else replace(self, form=_VIEWS[view][self.name], view=view)
 
     def __getstate__(self) -> Record:
@@ -114,7 +119,16 @@ TASKS = {
             "FDCellFreeLinkPower-v0",
             LinkPowerForm,
             default_algo="gradient",
-            physics={"beamforming": "local-mr", "bound": "hardening"},
+            power_decision=LINK_POWERS,
+        ),
+        Task(
+            "cluster",
+            "FDCellFreeCluster-v0",
+            ClusterForm,
+            default_algo="gradient",
+            defaults={"speed_mps": 10.0, "step_s": 1.0, "max_aps_per_ue": 4},
+            moving_blocks=30,
+            power_decision=LINK_POWERS,
         ),
     )
 }

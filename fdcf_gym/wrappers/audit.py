@@ -32,9 +32,9 @@ class Audit:
     """Follows one simulator through one drop of each environment in its batch."""
 
     def __init__(self, runner: Runner, first_seed: int) -> None:
-        self._runner, decision = runner, runner.spaces.task.main_decision
+        self._runner, form = runner, runner.form
         self._keys = [draw_key(seeding.np_random(first_seed + env)[0]) for env in range(runner.batch)]
-        self.blocks = runner.settings.episode_blocks if decision.each_block else 1
+        self.blocks = runner.settings.episode_blocks if form.acts_each_block(form.scenario) else 1
         self.infos: list[Arrays] = []  # of the blocks that were played as asked
         self._patience = _IDLE_STEPS + _IDLE_STEPS_PER_ENTRY * max(
             runner.spaces.acted.size, runner.form.block_steps, runner.spaces.scenario.num_ues

@@ -87,8 +87,8 @@ def test_every_id_survives_copying(env_id, settings, copies):
     task = gym.spec(env_id).kwargs["task"]
     own = {name: value for name, value in settings.items() if name != f"{task.partition('-')[0]}_rule"}
     own |= TRAFFIC if task == "schedule" else {}
-    if task == "link-power":  # its episode is one drop, and it sets the powers itself
-        own = {name: value for name, value in own.items() if name not in ("speed_mps", "power_rule")}
+    if task in ("link-power", "cluster"):  # whose powers are those of links
+        own.pop("power_rule", None)
     assert_copies_play_alike(gym.make(env_id, **SMALL | own), copies)
 
 
@@ -204,7 +204,7 @@ def test_a_pickle_holds_settings_and_state_and_a_later_format_is_refused(monkeyp
     for inside in (b"fdcf_gym.engine", b"fdcf_gym.tasks", b"fdcf_gym.envs.rules"):
         assert inside not in pickle.dumps(env)
     with monkeypatch.context() as later:
-        later.setattr("fdcf_gym.envs.runner.PICKLE_FORMAT", 3)
+        later.setattr("fdcf_gym.envs.runner.PICKLE_FORMAT", 99)
         pickled = pickle.dumps(env)
     with pytest.raises(ValueError, match="Upgrade fdcf-gym"):
         pickle.loads(pickled)

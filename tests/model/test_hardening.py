@@ -162,7 +162,6 @@ def test_a_drop_has_one_rate_and_no_channels():
     [
         *({"task": task} for task in ("link", "association", "joint")),
         {"task": "schedule", **TRAFFIC},
-        {"speed_mps": 1},
         *({"link_rule": rule} for rule in ("ratio", "greedy", "pretrained")),
         {"task": "pilot", "power_rule": "sampled"},
     ],

@@ -35,7 +35,7 @@ def test_an_environment_and_its_policy_play_on_in_mid_episode(name):
 def test_a_pickled_environment_tells_of_its_last_block_or_starts_afresh():
     env, snapshot, knowledge = pickle.loads(PICKLES["snapshot"])
     for now, then in ((env.unwrapped.snapshot(), snapshot), (env.unwrapped.knowledge(), knowledge)):
-        assert now.keys() == then.keys()
+        assert now.keys() == then.keys() | {"clusters"}
         for name, array in then.items():
             np.testing.assert_allclose(now[name], array, rtol=1e-6, err_msg=name)
     np.testing.assert_equal(play(pickle.loads(PICKLES["never reset"])), play(make("link")))

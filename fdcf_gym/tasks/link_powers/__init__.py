@@ -7,7 +7,7 @@ from fdcf_gym.engine.network import Network
 from fdcf_gym.model.block import transmitted
 from fdcf_gym.model.hardening import gains_between_aps
 from fdcf_gym.model.link_problem import LinkPowerProblem, stacked_moments
-from fdcf_gym.model.modes import listens, sends
+from fdcf_gym.model.modes import listens
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Arrays
 from fdcf_gym.tasks.encoding import Entries
@@ -17,19 +17,19 @@ from fdcf_gym.tasks.state import Nothing, State
 
 
 def link_problem(network: Network) -> LinkPowerProblem:
-    """The batch's link-power problem under the present pilots, modes and links."""
+    """The batch's link-power problem under the present pilots, modes, clusters and links."""
     assert isinstance(network, HardenedNetwork)
     scenario, (down, up) = network.scenario, zip(*network.moments(), strict=True)
     dl_scale, ul_scale = scenario.ap_budget_w / scenario.noise_w, scenario.ul_budget_w / scenario.noise_w
     gain = network.beta[:, : scenario.num_dl]
-    links = True if network.association is None else network.association
+    serving, has_ap = network.serving(), network.has_ap()
     estimate_power = [
         scale * np.array([env_moments.estimate_power for env_moments in moments])
         for scale, moments in ((dl_scale, down), (ul_scale, up))
     ]
     return LinkPowerProblem(
         scenario,
-        links=1.0 * (sends(network.modes)[:, None] & links & (gain > 0)),
+        links=1.0 * (serving[:, : scenario.num_dl] & (gain > 0)),
         gain=dl_scale * gain,
         estimate_power=np.concatenate(estimate_power, 1),
         **stacked_moments(down, "dl", dl_scale),
@@ -37,6 +37,8 @@ def link_problem(network: Network) -> LinkPowerProblem:
         cci=scenario.full_duplex * ul_scale * network.beta_cci,
         between_aps=dl_scale * gains_between_aps(scenario, network.beta_ap),
         listening=1.0 * listens(network.modes),
+        ul_links=None if network.chosen_clusters is None else 1.0 * serving[:, scenario.num_dl :],
+        has_ap=None if has_ap.all() else 1.0 * has_ap,
         **network.fixed_consumption()._asdict(),
     )
 
@@ -44,9 +46,10 @@ def link_problem(network: Network) -> LinkPowerProblem:
 class LinkPowers(Powers):
     """The decision on each link's and UL UE's power. `LinkPowerProblem.from_action` gives its meaning."""
 
-    name, task_name, each_block = "link-powers", "link-power", False
+    name, task_name, each_block = "link-powers", "link-power", True
     paper_policy = plain_policy = "fractional"
     replaces, drawn = POWERS, ("link_power_w",)
+    direct_rules = ("random",)
 
     def entries(self, scenario: Scenario) -> Entries:
         return Entries((scenario.num_dl * scenario.num_aps + scenario.num_ul,))
@@ -65,16 +68,11 @@ class LinkPowerForm(LargeScalePowers):
     """The form of the task `link-power`. Its observation is that of the power task's large-scale view."""
 
     decisions = (LINK_POWERS,)
-    agent_uses_approximate_model, agent_reads_problem = False, True
+    agent_uses_approximate_model, agent_reads_problem, needs_local_beams = False, True, True
 
     @classmethod
-    def why_unsupported(cls, scenario: Scenario) -> str:
-        if scenario.beamformer.is_local:
-            return ""
-        return (
-            "The task 'link-power' gives each AP's own beam a power, so it needs beamforming='local-mr' or "
-            "'local-mmse', and bound='hardening'. Set those, or leave both out."
-        )
+    def acts_each_block(cls, scenario: Scenario) -> bool:
+        return scenario.ues_move
 
     def prepare(self, state: State) -> Nothing:
         assert isinstance(state.network, HardenedNetwork)

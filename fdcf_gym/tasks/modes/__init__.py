@@ -1,6 +1,6 @@
 """Which direction each AP serves."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def large_scale_fields(network: Network) -> Arrays:
 class ModeForm(Form):
     """The form of the task `mode`. The agent sees the large-scale gains and the pilots."""
 
-    decisions: tuple[Decision, ...] = (MODES,)
+    decisions: ClassVar[tuple[Decision, ...]] = (MODES,)
     agent_uses_approximate_model = True
 
     def observed(self) -> Shapes:

@@ -1,7 +1,7 @@
 """How much power each stream gets."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.rates import PowerProblem
@@ -36,7 +36,7 @@ class Powers(Decision):
     name, task_name, each_block = "powers", "power", True
     paper_policy, plain_policy = "zf-ia", "equal"
     drawn: tuple[str, ...] = ()  # its keys of `info` for snapshots and pictures, beside the objective's
-    direct_rules = "random", "equal"
+    direct_rules: tuple[str, ...] = "random", "equal"
     random_stream = 2
 
     def direct_choice(self, rule: str, network: Network) -> Array:
@@ -62,7 +62,7 @@ POWERS, PLANNED_POWERS = Powers(), PlannedPowers()
 class PowerForm(Form):
     """The form of the task `power`. The agent sees the block's power problem."""
 
-    decisions: tuple[Decision, ...] = (POWERS,)
+    decisions: ClassVar[tuple[Decision, ...]] = (POWERS,)
     knows = ESTIMATES
 
     def observed(self) -> Shapes:

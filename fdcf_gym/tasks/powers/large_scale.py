@@ -1,7 +1,8 @@
 """The power task's large-scale view: the gains, the pilots and the modes, and nothing of any fading."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from fdcf_gym.tasks.form import Ask, View
 from fdcf_gym.tasks.modes import ModeForm
 from fdcf_gym.tasks.powers import POWERS, network_problem
 from fdcf_gym.tasks.state import State
+from fdcf_gym.tasks.world.part import Part
 
 
 def _directions(modes: Array) -> Array:
@@ -26,7 +28,7 @@ def _directions(modes: Array) -> Array:
     return np.stack([sends(modes), listens(modes)], 1)
 
 
-def _observed_modes(fields: Arrays) -> Array:
+def observed_modes(fields: Arrays) -> Array:
     return np.asarray(SENDS * (fields["directions"][:, 0] > 0) + LISTENS * (fields["directions"][:, 1] > 0))
 
 
@@ -35,7 +37,7 @@ def observed_network(scenario: Scenario, fields: Arrays) -> tuple[Array, Array, 
     beta, beta_cci, beta_ap = (
         expand(fields[name]) / gain_scale(scenario) for name in ("gain", "gain_cci", "gain_ap")
     )
-    return beta, beta_cci, beta_ap, fields["pilots"].argmax(-1), _observed_modes(fields)
+    return beta, beta_cci, beta_ap, fields["pilots"].argmax(-1), observed_modes(fields)
 
 
 def predicted_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
@@ -46,13 +48,18 @@ def predicted_problem(scenario: Scenario, fields: Arrays) -> PowerProblem:
 def approximate_fields(scenario: Scenario, fields: Arrays) -> Arrays:
     """The full power view's fields, as the approximate model predicts them from the large-scale view's."""
     problem = predicted_problem(scenario, fields)
-    circuit_w, carriers = fixed_consumption(scenario, _observed_modes(fields))
+    circuit_w, carriers = fixed_consumption(scenario, observed_modes(fields))
     approximate = {"snr": compress(problem.snr), "inr": compress(problem.inr), "ap_share": problem.ap_share}
     return approximate | {"carriers": carriers / scenario.num_aps, "circuit": compress(circuit_w)[:, None]}
 
 
 class LargeScaleForm(ModeForm):
     """A base for the forms that show the large-scale gains, the pilots and the APs' modes."""
+
+    @cached_property
+    def shown_parts(self) -> list[Part]:
+        """The world's parts that give no fading away. Earlier rates may show: the agent was paid them."""
+        return [part for part in self.world.parts if not part.depends_on_links]
 
     def observed(self) -> Shapes:
         return super().observed() | {"directions": (2, self.scenario.num_aps)}
@@ -61,14 +68,17 @@ class LargeScaleForm(ModeForm):
         return super().observe(state, form_state) | {"directions": _directions(state.network.modes)}
 
     def knowledge(self, state: State, env: int) -> Arrays:
-        known = super().knowledge(state, env) | {"modes": state.network.modes[env]}
+        known = super().knowledge(state, env) | {
+            "modes": state.network.modes[env],
+            "clusters": state.network.clusters[env],
+        }
         return {name: array for name, array in known.items() if "g_ap" not in name}  # g_ap is fading too
 
 
 class LargeScalePowers(LargeScaleForm, View):
     """The agent chooses the powers from large-scale quantities, without seeing the block's channels."""
 
-    decisions: tuple[Decision, ...] = (POWERS,)
+    decisions: ClassVar[tuple[Decision, ...]] = (POWERS,)
 
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
@@ -77,14 +87,10 @@ class LargeScalePowers(LargeScaleForm, View):
         return ""
 
     def observed(self) -> Shapes:
-        # The fields of a watt_price depend on the links, and so on the fading, so they are hidden. Earlier
-        # rates may be shown, since the agent has been rewarded with them.
-        return super().observed() | ({} if self.scenario.watt_price else self.world.observed())
+        return super().observed() | self.world.observed(self.shown_parts)
 
     def observe(self, state: State, form_state: Any) -> Arrays:
-        return super().observe(state, form_state) | (
-            {} if self.scenario.watt_price else self.world.observe(state)
-        )
+        return super().observe(state, form_state) | self.world.observe(state, self.shown_parts)
 
     def problem(self, state: State) -> Problem | None:
         """The power problem under the hardening bound, where it follows from the gains; otherwise None."""

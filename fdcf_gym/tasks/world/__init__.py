@@ -1,5 +1,7 @@
 """The world: all that changes by itself between blocks, as parts that the `Simulator` runs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fdcf_gym.scenario import Scenario
@@ -8,6 +10,7 @@ from fdcf_gym.tasks.state import State
 from fdcf_gym.tasks.world.consumption import Consumption
 from fdcf_gym.tasks.world.mean_rates import MeanRates
 from fdcf_gym.tasks.world.motion import Motion
+from fdcf_gym.tasks.world.part import Part
 from fdcf_gym.tasks.world.traffic import Traffic
 
 PARTS = Motion, Consumption, MeanRates, Traffic  # in the order of their fields in an observation
@@ -16,18 +19,28 @@ PARTS = Motion, Consumption, MeanRates, Traffic  # in the order of their fields 
 class World:
     """The parts that a scenario has, as one. `Part` explains the attributes and the methods."""
 
-    def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
+    def __init__(self, scenario: Scenario, episode_blocks: int, own_parts: Sequence[type[Part]] = ()) -> None:
+        """`own_parts` are those that one task adds. They receive a block first."""
         self.scenario = scenario
-        self.parts = [part(scenario, episode_blocks) for part in PARTS if part.is_in(scenario)]
+        kinds = *own_parts, *(part for part in PARTS if part.is_in(scenario))
+        self.parts = [part(scenario, episode_blocks) for part in kinds]
         self.discount = max((part.discount for part in self.parts), default=0.0)
         self.drawn = sum((part.drawn for part in self.parts), ("power_w", "rate"))
         self.scored = sum((part.scored for part in self.parts), ("reward", "se", "outage", "consumed_w"))
 
-    def observed(self) -> Shapes:
-        return {name: shape for part in self.parts for name, shape in part.observed().items()}
+    def observed(self, parts: Sequence[Part] | None = None) -> Shapes:
+        return {
+            name: shape
+            for part in (self.parts if parts is None else parts)
+            for name, shape in part.observed().items()
+        }
 
-    def observe(self, state: State) -> Arrays:
-        return {name: field for part in self.parts for name, field in part.observe(state).items()}
+    def observe(self, state: State, parts: Sequence[Part] | None = None) -> Arrays:
+        return {
+            name: field
+            for part in (self.parts if parts is None else parts)
+            for name, field in part.observe(state).items()
+        }
 
     def recall(self, fields: Arrays, state: State) -> None:
         for part in self.parts:

@@ -13,6 +13,8 @@ from fdcf_gym.tasks.world.part import Part
 class Consumption(Part):
     """Shows the circuits' watts, and how many APs carry each UE's data and so pay for its fronthaul."""
 
+    depends_on_links = True
+
     @classmethod
     def is_in(cls, scenario: Scenario) -> bool:
         return scenario.watt_price > 0

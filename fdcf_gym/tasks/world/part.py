@@ -1,6 +1,5 @@
 """A part of the world is something that changes from block to block, whatever task is played in it."""
 
-from abc import abstractmethod
 from typing import ClassVar
 
 from fdcf_gym.scenario import Scenario
@@ -14,17 +13,18 @@ class Part:
     The object never changes. What it must remember is in `State.memory`, under names of its own.
     """
 
-    discount: ClassVar[float] = 0.0  # a learner's default: 0 where a block changes no later reward
-    drawn: ClassVar[tuple[str, ...]] = ()  # its keys of `info` for snapshots and pictures
+    discount = 0.0  # a learner's default: 0 where a block changes no later reward
+    drawn: tuple[str, ...] = ()  # its keys of `info` for snapshots and pictures
     scored: ClassVar[tuple[str, ...]] = ()  # its keys of `info` that a benchmark keeps
+    depends_on_links: ClassVar[bool] = False  # what it shows does, and so on a block's fading
 
     def __init__(self, scenario: Scenario, episode_blocks: int) -> None:
         self.scenario, self.episode_blocks = scenario, episode_blocks
 
     @classmethod
-    @abstractmethod
     def is_in(cls, scenario: Scenario) -> bool:
-        """Whether the scenario's world has this part."""
+        """Whether the scenario's world has this part, whatever the task."""
+        return False
 
     def start(self, state: State) -> None:
         """Set the memory at a drop's first block."""

@@ -1,0 +1,1 @@
+"""Policies that choose the APs that serve each UE."""
