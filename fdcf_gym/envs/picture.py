@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.beams import make_beams
+from fdcf_gym.model.clusters import serving
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.geometry import geometry_of
-from fdcf_gym.model.modes import listens, reliance, sends
+from fdcf_gym.model.modes import reliance
 from fdcf_gym.model.objective import OUTAGE_TOLERANCE
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
@@ -67,12 +68,11 @@ def _segments(scenario: Scenario, ues: Array, aps: Array) -> list[Array]:
 def _signal_shares(scenario: Scenario, block: Arrays, all_on: bool = False) -> tuple[Array, Array]:
     """Each AP's part in each DL and each UL UE's signal. Without blocks, its part in the UE's gain."""
     if not scenario.has_blocks:
-        links = sends(block["modes"]) & (all_on | block["association"])
+        dl_clusters, ul_clusters = np.split(block["clusters"], [scenario.num_dl])
+        links = dl_clusters & (all_on | block["association"])
         if "link_power_w" in block and not all_on:
             links = np.sqrt(block["link_power_w"] / np.maximum(block["beta_dl"], 1e-300))
-        return reliance(block["beta_dl"] * links) ** 2, reliance(
-            block["beta_ul"] * listens(block["modes"])
-        ) ** 2
+        return reliance(block["beta_dl"] * links) ** 2, reliance(block["beta_ul"] * ul_clusters) ** 2
     precoders = make_beams(scenario, block)[0] if all_on else block["precoders"].T
     dl = link_ratios(scenario, block["h_dl_est"], precoders)
     return dl, link_ratios(scenario, block["h_ul_est"], block["combiners"])
@@ -151,7 +151,7 @@ def _draw_aps(axes: Axes, aps: Array, modes: Array) -> list[Line2D]:
 
 def _draw_links_off(axes: Axes, scenario: Scenario, block: Arrays) -> list[Line2D]:
     """Draw the links that are off, each as bold as its share of the UE's signal with all links on."""
-    ue, ap = np.nonzero(~block["association"] & sends(block["modes"]))
+    ue, ap = np.nonzero(~block["association"] & block["clusters"][: scenario.num_dl])
     if not len(ue):
         return []
     ratios = _signal_shares(scenario, block, all_on=True)[0][ue, ap]
@@ -175,21 +175,26 @@ def _draw_map(axes: Axes, state: State, env: int, drop: Drop, colours: Array) ->
         axes.text(0.5, 0.5, "Your own drops hold no positions", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
-    links_off = []
-    if state.played:
+    notes, played = [], state.played
+    shown = "Strong links" if state.network.chosen_clusters is None else "Clusters"
+    if played:
         block, dl = snapshot(state, env), scenario.num_dl
-        links_off = _draw_links_off(axes, scenario, block)
-        down, up = _signal_shares(scenario, block)
-        draw_links(axes, scenario, aps, ues[:dl], down, colours[:dl])
-        draw_links(axes, scenario, aps, ues[dl:], up, colours[dl:], ":")
-    handles = _draw_aps(axes, aps, state.network.modes[env])
+        notes, shares = (
+            _draw_links_off(axes, scenario, block),
+            np.concatenate(_signal_shares(scenario, block)),
+        )
+        if played.clusters is not None:  # each of whose links is drawn, however weak
+            shares = np.maximum(
+                shares, 1.01 * _STRONG_RATIO * serving(scenario, block["clusters"], block["association"])
+            )
+        draw_links(axes, scenario, aps, ues[:dl], shares[:dl], colours[:dl])
+        draw_links(axes, scenario, aps, ues[dl:], shares[dl:], colours[dl:], ":")
+    handles = _draw_aps(axes, aps, (played or state.network).modes[env])
     handles += [handle for handle in draw_ues(axes, scenario, drop, colours) if handle.get_label() != "AP"]
     # Beside the map, where it hides no AP.
-    axes.legend(
-        handles=handles + links_off, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False
-    )
+    axes.legend(handles=handles + notes, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
     silent = ", or white if silent" if scenario.has_traffic else ""
-    axes.set_title(f"Colour: pilot{silent}. Strong links: DL solid, UL dotted", fontsize=10)
+    axes.set_title(f"Colour: pilot{silent}. {shown}: DL solid, UL dotted", fontsize=10)
 
 
 def _draw_rates(axes: Axes, scenario: Scenario, rate: Array | None, colours: Array) -> None:

@@ -58,6 +58,7 @@ class Form(ABC):
             self.acts_each_block(scenario),
         )
         self.episode_blocks = episode_blocks if each_block else 1  # the blocks that one episode plays
+        self._each_block = each_block
         self.block_steps = 1  # the agent's steps in one block
         self.discount = max(self.least_discount, each_block * self.world.discount)
 
@@ -119,7 +120,7 @@ class Form(ABC):
         """Apply a batch of actions and play the block."""
         self.decisions[0].apply(simulator.state, action)
         info = simulator.play()
-        if self.acts_each_block(self.scenario):
+        if self._each_block:
             return self._advance(simulator, info)
         return Step(form_state, info["reward"].copy(), True, False, info)
 

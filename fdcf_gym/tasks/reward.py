@@ -1,6 +1,9 @@
 """A block's reward, as a sum of terms. A term reads the block and the state, and changes neither."""
 
 from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
 
 from fdcf_gym.model.objective import objective_of
 from fdcf_gym.scenario import Scenario
@@ -25,7 +28,6 @@ def reward_terms(scenario: Scenario) -> list[Term]:
 
 def reward_of(terms: list[Term], info: Arrays, state: State) -> Array:
     """The batch's rewards for a block."""
-    reward = terms[0](info, state)
-    for term in terms[1:]:
-        reward = reward + term(info, state)
-    return reward
+    if len(terms) == 1:
+        return terms[0](info, state)
+    return reduce(np.add, (term(info, state) for term in terms))

@@ -3,6 +3,7 @@ import matplotlib
 import numpy as np
 import pytest
 from helpers import TASKS, make, play
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from moviepy import VideoFileClip
 
@@ -65,3 +66,12 @@ def test_human_mode_keeps_one_window_and_closes_it():
     assert len(plt.get_fignums()) == 1
     env.close()
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("settings", [{}, {"task": "link-power"}])
+def test_every_link_of_a_cluster_is_drawn_in_both_directions(settings):
+    env = make(max_aps_per_ue=3, **settings)
+    play(env, "equal")
+    draw_frame(figure := Figure(), env.unwrapped.runner.state, 0)
+    drawn = [lines for lines in figure.axes[0].collections if isinstance(lines, LineCollection)]
+    assert [len(lines.get_segments()) for lines in drawn] == [9, 9]

@@ -36,11 +36,10 @@ class World:
         }
 
     def observe(self, state: State, parts: Sequence[Part] | None = None) -> Arrays:
-        return {
-            name: field
-            for part in (self.parts if parts is None else parts)
-            for name, field in part.observe(state).items()
-        }
+        fields: Arrays = {}
+        for part in self.parts if parts is None else parts:
+            fields |= part.observe(state)
+        return fields
 
     def recall(self, fields: Arrays, state: State) -> None:
         for part in self.parts:
