@@ -20,6 +20,11 @@ _KINDS = {  # by task and view
 
 
 def kind_of(task: Task) -> AgentKind:
+    if (task.name, FULL_VIEW) not in _KINDS:
+        raise UserError(
+            f"The task {task.name!r} has no equivariant agent. Use --policy mlp --algo ppo, "
+            "or 'MlpPolicy' in Stable-Baselines3."
+        )
     if (task.name, task.view) not in _KINDS:
         raise UserError(
             f"EquivariantPolicy reads the whole power problem or gains: leave out view={task.view!r}."

@@ -69,6 +69,7 @@ def forward(layers: Sequence[Any], problem: LinkPowerProblem) -> tuple[Any, Any]
     quality = link_estimate / (problem.gain + _TINY) / int(scenario.antennas.max())
     shares = 0.25 * link_estimate / (link_estimate.sum(-1)[..., None] + _TINY) + LEAST_SHARE * links
     last_step = 0 * links
+    ul_sends = None if problem.has_ap is None else problem.has_ap[..., num_dl:]
     log_weight = 0 * problem.estimate_power[..., 0]
     ul_level, last_ul_step = log_weight[..., num_dl:] + 0.5, log_weight[..., num_dl:]
     nats_per_w = (
@@ -77,7 +78,7 @@ def forward(layers: Sequence[Any], problem: LinkPowerProblem) -> tuple[Any, Any]
     shares = shares / shares.sum(-2)[..., None, :].clip(min=1)
     for first in range(0, len(layers), len(ROUND_LAYERS)):
         read_ue, weigh, read_link, step_link, read_ul, step_ul = layers[first : first + len(ROUND_LAYERS)]
-        reception = problem.reception(shares, ul_level)
+        reception = problem.reception(shares, ul_level if ul_sends is None else ul_level * ul_sends)
         ue_outputs = weigh(read_ue(_ue_features(problem, reception, log_weight)).clip(min=0))
         log_weight = (log_weight + ue_outputs[..., 0]).clip(-8, 8)
         push, message = ue_outputs[..., 1], ue_outputs[..., 2:]

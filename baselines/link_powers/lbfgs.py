@@ -1,6 +1,7 @@
 """The policy `lbfgs`: quasi-Newton (L-BFGS-B) ascent on a smoothed reward."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -8,8 +9,10 @@ from scipy.optimize import Bounds, minimize
 from fdcf_gym.baselines.link_powers.rules import LinkPowerPolicy, reliance_levels
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.link_problem import LinkPowerProblem
-from fdcf_gym.model.objective import FAIR_OFFSET, objective_of, rate_of
-from fdcf_gym.support.types import Array
+from fdcf_gym.model.objective import FAIR_OFFSET, objective_of, rate_of, running_mean
+from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.encoding import RATE_PER_UNIT
+from fdcf_gym.tasks.link_powers.per_ap import step_reward
 
 # A climb is a series of stages, each (smoothing width in bit/s/Hz, share of the rate floors' penalty that
 # counts, share of all steps). The second climb starts with a weak penalty, and so may give up weak UEs.
@@ -23,14 +26,24 @@ _LEAST_UL_AMPLITUDE = 1e-4
 _QUIET_UL_LEVEL = 0.03  # of a second start, from which a climb often finds a better optimum in full duplex
 
 
+class Past(NamedTuple):
+    """What the UEs have had in an episode's earlier steps, on which the objective "fair" depends."""
+
+    mean_rate: Array = np.zeros(())
+    steps: int = 0
+
+
+_FIRST_STEP = Past()
+
+
 def _rounded_reward(
-    problem: LinkPowerProblem, rate: Array, width: float, penalty: float
+    problem: LinkPowerProblem, past: Past, rate: Array, width: float, penalty: float
 ) -> tuple[float, Array]:
     """The smoothed reward, before the prelog and the price of radiated power; and its gradient in `rate`."""
     scenario, objective = problem.scenario, objective_of(problem.scenario)
-    if objective.spans_episode:  # of one block, whose rates are then the means
-        se = FAIR_OFFSET + scenario.prelog * rate
-        return np.log(se).sum() / scenario.prelog, 1 / se
+    if objective.spans_episode:
+        se = FAIR_OFFSET + scenario.prelog * running_mean(past.mean_rate, rate, past.steps)
+        return (past.steps + 1) * np.log(se).sum() / scenario.prelog, 1 / se
     fee = scenario.watt_price * w_per_carried_se(scenario) * problem.carriers if scenario.watt_price else 0
     return objective.rounded(rate, 1 - fee, width, penalty)
 
@@ -42,7 +55,8 @@ class _Climb:
     over that column's norm. The extra row stands for unused power, so every point meets the AP budgets.
     """
 
-    def __init__(self, problem: LinkPowerProblem) -> None:
+    def __init__(self, problem: LinkPowerProblem, past: Past = _FIRST_STEP) -> None:
+        self._past = past
         self._problem, (num_dl, num_aps) = problem, problem.links.shape
         self._shape, self._count = (num_dl + 1, num_aps), (num_dl + 1) * num_aps
         ul = np.ones(problem.scenario.num_ul)
@@ -70,7 +84,7 @@ class _Climb:
         problem, scenario = self._problem, self._problem.scenario
         amplitude, norm, ul = self._amplitudes(point)
         reception = problem.reception(amplitude**2, ul**2)
-        value, slope = _rounded_reward(problem, rate_of(scenario, reception.sinr), width, penalty)
+        value, slope = _rounded_reward(problem, self._past, rate_of(scenario, reception.sinr), width, penalty)
         slope = slope * scenario.time_share / math.log(2) * reception.sinr / (1 + reception.sinr)
         slopes = problem.slopes(reception, slope)
         price_per_w = scenario.watt_price * w_per_radiated_w(scenario) / scenario.prelog
@@ -84,9 +98,9 @@ class _Climb:
         return -value, -np.concatenate([z_gradient.ravel(), ul_gradient])
 
 
-def lbfgs_levels(problem: LinkPowerProblem, steps: int) -> Array:
+def lbfgs_levels(problem: LinkPowerProblem, steps: int, past: Past = _FIRST_STEP) -> Array:
     """One drop's levels, in about `steps` evaluations for each start. Never worse than `reliance`."""
-    scenario, climb, candidates = problem.scenario, _Climb(problem), [reliance_levels(problem)]
+    scenario, climb, candidates = problem.scenario, _Climb(problem, past), [reliance_levels(problem)]
     objective = objective_of(scenario)
     floor_penalty = objective.floor_penalty if scenario.min_rate else 0.0
     climbs = _WITH_FLOORS if floor_penalty else _SMOOTH if objective.is_sum_over_ues else _LEAST_RATE
@@ -103,7 +117,7 @@ def lbfgs_levels(problem: LinkPowerProblem, steps: int) -> Array:
             )
             candidates.append(level := climb.levels(result.x))
     played = problem.playable(np.array(candidates))
-    return np.asarray(played[np.nanargmax(problem.reward(played))])
+    return np.asarray(played[np.nanargmax(step_reward(problem, played, *past))])
 
 
 class Lbfgs(LinkPowerPolicy):
@@ -112,3 +126,17 @@ class Lbfgs(LinkPowerPolicy):
 
     def _levels(self, problem: LinkPowerProblem) -> Array:
         return lbfgs_levels(problem, self.steps)
+
+    def choose(self, fields: Arrays) -> Array:
+        if not (self.scenario.ues_move and "mean_rate" in fields):
+            return super().choose(fields)
+        problems = [batch[env] for batch in self._problems_now() for env in range(len(batch.links))]
+        actions = []
+        for problem, mean_rate, progress in zip(
+            problems, fields["mean_rate"], fields["progress"], strict=True
+        ):
+            past = Past(
+                RATE_PER_UNIT * mean_rate.astype(float), round(progress.item() * self.spaces.episode_blocks)
+            )
+            actions.append(problem.to_action(lbfgs_levels(problem, self.steps, past)))
+        return np.array(actions)

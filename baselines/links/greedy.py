@@ -9,7 +9,6 @@ from fdcf_gym.baselines.powers.interior_point import ALL_STAGES, solve_batch
 from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.link_effects import paths_to_receivers, unknown_link_leaks
-from fdcf_gym.model.modes import sends
 from fdcf_gym.policies.access import knowledge_of
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.policies.source import Env
@@ -88,7 +87,7 @@ class Greedy(Baseline):
         nats_per_reward = math.log(2) / (scenario.prelog * scenario.time_share)
         nats_per_w = nats_per_reward * scenario.watt_price * w_per_radiated_w(scenario)
         link_fee = scenario.watt_price * w_per_carried_se(scenario)  # as a share of the UE's rate
-        penalty, is_sending = self.spaces.objective.floor_penalty, sends(known["modes"])
+        penalty, in_cluster = self.spaces.objective.floor_penalty, network.clusters[0, dl]
 
         links, level, costs = np.ones(load.shape, bool), np.empty(len(weights)), np.zeros(len(weights))
         best, best_nats, net_weights = links.copy(), -np.inf, weights.copy()
@@ -97,7 +96,7 @@ class Greedy(Baseline):
             batch = network.problem()
             problem, batch_of_one = batch.at(0), (batch.snr, batch.inr, batch.ap_share)
             if scenario.watt_price:
-                net_weights[dl] = 1 - link_fee * (links & is_sending).sum(-1)
+                net_weights[dl] = 1 - link_fee * (links & in_cluster).sum(-1)
                 weights, costs = np.maximum(net_weights, 0), nats_per_w * problem.cap_w
             solve_batch(0, 1, batch_of_one, (weights[None], costs[None], *floors), ALL_STAGES, level[None])
             nats = np.log1p(problem.snr * level / problem.disturbance(level))

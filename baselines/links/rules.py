@@ -28,7 +28,7 @@ class Ratio(Baseline):
 class _Clusters(Baseline):
     """Links by one of the rules of `clustered_links`, which know only the gains."""
 
-    knows = GAINS_ONLY
+    knows, ignores_clusters = GAINS_ONLY, True
     rule: str
 
     def _links(self, known: Arrays) -> Array:

@@ -11,8 +11,10 @@ from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.model.block import by_direction
 from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.model.modes import BOTH, strongest_modes
+from fdcf_gym.policies.access import from_each
 from fdcf_gym.policies.base import Baseline
-from fdcf_gym.policies.source import Env
+from fdcf_gym.policies.clusters import cluster_rule_of
+from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import expand, gain_scale
 from fdcf_gym.tasks.modes.worth import ModeWorth
@@ -27,14 +29,18 @@ class Greedy(Baseline):
     """One AP after another takes the mode that the approximate model values most. It knows only the gains.
 
     It climbs from `strongest`, and from `both` where that is allowed, and keeps the better result. The model
-    misjudges small, crowded and dense networks, so there a simulation picks from the results and starts.
+    misjudges small, crowded and dense networks, and knows no clusters. So there a simulation picks from the
+    results and starts.
     """
 
     uses_approximate_model = True
+    _cluster_rule: PolicySource | str | None = None  # None where there are no clusters
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
+        if self._has_clusters:  # only now, since a user's rule need not cope with that network of no gains
+            self._cluster_rule = cluster_rule_of(from_each(env, "settings")[0])
 
     def choose(self, fields: Arrays) -> Array:
         worth = ModeWorth(self.scenario)
@@ -51,9 +57,9 @@ class Greedy(Baseline):
         return np.asarray(candidates[np.arange(len(best)), best])
 
     def _doubts_model(self, fields: Arrays) -> Array:
-        """For each network (batch,), whether it is too small, crowded or dense for the approximate model."""
+        """For each network (batch,), whether it is too small, crowded, dense or clustered for the model."""
         is_dense = expand(np.median(fields["gain"], (1, 2))) > _DENSE_SNR
-        return np.asarray(is_dense | (not is_roomy(self.scenario)))
+        return np.asarray(is_dense | (not is_roomy(self.scenario) or self._cluster_rule is not None))
 
     def _simulated(self, candidates: Array, fields: Arrays, env: int) -> list[float]:
         """The mean reward of each row of modes, on random fading over the observed gains of network `env`."""
@@ -63,7 +69,8 @@ class Greedy(Baseline):
         )
         gains = by_direction(scenario, "beta_{}", beta) | {"beta_cci": beta_cci, "beta_ap": beta_ap}
         draws = _DRAWS if scenario.has_blocks else 1  # the bound is a mean over the fading already
-        runner = Runner(make_settings("mode", scenario), draws)
+        rules = {"cluster_rule": self._cluster_rule} if self._cluster_rule else {}
+        runner = Runner(make_settings("mode", scenario, **rules), draws)
         runner.simulator.place(Drops.of([drop_of_gains(key, gains) for key in own_keys(0, draws)]))
         runner.network.set_pilots(np.tile(fields["pilots"][env].argmax(-1), (draws, 1)))
         return [runner.try_choice(np.tile(modes, (draws, 1)))["reward"].mean() for modes in candidates]

@@ -89,7 +89,7 @@ class _Pass:
             "root": 2 * weight,
             "slope": weight[:, None] * shares,
             "level": level,
-            "lowest": np.minimum(lowest / level, 1),
+            "lowest": lowest / np.maximum(level, lowest),  # a UE with no AP has the level 0
             "nats": np.log1p(sinr),
             "floor_slope": np.eye(level.size) - over_floor[:, None] * shares,
             "floor_offset": over_floor / disturbance,

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from fdcf_gym.baselines.search import own_keys
 from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.model.block import by_direction
-from fdcf_gym.model.consumption import fixed_consumption, w_per_radiated_w
+from fdcf_gym.model.consumption import w_per_radiated_w
 from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.model.objective import objective_of
 from fdcf_gym.model.rates import PowerProblem
@@ -56,7 +56,7 @@ def best_levels(problem: PowerProblem, weights: Array) -> Array:
 
 
 class Sampled(Baseline):
-    """Optimises the powers for the observed gains, and again only when those change, as when UEs move."""
+    """Optimises the powers for the observed gains and the clusters, and again only when those change."""
 
     view = LARGE_SCALE
     follows = "sum", "min", "fair"
@@ -72,7 +72,7 @@ class Sampled(Baseline):
         super().__setstate__(state)
         self._network = CompiledNetwork(self.scenario, _DRAWS)  # an earlier release's would lack attributes
 
-    def _solve(self, fields: Arrays, env: int) -> Array:
+    def _solve(self, fields: Arrays, env: int, clusters: Array | None) -> Array:
         scenario, network = self.scenario, self._network
         own = {name: field[env : env + 1] for name, field in fields.items()}
         beta, beta_cci, beta_ap, pilots, modes = observed_network(scenario, own)
@@ -83,14 +83,21 @@ class Sampled(Baseline):
         network.reset(Drops.of([drop_of_gains(key, gains) for key in self._keys]))
         network.set_pilots(pilots.repeat(_DRAWS, 0))
         network.set_modes(modes.repeat(_DRAWS, 0))
-        problem, carriers = network.problem(), fixed_consumption(scenario, modes).carriers
+        if clusters is not None:
+            network.set_clusters(np.tile(clusters, (_DRAWS, 1, 1)))
+        problem, carriers = network.problem(), network.fixed_consumption().carriers[:1]
         weights = self.spaces.world.rate_weights(own | {"carriers": carriers / scenario.num_aps})
         return np.asarray(problem.to_action(best_levels(problem, weights)))
 
     def choose(self, fields: Arrays) -> Array:
         keys = [observation.tobytes() for observation in self.observations]
+        clusters: list[Array | None] = [None] * len(keys)
+        if self._has_clusters:  # which are large-scale too, but are not observed
+            for env, known in enumerate(self._knowledge()):
+                clusters[env] = known["clusters"]
+                keys[env] += known["clusters"].tobytes()
         self._held = {
-            key: self._held[key] if key in self._held else self._solve(fields, env)
+            key: self._held[key] if key in self._held else self._solve(fields, env, clusters[env])
             for env, key in enumerate(keys)
         }
         return np.array([self._held[key] for key in keys])

@@ -16,6 +16,7 @@ from fdcf_gym.jobs.functions import two_answers
 from fdcf_gym.jobs.shards import Failure, Measure, Run, collect, joined
 from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import is_built_in
+from fdcf_gym.policies.clusters import has_clusters
 from fdcf_gym.policies.lookup import find_seeds
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import Scenario
@@ -54,6 +55,8 @@ class Row(NamedTuple):
     assumes_zf: bool = False  # the beams are a user's, and the approximate model takes them for ZF
     varied: tuple[tuple[str, object], ...] = ()
     own_view: str = ""  # the view of the entry's own environment, where it is not the comparison's
+    ignores_clusters: bool = False
+    trained_without_clusters: bool = False
 
 
 def _follows(player: Player) -> bool:
@@ -64,13 +67,32 @@ def _follows(player: Player) -> bool:
     return settings.record()["objective"] in followed or settings.digests().get("objective") in followed
 
 
-def _assumes_zf(player: Player) -> bool:
-    """Whether the approximate model guides a policy, its observation or its rules under a user's beams."""
+def _deciders(player: Player) -> list[PolicySource]:
+    """A player's policy, and those of its rules that are not the comparison's."""
+    return [player.source, *(rule for _, rule in player.rules)]
+
+
+def _is_guided_by_model(player: Player) -> bool:
+    """Whether the approximate model guides a policy, its observation or its rules."""
     source, task = player.source, player.settings.task
     form = TASKS[task.name].in_view(source.view or task.view).form
     is_shown = form.shows_approximate_model and source.knows != NOTHING
-    is_used = source.uses_approximate_model or any(rule.uses_approximate_model for _, rule in player.rules)
-    return (is_shown or is_used) and not player.settings.scenario.beamformer.is_modelled
+    return is_shown or any(each.uses_approximate_model for each in _deciders(player))
+
+
+def _assumes_zf(player: Player) -> bool:
+    return _is_guided_by_model(player) and not player.settings.scenario.beamformer.is_modelled
+
+
+def _ignores_clusters(player: Player) -> bool:
+    """Whether there are clusters, and the policy or a rule of its own plans as if there were none."""
+    ignores = _is_guided_by_model(player) or any(each.ignores_clusters for each in _deciders(player))
+    return ignores and has_clusters(player.settings)
+
+
+def _is_new_to_clusters(player: Player) -> bool:
+    """Whether there are clusters, and the policy or a rule of its own is an agent that never met any."""
+    return any(each.trained_without_clusters for each in _deciders(player)) and has_clusters(player.settings)
 
 
 def named_players(name: object, settings: Settings) -> list[Player]:
@@ -100,6 +122,8 @@ def _row(
     (value, label), scenario, varied = key, players[0].settings.scenario, players[0].varied
     rules = dict.fromkeys((name, rule.name, rule.digest) for player in players for name, rule in player.rules)
     follows, assumes_zf = all(map(_follows, players)), any(map(_assumes_zf, players))
+    ignores_clusters = any(map(_ignores_clusters, players))
+    is_new_to_clusters = any(map(_is_new_to_clusters, players)) and not ignores_clusters
     marks = {
         f"{len(players)} seeds": len(players) > 1,
         **{f"{name}={setting}": True for name, setting in varied},
@@ -107,6 +131,8 @@ def _row(
         # Stored results of the other objectives keep their methods' names, so there the note alone tells.
         "other objective": not follows and (scenario.own_objective or scenario.has_traffic),
         "assumes ZF": assumes_zf,
+        "ignores clusters": ignores_clusters,
+        "trained without clusters": is_new_to_clusters,
     }
     return Row(
         title,
@@ -122,6 +148,8 @@ def _row(
         assumes_zf,
         varied,
         _listed(player.own_view for player in players),
+        ignores_clusters,
+        is_new_to_clusters,
     )
 
 

@@ -60,13 +60,20 @@ def _results(row: Row) -> Record:
 
 def _notes(about: Record, rows: list[Row]) -> list[str]:
     """The sentences that are printed under the table."""
-    others = ", ".join(dict.fromkeys(printable(row.policy) for row in rows if not row.follows))
-    assume_zf = ", ".join(dict.fromkeys(printable(row.policy) for row in rows if row.assumes_zf))
+    caveats = {
+        "Scored by this objective, but not made for it": [not row.follows for row in rows],
+        "Scored with your beams, but guided by an approximate model of ZF beams": [
+            row.assumes_zf for row in rows
+        ],
+        "Scored with the clusters, but planned as if all APs served each UE": [
+            row.ignores_clusters for row in rows
+        ],
+        "Scored with the clusters, but trained without any": [row.trained_without_clusters for row in rows],
+    }
     notes = list(about.get("notes", ()))
-    if others:
-        notes.append(f"Scored by this objective, but not made for it: {others}.")
-    if assume_zf:
-        notes.append(f"Scored with your beams, but guided by an approximate model of ZF beams: {assume_zf}.")
+    for caveat, applies in caveats.items():
+        if names := dict.fromkeys(printable(row.policy) for row in itertools.compress(rows, applies)):
+            notes.append(f"{caveat}: {', '.join(names)}.")
     notes += [
         f"{printable(row.title)} found that no powers meet all floors in {100 * share:.1f} % of blocks."
         for row in rows

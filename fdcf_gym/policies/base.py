@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdcf_gym.policies.access import bare, from_each, is_current, knowledge_of, spaces_of, threads_of
+from fdcf_gym.policies.clusters import has_clusters
 from fdcf_gym.policies.source import Env, PolicySource
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.scenario.checks import NEEDS_BLOCKS
@@ -121,7 +123,8 @@ class ClassicalPolicy(Policy):
         needs_blocks: whether it reads or draws single blocks, which rules out the hardening bound.
         needs_only_problem: whether `fdcf_gym.solve` can call its `solve_first_block`.
         uses_approximate_model: whether it predicts rates from the large-scale gains, with the formulas for
-            a built-in beamformer. Results mark it under a user's own beams.
+            a built-in beamformer. Results mark it under a user's own beams, and under clusters.
+        ignores_clusters: whether it plans, in some other way, as if there were none. Results mark it too.
         is_slow: whether one decision may take seconds, so that a benchmark plays it only on request.
         is_benchmarked: whether a benchmark that names no policies considers it at all.
         on_learning_curve: whether an agent's learning curve is drawn beside it.
@@ -134,6 +137,7 @@ class ClassicalPolicy(Policy):
     needs_blocks: ClassVar[bool] = False
     needs_only_problem: ClassVar[bool] = False
     uses_approximate_model: ClassVar[bool] = False
+    ignores_clusters: ClassVar[bool] = False
     is_slow: ClassVar[bool] = False
     is_benchmarked: ClassVar[bool] = True
     on_learning_curve: ClassVar[bool] = False
@@ -152,6 +156,11 @@ class Baseline(ClassicalPolicy):
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self.partners: dict[str, Baseline] = {}
+
+    @cached_property
+    def _has_clusters(self) -> bool:
+        """Whether a UE may be served by fewer than all APs of its direction. No observation says so."""
+        return any(map(has_clusters, from_each(self._env, "settings")))
 
     @abstractmethod
     def choose(self, fields: Arrays) -> Array:

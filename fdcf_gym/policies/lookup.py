@@ -20,6 +20,7 @@ from fdcf_gym.policies.catalogue import (
     as_built_in,
     baseline_class,
     baselines_for,
+    policy_names,
     shipped_run,
     task_baseline,
     why_unsupported,
@@ -77,6 +78,7 @@ def _find_run(name: str, folder: Path, task: str) -> PolicySource:
         follows=(run.objective,),
         uses_approximate_model=is_equivariant
         and TASKS[task].in_view(run.view).form.agent_uses_approximate_model,
+        trained_without_clusters=not run.had_clusters,
     )
 
 
@@ -90,6 +92,7 @@ def _baseline_source(
         knows=baseline.knows,
         follows=(task.default_objective,) if baseline.follows == () else baseline.follows,
         uses_approximate_model=baseline.uses_approximate_model,
+        ignores_clusters=baseline.ignores_clusters,
     )
 
 
@@ -114,7 +117,7 @@ def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | N
     hint = f", or a pair such as '{name}+newton'" if task.looks_ahead and name in BASELINES["pilots"] else ""
     raise UserError(
         f"{role} {name!r} is for the tasks {others}, and cannot act in {task.name!r}. "
-        f"Choose from: {', '.join([*baselines_for(task.name), PRETRAINED])}{hint}."
+        f"Choose from: {', '.join(policy_names(task.name))}{hint}."
     )
 
 
@@ -164,7 +167,7 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
     if os.sep in name or "/" in name:
         raise UserError(f"{role} {name!r}: there is no such run folder. Give the --out folder of fdcf train.")
     try:
-        check_choice(role, name, [*baselines_for(spaces.task.name), PRETRAINED])
+        check_choice(role, name, policy_names(spaces.task.name))
     except UserError as error:
         raise UserError(f"{error} A run's folder or 'module:factory' works too.") from None
     raise AssertionError(name)

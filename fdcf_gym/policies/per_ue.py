@@ -66,18 +66,34 @@ class PerUe(ByRows):
 
 
 class PerAp(Policy):
-    """A policy for one AP, adapted to the task `link-power`. Episodes have one step, so it keeps no state."""
+    """A policy for one AP, adapted to the task `link-power`."""
+
+    # The inner policy's state and the episodes' starts, which `predict` sets for one call of `_act`.
+    _recurrent: tuple[Any, Any] = None, np.ones(1, bool)
 
     def __init__(self, policy: Predictor, env: Env) -> None:
         super().__init__(env)
         self._by_rows = ByRows(policy, self.scenario.num_dl)
 
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Array, Any]:
+        if not self.scenario.ues_move:  # an episode has one step, so there is nothing to remember
+            return super().predict(observation, state)
+        self._recurrent = state, episode_start
+        action, _ = super().predict(observation)
+        return action, vars(self).pop("_recurrent")[0]
+
     def _act(self, observations: Array) -> Array:
-        actions = []
-        for problem in self._problems_now():
-            rows = ap_observations(problem)
-            chosen, _ = self._by_rows.predict(rows.reshape(-1, rows.shape[-1]), None, np.ones(1, bool), True)
-            actions.append(link_action(problem, chosen.reshape(*rows.shape[:-1], -1)))
+        problems, actions = self._problems_now(), []
+        rows = np.concatenate([ap_observations(problem) for problem in problems])
+        state, starts = self._recurrent
+        chosen, state = self._by_rows.predict(rows.reshape(-1, rows.shape[-1]), state, starts, True)
+        if "_recurrent" in vars(self):
+            self._recurrent = state, starts
+        ends = np.cumsum([len(problem.links) for problem in problems])[:-1]
+        for problem, own in zip(problems, np.split(chosen.reshape(*rows.shape[:-1], -1), ends), strict=True):
+            actions.append(link_action(problem, own))
         return np.concatenate(actions, dtype=np.float32)
 
 

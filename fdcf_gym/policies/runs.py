@@ -48,6 +48,14 @@ class SavedAgent:
         return "sum"
 
     @property
+    def had_clusters(self) -> bool:
+        """Whether the agent was trained with clusters."""
+        scenario = self.record.get("scenario")
+        settings = scenario if isinstance(scenario, dict) else {}
+        has_caps = bool(settings.get("max_aps_per_ue") or settings.get("max_ues_per_ap"))
+        return has_caps or settings.get("cluster_rule", "all") != "all" or self.record["task"] == "cluster"
+
+    @property
     def method(self) -> str:
         """How the agent was trained, as tables show it."""
         algo = str(self.record["algo"])

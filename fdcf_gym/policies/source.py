@@ -31,6 +31,8 @@ class PolicySource:
     knows: str = ""  # what it decides from, where that is less than its view shows
     follows: tuple[str, ...] | None = None  # objectives by name or by checksum; None for any
     uses_approximate_model: bool = False  # in itself, apart from what its view shows
+    ignores_clusters: bool = False  # it plans as if all APs of a UE's direction served it
+    trained_without_clusters: bool = False
 
     @property
     def weights_digest(self) -> str:

@@ -1,8 +1,10 @@
 """A policy of a smaller view, or one that knows no queues, on an environment that shows more."""
 
+from typing import Any
+
 import numpy as np
 
-from fdcf_gym.policies.access import bare, knowledge_of, spaces_of, threads_of
+from fdcf_gym.policies.access import bare, from_each, knowledge_of, spaces_of, threads_of
 from fdcf_gym.policies.base import USE_COMPARE, Policy
 from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.scenario.fields import brings_traffic
@@ -23,6 +25,11 @@ class _Viewed(Described):
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_env": bare(self._env)}
+
+    @property
+    def settings(self) -> Any:
+        """The real environment's."""
+        return from_each(self._env, "settings")[0]
 
     def knowledge(self) -> list[Arrays]:
         return knowledge_of(self._env)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.model.modes import reliance
+from fdcf_gym.model.objective import objective_of
 from fdcf_gym.support.types import Array
 
 UE_FEATURES, AP_FEATURES = 3, 2
@@ -32,9 +33,8 @@ def ap_observations(problem: LinkPowerProblem) -> Array:
     quality = 2 * estimate_power / np.where(gain > 0, gain, 1) - 1
     ue_features = np.stack([_log_feature(dl_reliance, 1), _log_feature(gain, 0), quality], -1)
     ue_features = np.take_along_axis(ue_features, _ue_order(dl_reliance)[..., None], -2)
-    ul_reliance = reliance(
-        problem.estimate_power[..., scenario.num_dl :, :] * problem.listening[..., None, :]
-    ).sum(-2)
+    decoding = problem.listening[..., None, :] if problem.ul_links is None else problem.ul_links
+    ul_reliance = reliance(problem.estimate_power[..., scenario.num_dl :, :] * decoding).sum(-2)
     harm = (ul_reliance[..., None, :] @ problem.between_aps)[..., 0, :]
     uplink_features = np.stack([_log_feature(ul_reliance, 1), _log_feature(harm, 0)], -1)
     return np.concatenate(
@@ -49,13 +49,25 @@ def link_action(problem: LinkPowerProblem, rows: Array) -> Array:
     return np.asarray(problem.join(by_ue.mT, np.ones((*rows.shape[:-2], problem.scenario.num_ul))))
 
 
-def rewards_without_each_ap(problem: LinkPowerProblem, action: Array) -> Array:
-    """(M,): for each AP, one drop's reward if that AP sent nothing, and still listened."""
+def step_reward(problem: LinkPowerProblem, level: Array, mean_rate: Array | None, steps_before: int) -> Array:
+    """`problem.reward`, but in any step of an episode, in which the UEs have had `mean_rate` so far."""
+    if not steps_before:
+        return np.asarray(problem.reward(level))
+    rate = problem.rates(level := problem.within_limits(level))
+    earned = objective_of(problem.scenario).of_rates(rate, mean_rate, steps_before)
+    return np.asarray(earned - problem.price(level, rate))
+
+
+def rewards_without_each_ap(
+    problem: LinkPowerProblem, action: Array, mean_rate: Array | None = None, steps_before: int = 0
+) -> Array:
+    """(M,): for each AP, one drop's `step_reward` if that AP sent nothing, and still listened."""
     shares, ul_level = problem.split(problem.from_action(action))
     others, rewards = 1 - np.eye(problem.scenario.num_aps)[:, None], []
     aps_at_once = max(_ENTRIES_AT_ONCE // (problem.dl_mean.size + problem.ul_mean.size), 1)
     for part in np.split(others, range(aps_at_once, len(others), aps_at_once)):
-        rewards.append(problem.reward(problem.join(part * shares, np.tile(ul_level, (len(part), 1)))))
+        level = problem.join(part * shares, np.tile(ul_level, (len(part), 1)))
+        rewards.append(step_reward(problem, level, mean_rate, steps_before))
     return np.concatenate(rewards)
 
 
