@@ -108,6 +108,9 @@ def lbfgs_levels(problem: LinkPowerProblem, steps: int, past: Past = _FIRST_STEP
     if climbs is _SMOOTH and scenario.num_ul:
         shares, ul_level = problem.split(candidates[0])
         starts.append((problem.join(shares, _QUIET_UL_LEVEL * ul_level), _SMOOTH[0]))
+    if past.steps:  # the reward is then nearer a sum of rates, which has more local optima
+        candidates.append(lbfgs_levels(problem, steps))
+        starts.append((candidates[-1], _SMOOTH[0]))
     for level, stages in starts:
         for width, penalty, share in stages:
             options = {"maxfun": share * steps, "maxiter": math.ceil(share * steps), "ftol": 1e-9, "gtol": 0}

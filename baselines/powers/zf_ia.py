@@ -60,4 +60,6 @@ class NonRobustZfIa(ZfIa):
     def _believed(self, known: Arrays, links: Array) -> PowerProblem:
         no_errors = {name: np.zeros_like(known[name]) for name in known if name.startswith("err_")}
         problem = problem_of_beams(self.scenario, known | no_errors, *make_beams(self.scenario, known, links))
-        return problem.for_ues_with_aps(known["clusters"].any(-1)) if self._has_clusters else problem
+        return (
+            problem.for_ues_with_aps(np.asarray(known["clusters"].any(-1))) if self._has_clusters else problem
+        )
