@@ -9,7 +9,7 @@ import fdcf_gym
 from fdcf_gym.model.estimate_law import estimate_law, source_normals
 from fdcf_gym.model.hardening import gains_between_aps
 from fdcf_gym.model.link_problem import stacked_moments
-from fdcf_gym.model.local_beams import Sample, mmse_moments, mmse_sums
+from fdcf_gym.model.local_beams import Sample, mmse_moments
 from fdcf_gym.tasks.link_powers import link_problem
 
 DROPS = 20
@@ -42,7 +42,8 @@ def best_local_ul_se(env, info):
     level = (info["power_w"][ul] / scenario.ul_budget_w)[:, None, None, None]
     law = law._replace(factor=law.factor * np.sqrt(level), error=law.error * level)  # powers as gains
     floor_w = scenario.noise_w + gains_between_aps(scenario, drop.beta_ap) @ info["ap_power_w"]
-    moments = mmse_moments(scenario, law, Sample(source_normals(scenario, drop.key), floor_w, mmse_sums))
+    sample = Sample(source_normals(scenario, drop.key), floor_w, network.serving()[0, ul], {})
+    moments = mmse_moments(scenario, law, sample)
     remade = stacked_moments([moments], "ul", scenario.ul_budget_w / scenario.noise_w)
     problem = replace(link_problem(network), **remade)[0]
     shares = np.tile(info["ap_power_w"] / scenario.ap_budget_w / scenario.num_dl, (scenario.num_dl, 1))

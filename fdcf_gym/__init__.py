@@ -14,6 +14,7 @@ _root = _Path(__file__).resolve().parent.parent
 if (_root / "pyproject.toml").is_file() and (_root / "baselines" / "powers" / "zf_ia.py").is_file():
     __path__.append(str(_root))
 
+from fdcf_gym.inputs.local_function import local_beams  # noqa: E402
 from fdcf_gym.model.block import beams, power_problem  # noqa: E402
 from fdcf_gym.model.link_problem import LinkPowerProblem  # noqa: E402
 from fdcf_gym.model.pilots import heap_pilots  # noqa: E402
@@ -35,6 +36,7 @@ __all__ = [
     "challenges",
     "compare",
     "heap_pilots",
+    "local_beams",
     "make_policy",
     "parallel_env",
     "power_problem",

@@ -1,6 +1,6 @@
 """The networks under the hardening bound, where a block's problem is that of its whole drop."""
 
-import numpy as np
+from typing import ClassVar
 
 from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.engine.kernels import local_beams as kernel
@@ -9,7 +9,7 @@ from fdcf_gym.model.block import named_errors
 from fdcf_gym.model.drop import Drop, Drops
 from fdcf_gym.model.estimate_law import EstimateLaw, estimate_law
 from fdcf_gym.model.hardening import link_moments, problem_of_moments, sampled_problem
-from fdcf_gym.model.local_beams import LinkMoments, mmse_sums
+from fdcf_gym.model.local_beams import LinkMoments, TunedSums, partial_mmse
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.support.types import Array, Arrays
 
@@ -20,13 +20,10 @@ class HardenedNetwork(Network):
     The power problem is cached until the gains, pilots, modes, clusters or links change.
     """
 
+    _TUNED_SUMS: ClassVar[TunedSums] = {}
     # Caches, as (the bytes of the choices that the result is for, the result).
     _moments: tuple[bytes, list[tuple[LinkMoments, LinkMoments]]] | None = None
     _solved: tuple[bytes, PowerProblem] | None = None
-
-    def _add_up(self, law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, ...]:
-        """`mmse_sums`, as a method so that the compiled engine can replace it."""
-        return mmse_sums(law, mates, floor, normals)
 
     def _draw_ap_channels(self) -> None:
         """Do nothing: the bound needs only the gains between APs."""
@@ -44,11 +41,21 @@ class HardenedNetwork(Network):
     def moments(self) -> list[tuple[LinkMoments, LinkMoments]]:
         """Each network's DL and UL moments, for a beamformer that has them."""
         choices = self.pilots.tobytes() + self.modes.tobytes()
+        serving = self.serving()
+        if self.scenario.beamformer.reads_served:
+            choices += serving.tobytes()
         if self._moments is None or self._moments[0] != choices:
             self._moments = (
                 choices,
                 [
-                    link_moments(self.scenario, drop, self._law(env, drop), self.modes[env], self._add_up)
+                    link_moments(
+                        self.scenario,
+                        drop,
+                        self._law(env, drop),
+                        self.modes[env],
+                        serving[env],
+                        self._TUNED_SUMS,
+                    )
                     for env, drop in enumerate(self.drops)
                 ],
             )
@@ -65,10 +72,9 @@ class HardenedNetwork(Network):
         )
 
     def problem(self) -> PowerProblem:
-        choices = b"".join(
-            choice.tobytes()
+        choices = b"|".join(
+            b"" if choice is None else choice.tobytes()
             for choice in (self.pilots, self.modes, self.chosen_clusters, self.association)
-            if choice is not None
         )
         if self._solved is None or self._solved[0] != choices:
             out = self._empty_problem()
@@ -93,11 +99,4 @@ class HardenedNetwork(Network):
 class CompiledHardenedNetwork(HardenedNetwork, CompiledNetwork):
     """A `HardenedNetwork` that uses the kernels for its drops, estimators and local MMSE beams."""
 
-    def _add_up(self, law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, ...]:
-        arguments = (
-            law._replace(factor=np.ascontiguousarray(law.factor)),
-            np.ascontiguousarray(mates),
-            floor,
-            normals,
-        )
-        return kernel.mmse_sums(*arguments) or mmse_sums(*arguments)
+    _TUNED_SUMS: ClassVar[TunedSums] = {partial_mmse: kernel.partial_mmse_sums}

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from fdcf_gym.inputs.local_function import is_local_function, local_beams
 from fdcf_gym.support.copies import ByValue
 from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.imports import import_callable, is_import_name
@@ -88,4 +89,11 @@ def _copied(argument: Any) -> Any:
 
 def checked_against(setting: str, played: NamedFunction, expected: NamedFunction) -> NamedFunction:
     """`played`, made to raise at any call whose result is not that of `expected`."""
-    return NamedFunction(played, partial(_call_both, setting, played, expected))
+    is_local = is_local_function(played.function)
+    if is_local != is_local_function(expected.function):
+        raise UserError(
+            f"Of {played} and {expected}, only one makes local beams, so the scores could not be compared. "
+            f"Give all environments the same {setting}, or add vary=[{setting!r}]."
+        )
+    both = partial(_call_both, setting, played, expected)
+    return NamedFunction(played, local_beams(both) if is_local else both)

@@ -3,8 +3,6 @@
 It is one `PowerProblem` for a whole drop. The channels between APs, and between UEs, count by their gains.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from fdcf_gym.model.antennas import beam_loads, existing_antennas, filtered, unit_rows
@@ -14,7 +12,7 @@ from fdcf_gym.model.block import by_direction
 from fdcf_gym.model.coupling import interference_gains
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.estimate_law import EstimateLaw, source_normals
-from fdcf_gym.model.local_beams import LinkMoments, Sample
+from fdcf_gym.model.local_beams import LinkMoments, Sample, TunedSums
 from fdcf_gym.model.modes import sends
 from fdcf_gym.model.problem import Values
 from fdcf_gym.model.rates import PowerProblem, problem_of_gains
@@ -29,7 +27,7 @@ def gains_between_aps(scenario: Scenario, beta_ap: Array) -> Array:
 
 
 def link_moments(
-    scenario: Scenario, drop: Drop, law: EstimateLaw, modes: Array, add_up: Callable[..., tuple[Array, ...]]
+    scenario: Scenario, drop: Drop, law: EstimateLaw, modes: Array, serving: Array, tuned: TunedSums
 ) -> tuple[LinkMoments, LinkMoments]:
     """A drop's DL and UL `LinkMoments`. The combiners expect each sending AP to use its whole budget."""
     assert scenario.beamformer.link_moments
@@ -40,7 +38,7 @@ def link_moments(
     no_ues = np.zeros((0, 1, scenario.num_aps))
     dl, ul = (
         scenario.beamformer.link_moments(
-            scenario, law.of(ues), Sample(source_normals(scenario, drop.key), floor_w, add_up)
+            scenario, law.of(ues), Sample(source_normals(scenario, drop.key), floor_w, serving[ues], tuned)
         )
         if law.source[ues].size
         else LinkMoments(np.zeros((0, 1), int), no_ues, no_ues, no_ues[:, 0])

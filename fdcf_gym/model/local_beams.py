@@ -4,15 +4,23 @@ Each link's beam v is divided by the root of its mean squared norm. All rates un
 follow from the mean and the variance, over the blocks, of each amplitude h · v.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from fdcf_gym.inputs.local_function import LocalFunction, local_beams
 from fdcf_gym.model.estimate_law import EstimateLaw
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.scenario.beamformer import Beamformer
 from fdcf_gym.support.types import Array
+
+# For a local function, an engine's copy of `beam_sums`. It takes the arguments from `law` on,
+# and returns None where it cannot be trusted.
+TunedSums = Mapping[LocalFunction, Callable[..., tuple[Array, ...] | None]]
+
+_ENTRIES_AT_ONCE = 2**20  # of the largest array that a local function is likely to make
 
 
 class LinkMoments(NamedTuple):
@@ -32,7 +40,8 @@ class Sample(NamedTuple):
 
     normals: Iterable[Array]  # as `source_normals` gives them
     noise_w: Array  # (M,): what each AP's beams take for noise
-    add_up: Callable[..., tuple[Array, ...]]  # `mmse_sums`, or an engine's copy of it
+    served: Array  # (J, M): which APs serve each UE
+    tuned: TunedSums
 
 
 def _mates(source: Array) -> tuple[Array, Array]:
@@ -70,33 +79,68 @@ def mr_moments(scenario: Scenario, law: EstimateLaw, sample: Sample) -> LinkMome
     return LinkMoments(mates, mean, _ratio(_traces(law.cov, law.factor @ law.factor.conj().mT), power), power)
 
 
-def mmse_sums(law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, Array, Array]:
-    """Sums over some blocks, for the beams v = u* with u = (Σ ĥĥᴴ + floor)⁻¹ ĥ at each AP.
+@local_beams
+def partial_mmse(estimates: Array, errors: Array, served: Array, floor: Array) -> Array:
+    """The beams v = u* with u = (Σ (ĥĥᴴ + E) + floor · I)⁻¹ ĥ, where the sum is over the served UEs."""
+    heard = (estimates * served[..., None]).mT @ estimates.conj() + (errors * served[..., None, None]).sum(-3)
+    noise = floor[..., None, None] * np.eye(estimates.shape[-1])
+    return np.asarray(np.linalg.solve(heard + noise, estimates.mT).mT.conj())
 
-    Returns the sums of ĥ_mate · v (J, S, M), of |ĥ_i · v_j|² (J, J, M), and of uuᴴ (J, M, n, n).
+
+def _beams(
+    function: LocalFunction, antennas: Array, estimates: Array, errors: Array, served: Array, floor: Array
+) -> Array:
+    """The beams (blocks, M, J, n), with 0 for unserved UEs. `function` never sees an AP's padding."""
+    beams = np.zeros_like(estimates)
+    for size in np.unique(antennas):
+        aps = antennas == size
+        others = errors[aps, :, :size, :size], served[aps], floor[aps]
+        beams[:, aps, :, :size] = function(estimates[:, aps, :, :size], *(array[None] for array in others))
+    return np.asarray(beams * served[..., None])
+
+
+def beam_sums(
+    function: LocalFunction,
+    antennas: Array,
+    law: EstimateLaw,
+    mates: Array,
+    served: Array,
+    floor: Array,
+    normals: Array,
+) -> tuple[Array, Array, Array]:
+    """Sums over the blocks of `normals`, for the beams v of a local function at APs with these `antennas`.
+
+    Returns the sums of ĥ_mate · v (J, S, M), of |ĥ_i · v_j|² (J, J, M), and of v* vᵀ (J, M, n, n).
     """
+    count, num_aps, size, _ = law.factor.shape
+    step = max(_ENTRIES_AT_ONCE // (num_aps * count * max(count, size**2)), 1)
     amplitude, power, outer = (np.zeros(()),) * 3
-    for block in normals:
-        estimates = (law.factor @ block[law.source, ..., None])[..., 0].transpose(1, 2, 0)  # (M, n, J)
-        solved = np.linalg.solve(estimates @ estimates.conj().mT + floor, estimates)
-        heard = (estimates.mT @ solved.conj()).transpose(1, 2, 0)
-        amplitude = amplitude + heard[mates, np.arange(len(mates))[:, None]]
-        power = power + np.abs(heard) ** 2
-        outer = outer + np.einsum("maj,mbj->jmab", solved, solved.conj())
+    for first in range(0, len(normals), step):
+        drawn = normals[first : first + step, law.source].transpose(1, 2, 3, 0)
+        estimates = np.ascontiguousarray((law.factor @ drawn).transpose(3, 1, 0, 2))  # (blocks, M, J, n)
+        beams = _beams(function, antennas, estimates, law.error.swapaxes(0, 1), served.T, floor)
+        heard = estimates @ beams.mT
+        amplitude = amplitude + heard.sum(0).transpose(1, 2, 0)[mates, np.arange(count)[:, None]]
+        power = power + (heard.real**2 + heard.imag**2).sum(0).transpose(1, 2, 0)
+        by_link = beams.transpose(2, 1, 3, 0)
+        outer = outer + by_link.conj() @ by_link.mT
     return amplitude, power, outer
 
 
-def mmse_moments(scenario: Scenario, law: EstimateLaw, sample: Sample) -> LinkMoments:
-    """The moments of the local MMSE beam, sampled over `bound_blocks` blocks of estimates.
+def sampled_moments(
+    function: LocalFunction, scenario: Scenario, law: EstimateLaw, sample: Sample
+) -> LinkMoments:
+    """The moments of a local function's beams, sampled over `bound_blocks` blocks of estimates.
 
     The estimates' errors are not sampled: they enter through their covariances.
     """
     law, (mates, is_real) = law.as_matrices(scenario), _mates(law.source)
-    identity = np.eye(law.factor.shape[-1])
-    floor = law.error.sum(0) + sample.noise_w[:, None, None] / scenario.ul_budget_w * identity
+    arguments = law, mates, sample.served, sample.noise_w / scenario.ul_budget_w
+    tuned = sample.tuned.get(function)
     amplitude, power, outer = (np.zeros(()),) * 3
     for normals in sample.normals:
-        sums = sample.add_up(law, mates, floor, normals)
+        sums = tuned(*arguments, normals) if tuned else None
+        sums = sums or beam_sums(function, scenario.antennas, *arguments, normals)
         amplitude, power, outer = amplitude + sums[0], power + sums[1], outer + sums[2]
     norm = np.einsum("jmaa->jm", outer.real)
     mean = _ratio(amplitude * is_real[..., None], np.sqrt(norm * scenario.bound_blocks)[:, None])
@@ -105,5 +149,13 @@ def mmse_moments(scenario: Scenario, law: EstimateLaw, sample: Sample) -> LinkMo
     return LinkMoments(mates, mean, np.maximum(variance, 0), (np.abs(law.factor) ** 2).sum((2, 3)))
 
 
+def mmse_moments(scenario: Scenario, law: EstimateLaw, sample: Sample) -> LinkMoments:
+    """The moments of the local MMSE beam, which is the partial one of an AP that serves every UE."""
+    return sampled_moments(partial_mmse, scenario, law, sample._replace(served=np.ones_like(sample.served)))
+
+
 LOCAL_MR = Beamformer(None, mr_moments, nulls=False, is_modelled=True)
 LOCAL_MMSE = Beamformer(None, mmse_moments, is_modelled=True)
+LOCAL_PARTIAL_MMSE = Beamformer(
+    None, partial(sampled_moments, partial_mmse), reads_served=True, is_modelled=True
+)

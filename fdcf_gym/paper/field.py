@@ -7,7 +7,7 @@ import numpy as np
 
 from fdcf_gym.benchmark.drawing import new_figure
 from fdcf_gym.benchmark.scoring import build_bare, score
-from fdcf_gym.benchmark.statistics import interval
+from fdcf_gym.benchmark.statistics import interval, summarise
 from fdcf_gym.benchmark.tables import text_table, with_interval
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.shards import Measure
@@ -26,9 +26,14 @@ class Case(NamedTuple):
     divisor: int
     variant: str = ""
     task: str = "power"
+    clusters: str = "all"
 
     def settings(self, **changes: object) -> Settings:
-        keywords = {"beamforming": self.beamforming} | _VARIANTS[self.variant] | changes
+        keywords = (
+            {"beamforming": self.beamforming, "cluster_rule": self.clusters}
+            | _VARIANTS[self.variant]
+            | changes
+        )
         return make_settings(self.task, self.scenario, **keywords)
 
 
@@ -43,14 +48,18 @@ _VARIANTS: dict[str, dict[str, object]] = {
 _DISTRIBUTIONS = (
     Case("textbook-uplink", "mr", "equal", 2),
     Case("textbook-uplink", "local-mr", "equal", 2),
+    Case("textbook-uplink", "local-mr", "equal", 2, clusters="dcc"),
     Case("textbook-uplink", "local-mmse", "equal", 2),
+    Case("textbook-uplink", "local-partial-mmse", "equal", 2, clusters="dcc"),
     Case("textbook-uplink", "zf", "equal", 10),
     Case("textbook-uplink", "mmse", "equal", 10),
     Case("textbook-uplink", "mmse", "equal", 2, "instantaneous"),
     Case("ngo-uplink", "mr", "equal", 1),
     Case("ngo-uplink", "mr", "max-min", 1),
     Case("textbook-downlink", "local-mr", "fractional", 2, task="link-power"),
+    Case("textbook-downlink", "local-mr", "fractional", 2, task="link-power", clusters="dcc"),
     Case("textbook-downlink", "local-mmse", "fractional", 2, task="link-power"),
+    Case("textbook-downlink", "local-partial-mmse", "fractional", 2, task="link-power", clusters="dcc"),
     Case("textbook-downlink", "local-mmse", "lbfgs", 10, task="link-power"),
     Case("ngo-downlink", "local-mr", "proportional", 1, task="link-power"),
     Case("ngo-downlink", "local-mr", "max-min", 4, task="link-power"),
@@ -112,16 +121,31 @@ def _distributions(context: Context, results: dict[Case | str, Arrays]) -> str:
         se = results[case]["se"].mean(1)
         figures = [np.percentile(se, 5), np.median(se), se.mean()]
         names = [case.scenario, case.beamforming, case.policy, case.variant or "hardening"]
-        rows.append([*names, len(se), *figures, case.task])
-        lines.append([case.task, *names, str(len(se)), *(f"{value:.2f}" for value in figures)])
-        label = ", ".join(filter(None, (case.beamforming, case.policy, case.variant)))
-        panels[scenarios.index(case.scenario)].ecdf(se.ravel(), label=label, ls="--" if case.variant else "-")
+        efficiency = summarise(case.settings().scenario, results[case], None)["mbit_per_joule"]
+        rows.append([*names, len(se), *figures, case.task, case.clusters, efficiency])
+        cells = [str(len(se)), *(f"{value:.2f}" for value in (*figures, efficiency))]
+        lines.append([case.task, *names, case.clusters, *cells])
+        is_clustered = case.clusters != "all"
+        label = ", ".join(
+            filter(None, (case.beamforming, case.policy, case.variant, is_clustered * case.clusters))
+        )
+        axes = panels[scenarios.index(case.scenario)]
+        # A scheme on clusters has the colour of the one before it, in which all APs serve.
+        style = (
+            {"ls": ":", "color": axes.lines[-1].get_color()}
+            if is_clustered
+            else {"ls": "--" if case.variant else "-"}
+        )
+        axes.ecdf(se.ravel(), label=label, **style)
     for axes, scenario in zip(panels, scenarios, strict=True):
         axes.set(title=scenario, xlabel="A UE's SE (bit/s/Hz)", ylabel="Share of UEs below", xlim=(0, None))
-        axes.legend(loc="lower right")
-    header = ["scenario", "beamforming", "policy", "bound", "drops", "p5", "median", "mean"]
-    save_paper_figure(context, "field", figure, [*header, "task"], rows)
-    return f"A UE's SE in bit/s/Hz\n\n{text_table(['task', *header], lines, 5)}"
+        axes.legend(loc="lower right", fontsize="small")
+    names, columns = ["scenario", "beamforming", "policy", "bound"], ["drops", "p5", "median", "mean"]
+    save_paper_figure(
+        context, "field", figure, [*names, *columns, "task", "clusters", "mbit_per_joule"], rows
+    )
+    table = text_table(["task", *names, "clusters", *columns, "Mbit/J"], lines, 6)
+    return f"A UE's SE in bit/s/Hz, and the network's energy efficiency\n\n{table}"
 
 
 def _comparisons(context: Context, results: dict[Case | str, Arrays]) -> str:

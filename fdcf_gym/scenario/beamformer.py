@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fdcf_gym.inputs.functions import NamedFunction, is_function, named_function
+from fdcf_gym.inputs.local_function import checked_local_call, is_local_function
 from fdcf_gym.support.errors import UserError, describe, was_interrupted
 from fdcf_gym.support.types import Array, Arrays
 
@@ -19,9 +20,11 @@ BUILT_IN_BEAMFORMERS = {
     "mmse": "fdcf_gym.model.beams:MMSE",
     "local-mr": "fdcf_gym.model.local_beams:LOCAL_MR",
     "local-mmse": "fdcf_gym.model.local_beams:LOCAL_MMSE",
+    "local-partial-mmse": "fdcf_gym.model.local_beams:LOCAL_PARTIAL_MMSE",
 }
 # This name replaces a user's function in plain data, since policies treat a function as they treat ZF.
 STAND_IN_FUNCTION = "fdcf_gym.model.beams:zero_forcing"
+STAND_IN_LOCAL_FUNCTION = "fdcf_gym.model.local_beams:partial_mmse"
 # What a snapshot holds, and the processor does not know when it makes its beams.
 _UNKNOWN = {"h_dl", "h_ul", "g_cci", "ap_xy", "dl_xy", "ul_xy", "precoders", "combiners", "power_w"}
 
@@ -37,6 +40,7 @@ class Beamformer:
         nulls: whether a beam avoids the other UEs of its direction.
         suppresses_downlink: whether a combiner also avoids the APs' own downlink.
         needs_antenna_per_ue: whether each direction needs at least as many antennas as UEs.
+        reads_served: whether local beams depend on whom their AP serves, and so on the clusters and links.
         is_modelled: whether the approximate model was made for it. If not, results mark that model's users.
     """
 
@@ -46,6 +50,7 @@ class Beamformer:
     suppresses_downlink: bool = False
     needs_antenna_per_ue: bool = False
     is_modelled: bool = False
+    reads_served: bool = False
 
     @property
     def is_local(self) -> bool:
@@ -61,7 +66,8 @@ def _checked_call(function: NamedFunction, scenario: Any, known: Arrays) -> tupl
     def refusal(fault: str) -> UserError:
         return UserError(
             f"beamforming {function} {fault} It is called as f(scenario, known), and must return finite "
-            f"precoders of shape (N, K) = {shapes[0]} and combiners of shape (L, N) = {shapes[1]}."
+            f"precoders of shape (N, K) = {shapes[0]} and combiners of shape (L, N) = {shapes[1]}. "
+            "A function of one AP's estimates needs @fdcf_gym.local_beams above it."
         )
 
     try:
@@ -86,13 +92,20 @@ def _checked_call(function: NamedFunction, scenario: Any, known: Arrays) -> tupl
 def find_beamformer(beamforming: Any) -> Beamformer:
     """The `Beamformer` for a checked value of `beamforming`: a built-in name or a function."""
     if is_function(beamforming):
-        return Beamformer(partial(_checked_call, named_function("beamforming", beamforming)))
+        named = named_function("beamforming", beamforming)
+        if not is_local_function(named.function):
+            return Beamformer(partial(_checked_call, named))
+        moments = resolve_name("fdcf_gym.model.local_beams:sampled_moments")  # model/ is a layer above this
+        checked = partial(checked_local_call, str(named), named.function)
+        return Beamformer(None, partial(moments, checked), reads_served=True)
     built_in: Beamformer = resolve_name(BUILT_IN_BEAMFORMERS[beamforming])
     return built_in
 
 
 def is_local_name(beamforming: object) -> bool:
-    """Whether a value of `beamforming`, checked or not, names a local beamformer."""
+    """Whether a value of `beamforming`, checked or not, is or names a local beamformer."""
+    if is_function(beamforming):
+        return find_beamformer(beamforming).is_local
     return (
         str(beamforming).lower() in BUILT_IN_BEAMFORMERS
         and find_beamformer(str(beamforming).lower()).is_local

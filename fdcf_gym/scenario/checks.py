@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from fdcf_gym.inputs.local_function import try_local_function
 from fdcf_gym.inputs.site_list import KINDS
 from fdcf_gym.scenario.fields import MAX_ANTENNAS, MAX_UES, Fields
 from fdcf_gym.support.errors import UserError, checked_count
@@ -110,14 +111,26 @@ def check_bound(scenario: Fields) -> None:
     """Refuse settings that need the other rate bound."""
     if scenario.has_blocks:
         if scenario.beamformer.is_local:
+            name = scenario.functions.get("beamforming", scenario.beamforming)
             raise UserError(
-                f"beamforming={scenario.beamforming!r} is decoded from mean channels, so it needs "
+                f"beamforming={name!r} is decoded from mean channels, so it needs "
                 "bound='hardening'. Set that, or use 'mr', 'zf' or 'mmse'."
             )
         return
     needs = {"traffic": scenario.has_traffic, "channels": scenario.channels}
     for name in filter(needs.get, needs):
         raise UserError(f"{name} {NEEDS_BLOCKS} In a task that needs the hardening bound, leave {name} out.")
+
+
+def check_local_function(scenario: Fields) -> None:
+    """Try a user's local beamformer at each size at which it will be called."""
+    named = scenario.functions.get("beamforming")
+    if named is None or not scenario.beamformer.is_local:
+        return
+    floor = scenario.noise_w / scenario.ul_budget_w
+    for ues in {scenario.num_dl, scenario.num_ul} - {0}:
+        for antennas in set(scenario.antennas.tolist()):
+            try_local_function(named, named.function, ues, antennas, scenario.max_ues_per_ap or ues, floor)
 
 
 def check_wrap_around(scenario: Fields) -> None:

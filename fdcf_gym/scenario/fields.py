@@ -81,8 +81,9 @@ class Fields:
             is for a network with one direction.
         csi: Whether the channels are `"estimated"` from pilots, or known without error: `"perfect"`.
         beamforming: `"zf"` (zero-forcing), `"mr"` (maximum ratio) or `"mmse"` (minimum mean-square error);
-            `"local-mr"` or `"local-mmse"`, which each AP makes alone, under the hardening bound;
-            or your own function from the scenario and `knowledge()` to beams, or its name.
+            `"local-mr"`, `"local-mmse"` or `"local-partial-mmse"`, which each AP makes alone, under the
+            hardening bound; or your own function, or its name. That goes from the scenario and `knowledge()`
+            to beams, or is marked with `fdcf_gym.local_beams`.
         objective: What a block's reward is: `"sum"`, `"min"`, `"fair"`, `"deadline"`, a function of the
             block's `info`, or a function's name as `"module:function"`.
         speed_mps: How fast the UEs move, in m/s.

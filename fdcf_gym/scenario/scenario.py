@@ -69,6 +69,7 @@ class Scenario(Fields):
         checks.check_objective(self)
         checks.check_fading(self)
         checks.check_bound(self)
+        checks.check_local_function(self)
         checks.check_wrap_around(self)
         if self.own_drops:
             checks.check_own_drops(self)

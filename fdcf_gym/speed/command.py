@@ -71,6 +71,17 @@ _TIMED = {
         partial(repeats, _POWER, 1, scenario="textbook-uplink", beamforming="local-mr"), 200
     ),
     "`textbook-uplink`, likewise": _Timed(partial(repeats, _POWER, 1, scenario="textbook-uplink"), 2000),
+    "the same, with `dcc` clusters and `local-partial-mmse`": _Timed(
+        partial(
+            repeats,
+            _POWER,
+            1,
+            scenario="textbook-uplink",
+            cluster_rule="dcc",
+            beamforming="local-partial-mmse",
+        ),
+        900,
+    ),
     "link-power, a reset and a step": _Timed(partial(repeats, _LINK_POWER, 10), 10),
     **(
         {"the same, with an agent for each AP": _Timed(ap_team_steps, 100)} if find_spec("pettingzoo") else {}

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fdcf_gym.model.rates import PowerProblem
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
-from fdcf_gym.scenario.beamformer import STAND_IN_FUNCTION
+from fdcf_gym.scenario.beamformer import STAND_IN_FUNCTION, STAND_IN_LOCAL_FUNCTION
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.encoding import Entries, FlatFields, expand, gain_scale
@@ -87,7 +87,9 @@ class TaskSpaces:
             name: value for name, value in values.items() if isinstance(value, int | float | str | tuple)
         }
         if "beamforming" in self.scenario.functions:
-            plain["beamforming"] = STAND_IN_FUNCTION
+            plain["beamforming"] = (
+                STAND_IN_LOCAL_FUNCTION if self.scenario.beamformer.is_local else STAND_IN_FUNCTION
+            )
         vars(space)["fdcf"] = {
             "task": self.task.name,
             "view": self.task.view,

@@ -1,4 +1,4 @@
-"""The compiled copy of `model.local_beams.mmse_sums`, which sums local MMSE beams' gains over blocks."""
+"""The compiled copy of `model.local_beams.beam_sums` for local MMSE beams, partial or not."""
 
 import numpy as np
 
@@ -28,6 +28,7 @@ def _add_up(
     source: Array,
     factor: Array,
     mates: Array,
+    served: Array,
     floor: Array,
     normals: Array,
     sums: tuple[Array, ...],
@@ -37,10 +38,15 @@ def _add_up(
     |ĥ · v|² is the dot product of two packed outer products, so one matrix product sums all blocks.
     """
     (amplitude, power, outer), (count, _, size, _) = sums, factor.shape
-    estimates, solved = np.empty((2, count, size), np.complex128)
+    estimates, own, solved = np.empty(
+        (3, count, size), np.complex128
+    )  # the last two: a row for each served UE
     estimate_outers, beam_outers = np.empty((2, count, len(normals) * size * size))
     inverse = np.empty((size, size), np.complex128)
     for m in range(start, stop):
+        ues = np.flatnonzero(served[m])
+        if not len(ues):
+            continue
         for block in range(len(normals)):
             for j in range(count):
                 drawn = np.uint64(source[j])
@@ -49,45 +55,57 @@ def _add_up(
                     for b in range(size):
                         entry += factor[j, m, a, b] * normals[block, drawn, m, b]
                     estimates[j, a] = entry
+            for row in range(len(ues)):
+                for a in range(size):
+                    own[row, a] = estimates[np.uint64(ues[row]), a]
             for a in range(size):
                 for b in range(a + 1):
                     entry = floor[m, a, b]
-                    for j in range(count):
-                        entry += estimates[j, a] * estimates[j, b].conjugate()
+                    for row in range(len(ues)):
+                        entry += own[row, a] * own[row, b].conjugate()
                     inverse[a, b] = entry
             if not invert_hermitian(inverse):
                 power[m] = np.nan
                 break
-            for j in range(count):
+            for row in range(len(ues)):
+                ue = np.uint64(ues[row])
                 for a in range(size):
                     entry = 0j
                     for b in range(size):
-                        entry += inverse[a, b] * estimates[j, b]
-                    solved[j, a] = entry
+                        entry += inverse[a, b] * own[row, b]
+                    solved[row, a] = entry
                 for place in range(mates.shape[1]):
-                    mate, entry = np.uint64(mates[j, place]), 0j
-                    if place and mate == j:
+                    mate, entry = np.uint64(mates[ue, place]), 0j
+                    if place and mate == ue:
                         break
                     for a in range(size):
-                        entry += estimates[mate, a] * solved[j, a].conjugate()
-                    amplitude[m, j, place] += entry
+                        entry += estimates[mate, a] * solved[row, a].conjugate()
+                    amplitude[m, ue, place] += entry
             _pack_outer(estimates, block, estimate_outers)
-            _pack_outer(solved, block, beam_outers)
+            _pack_outer(solved[: len(ues)], block, beam_outers)
         else:
-            multiply_transposed(estimate_outers, beam_outers, power[m])
-            for j in range(count):
+            heard = np.empty((count, len(ues)))
+            multiply_transposed(estimate_outers, beam_outers[: len(ues)], heard)
+            for row in range(len(ues)):
+                ue = np.uint64(ues[row])
+                for i in range(count):
+                    power[m, i, ue] = heard[i, row]
                 for block in range(len(normals)):
-                    part = beam_outers[j, block * size * size :]
+                    part = beam_outers[row, block * size * size :]
                     for i in range(size * size):
-                        outer[m, j, i] += part[i]
+                        outer[m, ue, i] += part[i]
 
 
-def mmse_sums(law: EstimateLaw, mates: Array, floor: Array, normals: Array) -> tuple[Array, ...] | None:
-    """`model.local_beams.mmse_sums`, or None if an AP's matrix is too near singular for the kernel."""
+def partial_mmse_sums(
+    law: EstimateLaw, mates: Array, served: Array, floor: Array, normals: Array
+) -> tuple[Array, ...] | None:
+    """`beam_sums` of `partial_mmse`, or None if an AP's matrix is too near singular for the kernel."""
     count, num_aps, size, _ = law.factor.shape
-    amplitude, power = np.zeros((num_aps, *mates.shape), complex), np.empty((num_aps, count, count))
+    amplitude, power = np.zeros((num_aps, *mates.shape), complex), np.zeros((num_aps, count, count))
     packed = np.zeros((num_aps, count, size * size))
-    run_split(_add_up, num_aps, 1, law.source, law.factor, mates, floor, normals, (amplitude, power, packed))
+    floor = np.einsum("jm,jmab->mab", served, law.error) + floor[:, None, None] * np.eye(size)
+    arrays = map(np.ascontiguousarray, (law.factor, mates, served.T, floor))
+    run_split(_add_up, num_aps, 1, law.source, *arrays, normals, (amplitude, power, packed))
     if np.isnan(power[:, 0, 0]).any():
         return None
     packed = packed.reshape(num_aps, count, size, size).swapaxes(0, 1)
