@@ -61,7 +61,7 @@ class CompiledNetwork(Network):
         super().__init__(scenario, batch, threads)
         self._beam_kernel = BEAM_KERNELS.get(scenario.beamformer, beams.NO_KERNEL)
         self._errors_of: object = None  # the estimators for which `_errors` is cached
-        self._no_ap_error = np.zeros((batch, 0, 0))
+        self._no_ap_error, self._no_clusters = np.zeros((batch, 0, 0)), np.zeros((batch, 0, 0), bool)
         self._constants: block.Constants = (
             self._beam_kernel,
             scenario.full_duplex,
@@ -117,7 +117,9 @@ class CompiledNetwork(Network):
     @property
     def _state(self) -> tuple[Array, ...]:
         """The block's arrays, in the order in which kernels unpack their argument `state`."""
-        return self.g_ap, self.estimates, self.cci_estimates, self.beams, self.in_use
+        chosen = self.chosen_clusters
+        clusters = self._no_clusters if chosen is None else np.array(chosen, bool, order="C")
+        return self.g_ap, self.estimates, self.cci_estimates, self.beams, self.in_use, clusters
 
     def _kernel_errors(self) -> tuple[Array, Array, Array]:
         """The errors of the estimates at the APs, at the DL UEs and between APs, as the kernels take them."""
@@ -181,7 +183,7 @@ class CompiledNetwork(Network):
     def _estimate_block(self) -> None:
         scenario, at_aps = self.scenario, self.at_aps
         if at_aps.error_cov is None:
-            if self._beam_kernel != beams.NO_KERNEL and self.chosen_clusters is None:
+            if self._beam_kernel != beams.NO_KERNEL:
                 return self._run_stages(block.ALL_STAGES)
             self._run_stages(block.ALL_STAGES - block.BEAMS)
         else:
@@ -197,15 +199,20 @@ class CompiledNetwork(Network):
         self._fill_problem(None, self._all_on)
 
     def _fill_problem(self, association: Array | None, out: PowerProblem) -> None:
-        if self.chosen_clusters is not None:
-            return super()._fill_problem(association, out)
         state = self._state
         if self._beam_kernel == beams.NO_KERNEL:
             python_beams = self.beams if association is None else np.empty_like(self.beams)
             for env in range(self.batch):
                 known, links_on = self._known(env), self.links(env, association)
                 np.concatenate(make_beams(self.scenario, known, links_on), out=python_beams[env])
-            state = self.g_ap, self.estimates, self.cci_estimates, python_beams, self.in_use
+            state = (
+                self.g_ap,
+                self.estimates,
+                self.cci_estimates,
+                python_beams,
+                self.in_use,
+                self._no_clusters,
+            )
         elif association is None:
             return self._run_stages(block.BEAMS)
         self._split(

@@ -17,6 +17,8 @@ from fdcf_gym.support.types import Array, Arrays
 
 # Singular values under this share of the largest are rounding: such estimates are parallel.
 _RANK_TOLERANCE = 1e-10
+# Up to this power over the noise, a Gram matrix plus the identity keeps eight digits of the identity.
+_MAX_GRAM_POWER = 1e8
 
 
 def ap_channel(known: Arrays) -> Array:
@@ -29,17 +31,22 @@ def estimate_error(known: Arrays, direction: str) -> Array:
     return known.get(f"err_cov_{direction}", known[f"err_{direction}"])
 
 
-def _by_cluster(scenario: Scenario, clusters: Array, beams_of: Callable[[Array], Array]) -> Array:
+def _by_cluster(
+    scenario: Scenario, clusters: Array, rows: Array, invert: Callable[[Array, Array], Array]
+) -> Array:
     """One direction's beams (UEs, N): each UE's is that of the network of its cluster's APs alone.
 
-    `beams_of` makes the beams of all the direction's UEs, given a mask (N,) of the antennas that exist.
+    `invert` is given the columns of `rows` (any, N) at a cluster's antennas, and the indices of the UEs that
+    have this cluster. It returns their beams on those antennas.
     """
-    if len(clusters) and (clusters == clusters[0]).all():
-        return beams_of(clusters[0, scenario.antenna_ap])
     beams = np.zeros((len(clusters), scenario.num_antennas), complex)
-    for cluster in np.unique(clusters, axis=0):
-        ues = (clusters == cluster).all(1)
-        beams[ues] = beams_of(cluster[scenario.antenna_ap])[ues]
+    sharing: dict[bytes, list[int]] = {}
+    for ue, cluster in enumerate(clusters):
+        sharing.setdefault(cluster.tobytes(), []).append(ue)
+    for ues in map(np.array, sharing.values()):
+        antennas = clusters[ues[0], scenario.antenna_ap].nonzero()[0]
+        if antennas.size:
+            beams[ues[:, None], antennas] = invert(rows.take(antennas, 1), ues)
     return beams
 
 
@@ -88,30 +95,47 @@ def maximum_ratio(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
     return (dl * known["h_dl_est"].conj()).T, ul * known["h_ul_est"].conj()
 
 
-def _pseudo_inverse(estimates: Array) -> Array:
-    """The transposed pseudo-inverse of `estimates` (UEs, N), whose rows are the ZF beams."""
+def _pseudo_inverse(estimates: Array, ues: Array) -> Array:
+    """The ZF beams of `ues`: their rows of the transposed pseudo-inverse of `estimates` (UEs, antennas)."""
     # Strengths span many decades; unit rows leave only the angles to condition the inverse.
-    norm = np.linalg.norm(estimates, axis=-1, keepdims=True)
-    inverse = np.linalg.pinv(unit_rows(estimates), rtol=_RANK_TOLERANCE).T
-    return np.asarray(inverse / np.where(norm > 0, norm, np.inf))
+    norm = np.linalg.norm(estimates[ues], axis=-1, keepdims=True)
+    inverse = np.linalg.pinv(unit_rows(estimates), rtol=_RANK_TOLERANCE).T[ues]
+    # An antenna that hears nobody gets an exact 0, not rounding.
+    return np.asarray(inverse * estimates.any(0) / np.where(norm > 0, norm, np.inf))
 
 
 def zero_forcing(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
     """ZF precoders (N, K) and combiners (L, N), which null the other estimates of their direction."""
     dl, ul = _clusters(scenario, known)
-    precoders = _by_cluster(scenario, dl, lambda antennas: _pseudo_inverse(known["h_dl_est"] * antennas))
-    return precoders.T, _by_cluster(
-        scenario, ul, lambda antennas: _pseudo_inverse(known["h_ul_est"] * antennas)
-    )
+    precoders = _by_cluster(scenario, dl, known["h_dl_est"], _pseudo_inverse)
+    return precoders.T, _by_cluster(scenario, ul, known["h_ul_est"], _pseudo_inverse)
+
+
+def _ridge_inverse(rows: Array, ues: Array) -> Array:
+    """The rows `ues` of (WWᴴ + I)⁻¹ W, for the whitened `rows` W."""
+    if len(ues) == 1 and np.vdot(rows, rows).real < _MAX_GRAM_POWER:  # ten times as quick as the SVD
+        identity = np.eye(len(rows))
+        beams = np.linalg.solve(rows.conj() @ rows.T + identity, identity[:, ues]).T @ rows
+    else:  # the SVD stays exact where signals are so far over the noise that adding I would round away
+        left, singular, right = np.linalg.svd(rows, full_matrices=False)
+        beams = (left[ues] * (singular / (singular**2 + 1))) @ right
+    return np.asarray(beams * rows[ues].any(1, keepdims=True) * rows.any(0))
 
 
 def _mmse_rows(
-    scenario: Scenario, estimates: Array, error: Array, power_w: float, leaks: Array, noise_w: Array
+    scenario: Scenario,
+    known: Arrays,
+    direction: str,
+    clusters: Array,
+    power_w: float,
+    leaks: Array,
+    noise_w: Array,
 ) -> Array:
-    """One direction's MMSE beams (UEs, N), for UEs that each have the power `power_w`.
+    """The MMSE beams (UEs, N) of the direction "dl" or "ul", for UEs that each have the power `power_w`.
 
     `leaks` (any, N) are further signals to suppress, each at one AP's budget. `noise_w` is (M,).
     """
+    estimates, error = known[f"h_{direction}_est"], estimate_error(known, direction)
     if not len(estimates):
         return estimates
     floor = power_w * error.sum(0, keepdims=True)
@@ -121,31 +145,19 @@ def _mmse_rows(
         whitener = np.linalg.inv(np.linalg.cholesky(floor + noise_w[:, None, None] * np.eye(error.shape[-1])))
         unwhitener = whitener.conj().mT
     heard = np.concatenate([np.sqrt(power_w) * estimates, np.sqrt(scenario.ap_budget_w) * leaks])
-    # With the whitened rows W, the covariance is WᴴW + I. Inverting it through the SVD of W stays exact
-    # where signals are so far over the noise that adding I would round away.
-    left, singular, right = np.linalg.svd(filtered(scenario, whitener, heard), full_matrices=False)
-    beams = filtered(scenario, unwhitener, (left[: len(estimates)] * (singular / (singular**2 + 1))) @ right)
-    return np.asarray(beams.conj() * estimates.any(axis=1, keepdims=True) / np.sqrt(power_w))
+    beams = _by_cluster(scenario, clusters, filtered(scenario, whitener, heard), _ridge_inverse)
+    return np.asarray(filtered(scenario, unwhitener, beams).conj() / np.sqrt(power_w))
 
 
 def mmse(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
     """MMSE precoders (N, K) and combiners (L, N). The combiners also suppress the APs' own downlink."""
     (dl, ul), noise_w = _clusters(scenario, known), np.full(scenario.num_aps, scenario.noise_w)
-
-    def beams(direction: str, clusters: Array, power_w: float, leaks: Array, floor_w: Array) -> Array:
-        estimates, error = known[f"h_{direction}_est"], estimate_error(known, direction)
-        return _by_cluster(
-            scenario,
-            clusters,
-            lambda antennas: _mmse_rows(
-                scenario, estimates * antennas, error, power_w, leaks * antennas, floor_w
-            ),
-        )
-
-    precoders = beams("dl", dl, scenario.ap_budget_w, np.zeros((0, scenario.num_antennas)), noise_w).T
+    no_leaks = np.zeros((0, scenario.num_antennas))
+    precoders = _mmse_rows(scenario, known, "dl", dl, scenario.ap_budget_w, no_leaks, noise_w).T
     sent = unit_rows(masked(scenario, known, precoders, known["h_ul_est"])[0])
     floor_w = noise_w + scenario.ap_budget_w * unknown_leaks(scenario, known, sent).sum(0)
-    return precoders, beams("ul", ul, scenario.ul_budget_w, downlink_leaks(scenario, known, sent), floor_w)
+    leaks = downlink_leaks(scenario, known, sent)
+    return precoders, _mmse_rows(scenario, known, "ul", ul, scenario.ul_budget_w, leaks, floor_w)
 
 
 MAXIMUM_RATIO = Beamformer(maximum_ratio, mr_moments, nulls=False, is_modelled=True)

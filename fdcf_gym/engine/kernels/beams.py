@@ -107,6 +107,75 @@ def _whiten_correlated(
 
 
 @compiled
+def _least_squares_beam(estimates: Array, ue: int, beam: Array) -> bool:
+    """One UE's ZF `beam` on fewer antennas than UEs, where the Gram matrix is that of the antennas."""
+    normalise(estimates)
+    columns, gram = estimates.T.copy(), np.empty((beam.size, beam.size), np.complex128)
+    times_transposed(np.conj(columns), columns, columns.view(np.float64), gram)
+    for n in range(beam.size):
+        if 0 < gram[n, n].real * _MAX_CONDITION < 1:  # so weak that the SVD may take it for rounding
+            return False
+    if not invert_hermitian(gram):
+        return False
+    for n in range(beam.size):
+        beam[n] = 0
+        for other in range(beam.size):
+            beam[n] += gram[n, other] * estimates[ue, other].conjugate()
+    return True
+
+
+@compiled
+def _invert(kind: int, rows: Array, conjugate: Array, first: int, beams: Array) -> bool:
+    """Fill the ZF or MMSE `beams` of the UEs from `first` on. `conjugate` is the weighted conj(`rows`)."""
+    gram = np.empty((len(rows), len(rows)), np.complex128)
+    times_transposed(conjugate, rows, rows.view(np.float64), gram)
+    if kind == MMSE:
+        for j in range(gram.shape[0]):
+            gram[j, j] += 1
+    if not invert_hermitian(gram):
+        return False
+    multiply(gram[first : first + len(beams)], conjugate, beams)
+    return True
+
+
+@compiled
+def _invert_by_cluster(
+    kind: int, rows: Array, conjugate: Array, antenna_ap: Array, clusters: Array, beams: Array
+) -> bool:
+    """Fill each UE's beam from the columns of its cluster's antennas alone."""
+    antennas = np.empty(antenna_ap.size, np.uint64)
+    for ue in range(len(beams)):
+        size = 0
+        for n in range(antenna_ap.size):
+            is_served = clusters[ue, antenna_ap[n]]
+            antennas[size], size = n, size + is_served
+            if kind != MR or not is_served:
+                beams[ue, n] = 0
+        if kind == MR or size == 0:
+            continue
+        near, near_conjugate = (
+            np.empty((len(rows), size), rows.dtype),
+            np.empty((len(rows), size), rows.dtype),
+        )
+        heard_ues, beam = 0, np.empty((1, size), rows.dtype)
+        for j in range(len(rows)):
+            is_heard = False
+            for n in range(size):
+                near[j, n], near_conjugate[j, n] = rows[j, antennas[n]], conjugate[j, antennas[n]]
+                is_heard |= near[j, n] != 0
+            heard_ues += is_heard
+        if kind == ZF and size < heard_ues:
+            is_made = _least_squares_beam(near, ue, beam[0])
+        else:
+            is_made = _invert(kind, near, near_conjugate, ue, beam)
+        if not is_made:
+            return False
+        for n in range(size):
+            beams[ue, antennas[n]] = beam[0, n]
+    return True
+
+
+@compiled
 def fill_beams(
     kind: int,
     estimates: Array,
@@ -117,11 +186,13 @@ def fill_beams(
     noise_w: Array,
     antenna_ap: Array,
     in_use: Array,
+    clusters: Array,
     beams: Array,
 ) -> bool:
     """Fill one direction's unit-norm `beams` (UEs, N). False means that the estimates are too near parallel.
 
     Only MMSE reads `error`, which holds variances or packed covariances, the `leaks`, and `noise_w` (M,).
+    `clusters` (UEs, M) is empty where all APs `in_use` serve every UE.
     """
     count, size = estimates.shape
     if count == 0:
@@ -151,14 +222,11 @@ def fill_beams(
         for j in range(count):
             for n in range(size):
                 conjugate[j, n] = times(in_use[n], estimates[j, n].conjugate())
-    if kind != MR:
-        gram = np.empty((len(rows), len(rows)), np.complex128)
-        times_transposed(conjugate, rows, rows.view(np.float64), gram)
-        if kind == MMSE:
-            for j in range(gram.shape[0]):
-                gram[j, j] += 1
-        if not invert_hermitian(gram):
+    if clusters.size:
+        if not _invert_by_cluster(kind, rows, conjugate, antenna_ap, clusters, beams):
             return False
-        multiply(gram[:count], conjugate, beams)
+    # The first UE is given as an int64: a literal 0 would compile the callee again.
+    elif kind != MR and not _invert(kind, rows, conjugate, count - count, beams):
+        return False
     normalise(beams)
     return True

@@ -205,7 +205,7 @@ def _fill_problem(
     Returns False if the UL estimates are too near parallel.
     """
     kind, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w = constants
-    batch_g_ap, batch_estimates, batch_cci_estimates, _, batch_in_use = state
+    batch_g_ap, batch_estimates, batch_cci_estimates, _, batch_in_use, clusters = state
     batch_error, batch_cci_error, batch_ap_error = errors
     batch_snr, batch_inr, batch_ap_share = problem
     g_ap, estimates, cci_estimates = batch_g_ap[env], batch_estimates[env], batch_cci_estimates[env]
@@ -229,11 +229,13 @@ def _fill_problem(
         floor_w,
         antenna_ap,
         in_use[1],
+        clusters[env, num_dl:],
         beams[num_dl:],
     ):
         return False
-    # ZF works out new combiners only for a new block, whose precoders are not masked.
-    cci_error, nulled = batch_cci_error[env], kind == ZF and new_combiners
+    # ZF works out new combiners only for a new block, whose precoders are not masked. Under clusters,
+    # it may have too few antennas to null.
+    cci_error, nulled = batch_cci_error[env], kind == ZF and new_combiners and not clusters.size
     _fill_interference(
         constants,
         antenna_ap,
@@ -274,7 +276,7 @@ def run_stages(
 ) -> None:
     """Run the chosen `stages`: draw a block, estimate it, and make beams and `problem` with all links on."""
     kind, _, _, noise_w, _, ap_budget_w, _ = constants
-    _, estimates, cci_estimates, beams, in_use = state
+    _, estimates, cci_estimates, beams, in_use, clusters = state
     (batch_error, _, _), (_, _, ap_share) = errors, problem
     _, num_ues, size = estimates.shape
     num_dl = cci_estimates.shape[2]
@@ -320,6 +322,7 @@ def run_stages(
             floor_w,
             antenna_ap,
             in_use[env, 0],
+            clusters[env, :num_dl],
             env_beams[:num_dl],
         )
         failed[env] = not (
@@ -341,7 +344,7 @@ def associate(
     failed: Array,
 ) -> None:
     """Fill `problem` for the links that are on in `association`. The beams in `state` are not changed."""
-    _, _, _, unmasked_beams, _ = state
+    _, _, _, unmasked_beams, _, _ = state
     kind, num_dl = constants[0], association.shape[1]
     for env in range(start, stop):
         beams = unmasked_beams[env].copy()

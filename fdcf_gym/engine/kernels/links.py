@@ -70,7 +70,7 @@ def link_effects(
     effects: Array,
 ) -> None:
     """Fill `effects` (batch, 5, K, M), which must start as zeros, as `model.link_effects` does."""
-    g_ap, estimates, _, beams, _ = state
+    g_ap, estimates, _, beams, _, _ = state
     (_, num_ues, size), (num_dl, num_aps) = beams.shape, effects.shape[2:]
     num_ul = num_ues - num_dl
     combiners, heard_32 = np.empty((num_ul, size), np.complex64), np.empty((num_ul, size), np.complex64)
