@@ -1,4 +1,4 @@
-"""A symbol-level simulation of the hardening bound, which shares no code with the model."""
+"""A symbol-level simulation of both bounds, which shares no code with the model."""
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -32,9 +32,30 @@ def simulated_blocks(scenario, known, count, rng):
     return h, estimates, errors
 
 
-def mmse_rows(estimates, errors, power_w, noise_w, keep=1):
-    covariance = power_w * (estimates.mT @ estimates.conj() + errors.sum(0)) * keep
+def mmse_rows(estimates, errors, power_w, noise_w, keep=1, leaked=0):
+    covariance = (power_w * (estimates.mT @ estimates.conj() + errors.sum(0)) + leaked) * keep
     return np.linalg.solve(covariance + noise_w[..., None] * np.eye(errors.shape[-1]), estimates.mT).conj().mT
+
+
+def blocks_around(known, count, rng):
+    """As `simulated_blocks`, for the true channels that may lie behind one block's estimates."""
+    estimates = np.concatenate([known["h_dl_est"], known["h_ul_est"]])
+    if "err_cov_dl" in known:
+        errors = np.array([block_diag(*each) for each in (*known["err_cov_dl"], *known["err_cov_ul"])])
+    else:
+        variances = np.concatenate([known["err_dl"], known["err_ul"]])
+        errors = variances[:, known["antenna_ap"], None] * np.eye(estimates.shape[1])
+    missed = np.einsum("uab,sub->sua", np.linalg.cholesky(errors), normals(rng, count, *estimates.shape))
+    return estimates + missed, estimates[None], errors
+
+
+def by_cluster(antennas, beams_on):
+    """Each UE's row of `beams_on(its antennas)`."""
+    return np.stack([beams_on(own)[:, ue] * own for ue, own in enumerate(antennas)], 1)
+
+
+def unit(rows, power):
+    return rows / np.sqrt(np.maximum(power, 1e-300))
 
 
 def between_aps(scenario, known):
@@ -50,12 +71,23 @@ def beams_of_blocks(scenario, known, blocks, link_power_w, ul_power_w):
     on_ap, (q, p) = ap[:, None] == np.arange(scenario.num_aps), (scenario.ap_budget_w, scenario.ul_budget_w)
     noise, links, own_ap = np.full(len(ap), scenario.noise_w), known["association"], ap[:, None] == ap
     dl, ul, between = estimates[:, :k].conj(), estimates[:, k:].conj(), between_aps(scenario, known)
+    clusters = known["clusters"].astype(bool)
+    at_dl, at_ul = clusters[:k, ap], clusters[k:, ap]
     if name == "zf":
-        dl, ul = np.linalg.pinv(estimates[:, :k]).mT, np.linalg.pinv(estimates[:, k:]).mT
+        dl = by_cluster(at_dl, lambda own: np.linalg.pinv(estimates[:, :k] * own, 1e-12).mT)
+        ul = by_cluster(at_ul, lambda own: np.linalg.pinv(estimates[:, k:] * own, 1e-12).mT)
     elif name == "mmse":
-        dl = mmse_rows(estimates[:, :k], errors[:k], q, noise) * links[:, ap]
-        loads = (np.abs(dl / np.linalg.norm(dl, axis=2, keepdims=True)) ** 2).sum(1) @ on_ap
-        ul = mmse_rows(estimates[:, k:], errors[k:], p, noise + q * (loads @ between.T)[:, ap])
+        dl = by_cluster(at_dl, lambda own: mmse_rows(estimates[:, :k], errors[:k], q, noise, np.outer(own, own)))
+        dl, leaked = dl * links[:, ap], 0
+        sent = unit(dl, (np.abs(dl) ** 2).sum(2, keepdims=True))
+        if "g_ap" in known:
+            leaks = sent @ known["g_ap"].T
+            leaked = q * leaks.mT @ leaks.conj()
+        else:
+            noise = noise + q * ((np.abs(sent) ** 2).sum(1) @ on_ap @ between.T)[:, ap]
+        ul = by_cluster(
+            at_ul, lambda own: mmse_rows(estimates[:, k:], errors[k:], p, noise, np.outer(own, own), leaked)
+        )
     elif name == "local-mmse":
         dl = mmse_rows(estimates[:, :k], errors[:k], p, noise, own_ap)
         ul = mmse_rows(estimates[:, k:], errors[k:], p, noise + q * between.sum(1)[ap], own_ap)
@@ -67,8 +99,11 @@ def beams_of_blocks(scenario, known, blocks, link_power_w, ul_power_w):
             covariance = np.einsum("j,sjm,sjn->mn", ul_power_w, outputs, outputs.conj()) / len(h) + np.diag(
                 floor
             )
-            ul[:, ue] *= np.linalg.solve(covariance, outputs[:, ue].mean(0)).conj()[ap]
-    return [each / np.sqrt((np.abs(each) ** 2).sum(2).mean(0))[:, None] for each in (dl * links[:, ap], ul)]
+            own, weights = clusters[k + ue], np.zeros(scenario.num_aps, complex)
+            weights[own] = np.linalg.solve(covariance[own][:, own], outputs[:, ue].mean(0)[own])
+            ul[:, ue] *= weights.conj()[ap]
+    beams = dl * links[:, ap] * at_dl, ul * at_ul
+    return [unit(each, (np.abs(each) ** 2).sum(2).mean(0)[:, None]) for each in beams]
 
 
 def measured_rates(scenario, known, h, beams, power_w, rng):
@@ -83,9 +118,12 @@ def measured_rates(scenario, known, h, beams, power_w, rng):
             np.sqrt(gain) * normals(rng, count, *gain.shape)
             for gain in (known["beta_cci"], between_aps(scenario, known)[ap][:, ap])
         )
+        if "g_ap" in known:  # one block, of which the receivers know this much
+            g_cci = known["g_cci_est"] + np.sqrt(known["err_cci"]) * normals(rng, *g_cci.shape)
+            g_ap = known["g_ap"][None]
         at_ues += np.einsum("skl,sl->sk", g_cci, sent[:, k:])
         at_aps += np.einsum("sab,sb->sa", g_ap, radiated)
     received = np.concatenate([at_ues, np.einsum("sln,sn->sl", combiners, at_aps)], 1)
-    wanted = (received / sent).mean(0) * sent
-    sinr = (np.abs(wanted) ** 2).mean(0) / (np.abs(received - wanted) ** 2).mean(0)
+    wanted = (received * sent.conj()).mean(0) / np.maximum(power_w, 1e-300) * sent
+    sinr = (np.abs(wanted) ** 2).mean(0) / np.maximum((np.abs(received - wanted) ** 2).mean(0), 1e-300)
     return scenario.time_share * np.log2(1 + sinr), np.bincount(ap, (np.abs(radiated) ** 2).mean(0))
