@@ -77,7 +77,9 @@ def beams_of_blocks(scenario, known, blocks, link_power_w, ul_power_w):
         dl = by_cluster(at_dl, lambda own: np.linalg.pinv(estimates[:, :k] * own, 1e-12).mT)
         ul = by_cluster(at_ul, lambda own: np.linalg.pinv(estimates[:, k:] * own, 1e-12).mT)
     elif name == "mmse":
-        dl = by_cluster(at_dl, lambda own: mmse_rows(estimates[:, :k], errors[:k], q, noise, np.outer(own, own)))
+        dl = by_cluster(
+            at_dl, lambda own: mmse_rows(estimates[:, :k], errors[:k], q, noise, np.outer(own, own))
+        )
         dl, leaked = dl * links[:, ap], 0
         sent = unit(dl, (np.abs(dl) ** 2).sum(2, keepdims=True))
         if "g_ap" in known:

@@ -19,6 +19,9 @@ from fdcf_gym.support.types import Array, Arrays
 _RANK_TOLERANCE = 1e-10
 # Up to this power over the noise, a Gram matrix plus the identity keeps eight digits of the identity.
 _MAX_GRAM_POWER = 1e8
+# Gains of 0 leave rounding where an inverse should be 0. So a precoder is off once its links that are on hold
+# under this share of its power, lest rounding be scaled up to a beam.
+ROUNDING_SHARE = 1e-24
 
 
 def ap_channel(known: Arrays) -> Array:
@@ -62,7 +65,10 @@ def masked(scenario: Scenario, known: Arrays, precoders: Array, combiners: Array
     if "scheduled" in known:
         mask = mask & known["scheduled"][:, None]
     mask = mask.take(scenario.antenna_ap, 1)
-    return precoders.T * mask[: scenario.num_dl], combiners * mask[scenario.num_dl :]
+    sent = precoders.T * mask[: scenario.num_dl]
+    if "association" in known and not known["association"].all():
+        sent[np.vecdot(sent, sent).real < ROUNDING_SHARE * np.vecdot(precoders.T, precoders.T).real] = 0
+    return sent, combiners * mask[scenario.num_dl :]
 
 
 def make_beams(scenario: Scenario, known: Arrays, association: Array | None = None) -> tuple[Array, Array]:

@@ -47,12 +47,26 @@ def test_engines_agree_under_random_clusters(network, seed, beamforming, task, m
     chosen |= {"cluster_rule": "random", "mode_rule": mode_rule, "max_aps_per_ue": cap}
     chosen |= {"link_rule" if task == "power" else "power_rule": "random"}
     task = "schedule" if network == "traffic" else task
-    tuned, readable = (play(make(task, engine=name, **chosen), seed=seed) for name in ("compiled", "reference"))
+    tuned, readable = (
+        play(make(task, engine=name, **chosen), seed=seed) for name in ("compiled", "reference")
+    )
     for ours, theirs in zip(tuned, readable, strict=True):
         np.testing.assert_allclose(ours[0], theirs[0], atol=1e-3)
         for name, value in theirs[4].items():
             assert np.isfinite(value).all()
-            np.testing.assert_allclose(ours[4][name], value, atol=1e-4, err_msg=name)
+            atol = 10 if name.endswith("_bits") else 1e-4  # bits are a rate times 1e5 or more
+            np.testing.assert_allclose(ours[4][name], value, atol=atol, err_msg=name)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "reference"])
+def test_rounding_on_the_last_link_that_is_on_is_not_played_as_a_beam(engine):
+    # UE 0 must null UE 1 at AP 0, where it has no gain, and does so by sending nothing there.
+    gains = {"beta_dl": 1e-10 * np.array([[0, 1.0], [1, 0], [0, 1]])}
+    network = {"num_aps": 2, "antennas_per_ap": 2, "num_ul": 0, "num_pilots": 3, "duplex": "simplex"}
+    env = make("link", gains=gains, engine=engine, power_rule="equal", **network).unwrapped
+    for seed in range(10):
+        env.reset(seed=seed)
+        assert env.step(np.array([1, 0, 1, 1, 1, 1]))[4]["power_w"][0] == 0
 
 
 @pytest.mark.parametrize("beamforming", ["zf", "mr", "mmse"])

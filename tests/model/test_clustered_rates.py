@@ -35,7 +35,10 @@ def rule_of(clusters):
 @pytest.mark.parametrize("clusters", [*CLUSTERS, np.eye(4)[[0, 1, 2, 3, 0, 1]]], ids=["three", "none", "one"])
 def test_a_blocks_rates_match_a_symbol_level_simulation(beamforming, fading, clusters):
     network = NETWORK | fading | {"antennas_per_ap": 2, "num_pilots": 3}
-    env, rng = make(beamforming=beamforming, cluster_rule=rule_of(clusters), **network), np.random.default_rng(0)
+    env, rng = (
+        make(beamforming=beamforming, cluster_rule=rule_of(clusters), **network),
+        np.random.default_rng(0),
+    )
     env.reset(seed=3)
     info, scenario, known = env.step(np.full(6, 0.4))[4], env.unwrapped.scenario, env.unwrapped.snapshot()
     blocks = blocks_around(known, 20_000, rng)
@@ -57,7 +60,9 @@ def test_a_blocks_rates_match_a_symbol_level_simulation(beamforming, fading, clu
     [("power", name) for name in ("mr", "zf", "mmse", "local-mr", "local-mmse")]
     + [("link-power", name) for name in ("local-mr", "local-mmse")],
 )
-@pytest.mark.parametrize(("clusters", "fading"), [*zip(CLUSTERS, FADINGS, strict=True)], ids=["three", "none"])
+@pytest.mark.parametrize(
+    ("clusters", "fading"), [*zip(CLUSTERS, FADINGS, strict=True)], ids=["three", "none"]
+)
 def test_the_hardening_bound_matches_a_symbol_level_simulation(task, beamforming, clusters, fading):
     bound = {"bound": "hardening", "bound_blocks": 2000, "beamforming": beamforming}
     env = make(task, cluster_rule=rule_of(clusters), **bound, **NETWORK, **fading).unwrapped
@@ -107,13 +112,17 @@ def partial_mmse(scenario, known):
 
 def test_partial_mmse_has_the_textbooks_se_and_mmse_is_no_worse_in_any_block():
     def block_se(beamforming):
-        (env := make_book("ul", beamforming=beamforming, cluster_rule="dcc", episode_blocks=1000)).reset(seed=0)
+        (env := make_book("ul", beamforming=beamforming, cluster_rule="dcc", episode_blocks=1000)).reset(
+            seed=0
+        )
         np.testing.assert_array_equal(env.unwrapped.knowledge()["clusters"], BOOK["dcc_links"])
         return np.array([env.step(np.ones(6))[4]["se"] for _ in range(1000)])
 
     partial = block_se(partial_mmse)
     off = partial.mean(0) - BOOK["uplink_instantaneous"]["partial mmse on dcc_links"]
-    assert (np.abs(off) < 3.5 * partial.std(0) * np.sqrt(1 / 1000 + 1 / 3000)).all()  # the book has 3000 blocks
+    assert (
+        np.abs(off) < 3.5 * partial.std(0) * np.sqrt(1 / 1000 + 1 / 3000)
+    ).all()  # the book has 3000 blocks
     assert (block_se("mmse") > partial - 1e-6).all()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from fdcf_gym.engine.kernels.beams import MMSE, ZF, fill_beams, normalise, power, times
 from fdcf_gym.engine.kernels.fading import correlate, fill_normals
 from fdcf_gym.engine.kernels.products import times_transposed
+from fdcf_gym.model.beams import ROUNDING_SHARE
 from fdcf_gym.support.blas import multiply_transposed
 from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array
@@ -349,8 +350,13 @@ def associate(
     for env in range(start, stop):
         beams = unmasked_beams[env].copy()
         for k in range(num_dl):
+            kept = 0.0
             for n in range(antenna_ap.size):
                 if not association[env, k, antenna_ap[n]]:
+                    beams[k, n] = 0
+                kept += power(beams[k, n])
+            if kept < ROUNDING_SHARE:
+                for n in range(antenna_ap.size):
                     beams[k, n] = 0
         normalise(beams[:num_dl])
         failed[env] = not _fill_problem(
