@@ -10,7 +10,7 @@ from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.policies.access import from_each
 from fdcf_gym.policies.base import Baseline
-from fdcf_gym.policies.clusters import cluster_rule_of
+from fdcf_gym.policies.clusters import simulated_clusters
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.powers import PLANNED_POWERS
@@ -40,7 +40,7 @@ class Search(Baseline):
         # Unlike `self.scenario`, the settings' scenario holds the user's objective function, if any.
         scenario = self.scenario if settings.spaces.scenario.has_traffic else settings.scenario
         rules = {"power_rule": settings.rule_for(PLANNED_POWERS), "episode_blocks": settings.episode_blocks}
-        rules["cluster_rule"] = cluster_rule_of(settings)
+        rules |= simulated_clusters(settings)
         self.draws = self.draws if scenario.has_blocks else 1  # the bound is a mean over the fading already
         self._runner = Runner(make_settings(self.task, scenario, **rules), self.draws)
         self._keys = own_keys(seed, self.draws)

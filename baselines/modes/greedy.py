@@ -13,9 +13,9 @@ from fdcf_gym.model.drop import Drops, drop_of_gains
 from fdcf_gym.model.modes import BOTH, strongest_modes
 from fdcf_gym.policies.access import from_each
 from fdcf_gym.policies.base import Baseline
-from fdcf_gym.policies.clusters import cluster_rule_of
-from fdcf_gym.policies.source import Env, PolicySource
-from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.policies.clusters import simulated_clusters
+from fdcf_gym.policies.source import Env
+from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.encoding import expand, gain_scale
 from fdcf_gym.tasks.modes.worth import ModeWorth
 
@@ -34,13 +34,13 @@ class Greedy(Baseline):
     """
 
     uses_approximate_model = True
-    _cluster_rule: PolicySource | str | None = None  # None where there are no clusters
+    _clusters: Record | None = None  # the keywords that give its simulation the clusters, if there are any
 
     def __init__(self, env: Env, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self._act(np.zeros((1, self.spaces.observed.size), np.float32))  # so no decision pays for compiling
         if self._has_clusters:  # only now, since a user's rule need not cope with that network of no gains
-            self._cluster_rule = cluster_rule_of(from_each(env, "settings")[0])
+            self._clusters = simulated_clusters(from_each(env, "settings")[0])
 
     def choose(self, fields: Arrays) -> Array:
         worth = ModeWorth(self.scenario)
@@ -59,7 +59,7 @@ class Greedy(Baseline):
     def _doubts_model(self, fields: Arrays) -> Array:
         """For each network (batch,), whether it is too small, crowded, dense or clustered for the model."""
         is_dense = expand(np.median(fields["gain"], (1, 2))) > _DENSE_SNR
-        return np.asarray(is_dense | (not is_roomy(self.scenario) or self._cluster_rule is not None))
+        return np.asarray(is_dense | (not is_roomy(self.scenario) or self._clusters is not None))
 
     def _simulated(self, candidates: Array, fields: Arrays, env: int) -> list[float]:
         """The mean reward of each row of modes, on random fading over the observed gains of network `env`."""
@@ -69,8 +69,7 @@ class Greedy(Baseline):
         )
         gains = by_direction(scenario, "beta_{}", beta) | {"beta_cci": beta_cci, "beta_ap": beta_ap}
         draws = _DRAWS if scenario.has_blocks else 1  # the bound is a mean over the fading already
-        rules = {"cluster_rule": self._cluster_rule} if self._cluster_rule else {}
-        runner = Runner(make_settings("mode", scenario, **rules), draws)
+        runner = Runner(make_settings("mode", scenario, **self._clusters or {}), draws)
         runner.simulator.place(Drops.of([drop_of_gains(key, gains) for key in own_keys(0, draws)]))
         runner.network.set_pilots(np.tile(fields["pilots"][env].argmax(-1), (draws, 1)))
         return [runner.try_choice(np.tile(modes, (draws, 1)))["reward"].mean() for modes in candidates]

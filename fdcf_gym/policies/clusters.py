@@ -2,17 +2,22 @@
 
 from typing import Any
 
-from fdcf_gym.policies.source import PolicySource
+from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.clusters import CLUSTERS
-
-
-def cluster_rule_of(settings: Any) -> PolicySource | str:
-    """The `cluster_rule` of these `Settings`. Where the agent chooses the clusters, the plain rule."""
-    rule: PolicySource | str = settings.rules.get(CLUSTERS.rule, CLUSTERS.plain_policy)
-    return rule
 
 
 def has_clusters(settings: Any) -> bool:
     """Whether a UE may be served by fewer than all APs of its direction, under these `Settings`."""
-    rule = cluster_rule_of(settings)
-    return isinstance(rule, str) or not CLUSTERS.is_idle(rule.name, settings.scenario)
+    rule = settings.rules.get(CLUSTERS.rule)  # None where the agent chooses the clusters
+    return rule is None or not CLUSTERS.is_idle(rule.name, settings.scenario)
+
+
+def simulated_clusters(settings: Any) -> Record:
+    """The keywords that give a policy's private simulator the clusters of these `Settings`, if any.
+
+    Where the agent chooses the clusters, the plain rule stands in. The simulator has gains but no positions,
+    so its UEs stand still.
+    """
+    if not has_clusters(settings):
+        return {}
+    return {CLUSTERS.rule: settings.rules.get(CLUSTERS.rule, CLUSTERS.plain_policy), "speed_mps": 0}
