@@ -26,6 +26,7 @@ def test_public_names():
         "challenges",
         "compare",
         "heap_pilots",
+        "local_beams",
         "make_policy",
         "parallel_env",
         "power_problem",
