@@ -5,12 +5,18 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from fdcf_gym.support.errors import require_extra as _require_extra
 
-__all__ = ["CompareCallback", "EquivariantPolicy", "FDCellFreeVecEnv"]
-_MODULES = {"CompareCallback": "callback", "EquivariantPolicy": "policy", "FDCellFreeVecEnv": "vec_env"}
+__all__ = ["CompareCallback", "EquivariantPolicy", "FDCellFreeVecEnv", "SharedVecEnv"]
+_MODULES = {
+    "CompareCallback": "callback",
+    "EquivariantPolicy": "policy",
+    "FDCellFreeVecEnv": "vec_env",
+    "SharedVecEnv": "shared_vec_env",
+}
 
 if _TYPE_CHECKING:
     from fdcf_gym.agents.callback import CompareCallback
     from fdcf_gym.agents.policy import EquivariantPolicy
+    from fdcf_gym.agents.shared_vec_env import SharedVecEnv
     from fdcf_gym.agents.vec_env import FDCellFreeVecEnv
 
 

@@ -5,7 +5,6 @@ import warnings
 import zipfile
 from typing import Any
 
-from gymnasium.spaces import Box
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
@@ -18,7 +17,7 @@ from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Record
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.teams import TEAMS, Team
+from fdcf_gym.tasks.teams import TEAMS, Team, team_of
 from fdcf_gym.wrappers.sb3_metadata import Sb3Metadata, TrainedWrappedError
 
 _NEEDED = {"policy_class", "policy_kwargs", "observation_space", "action_space"}
@@ -107,21 +106,19 @@ def _is_recurrent(saved: SavedAgent, policy_class: type, env: Env) -> bool:
     return recurrent
 
 
-def _fits_one_agent(data: Record, team: Team, spaces: TaskSpaces) -> bool:
-    observed, acted = team.row_sizes(spaces)
-    return bool(
-        data["observation_space"].shape == (observed,) and data["action_space"] == Box(-1, 1, (acted,))
-    )
+def _fits_one_agent(data: Record, team: Team) -> bool:
+    shape, actions = data["observation_space"].shape, data["action_space"]
+    return bool(shape == (team.row_size(),) and actions == team.entries().space())
 
 
 def load_team_zip(saved: SavedAgent, env: Env) -> BasePolicy:
     """The policy of a zip that was trained for one agent of a multi-agent environment."""
     (data, weights), spaces = _read(saved), spaces_of(env)
-    team = TEAMS[spaces.task.name]
-    if not (_fits_one_agent(data, team, spaces) and Sb3Metadata(data).saw_raw_rows(team)):
+    team = team_of(spaces)
+    if not (_fits_one_agent(data, team) and Sb3Metadata(data).saw_raw_rows(team)):
         raise UserError(
-            f"{saved.path} was not trained on one {team.member}'s {team.row_sizes(spaces)[0]} raw figures "
-            "and its powers in [-1, 1]. If it needs wrappers, load it yourself and give fdcf_gym.compare "
+            f"{saved.path} was not trained on one {team.member}'s {team.row_size()} raw figures "
+            "and its actions. If it needs wrappers, load it yourself and give fdcf_gym.compare "
             "(model, its_parallel_env)."
         )
     _is_recurrent(saved, data["policy_class"], env)
@@ -131,8 +128,8 @@ def load_team_zip(saved: SavedAgent, env: Env) -> BasePolicy:
 def load_zip(saved: SavedAgent, env: Env, seed: int | None) -> Agent:
     (data, weights), spaces = _read(saved), spaces_of(env)
     policy_class, keywords = data["policy_class"], _keywords(data)
-    if (team := TEAMS.get(spaces.task.name)) and _fits_one_agent(data, team, spaces):
-        raise UserError(f"{saved.path} acts for one {team.member}. Name it as {team.prefix}{saved.path}.")
+    if spaces.task.name in TEAMS and _fits_one_agent(data, team := team_of(spaces)):
+        raise UserError(f"{saved.path} acts for one {team.member}. Name it as {team.prefix()}{saved.path}.")
     fits_any_size = issubclass(policy_class, EquivariantPolicy)
     if not fits_any_size and (note := getattr(data["observation_space"], "fdcf", None)):
         check_fit(saved, note["scenario"], spaces)

@@ -62,12 +62,14 @@ def __getattr__(name: str) -> object:
 def parallel_env(*, reward: str = "shared", **settings: _Any) -> _Any:
     """A PettingZoo `ParallelEnv` with one agent for each UE, or with `task="link-power"` for each AP.
 
-    The UEs are `dl_0`, ..., `ul_0`, ..., and each gives its one entry of the power action. The APs are
-    `ap_0`, `ap_1`, ..., and each gives the K entries of its links. An agent observes a short vector.
+    The UEs are `dl_0`, ..., `ul_0`, ..., and each gives its one entry of the power action, or with
+    `task="cluster"` its move. The APs are `ap_0`, `ap_1`, ..., and each gives the K entries of its links. An
+    agent observes a short vector.
 
     Args:
         reward: "shared" gives each agent the network's reward. "own" gives a UE its own term of that, and an
-            AP what the network would lose if that AP sent nothing.
+            AP what the network would lose if that AP sent nothing. In the task "cluster", it gives a DL UE
+            what the network would lose if that UE had no AP.
         **settings: those of `gym.make`, but for `view`.
 
     Returns:
@@ -81,9 +83,9 @@ def parallel_env(*, reward: str = "shared", **settings: _Any) -> _Any:
         >>> observations, _ = fdcf_gym.parallel_env(reward="own").reset(seed=0)
     """
     _require_extra("multiagent", "fdcf_gym.parallel_env")
-    from fdcf_gym.envs.multi_agent import make_parallel_env
+    from fdcf_gym.envs.multi_agent import FDCellFreeParallelEnv
 
-    return make_parallel_env(reward, **settings)
+    return FDCellFreeParallelEnv(reward, **settings)
 
 
 _register_old_names()

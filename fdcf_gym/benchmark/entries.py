@@ -1,6 +1,7 @@
 """Turns an entry of `compare` (a name, an object, a pair with its environment, or seeds) into players."""
 
 import inspect
+import math
 import os
 from dataclasses import replace
 from functools import cached_property, partial
@@ -20,7 +21,7 @@ from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.policies.views import build_for, hides_queues
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
-from fdcf_gym.tasks.teams import TEAMS
+from fdcf_gym.tasks.teams import team_of
 from fdcf_gym.wrappers.copy import EnvCopy
 from fdcf_gym.wrappers.driver import AsRows, Masked, has_masks
 from fdcf_gym.wrappers.effects import Wrapping, plain_layer
@@ -79,9 +80,7 @@ class _Copy:
         policy = self._rebind(built)
         if not is_parallel(env):
             return env, Masked(policy, env) if has_masks(env) else policy
-        spaces = spaces_of(env)
-        _, action_size = TEAMS[spaces.task.name].row_sizes(spaces)
-        return AsRows(env), ByRows(policy, action_size)
+        return AsRows(env), ByRows(policy, math.prod(team_of(spaces_of(env)).entries().shape))
 
     def __call__(self, seed: int) -> tuple[Env, Predictor]:
         return self._built
@@ -111,7 +110,7 @@ def _check_fit(label: str, env: Env, case: Case) -> None:
 
 def _object_player(source: PolicySource, policy: Any, env: Env, case: Case, workers: Workers) -> Player:
     """The player for an object with `predict`, which plays through a copy of `env` and its wrappers."""
-    method = TEAMS[spaces_of(env).task.name].method if is_parallel(env) else "user's"
+    method = team_of(spaces_of(env)).method if is_parallel(env) else "user's"
     label, network = source.name, getattr(policy, "policy", policy)
     if hasattr(env, "agent_iter"):
         raise UserError(

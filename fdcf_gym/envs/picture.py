@@ -169,6 +169,27 @@ def _draw_links_off(axes: Axes, scenario: Scenario, block: Arrays) -> list[Line2
     return [Line2D([], [], color="red", linestyle="--", linewidth=0.9, label=f"{len(ue)} links off")]
 
 
+def _draw_ways(axes: Axes, scenario: Scenario, state: State, env: int, colours: Array) -> list[Line2D]:
+    """Draw each UE's way so far, and the links that the last step's handovers added."""
+    drop, way = state.network.drops[env], np.array([places[env] for places in state.memory["way"]])
+    steps = _segments(scenario, way[:-1].ravel(), way[1:].ravel())
+    step_colours = np.tile(colours, (len(way) - 1, 1))
+    _add_lines(
+        axes,
+        scenario,
+        LineCollection(steps, colors=step_colours, linewidths=4, alpha=0.35, label="way so far", zorder=0.8),
+    )
+    ue, ap = np.nonzero(state.network.clusters[env] > state.memory["last_clusters"][env])
+    gained = _segments(scenario, drop.ue_position[ue], drop.ap_position[ap])
+    _add_lines(
+        axes, scenario, LineCollection(gained, colors="red", linewidths=1.2, label="handover", zorder=1.5)
+    )
+    return [
+        Line2D([], [], color="grey", linewidth=4, alpha=0.35, label="way so far"),
+        Line2D([], [], color="red", linewidth=1.2, label="handover"),
+    ]
+
+
 def _draw_map(axes: Axes, state: State, env: int, drop: Drop, colours: Array) -> None:
     scenario, aps, ues = state.network.scenario, drop.ap_position, drop.ue_position
     if not np.isfinite(np.concatenate([aps, ues])).all():
@@ -189,6 +210,8 @@ def _draw_map(axes: Axes, state: State, env: int, drop: Drop, colours: Array) ->
             )
         draw_links(axes, scenario, aps, ues[:dl], shares[:dl], colours[:dl])
         draw_links(axes, scenario, aps, ues[dl:], shares[dl:], colours[dl:], ":")
+    if "way" in state.memory and played:
+        notes += _draw_ways(axes, scenario, state, env, colours)
     handles = _draw_aps(axes, aps, (played or state.network).modes[env])
     handles += [handle for handle in draw_ues(axes, scenario, drop, colours) if handle.get_label() != "AP"]
     # Beside the map, where it hides no AP.
@@ -213,7 +236,8 @@ def _draw_rates(axes: Axes, scenario: Scenario, rate: Array | None, colours: Arr
         )
     if len(places) <= _MAX_LABELLED_UES:
         axes.set_xticks(places, _ue_names(scenario), fontsize=7, rotation=90)
-    top = max(16.0, 1.2 * scenario.min_rate, 0 if rate is None else 1.05 * rate.max())  # steady in a video
+    highest = max(1.2 * scenario.min_rate, 1 if rate is None else 1.15 * rate.max(), 0.1)
+    top = 2 ** np.ceil(np.log2(highest))  # a power of two, so that it seldom changes in a video
     axes.set(xlabel="UE (DL, then UL)", ylabel="Rate (bit/s/Hz)", xlim=(-1, len(places)), ylim=(0, top))
     axes.legend(loc="upper right", fontsize=8)
 

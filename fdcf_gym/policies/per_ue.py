@@ -17,9 +17,8 @@ from fdcf_gym.support.errors import UserError, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.support.types import Array
 from fdcf_gym.tasks.link_powers.per_ap import ap_observations, link_action
-from fdcf_gym.tasks.powers.per_ue import ue_observations
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.teams import TEAMS
+from fdcf_gym.tasks.teams import TEAMS, team_of
 
 
 class ByRows:
@@ -47,7 +46,7 @@ class ByRows:
 
 
 class PerUe(ByRows):
-    """A policy for one UE, adapted to the observations and actions of the task `power`."""
+    """A policy for one UE, adapted to the observations and actions of its task's single agent."""
 
     def __init__(self, policy: Predictor, spaces: TaskSpaces) -> None:
         super().__init__(policy)
@@ -58,11 +57,15 @@ class PerUe(ByRows):
     ) -> tuple[Array, Any]:
         observed = self._spaces.checked_observation(observation)
         check_raw(self._spaces, observed, "This policy")
-        rows = ue_observations(self._spaces, observed)
+        team = team_of(self._spaces)
+        rows = team.rows(seen := team.read(observed.reshape(-1, observed.shape[-1]), lambda: None))
         actions, state = super().predict(
             rows.reshape(-1, rows.shape[-1]), state, episode_start, deterministic
         )
-        return actions.reshape(rows.shape[:-1]), state
+        entries = team.entries()
+        actions = actions.reshape(*rows.shape[:2], *entries.shape)
+        action = team.action(seen, entries.checked(actions) if entries.choices else actions)
+        return action.reshape(*observed.shape[:-1], -1), state
 
 
 class PerAp(Policy):
@@ -105,7 +108,10 @@ def _for_single_agent(policy: Predictor, env: Env) -> Predictor:
 def _build_from_factory(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:
     spaces = spaces_of(env)
     parallel = resolve_name("fdcf_gym:parallel_env")(
-        task=spaces.task.name, scenario=spaces.scenario, episode_blocks=spaces.episode_blocks
+        task=spaces.task.name,
+        scenario=spaces.scenario,
+        episode_blocks=spaces.episode_blocks,
+        **{name: getattr(spaces.scenario, name) for name in spaces.task.defaults},
     )
     return _for_single_agent(build_own(name, factory, parallel, seed), env)
 
@@ -116,22 +122,23 @@ def _build_zip(saved: SavedAgent, env: Env, seed: int | None) -> Predictor:
 
 def find_team_policy(name: str, spaces: TaskSpaces) -> PolicySource | None:
     """The source for a name that starts with `per-ue:` or `per-ap:`, or None for any other."""
-    task = next((task for task, team in TEAMS.items() if name.startswith(team.prefix)), None)
-    if task is None:
+    teams = {task: team for task, team in TEAMS.items() if name.startswith(team.prefix())}
+    if not teams:
         return None
-    team = TEAMS[task]
-    inner = name.removeprefix(team.prefix)
-    if spaces.task.name != task:
+    if spaces.task.name not in teams:
         raise UserError(
-            f"{name!r} acts for one {team.member}, so it plays the task {task!r}, not {spaces.task.name!r}."
+            f"{name!r} acts for one {next(iter(teams.values())).member}, so it plays the task "
+            f"{' or '.join(map(repr, teams))}, not {spaces.task.name!r}."
         )
+    team = team_of(spaces)
+    inner = name.removeprefix(team.prefix())
     if inner.endswith(".zip") and os.path.isfile(inner):
         require_extra("agents", f"The policy {name!r}")
         saved = read_zip(Path(inner))
         return PolicySource(name, partial(_build_zip, saved), team.method, saved.digest)
     if not is_import_name(inner):
         raise UserError(
-            f"{team.prefix} must be followed by a .zip file that exists, or by module:factory; not {inner!r}."
+            f"{team.prefix()} must be followed by an existing .zip file, or by module:factory; not {inner!r}."
         )
     require_extra("multiagent", f"The policy {name!r}")
     build = partial(_build_from_factory, name, import_callable(inner))

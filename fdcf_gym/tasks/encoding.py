@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from fdcf_gym.engine.network import Network
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays, Shapes
 
 Flat = TypeVar("Flat", bound=Any)  # a NumPy array or a torch tensor
@@ -100,6 +101,20 @@ class Entries(NamedTuple):
         if not self.shape:
             return spaces.Discrete(self.choices)
         return spaces.MultiDiscrete(np.full(self.shape, self.choices))
+
+    def checked(self, values: Array) -> Array:
+        """A copy of finite numbers in float64, or in int64 if they are among the choices."""
+        if not self.choices:
+            return values.astype(float)
+        wrong = (values < 0) | (values >= self.choices)
+        if values.dtype.kind == "f":
+            wrong |= values % 1 != 0
+        if np.count_nonzero(wrong):
+            raise UserError(
+                f"A {self.noun} must be a whole number from 0 to {self.choices - 1}, "
+                f"not {values[wrong].flat[0]}."
+            )
+        return values.astype(np.int64)
 
     def sample(self, rng: np.random.Generator, batch: tuple[int, ...] = ()) -> Array:
         shape = batch + self.shape

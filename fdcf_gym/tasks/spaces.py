@@ -130,18 +130,7 @@ class TaskSpaces:
             )
         if np.count_nonzero(np.isfinite(values)) < values.size:  # far quicker than all() on a few
             raise UserError("The action holds NaN or infinity; every entry must be finite.")
-        choices = self.entries.choices
-        if not choices:
-            return values.astype(float)
-        wrong = (values < 0) | (values >= choices)
-        if values.dtype.kind == "f":
-            wrong |= values % 1 != 0
-        if np.count_nonzero(wrong):
-            raise UserError(
-                f"A {self.entries.noun} must be a whole number from 0 to {choices - 1}, "
-                f"not {values[wrong].flat[0]}."
-            )
-        return values.astype(np.int64)
+        return self.entries.checked(values)
 
     def problem(self, fields: Arrays) -> PowerProblem:
         """The power problem that these observed fields hold."""

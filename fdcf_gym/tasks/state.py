@@ -12,7 +12,7 @@ from fdcf_gym.model.beams import make_beams
 from fdcf_gym.model.block import block_channels, by_direction, named_errors
 from fdcf_gym.model.clusters import in_direction
 from fdcf_gym.model.drop import Drops
-from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.support.types import Array, Arrays, Record
 
 
 class Nothing(NamedTuple):
@@ -36,7 +36,7 @@ class State:
     """All that changes while a batch is simulated."""
 
     network: Network
-    memory: Arrays = field(default_factory=dict)  # what the world's parts remember, as each part lists it
+    memory: Record = field(default_factory=dict)  # what the world's parts remember, as each part lists it
     blocks_played: int = 0  # of this drop
     # This block's choices that the network does not hold, such as the powers, by their decisions' names.
     choices: Arrays = field(default_factory=dict)

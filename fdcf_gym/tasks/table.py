@@ -6,6 +6,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.errors import UserError, checked_choice
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.clusters import CLUSTERS, ClusterForm
+from fdcf_gym.tasks.clusters.compact import CompactClusters
 from fdcf_gym.tasks.decision import Decision
 from fdcf_gym.tasks.form import Form, View
 from fdcf_gym.tasks.link_powers import LINK_POWERS, LinkPowerForm
@@ -138,6 +139,7 @@ _VIEWS: dict[str, dict[str, type[View]]] = {
         "pilot-sequential": CompactPilots,
         "mode": CompactModes,
         "schedule": CompactSchedule,
+        "cluster": CompactClusters,
     },
     LARGE_SCALE: {"power": LargeScalePowers},
 }

@@ -97,5 +97,8 @@ class AsRows:
         return self._rows(self.env.reset(seed=seed)[0]), None
 
     def step(self, rows: Array) -> tuple[Array, None, bool, None]:
-        actions = dict(zip(self.env.possible_agents, rows.reshape(len(rows), -1), strict=True))
+        agents = self.env.possible_agents
+        actions = dict(
+            zip(agents, rows.reshape(len(rows), *self.env.action_space(agents[0]).shape), strict=True)
+        )
         return self._rows(self.env.step(actions)[0]), None, not self.env.agents, None

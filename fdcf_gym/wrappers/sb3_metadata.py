@@ -10,7 +10,7 @@ from fdcf_gym.policies.access import layers, library_name, single_space, spaces_
 from fdcf_gym.policies.source import Env, Predictor
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.spaces import TaskSpaces
-from fdcf_gym.tasks.teams import TEAMS, Team
+from fdcf_gym.tasks.teams import Team, team_of
 from fdcf_gym.wrappers.driver import has_masks
 from fdcf_gym.wrappers.effects import Wrapping
 
@@ -138,7 +138,7 @@ def check_as_trained(wrapping: Wrapping, name: str, metadata: Sb3Metadata) -> No
 def check_rows_as_trained(env: Env, name: str, metadata: Sb3Metadata) -> None:
     """Raise or warn if a model for one UE or AP seems to have been trained on normalised observations."""
     fix = "Give compare an object whose predict normalises each row as in training, and then asks the model."
-    saw_raw = metadata.saw_raw_rows(TEAMS[spaces_of(env).task.name])
+    saw_raw = metadata.saw_raw_rows(team_of(spaces_of(env)))
     if not saw_raw and library_name(env):
         raise UserError(f"{name} was trained on normalised observations, but would get raw ones. {fix}")
     if metadata.had_vec_normalize and not (saw_raw and metadata.has_observation):

@@ -32,7 +32,12 @@ def test_public_names():
         "power_problem",
         "solve",
     ]
-    assert fdcf_gym.agents.__all__ == ["CompareCallback", "EquivariantPolicy", "FDCellFreeVecEnv"]
+    assert fdcf_gym.agents.__all__ == [
+        "CompareCallback",
+        "EquivariantPolicy",
+        "FDCellFreeVecEnv",
+        "SharedVecEnv",
+    ]
 
 
 @pytest.mark.parametrize("run", ["mlp-run", "pilot-run"])

@@ -68,7 +68,7 @@ def present_clusters(state: State) -> Array:
 
 def last_gains(state: State) -> Array:
     """The gains (batch, U, M) before the UEs' last move, or the present ones if they have not moved."""
-    return state.memory.get("last_beta", state.network.beta)
+    return np.asarray(state.memory.get("last_beta", state.network.beta))
 
 
 def last_rates(state: State) -> Array:

@@ -6,10 +6,11 @@ from fdcf_gym.engine.hardened import HardenedNetwork
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.block import transmitted
 from fdcf_gym.model.hardening import gains_between_aps
+from fdcf_gym.model.link_formulas import LINK_POWER_FORMULAS, levels_by_formula
 from fdcf_gym.model.link_problem import LinkPowerProblem, stacked_moments
 from fdcf_gym.model.modes import listens
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.types import Arrays
+from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import Entries
 from fdcf_gym.tasks.powers import POWERS, Powers
 from fdcf_gym.tasks.powers.large_scale import LargeScalePowers
@@ -49,7 +50,13 @@ class LinkPowers(Powers):
     name, task_name, each_block = "link-powers", "link-power", True
     paper_policy = plain_policy = "fractional"
     replaces, drawn = POWERS, ("link_power_w",)
-    direct_rules = ("random",)
+    direct_rules = "random", *LINK_POWER_FORMULAS
+
+    def direct_choice(self, rule: str, network: Network) -> Array:
+        if rule not in LINK_POWER_FORMULAS:
+            return super().direct_choice(rule, network)
+        problem = link_problem(network)
+        return np.asarray(problem.to_action(levels_by_formula(problem, rule)))
 
     def entries(self, scenario: Scenario) -> Entries:
         return Entries((scenario.num_dl * scenario.num_aps + scenario.num_ul,))
