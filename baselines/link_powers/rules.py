@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from fdcf_gym.model.hardening import shared_budgets
+from fdcf_gym.model.link_formulas import levels_by_formula, with_full_uplink
 from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.model.modes import reliance
 from fdcf_gym.policies.base import Baseline
@@ -13,19 +13,9 @@ from fdcf_gym.support.types import Array, Arrays
 _RELIANCE_SCALES = np.geomspace(1e-3, 100, 21)
 
 
-def with_full_uplink(problem: LinkPowerProblem, shares: Array) -> Array:
-    """The levels for these DL power shares (..., K, M), with UL UEs at full power, within the limits."""
-    ul_level = np.ones((*shares.shape[:-2], problem.scenario.num_ul))
-    return np.asarray(problem.within_limits(problem.join(shares, ul_level)))
-
-
-def _dl_estimate_power(problem: LinkPowerProblem) -> Array:
-    return np.asarray(problem.estimate_power[: problem.scenario.num_dl] * problem.links)
-
-
 def reliance_levels(problem: LinkPowerProblem) -> Array:
     """Levels in proportion to each link's share of its UE's estimate power, at the best common scale."""
-    power = _dl_estimate_power(problem)
+    power = problem.estimate_power[: problem.scenario.num_dl] * problem.links
     tries = with_full_uplink(problem, _RELIANCE_SCALES[:, None, None] * reliance(power))
     return np.asarray(tries[problem.reward(tries).argmax()])
 
@@ -51,7 +41,7 @@ class Equal(LinkPowerPolicy):
     """Each AP shares its budget equally among its links."""
 
     def _levels(self, problem: LinkPowerProblem) -> Array:
-        return with_full_uplink(problem, shared_budgets(problem.links))
+        return levels_by_formula(problem, "equal")
 
 
 class Proportional(LinkPowerPolicy):
@@ -60,14 +50,14 @@ class Proportional(LinkPowerPolicy):
     on_learning_curve = True
 
     def _levels(self, problem: LinkPowerProblem) -> Array:
-        return with_full_uplink(problem, shared_budgets(_dl_estimate_power(problem)))
+        return levels_by_formula(problem, "proportional")
 
 
 class Fractional(LinkPowerPolicy):
     """Each AP shares its budget in proportion to √gain (Demir, Björnson and Sanguinetti, 2021)."""
 
     def _levels(self, problem: LinkPowerProblem) -> Array:
-        return with_full_uplink(problem, shared_budgets(np.sqrt(problem.gain) * problem.links))
+        return levels_by_formula(problem, "fractional")
 
 
 class Reliance(LinkPowerPolicy):

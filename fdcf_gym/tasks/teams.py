@@ -149,8 +149,11 @@ class ApPowers(Team):
         return per_ap.link_action(seen, actions)
 
     def own_rewards(self, played: Played) -> Array:
+        seen, steps = played.seen, played.before.blocks_played
+        mean_rates = played.before.memory.get("mean_rate", [None] * len(played.action))
         silent = [
-            per_ap.rewards_without_each_ap(played.seen[env], row) for env, row in enumerate(played.action)
+            per_ap.rewards_without_each_ap(seen[env], action, mean_rates[env], steps)
+            for env, action in enumerate(played.action)
         ]
         return np.asarray(played.info["reward"][:, None] - silent)
 

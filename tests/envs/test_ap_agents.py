@@ -78,3 +78,12 @@ def test_its_generator_follows_the_seed():
 def test_a_network_with_no_dl_ue_is_refused():
     with pytest.raises(ValueError, match="no link to power"):
         team(num_dl=0, duplex="simplex")
+
+
+def test_own_rewards_count_the_earlier_rates_of_ues_that_move():
+    def second_step(reward, silent=None):
+        (env := team(reward=reward, objective="fair", speed_mps=20)).reset(seed=2)
+        env.step(dict.fromkeys(env.agents, np.full(3, 0.5)))
+        return env.step({ap: np.full(3, -1 if ap == silent else 0.5) for ap in env.agents})[1]["ap_0"]
+
+    assert second_step("own") == pytest.approx(second_step("shared") - second_step("shared", "ap_0"))

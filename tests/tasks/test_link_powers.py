@@ -25,7 +25,13 @@ CASES = [
 
 @pytest.mark.parametrize("row", BOOK["downlink_hardening_fractional"])
 def test_the_downlink_has_the_textbooks_se(row):
-    env = make_book("dl", task="link-power", beamforming=row.split()[0], bound_blocks=6000)
+    env = make_book(
+        "dl",
+        task="link-power",
+        beamforming=row.split()[0],
+        bound_blocks=6000,
+        cluster_rule="dcc" if "dcc" in row else "all",
+    )
     env.reset(seed=0)
     claims = np.sqrt(BETA) * (np.array(BOOK["dcc_links"]) if "dcc" in row else 1)
     se = env.step(env.unwrapped.problem().to_action((claims / claims.sum(0)).ravel()))[4]["se"]
