@@ -1,17 +1,28 @@
 """The networks under the hardening bound, where a block's problem is that of its whole drop."""
 
+from collections.abc import Callable
 from typing import ClassVar
+
+import numpy as np
 
 from fdcf_gym.engine.compiled import CompiledNetwork
 from fdcf_gym.engine.kernels import local_beams as kernel
+from fdcf_gym.engine.kernels import local_mr
 from fdcf_gym.engine.network import Network
-from fdcf_gym.model.block import named_errors
+from fdcf_gym.model.block import named_errors, rated, transmitted
 from fdcf_gym.model.drop import Drop, Drops
 from fdcf_gym.model.estimate_law import EstimateLaw, estimate_law
-from fdcf_gym.model.hardening import link_moments, problem_of_moments, sampled_problem
-from fdcf_gym.model.local_beams import LinkMoments, TunedSums, partial_mmse
+from fdcf_gym.model.hardening import gains_between_aps, link_moments, problem_of_moments, sampled_problem
+from fdcf_gym.model.link_formulas import levels_by_formula
+from fdcf_gym.model.link_problem import LinkPowerProblem, stacked_moments
+from fdcf_gym.model.local_beams import LinkMoments, TunedSums, mr_moments, partial_mmse
+from fdcf_gym.model.modes import listens
+from fdcf_gym.model.objective import rate_of
 from fdcf_gym.model.rates import PowerProblem
+from fdcf_gym.support.jit import run_split
 from fdcf_gym.support.types import Array, Arrays
+
+_THREADED_SHARES = 2**15  # fewer take less time than waking a thread does
 
 
 class HardenedNetwork(Network):
@@ -61,6 +72,48 @@ class HardenedNetwork(Network):
             )
         return self._moments[1]
 
+    def link_problem(self) -> LinkPowerProblem:
+        """The batch's link-power problem under the present pilots, modes, clusters and links."""
+        scenario, (down, up) = self.scenario, zip(*self.moments(), strict=True)
+        dl_scale, ul_scale = scenario.ap_budget_w / scenario.noise_w, scenario.ul_budget_w / scenario.noise_w
+        gain = self.beta[:, : scenario.num_dl]
+        serving, has_ap = self.serving(), self.has_ap()
+        estimate_power = [
+            scale * np.array([env_moments.estimate_power for env_moments in moments])
+            for scale, moments in ((dl_scale, down), (ul_scale, up))
+        ]
+        return LinkPowerProblem(
+            scenario,
+            links=1.0 * (serving[:, : scenario.num_dl] & (gain > 0)),
+            gain=dl_scale * gain,
+            estimate_power=np.concatenate(estimate_power, 1),
+            **stacked_moments(down, "dl", dl_scale),
+            **stacked_moments(up, "ul", ul_scale),
+            cci=scenario.full_duplex * ul_scale * self.beta_cci,
+            between_aps=dl_scale * gains_between_aps(scenario, self.beta_ap),
+            listening=1.0 * listens(self.modes),
+            ul_links=None if self.chosen_clusters is None else 1.0 * serving[:, scenario.num_dl :],
+            has_ap=None if has_ap.all() else 1.0 * has_ap,
+            **self.fixed_consumption()._asdict(),
+        )
+
+    def link_action(self, formula: str) -> Array:
+        """The link-power actions (batch, K·M + L) of one of `LINK_POWER_FORMULAS`."""
+        problem = self.link_problem()
+        return np.asarray(problem.to_action(levels_by_formula(problem, formula)))
+
+    def link_rates(self, shares: Array, ul_level: Array) -> Array:
+        """The rates (tries, batch, U) at the links' shares (tries, batch, K, M) and UL levels (batch, L)."""
+        problem = self.link_problem()
+        return np.asarray(problem.rates(problem.join(shares, np.tile(ul_level, (len(shares), 1, 1)))))
+
+    def transmit_links(self, action: Array) -> Arrays:
+        """Play the link-power actions. Returns the rates and powers, named as in a step's info."""
+        problem = self.link_problem()
+        level = problem.from_action(action)
+        link_power_w = self.scenario.ap_budget_w * problem.split(level)[0]
+        return transmitted(problem, self.fixed_consumption(), level) | {"link_power_w": link_power_w}
+
     def _problem_of(self, env: int, drop: Drop) -> PowerProblem:
         if self.scenario.beamformer.link_moments:
             return problem_of_moments(
@@ -97,6 +150,64 @@ class HardenedNetwork(Network):
 
 
 class CompiledHardenedNetwork(HardenedNetwork, CompiledNetwork):
-    """A `HardenedNetwork` that uses the kernels for its drops, estimators and local MMSE beams."""
+    """A `HardenedNetwork` that uses the kernels for its drops, estimators and local beams."""
 
     _TUNED_SUMS: ClassVar[TunedSums] = {partial_mmse: kernel.partial_mmse_sums}
+
+    def _has_mr_kernel(self) -> bool:
+        """Whether the beams are local MR and the fading is uncorrelated, as `kernels.local_mr` needs."""
+        return self.scenario.beamformer.link_moments is mr_moments and self.at_aps.error_cov is None
+
+    def _dl_links(self) -> Array:
+        """The links (batch, K, M) that may carry power."""
+        num_dl = self.scenario.num_dl
+        return np.asarray(self.serving()[:, :num_dl] & (self.beta[:, :num_dl] > 0))
+
+    def estimate_power(self) -> Array:
+        """γ (batch, U, M). An MMSE estimate's variance equals its covariance with the channel."""
+        scenario, at_aps = self.scenario, self.at_aps
+        if scenario.csi == "perfect":
+            return np.asarray(scenario.antennas * at_aps.amplitude**2)
+        return np.asarray(scenario.pilot_energy**0.5 * scenario.antennas * at_aps.weight * self.beta)
+
+    def link_action(self, formula: str) -> Array:
+        if formula not in _CLAIMS or not self._has_mr_kernel():
+            return super().link_action(formula)
+        links = self._dl_links()
+        action = np.ones((self.batch, links[0].size + self.scenario.num_ul), np.float32)
+        local_mr.fill_action(_CLAIMS[formula](self), links, action)
+        return action
+
+    def link_rates(self, shares: Array, ul_level: Array) -> Array:
+        if not self._has_mr_kernel():
+            return super().link_rates(shares, ul_level)
+        scenario, source = self.scenario, self.at_aps.slots
+        if scenario.csi == "perfect":
+            source = np.tile(np.arange(scenario.num_ues), (self.batch, 1))
+        budgets = scenario.ap_budget_w / scenario.noise_w, scenario.ul_budget_w / scenario.noise_w
+        scales = *budgets, float(scenario.full_duplex), float(scenario.own_ap_gain)
+        statistics = source, np.sqrt(self.estimate_power()), self.beta, self.beta_cci, self.beta_ap
+        sinr = np.empty((len(shares), self.batch, scenario.num_ues))
+        arguments = scales, statistics, self.serving(), shares, ul_level, sinr
+        threads = self.threads if shares.size > _THREADED_SHARES else 1
+        run_split(local_mr.fill_sinrs, self.batch, threads, *arguments, work=0)
+        return np.asarray(rate_of(scenario, sinr))
+
+    def transmit_links(self, action: Array) -> Arrays:
+        if not self._has_mr_kernel():
+            return super().transmit_links(action)
+        scenario, links = self.scenario, self._dl_links()
+        shares, ul_level = np.zeros(links.shape), np.empty((self.batch, scenario.num_ul))
+        local_mr.fill_levels(np.ascontiguousarray(action, float), links, self.has_ap(), shares, ul_level)
+        rate, link_power_w = self.link_rates(shares[None], ul_level)[0], scenario.ap_budget_w * shares
+        power_w = np.concatenate([link_power_w.sum(-1), scenario.ul_budget_w * ul_level], -1)
+        info = rated(scenario, self.fixed_consumption(), rate, power_w)
+        return info | {"ap_power_w": link_power_w.sum(-2), "link_power_w": link_power_w}
+
+
+# The claims (batch, U, M) of `LINK_POWER_FORMULAS`, with no need for the whole problem.
+_CLAIMS: dict[str, Callable[[CompiledHardenedNetwork], Array]] = {
+    "equal": lambda network: np.ones(network.beta.shape),
+    "proportional": CompiledHardenedNetwork.estimate_power,
+    "fractional": lambda network: np.sqrt(network.beta),
+}

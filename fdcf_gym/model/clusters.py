@@ -40,6 +40,10 @@ def _highest(mask: Array, entries: Array, gains: Array, count: int) -> Array:
     """`mask` with at most `count` entries in a row: the highest, then the strongest, then the first."""
     if mask.sum(-1).max(initial=0) <= count:
         return mask
+    asked = np.where(mask, entries, -np.inf)
+    kept = mask & (asked >= np.sort(asked)[..., -count, None])
+    if kept.sum(-1).max() <= count:  # no tie to break, which takes far longer
+        return np.asarray(kept)
     kept = np.zeros(mask.shape, bool)
     np.put_along_axis(kept, np.lexsort((-gains, -entries, ~mask))[..., :count], True, -1)
     return np.asarray(kept & mask)

@@ -16,7 +16,7 @@ from fdcf_gym.support.types import Arrays
 
 DECADES_PER_UNIT = 2.5  # a link's entry a asks for 10^(2.5 (a - 1)) of its AP's budget
 LEAST_SHARE = 10 ** (-2 * DECADES_PER_UNIT)  # that an action can ask for, other than nothing
-_JUST_ON = -1 + 1e-6
+JUST_ON = -1 + 1e-6
 
 
 class Reception(NamedTuple):
@@ -155,7 +155,7 @@ class LinkPowerProblem(Problem):
     def to_action(self, level: Values) -> Values:
         """The action that asks for these levels. A share between 0 and 1e-5, the least, is rounded up."""
         (shares, ul_level), library = self.split(level), library_of(self.links)
-        link_action = (1 + library.log10(shares.clip(LEAST_SHARE, 1)) / DECADES_PER_UNIT).clip(min=_JUST_ON)
+        link_action = (1 + library.log10(shares.clip(LEAST_SHARE, 1)) / DECADES_PER_UNIT).clip(min=JUST_ON)
         action = self.join(library.where(shares > 0, link_action, -1.0), level_action(ul_level))
         return action.astype(np.float32) if library is np else action
 

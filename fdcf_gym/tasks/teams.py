@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fdcf_gym.engine.hardened import HardenedNetwork
 from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.model.objective import SumRate
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.clusters import compact
 from fdcf_gym.tasks.clusters.per_ue import own_rewards
 from fdcf_gym.tasks.encoding import Entries
-from fdcf_gym.tasks.link_powers import link_problem, per_ap
+from fdcf_gym.tasks.link_powers import per_ap
 from fdcf_gym.tasks.powers.per_ue import ue_observation_size, ue_observations
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.state import State
@@ -190,7 +191,8 @@ class UeClusters(Team):
         return compact.full_action(self.scenario, seen, actions)
 
     def own_rewards(self, played: Played) -> Array:
-        return own_rewards(link_problem(played.before.network), played.info, played.fills_budgets)
+        assert isinstance(played.before.network, HardenedNetwork)
+        return own_rewards(played.before.network, played.info, played.fills_budgets)
 
 
 TEAMS: dict[str, type[Team]] = {"power": UePowers, "link-power": ApPowers, "cluster": UeClusters}  # by task

@@ -1,14 +1,9 @@
 """How much power each link gets."""
 
-import numpy as np
-
 from fdcf_gym.engine.hardened import HardenedNetwork
 from fdcf_gym.engine.network import Network
-from fdcf_gym.model.block import transmitted
-from fdcf_gym.model.hardening import gains_between_aps
-from fdcf_gym.model.link_formulas import LINK_POWER_FORMULAS, levels_by_formula
-from fdcf_gym.model.link_problem import LinkPowerProblem, stacked_moments
-from fdcf_gym.model.modes import listens
+from fdcf_gym.model.link_formulas import LINK_POWER_FORMULAS
+from fdcf_gym.model.link_problem import LinkPowerProblem
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import Entries
@@ -20,28 +15,7 @@ from fdcf_gym.tasks.state import Nothing, State
 def link_problem(network: Network) -> LinkPowerProblem:
     """The batch's link-power problem under the present pilots, modes, clusters and links."""
     assert isinstance(network, HardenedNetwork)
-    scenario, (down, up) = network.scenario, zip(*network.moments(), strict=True)
-    dl_scale, ul_scale = scenario.ap_budget_w / scenario.noise_w, scenario.ul_budget_w / scenario.noise_w
-    gain = network.beta[:, : scenario.num_dl]
-    serving, has_ap = network.serving(), network.has_ap()
-    estimate_power = [
-        scale * np.array([env_moments.estimate_power for env_moments in moments])
-        for scale, moments in ((dl_scale, down), (ul_scale, up))
-    ]
-    return LinkPowerProblem(
-        scenario,
-        links=1.0 * (serving[:, : scenario.num_dl] & (gain > 0)),
-        gain=dl_scale * gain,
-        estimate_power=np.concatenate(estimate_power, 1),
-        **stacked_moments(down, "dl", dl_scale),
-        **stacked_moments(up, "ul", ul_scale),
-        cci=scenario.full_duplex * ul_scale * network.beta_cci,
-        between_aps=dl_scale * gains_between_aps(scenario, network.beta_ap),
-        listening=1.0 * listens(network.modes),
-        ul_links=None if network.chosen_clusters is None else 1.0 * serving[:, scenario.num_dl :],
-        has_ap=None if has_ap.all() else 1.0 * has_ap,
-        **network.fixed_consumption()._asdict(),
-    )
+    return network.link_problem()
 
 
 class LinkPowers(Powers):
@@ -55,17 +29,15 @@ class LinkPowers(Powers):
     def direct_choice(self, rule: str, network: Network) -> Array:
         if rule not in LINK_POWER_FORMULAS:
             return super().direct_choice(rule, network)
-        problem = link_problem(network)
-        return np.asarray(problem.to_action(levels_by_formula(problem, rule)))
+        assert isinstance(network, HardenedNetwork)
+        return network.link_action(rule)
 
     def entries(self, scenario: Scenario) -> Entries:
         return Entries((scenario.num_dl * scenario.num_aps + scenario.num_ul,))
 
     def transmit(self, state: State) -> Arrays:
-        problem = link_problem(state.network)
-        level = problem.from_action(state.choices[self.name])
-        link_power_w = problem.scenario.ap_budget_w * problem.split(level)[0]
-        return transmitted(problem, state.network.fixed_consumption(), level) | {"link_power_w": link_power_w}
+        assert isinstance(state.network, HardenedNetwork)
+        return state.network.transmit_links(state.choices[self.name])
 
 
 LINK_POWERS = LinkPowers()
