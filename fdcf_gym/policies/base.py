@@ -175,3 +175,14 @@ class Baseline(ClassicalPolicy):
     def _act(self, observations: Array) -> Array:
         fields = self.spaces.observed.split(observations)
         return self.spaces.form.action_for(self._choices(fields), fields)
+
+
+class MarginBaseline(Baseline):
+    """A baseline with a margin in dB. A name such as `hysteresis@6` sets another than the class's."""
+
+    margin_db: float
+
+    @property
+    def margin(self) -> float:
+        """The margin as a ratio of gains."""
+        return float(10 ** (self.margin_db / 10))

@@ -14,6 +14,7 @@ from fdcf_gym.tasks.table import LARGE_SCALE, TASKS, has_view
 PRETRAINED = "pretrained"
 PRETRAINED_LARGE_SCALE = f"{PRETRAINED}-{LARGE_SCALE}"
 SHIPPED_AGENTS = PRETRAINED, PRETRAINED_LARGE_SCALE
+MARGIN_SIGN = "@"  # `hysteresis@6` is that baseline with a margin of 6 dB
 
 # For each decision, the name of each baseline and its place under baselines/.
 BASELINES = {
@@ -59,6 +60,9 @@ BASELINES = {
         "strongest": "clusters.rules:Strongest",
         "dcc": "clusters.rules:Dcc",
         "largest": "clusters.rules:Largest",
+        "stay": "clusters.margins:Stay",
+        "hysteresis": "clusters.margins:Hysteresis",
+        "threshold": "clusters.margins:Threshold",
     },
     "schedule": {
         "random": "uniform:Uniform",
@@ -90,8 +94,8 @@ class BuiltInName(str):
 
 
 def is_built_in(name: str) -> bool:
-    """Whether this is the name of a built-in policy, or of a pair of them."""
-    return BUILT_IN_NAMES.issuperset(name.split("+"))
+    """Whether this is the name of a built-in policy, with or without a margin, or of a pair of them."""
+    return BUILT_IN_NAMES.issuperset(name.partition(MARGIN_SIGN)[0].split("+"))
 
 
 def as_built_in(name: str) -> str:

@@ -1,6 +1,7 @@
 """From a name, a folder or a file to a policy."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable
@@ -9,17 +10,19 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from fdcf_gym.inputs.functions import NamedFunction, named_function
-from fdcf_gym.policies.base import Baseline, ClassicalPolicy
+from fdcf_gym.policies.base import Baseline, ClassicalPolicy, MarginBaseline
 from fdcf_gym.policies.catalogue import (
     BASELINES,
     BUILT_IN_NAMES,
     FIRST_NAMES,
+    MARGIN_SIGN,
     PRETRAINED,
     PRETRAINED_LARGE_SCALE,
     BuiltInName,
     as_built_in,
     baseline_class,
     baselines_for,
+    is_built_in,
     policy_names,
     shipped_run,
     task_baseline,
@@ -33,9 +36,19 @@ from fdcf_gym.support.imports import import_callable, is_import_name, source_dig
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import FULL_VIEW, LARGE_SCALE, TASKS, Task
 
+_LARGEST_MARGIN_DB = 300
+
 
 def _build_baseline(decision: str, name: str, env: Env, seed: int | None) -> Predictor:
     return baseline_class(decision, name)(env, seed)
+
+
+def _build_with_margin(
+    baseline: type[MarginBaseline], margin_db: float, env: Env, seed: int | None
+) -> Predictor:
+    policy = baseline(env, seed)
+    policy.margin_db = margin_db
+    return policy
 
 
 def _build_pair(pilots: str, powers: str, env: Env, seed: int | None) -> Predictor:
@@ -121,6 +134,21 @@ def _find_built_in(name: str, spaces: TaskSpaces, role: str) -> PolicySource | N
     )
 
 
+def _find_with_margin(name: str, spaces: TaskSpaces, role: str) -> PolicySource:
+    """The source for a name such as `hysteresis@6`."""
+    plain, _, margin = name.partition(MARGIN_SIGN)
+    _find_built_in(plain, spaces, role)  # refuses a baseline that cannot act here
+    baseline = task_baseline(spaces.task.name, plain)
+    if not (baseline and issubclass(baseline, MarginBaseline)):
+        raise UserError(f"{role} {name!r}: {plain!r} has no margin to set. Write {plain!r}.")
+    if not (re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", margin) and float(margin) <= _LARGEST_MARGIN_DB):
+        raise UserError(
+            f"{role} {name!r}: the margin must be a number of dB from 0 to {_LARGEST_MARGIN_DB}, "
+            f"as in '{plain}{MARGIN_SIGN}{baseline.margin_db:g}'."
+        )
+    return _baseline_source(name, partial(_build_with_margin, baseline, float(margin)), baseline, spaces.task)
+
+
 def model_source(
     name: str, build: Callable[[Env, int | None], Predictor], space: object, digest: str = ""
 ) -> PolicySource:
@@ -154,6 +182,8 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
         return built_in
     if name and os.path.isdir(name):
         return _find_run(name, Path(name), spaces.task.name)
+    if MARGIN_SIGN in name and is_built_in(name) and not os.path.exists(name):
+        return _find_with_margin(name, spaces, role)
     if name.endswith(".zip") and os.path.isfile(name):
         require_extra("agents", f"The policy {name!r}")
         saved = read_zip(Path(name))
