@@ -60,6 +60,8 @@ BASELINES = {
         "strongest": "clusters.rules:Strongest",
         "dcc": "clusters.rules:Dcc",
         "largest": "clusters.rules:Largest",
+        "priced": "clusters.priced:Priced",
+        "foresight": "clusters.priced:Foresight",
         "stay": "clusters.margins:Stay",
         "hysteresis": "clusters.margins:Hysteresis",
         "threshold": "clusters.margins:Threshold",
