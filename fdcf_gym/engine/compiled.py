@@ -7,6 +7,7 @@ import numpy as np
 
 from fdcf_gym.engine.drops import draw_drops, has_default_gains, move_drops
 from fdcf_gym.engine.kernels import beams, block, correlated, drops, elementary, links, rates
+from fdcf_gym.engine.kernels.clusters import fill_slots
 from fdcf_gym.engine.kernels.fading import draw_ap_channels
 from fdcf_gym.engine.network import Network
 from fdcf_gym.model.ap_channel import estimate_weights, self_interference, unknown_ap_gains
@@ -113,6 +114,12 @@ class CompiledNetwork(Network):
         scenario, weights = self.scenario, ue_weights(self.scenario, self.beta)
         order = np.argsort(-weights, kind="stable")
         return drops.heap_pilots(weights, order, scenario.training_phase, scenario.num_pilots)
+
+    def slot_aps(self, heard: Array, clusters: Array, size: int) -> tuple[Array, Array]:
+        shape = *heard.shape[:2], 2 * size
+        aps, gains = np.zeros(shape, np.int64), np.full(shape, -1.0)
+        fill_slots(heard, clusters, aps, gains)
+        return aps, gains >= 0
 
     @property
     def _state(self) -> tuple[Array, ...]:

@@ -11,7 +11,7 @@ from fdcf_gym.model.ap_channel import estimate_ap_channel, unknown_ap_gains
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.beams import ap_channel, make_beams
 from fdcf_gym.model.block import by_direction, estimate_channels, named_errors, transmitted
-from fdcf_gym.model.clusters import in_direction, known_clusters, serving
+from fdcf_gym.model.clusters import in_direction, known_clusters, serving, slot_aps
 from fdcf_gym.model.consumption import FixedConsumption, fixed_consumption
 from fdcf_gym.model.coupling import problem_of_beams
 from fdcf_gym.model.drop import Drop, Drops, draw_drop
@@ -179,6 +179,10 @@ class Network(OwnsArrays):
     def serving(self) -> Array:
         """The APs that serve each UE, (batch, U, M): its cluster, less the links that are off."""
         return serving(self.scenario, self.clusters, self.association)
+
+    def slot_aps(self, heard: Array, clusters: Array, size: int) -> tuple[Array, Array]:
+        """`model.clusters.slot_aps`, which an engine may tune."""
+        return slot_aps(heard, clusters, size)
 
     def has_ap(self) -> Array:
         """Which UEs (batch, U) may send data: all but those whose chosen cluster is empty."""

@@ -71,3 +71,15 @@ def strongest_aps(gains: Array, count: int) -> Array:
     kept = np.zeros(gains.shape, bool)
     np.put_along_axis(kept, np.argsort(-gains, kind="stable")[..., :count], True, -1)
     return np.asarray(kept & (gains > 0))
+
+
+def slot_aps(heard: Array, clusters: Array, size: int) -> tuple[Array, Array]:
+    """Each UE's `size` strongest serving APs, and then the best others that it hears, as (batch, U, 2·size).
+
+    Also returns which of those slots are filled. An empty one holds AP 0.
+    """
+    groups = np.stack([np.where(clusters, heard, -1), np.where(clusters | (heard == 0), -1, heard)], -2)
+    groups = np.concatenate([groups, np.full((*groups.shape[:-1], size), -1)], -1)  # in case APs are few
+    aps = np.argsort(-groups, kind="stable")[..., :size]
+    filled = np.take_along_axis(groups, aps, -1) >= 0
+    return (aps * filled).reshape(*heard.shape[:-1], -1), filled.reshape(*heard.shape[:-1], -1)

@@ -19,12 +19,12 @@ from fdcf_gym.speed.processes import first_step_s, peaks_mb
 from fdcf_gym.speed.sizes import AGENTS, decision_ms, draw_decision_times, scaled
 from fdcf_gym.speed.timing import (
     Subject,
-    ap_team_steps,
     decisions,
     in_yardsticks,
     repeats,
     seconds_each,
     steps,
+    team_steps,
 )
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import write_atomically
@@ -36,6 +36,7 @@ Line = tuple[str, str, str]  # what, measured, target
 
 _POWER, _PILOT, _MODE, _LINK = (TASKS[name].env_id for name in ("power", "pilot", "mode", "link"))
 _SCHEDULE, _LINK_POWER = TASKS["schedule"].env_id, TASKS["link-power"].env_id
+_CLUSTER = TASKS["cluster"].env_id
 _LARGE = scaled(100)
 _CORRELATED: Record = {"num_aps": 100, "antennas_per_ap": 4, "num_dl": 0, "num_ul": 40, "duplex": "simplex"}
 _CORRELATED |= {"beamforming": "mmse", "angular_spread_deg": 15}
@@ -49,6 +50,10 @@ def _conjugates(scenario: object, known: Arrays) -> tuple[Array, Array]:
 class _Timed(NamedTuple):
     make: Callable[[], Subject]
     target: float | None = None
+
+
+def _with_pettingzoo(name: str, make: Callable[[], Subject], target: float) -> dict[str, _Timed]:
+    return {name: _Timed(make, target)} if find_spec("pettingzoo") else {}
 
 
 _TIMED = {
@@ -83,9 +88,11 @@ _TIMED = {
         900,
     ),
     "link-power, a reset and a step": _Timed(partial(repeats, _LINK_POWER, 10), 10),
-    **(
-        {"the same, with an agent for each AP": _Timed(ap_team_steps, 100)} if find_spec("pettingzoo") else {}
-    ),
+    **_with_pettingzoo("the same, with an agent for each AP", partial(team_steps, "link-power", 3), 100),
+    "cluster step, one environment": _Timed(partial(steps, _CLUSTER, 2), 3),
+    "cluster step, compact view": _Timed(partial(steps, _CLUSTER, 2, view="compact"), 3),
+    "cluster step, 64 environments": _Timed(partial(steps, _CLUSTER, 1, 64), 1.2),
+    **_with_pettingzoo("cluster step, an agent for each UE", partial(team_steps, "cluster", 1), 10),
     "mode step, compact view": _Timed(partial(steps, _MODE, 1, view="compact"), 1),
     "schedule step, one environment": _Timed(partial(steps, _SCHEDULE, 1), 4),
     "schedule step, 64 environments": _Timed(partial(steps, _SCHEDULE, 1, 64, episode_blocks=50), 1.5),
@@ -162,6 +169,11 @@ def _ten_times_the_size(quick: bool) -> Iterator[Line]:
     yield f"{what} a step", f"{ratio[slowest]:.0f} default steps ({slowest})", "at most 1,000"
 
 
+def _large_clusters(quick: bool) -> Iterator[Line]:
+    (peak_mb,) = peaks_mb(_CLUSTER, _LARGE, "strongest", [3 if quick else 60])
+    yield "cluster task, ten times the size: peak memory", f"{peak_mb:.0f} MB", "under 500"
+
+
 def _sampled_bound(quick: bool) -> Iterator[Line]:
     for blocks in (200,) if quick else (200, 2000):
         (peak_mb,) = peaks_mb(_POWER, {"scenario": "textbook-uplink", "bound_blocks": blocks}, "equal", [2])
@@ -180,7 +192,15 @@ def speed(quick: bool, folder: Path | None) -> str:
             raise UserError(f"{folder} is not empty. Choose another --out.")
         claim(folder, {"command": "speed", "quick": quick}, resume=False)
     lines: list[Line] = []
-    stages = _steps_and_decisions, _solvers, _start, _ten_times_the_size, _sampled_bound, _long_run
+    stages = (
+        _steps_and_decisions,
+        _solvers,
+        _start,
+        _ten_times_the_size,
+        _large_clusters,
+        _sampled_bound,
+        _long_run,
+    )
     for stage in (bar := tqdm(stages, unit=" stages")):
         bar.set_description(stage.__name__.replace("_", " ").strip())
         lines += stage(quick)

@@ -67,16 +67,21 @@ def repeats(env_id: str, times: int, reset: bool = True, step: bool = True, **se
     return run
 
 
-def ap_team_steps() -> Subject:
-    """A reset and a step of the parallel environment of APs. It needs the extra `multiagent`."""
-    env = parallel_env(task="link-power", reward="own")
-    actions = {agent: np.zeros(env.action_space(agent).shape) for agent in env.possible_agents}
+def team_steps(task: str, episodes: int) -> Subject:
+    """Whole episodes of a parallel environment with own rewards. It needs the extra `multiagent`."""
+    env = parallel_env(task=task, reward="own")
+    for seed, agent in enumerate(env.possible_agents):
+        env.action_space(agent).seed(seed)
+    actions = {agent: env.action_space(agent).sample() for agent in env.possible_agents}
 
     def run() -> int:
-        for seed in range(3):
+        count = 0
+        for seed in range(episodes):
             env.reset(seed=seed)
-            env.step(actions)
-        return 3
+            while env.agents:
+                env.step(actions)
+                count += 1
+        return count
 
     return run
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdcf_gym.model.clusters import cluster_size, heard_gains
+from fdcf_gym.model.clusters import cluster_size, heard_gains, slot_aps
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.clusters import ClusterForm, last_gains, last_rates, present_clusters
@@ -21,6 +21,8 @@ from fdcf_gym.tasks.state import State
 _SLOT_FEATURES, _UE_FEATURES = 4, 4
 _LEAST_SNR = 1e-3  # the floor of a gain, 30 dB under the noise at the UL budget
 _EMPTY_SLOT = np.array([-2.0, 0, 0, 0])
+
+Choose = Callable[[Array, Array, int], tuple[Array, Array]]
 
 
 class Measured(NamedTuple):
@@ -52,45 +54,37 @@ def moves(scenario: Scenario) -> Entries:
     return Entries((), 2 * cluster_size(scenario) + 1, "UE's move")
 
 
-def _best(gains: Array, count: int) -> tuple[Array, Array]:
-    """The APs (..., count) with the greatest `gains` (..., M), and which of those are not negative."""
-    aps = np.argsort(-gains, kind="stable")[..., :count]
-    found = np.take_along_axis(gains, aps, -1) >= 0
-    if missing := count - aps.shape[-1]:  # a network with fewer APs than slots
-        padding = (0, 0), (0, 0), (0, missing)
-        return np.pad(aps, padding), np.pad(found, padding)
-    return aps, found
-
-
-def slots_of(scenario: Scenario, measured: Measured) -> Slots:
+def slots_of(scenario: Scenario, measured: Measured, choose: Choose = slot_aps) -> Slots:
+    """`choose` is `slot_aps`, or an engine's copy of it."""
     gain, clusters, size, num_dl = measured.gain, measured.clusters, cluster_size(scenario), scenario.num_dl
     heard = heard_gains(scenario, gain, measured.modes)
-    groups = (
-        _best(np.where(clusters, gain, -1), size),
-        _best(np.where(clusters | (heard == 0), -1, gain), size),
-    )
-    aps, filled = (np.concatenate(arrays, -1) for arrays in zip(*groups, strict=True))
+    aps, filled = choose(heard, clusters, size)
     envs, ues = np.arange(len(gain))[:, None, None], np.arange(scenario.num_ues)[:, None]
-    is_dl, own_gain = ues < num_dl, gain[envs, ues, aps]
+    # Each slot's place in a flat array (batch, M), and in one (batch, U, M).
+    ap, link = envs * scenario.num_aps + aps, (envs * scenario.num_ues + ues) * scenario.num_aps + aps
+    is_dl, own_gain = ues < num_dl, gain.take(link)
 
     # What the APs measure of the others: the DL UEs that they serve and reach, and all that they hear.
     dl_served, ap_power = clusters[:, :num_dl].sum(1), scenario.ap_budget_w / scenario.ul_budget_w
     from_aps = (measured.gain_ap @ (dl_served > 0)[..., None])[..., 0]
     from_aps += scenario.own_ap_gain * gain_scale(scenario) * (dl_served > 0)
     at_aps = gain[:, num_dl:].sum(1) + scenario.full_duplex * ap_power * from_aps
-    others = np.where(is_dl, gain[:, :num_dl].sum(1)[envs, aps], at_aps[envs, aps]) - own_gain
+    others = np.where(is_dl, gain[:, :num_dl].sum(1).take(ap), at_aps.take(ap)) - own_gain
 
     level, best = np.log10(own_gain + _LEAST_SNR), np.log10(heard.max(-1) + _LEAST_SNR)
     slots = np.empty((*aps.shape, _SLOT_FEATURES))
     slots[..., 0] = np.maximum(1 + level - best[..., None], -2)
-    slots[..., 1] = (level - np.log10(measured.last_gain[envs, ues, aps] + _LEAST_SNR)).clip(-2, 2)
-    slots[..., 2] = dl_served[envs, aps] > is_dl & clusters[envs, ues, aps]
+    slots[..., 1] = (level - np.log10(measured.last_gain.take(link) + _LEAST_SNR)).clip(-2, 2)
+    slots[..., 2] = dl_served.take(ap) > is_dl & clusters.take(link)
     slots[..., 3] = np.log10(np.maximum(others, 0) + _LEAST_SNR) / 2
     slots[~filled] = _EMPTY_SLOT
     own = [2.0 * is_dl[:, 0] - 1, best / 2, measured.rate / RATE_PER_UNIT, clusters.sum(-1) / size]
     own += [field.reshape(len(gain), -1) for field in measured.history.values()]
-    features = slots.reshape(*gain.shape[:2], -1), np.stack(np.broadcast_arrays(*own), -1)
-    return Slots(aps, filled, np.concatenate(features, -1))
+    features = np.empty((*gain.shape[:2], slots[0, 0].size + len(own)))
+    features[..., : -len(own)] = slots.reshape(*gain.shape[:2], -1)
+    for column, values in enumerate(own, -len(own)):
+        features[..., column] = values
+    return Slots(aps, filled, features)
 
 
 def observed_slots(scenario: Scenario, fields: Arrays) -> Slots:
@@ -146,7 +140,7 @@ class CompactClusters(ClusterForm, View):
         gains = scale * network.beta, scale * last_gains(state), scale * network.beta_ap
         history = self.world.observe(state, self.shown_parts)
         measured = Measured(*gains, network.modes, present_clusters(state), last_rates(state), history)
-        return slots_of(self.scenario, measured)
+        return slots_of(self.scenario, measured, network.slot_aps)
 
     def step(self, simulator: Simulator, form_state: Any, action: Array) -> Step:
         return super().step(simulator, form_state, full_action(self.scenario, form_state, action))
