@@ -99,6 +99,7 @@ _TIMED = {
     "`overlap`, K = L = 20": _Timed(partial(decisions, "overlap", _PILOT, 20, num_dl=20, num_ul=20), 1),
     "`greedy` modes": _Timed(partial(decisions, "greedy", _MODE, 5), 60),
     "`greedy` links": _Timed(partial(decisions, "greedy", _LINK, 1, times=10), 12),
+    "`priced` clusters": _Timed(partial(decisions, "priced", _CLUSTER, 1, times=10), 25),
     "`newton`": _Timed(partial(decisions, "newton", _POWER, 20)),
     **{name: _Timed(partial(agent.subject, 20), agent.target) for name, agent in AGENTS.items()},
 }
