@@ -3,15 +3,18 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from fdcf_gym.benchmark.cases import identity
 from fdcf_gym.benchmark.compare import by_label, run_comparison
 from fdcf_gym.benchmark.entries import envs_of, settings_of
-from fdcf_gym.benchmark.methods import Row
+from fdcf_gym.benchmark.methods import Row, seeing_future
 from fdcf_gym.benchmark.report import Comparison
+from fdcf_gym.benchmark.scoring import STEPPED_COPY
 from fdcf_gym.benchmark.statistics import merit_per_drop, scaled_score
 from fdcf_gym.envs.settings import Settings, make_settings
 from fdcf_gym.jobs.shards import Failure, challenge_seeds
@@ -62,6 +65,25 @@ class Challenge:
         self._check_unchanged("This environment", env)
         return env
 
+    def make_parallel(self, **keywords: Any) -> Any:
+        """The challenge's environment with an agent for each UE or AP, as `parallel_env` makes it.
+
+        Args:
+            **keywords: `reward` and `render_mode`, as for `parallel_env`.
+
+        Returns:
+            A new PettingZoo `ParallelEnv`.
+
+        Raises:
+            ValueError: for a keyword that would change the challenge, or a task that has no such agents.
+
+        Example:
+            >>> many = fdcf_gym.challenges()["handover"].make_parallel(reward="own")
+        """
+        env = resolve_name("fdcf_gym:parallel_env")(**{"task": self.task} | self.settings | keywords)
+        self._check_unchanged("This environment", env)
+        return env
+
     def score(
         self,
         policies: Sequence[str | os.PathLike[str]] | Mapping[str, object],
@@ -74,7 +96,7 @@ class Challenge:
         Args:
             policies: as for `compare`. A list as an entry holds the training seeds of one method.
             env: what objects with `predict` play in; by default `make()`. It may differ from that only in
-                view and wrappers, and so may an entry's own environment.
+                view and wrappers, or come from `make_parallel()`, and so may an entry's own environment.
             workers: processes on this machine.
 
         Returns:
@@ -124,6 +146,7 @@ class Challenge:
 
     def report(self, about: Record, rows: list[Row], failures: dict[str, Failure]) -> Comparison:
         """The `Comparison` of these rows, with their scores."""
+        rows = [seeing_future(row) if np.any(row.scores.get(STEPPED_COPY, False)) else row for row in rows]
         played = {row.policy: row.scores for row in rows}
         if self.plain in played and self.best in played:  # otherwise `failures` says what went wrong
             rows = [row._replace(summary=row.summary | self.score_of(played, row.policy)) for row in rows]
@@ -157,6 +180,7 @@ _TABLE: tuple[tuple[str, str, Mapping[str, object], str, str, int], ...] = (
     ("schedule", "schedule", {}, "all", "triage", 100),
     ("link-power", "link-power", {}, "fractional", "lbfgs", 200),
     ("ngo-downlink", "link-power", {"scenario": "ngo-downlink"}, "fractional", "lbfgs", 100),
+    ("handover", "cluster", {}, "strongest", "priced", 100),
 )
 
 

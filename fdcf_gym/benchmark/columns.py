@@ -2,12 +2,13 @@
 
 from collections.abc import Container
 
+from fdcf_gym.benchmark.handovers import HandoverResults
 from fdcf_gym.benchmark.part import Column, PartResults
 from fdcf_gym.benchmark.tables import milliseconds, with_interval
 from fdcf_gym.benchmark.traffic import TrafficResults
 from fdcf_gym.support.types import Record
 
-_PARTS: tuple[PartResults, ...] = (TrafficResults(),)
+_PARTS: tuple[PartResults, ...] = (TrafficResults(), HandoverResults())
 _NEEDS_WATTS = "That needs a network that consumes power, and a result from a release that measures it."
 _PRINTED = {
     "method": Column("method", ""),

@@ -17,7 +17,7 @@ from fdcf_gym.policies.access import from_each, layers, library_name, single_spa
 from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.lookup import find_policy, find_seeds, model_source
 from fdcf_gym.policies.per_ue import ByRows
-from fdcf_gym.policies.source import Env, PolicySource, Predictor
+from fdcf_gym.policies.source import Env, PolicySource, Predictor, sees_future
 from fdcf_gym.policies.views import build_for, hides_queues
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
@@ -128,7 +128,8 @@ def _object_player(source: PolicySource, policy: Any, env: Env, case: Case, work
             check_as_trained(Wrapping(env), repr(label), Sb3Metadata(vars(policy)))
         policy = network if workers.count > 1 else policy  # a model's logger and environment do not pickle
     run = partial(score_built, _Copy(policy, env, case))
-    return Player(run, replace(source, method=method, view=None), settings, getattr(env, "num_envs", 1))
+    source = replace(source, method=method, view=None, sees_future=source.sees_future or sees_future(policy))
+    return Player(run, source, settings, getattr(env, "num_envs", 1))
 
 
 def _build_with(source: PolicySource, weights: Record, env: Env, seed: int | None) -> Predictor:

@@ -24,6 +24,7 @@ from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.form import NOTHING
 from fdcf_gym.tasks.table import TASKS
 
+SEES_FUTURE = "sees the future"  # a mark after a row's method
 Key = tuple[Hashable, str]  # of a method: the swept value, or None without a sweep, and its label
 
 
@@ -57,6 +58,12 @@ class Row(NamedTuple):
     own_view: str = ""  # the view of the entry's own environment, where it is not the comparison's
     ignores_clusters: bool = False
     trained_without_clusters: bool = False
+    sees_future: bool = False
+
+
+def seeing_future(row: Row) -> Row:
+    """The row, marked as that of a policy which knows the coming steps."""
+    return row if row.sees_future else row._replace(method=f"{row.method}, {SEES_FUTURE}", sees_future=True)
 
 
 def _follows(player: Player) -> bool:
@@ -134,7 +141,7 @@ def _row(
         "ignores clusters": ignores_clusters,
         "trained without clusters": is_new_to_clusters,
     }
-    return Row(
+    row = Row(
         title,
         label,
         ", ".join([_listed(player.source.method for player in players), *filter(marks.get, marks)]),
@@ -151,6 +158,7 @@ def _row(
         ignores_clusters,
         is_new_to_clusters,
     )
+    return seeing_future(row) if any(player.source.sees_future for player in players) else row
 
 
 def _check_same_drops(methods: Mapping[Key, list[Player]], scores: Mapping[Key, list[Arrays]]) -> None:

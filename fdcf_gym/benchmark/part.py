@@ -22,9 +22,10 @@ class PartResults:
     key: ClassVar[str]  # both the scores and the results have this key, if the world had the part
     columns: ClassVar[dict[str, Column]]  # by the key of the result
     printed: ClassVar[tuple[str, ...]] = ()  # the columns that it adds to the printed table
+    plotted: ClassVar[tuple[str, ...]] = ()  # the results that get a panel in the overview plot
     failure_key: ClassVar[str] = ""  # a result that tables and plots show in the place of the outage
 
-    def per_block(self, scores: Arrays) -> Arrays:
+    def per_block(self, scenario: Scenario, scores: Arrays) -> Arrays:
         """Figures (episodes, blocks) for blocks.csv. Their means are results."""
         return {}
 

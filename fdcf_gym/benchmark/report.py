@@ -69,6 +69,7 @@ def _notes(about: Record, rows: list[Row]) -> list[str]:
             row.ignores_clusters for row in rows
         ],
         "Scored with the clusters, but trained without any": [row.trained_without_clusters for row in rows],
+        "Sees coming steps, as no real policy can": [row.sees_future for row in rows],
     }
     notes = list(about.get("notes", ()))
     for caveat, applies in caveats.items():
@@ -182,6 +183,7 @@ class Comparison:
             self.policies[row.title] |= {"own_rules": row.own_rules} if row.own_rules else {}
             self.policies[row.title] |= {"varied": dict(row.varied)} if row.varied else {}
             self.policies[row.title] |= {"own_view": row.own_view} if row.own_view else {}
+            self.policies[row.title] |= {"sees_future": True} if row.sees_future else {}
         failed = {title: vars(failure) for title, failure in failures.items()}
         self.record = {"format": RESULTS_FORMAT, **about, "policies": self.policies, "failures": failed}
         self._caption = f"{what_was_played(about)}. Means per block, with SE in bit/s/Hz."
@@ -232,12 +234,12 @@ class Comparison:
         """Plot an overview of the results, or one figure for a paper's column.
 
         Args:
-            kind: by default, an overview in three panels. These are 3.5 inches wide, and readable in grey:
+            kind: by default, an overview in a few panels. These are 3.5 inches wide, and readable in grey:
 
                 - "cdf", the distribution of a UE's mean SE in a drop; "dl_cdf" or "ul_cdf" for one direction;
                 - "reward", "difference", "sum_se", "dl_se", "ul_se", "min_ue_se", "se_95_likely", "outage",
-                  "mbit_per_joule" or, with traffic, "lost": that result with its 95 % interval, against the
-                  swept setting if there is one.
+                  "mbit_per_joule", with traffic "lost", or in the task `cluster` "handovers_per_s" and
+                  "aps_per_ue": that result with its 95 % interval, against the swept setting if there is one.
 
         Returns:
             A matplotlib figure, which needs no display. A notebook shows it. Its `savefig` writes vector

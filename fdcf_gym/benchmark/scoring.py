@@ -29,6 +29,7 @@ from fdcf_gym.wrappers.effects import is_same_reward
 
 OTHER_REWARD = "other_reward"  # a key of the scores: whether wrappers changed a drop's rewards
 DROP_CHECKSUM = "drop_checksum"  # a key of the scores, where a user's function has a part in the drops
+STEPPED_COPY = "stepped_copy"  # a key of the scores of long episodes: whether a copy played the drop ahead
 DROP_FUNCTIONS = frozenset({"channels", "path_loss"})
 _BUILDING = 1  # sets the draws of a policy's constructor apart from those of its first drop
 
@@ -110,8 +111,10 @@ def _play_in_isolation(driver: Driver, policy: Predictor, seed: int) -> Arrays:
     """`_play_drops`, with the global generators seeded by the drop, and with idle environments refused."""
     had_torch = "torch" in sys.modules
     seed_generators(seed)
-    with refusing_idle_reads(driver.runners):
+    with refusing_idle_reads(driver.runners) as watch:
         scores = _play_drops(driver, policy, seed)
+    if scores["reward"].shape[1] > 1:
+        scores[STEPPED_COPY] = np.full(driver.batch, watch.has_stepped_played_drop)
     if not had_torch and has_torch_drawn():  # it was imported during the drop, too late to be seeded
         return _play_in_isolation(driver, policy, seed)
     return scores

@@ -43,7 +43,11 @@ def per_block(scenario: Scenario, scores: Arrays) -> Arrays:
         "min_ue_se": se.min(-1),
         "outage": scores["outage"],
         "decision_ms": scores["decision_ms"],
-        **{name: values for part in parts_in(scores) for name, values in part.per_block(scores).items()},
+        **{
+            name: values
+            for part in parts_in(scores)
+            for name, values in part.per_block(scenario, scores).items()
+        },
     }
 
 

@@ -63,7 +63,7 @@ class TrafficResults(PartResults):
         "lost_packets": Column("packets lost", ".2f"),
     }
 
-    def per_block(self, scores: Arrays) -> Arrays:
+    def per_block(self, scenario: Scenario, scores: Arrays) -> Arrays:
         return {f"{name}_packets": scores[name].sum(-1) for name in ("delivered", "lost")}
 
     def results(self, seeds: list[Arrays], baseline: list[Arrays] | None) -> Record:

@@ -82,6 +82,11 @@ class Runner:
         """The time that the rules have taken so far, with the work behind their observations."""
         return sum(rule.seconds for rule in self.rules)
 
+    @property
+    def drop_keys(self) -> Sequence[object]:
+        """What tells the running drops from all others. A copy has the same."""
+        return self._state.network.drops.keys if self._running else ()
+
     def observe(self) -> Array:
         return self.spaces.observe(self.state, self.form_state)
 

@@ -7,6 +7,7 @@ import threading
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 from weakref import WeakSet
 
 from fdcf_gym.support.errors import UserError, was_interrupted
@@ -29,7 +30,9 @@ class Watch:
 
     def __init__(self, played: Iterable[object]) -> None:
         self._id = uuid.uuid4().hex
-        self._in_use, self._idle_copies = WeakSet(played), WeakSet[object]()
+        self._played: list[Any] = list(played)
+        self._in_use, self._idle_copies = WeakSet[object](self._played), WeakSet[object]()
+        self.has_stepped_played_drop = False  # in another simulator, which shows that drop's true future
         self._read_while_idle: set[object] = set()
         self._has_stepped_idle_copy = False
 
@@ -46,7 +49,10 @@ class Watch:
         self._in_use.add(runner)
         self._read_while_idle.discard(runner)
 
-    def note_step(self, runner: object) -> None:
+    def note_step(self, runner: Any) -> None:
+        if runner not in self._played:
+            keys = [key for played in self._played for key in played.drop_keys]
+            self.has_stepped_played_drop |= any(key in keys for key in runner.drop_keys)
         if runner in self._idle_copies and runner not in self._in_use:
             self._has_stepped_idle_copy = True
         else:

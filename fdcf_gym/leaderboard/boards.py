@@ -8,7 +8,7 @@ from fdcf_gym.benchmark.challenges import Challenge, challenges
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.leaderboard.link_powers import STOPPED, UNTRAINED
 from fdcf_gym.leaderboard.rows import Board, Row, Size, rows
-from fdcf_gym.policies.catalogue import PRETRAINED
+from fdcf_gym.policies.catalogue import PRETRAINED, has_shipped_agent
 from fdcf_gym.support.types import Record
 
 _TEN, _TWENTY = ((64, 10, 10),), ((64, 20, 20),)
@@ -32,7 +32,7 @@ def _stack(powers: str, *rules: str, one_in: int = 1) -> Row:
     return Row(powers, " + ".join((powers, *rules)), settings, one_in)
 
 
-CHALLENGES = tuple(map(_challenge, challenges().values()))
+CHALLENGES = tuple(_challenge(each) for each in challenges().values() if has_shipped_agent(each.task))
 
 _STACKS = tuple(
     _stack(*stack)

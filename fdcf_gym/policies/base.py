@@ -125,6 +125,7 @@ class ClassicalPolicy(Policy):
         uses_approximate_model: whether it predicts rates from the large-scale gains, with the formulas for
             a built-in beamformer. Results mark it under a user's own beams, and under clusters.
         ignores_clusters: whether it plans, in some other way, as if there were none. Results mark it too.
+        sees_future: whether it is told of coming steps. Results mark it, and it cannot be a `..._rule`.
         is_slow: whether one decision may take seconds, so that a benchmark plays it only on request.
         is_benchmarked: whether a benchmark that names no policies considers it at all.
         on_learning_curve: whether an agent's learning curve is drawn beside it.
@@ -138,6 +139,7 @@ class ClassicalPolicy(Policy):
     needs_only_problem: ClassVar[bool] = False
     uses_approximate_model: ClassVar[bool] = False
     ignores_clusters: ClassVar[bool] = False
+    sees_future: ClassVar[bool] = False
     is_slow: ClassVar[bool] = False
     is_benchmarked: ClassVar[bool] = True
     on_learning_curve: ClassVar[bool] = False

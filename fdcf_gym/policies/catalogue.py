@@ -102,7 +102,8 @@ def is_built_in(name: str) -> bool:
 
 def as_built_in(name: str) -> str:
     """The name in lower case if it is a built-in policy's or pair's, unless a folder is spelt that way."""
-    return name.lower() if is_built_in(name.lower()) and not os.path.isdir(name) else name
+    is_path = os.path.exists(name) if MARGIN_SIGN in name else os.path.isdir(name)
+    return name.lower() if is_built_in(name.lower()) and not is_path else name
 
 
 def baseline_class(decision: str, name: str) -> type[ClassicalPolicy]:

@@ -30,7 +30,7 @@ from fdcf_gym.policies.catalogue import (
 )
 from fdcf_gym.policies.per_ue import find_team_policy
 from fdcf_gym.policies.runs import RECORD_FILE, SavedAgent, read_run, read_zip, seed_runs
-from fdcf_gym.policies.source import Env, PolicySource, Predictor, build_own
+from fdcf_gym.policies.source import Env, PolicySource, Predictor, build_own, sees_future
 from fdcf_gym.support.errors import UserError, check_choice, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -106,6 +106,7 @@ def _baseline_source(
         follows=(task.default_objective,) if baseline.follows == () else baseline.follows,
         uses_approximate_model=baseline.uses_approximate_model,
         ignores_clusters=baseline.ignores_clusters,
+        sees_future=baseline.sees_future,
     )
 
 
@@ -160,6 +161,14 @@ def model_source(
     return PolicySource(name, build, "user's", digest, view=note.get("view", FULL_VIEW), follows=follows)
 
 
+def _own_source(
+    name: str, build: Callable[[Env, int | None], Predictor], digest: str, factory: object
+) -> PolicySource:
+    return PolicySource(
+        name, build, "user's", digest, is_own_code=True, view=None, sees_future=sees_future(factory)
+    )
+
+
 def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> PolicySource:
     """The source for a built-in name, a run's folder, a `.zip` or 'module:factory'. `role` words errors."""
     if isinstance(name, PolicySource):
@@ -190,8 +199,8 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
         space = resolve_name("fdcf_gym.agents.zips:observation_space")(saved, spaces.task.name)
         return model_source(name, partial(_build_agent, "zips:load_zip", saved), space, saved.digest)
     if is_import_name(name):
-        build = partial(build_own, name, import_callable(name))
-        return PolicySource(name, build, "user's", source_digest(name), is_own_code=True, view=None)
+        factory = import_callable(name)
+        return _own_source(name, partial(build_own, name, factory), source_digest(name), factory)
     if name.endswith(".zip"):
         raise UserError(f"{role} {name!r}: there is no such file. Give the path that model.save wrote.")
     if os.sep in name or "/" in name:
@@ -209,12 +218,18 @@ def _build_from_factory(factory: NamedFunction, env: Env, seed: int | None) -> P
 
 def find_rule(rule: object, spaces: TaskSpaces, setting: str) -> PolicySource:
     """The source for the value of a `..._rule`: what `find_policy` takes, or a factory such as a class."""
-    if not callable(rule):
-        return find_policy(rule, spaces, setting)
-    factory = named_function(setting, rule)
-    checksum = source_digest(factory) if factory.partition(":")[0] in sys.modules else ""
-    build = partial(_build_from_factory, factory)
-    return PolicySource(str(factory), build, "user's", checksum, is_own_code=True, view=None)
+    if callable(rule):
+        factory = named_function(setting, rule)
+        checksum = source_digest(factory) if factory.partition(":")[0] in sys.modules else ""
+        source = _own_source(str(factory), partial(_build_from_factory, factory), checksum, rule)
+    else:
+        source = find_policy(rule, spaces, setting)
+    if source.sees_future:
+        raise UserError(
+            f"{setting} {source.name!r} sees coming steps, and its choices would give them away to the agent. "
+            f"Choose another rule, or play it as a policy of the task {spaces.task.name!r}."
+        )
+    return source
 
 
 def find_seeds(name: object, spaces: TaskSpaces) -> list[PolicySource]:

@@ -33,6 +33,7 @@ class PolicySource:
     uses_approximate_model: bool = False  # in itself, apart from what its view shows
     ignores_clusters: bool = False  # it plans as if all APs of a UE's direction served it
     trained_without_clusters: bool = False
+    sees_future: bool = False  # it is told of coming steps
 
     @property
     def weights_digest(self) -> str:
@@ -43,6 +44,11 @@ class PolicySource:
     def is_users(self) -> bool:
         """Whether it is a user's own code or model, and not a baseline or a run of `fdcf train`."""
         return self.method.startswith("user's")
+
+
+def sees_future(policy: object) -> bool:
+    """Whether a policy, or its class, says that it is told of coming steps."""
+    return getattr(policy, "sees_future", False) is True
 
 
 def build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:

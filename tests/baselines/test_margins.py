@@ -65,7 +65,8 @@ def test_no_link_without_gain_is_added(rule):
 
 @pytest.mark.parametrize("beams", ["zf", "mmse", "local-mr"])
 def test_as_a_rule_it_chooses_what_it_does_as_a_policy(beams):
-    ruled = gym.make("FDCellFree-v0", **SMALL, step_s=1, beamforming=beams, cluster_rule="hysteresis@4")
+    beams = {"beamforming": beams, "bound": "hardening" if "local" in beams else "instantaneous"}
+    ruled = gym.make("FDCellFree-v0", **SMALL, **beams, step_s=1, cluster_rule="hysteresis@4")
     ruled = pickle.loads(pickle.dumps(ruled))
     ruled.reset(seed=3)
     known, changes = ruled.unwrapped.knowledge(), 0

@@ -17,7 +17,7 @@ class Watts(PartResults):
     key, printed = "power_w", ("power_w",)
     columns: ClassVar = {"power_w": Column("sent W", ".3f", "Transmit power (W)")}
 
-    def per_block(self, scores):
+    def per_block(self, scenario, scores):
         return {"power_w": scores["power_w"].sum(-1)}
 
 
