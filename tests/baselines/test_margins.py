@@ -72,8 +72,8 @@ def test_as_a_rule_it_chooses_what_it_does_as_a_policy(beams):
     known, changes = ruled.unwrapped.knowledge(), 0
     for _ in range(5):
         ruled.step(np.zeros(ruled.action_space.shape, np.float32))
+        gains_db = 10 * np.log10(np.concatenate([known["beta_dl"], known["beta_ul"]]))  # before the move
         before, known = known["clusters"], ruled.unwrapped.knowledge()
-        gains_db = 10 * np.log10(np.concatenate([known["beta_dl"], known["beta_ul"]]))
         for gains, old, new in zip(gains_db, before, known["clusters"], strict=True):
             assert set(np.flatnonzero(new)) == expected("hysteresis", 4, gains, set(np.flatnonzero(old)))
         changes += (before != known["clusters"]).any()

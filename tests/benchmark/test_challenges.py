@@ -1,5 +1,6 @@
 """Challenges: what is pinned, how they score, and what they refuse."""
 
+import copy
 import itertools
 import json
 from dataclasses import replace
@@ -39,6 +40,7 @@ NGO = LOCAL | json.loads("""{
     "duplex": "simplex", "objective": "min", "wrap_around": true, "pilot_rule": "dcc",
     "ap_power_dbm": 23.0103
 }""")
+MOVING = LOCAL | {"speed_mps": 10, "step_s": 1, "episode_blocks": 30, "power_rule": "fractional"}
 RELEASED = {
     "power": ("power", "equal", "newton", 600_000_000_000, 300, {"power_rule": "equal"}),
     "pilot": ("pilot", "heap", "overlap", 600_001_000_000, 500, {"power_rule": "equal"}),
@@ -47,6 +49,7 @@ RELEASED = {
     "schedule": ("schedule", "all", "triage", 600_004_000_000, 100, TRAFFIC),
     "link-power": ("link-power", "fractional", "lbfgs", 600_005_000_000, 200, LOCAL),
     "ngo-downlink": ("link-power", "fractional", "lbfgs", 600_006_000_000, 100, NGO),
+    "handover": ("cluster", "strongest", "priced", 600_007_000_000, 100, MOVING),
 }
 
 
@@ -77,6 +80,11 @@ def test_a_released_challenge_never_changes(name):
     assert challenge.seeds == range(first_seed, first_seed + drops)
     record = challenge.all_settings().record()
     assert {setting: record.get(setting) for setting in SHARED} == SHARED | settings
+
+
+def test_the_challenge_handover_keeps_its_caps_and_costs():
+    pinned = {"max_aps_per_ue": 4, "max_ues_per_ap": None, "handover_s": 0.2, "handover_ap_s": 0.05}
+    assert pinned.items() <= fdcf_gym.challenges()["handover"].all_settings().record().items()
 
 
 def test_nothing_else_meets_a_challenges_seeds():
@@ -142,6 +150,56 @@ def test_other_settings_and_rules_are_refused(few_drops, change):
 def test_a_label_cannot_replace_a_reference(few_drops, label):
     with pytest.raises(ValueError, match="another label"):
         few_drops["power"].score({label: "random"})
+
+
+@pytest.fixture
+def short_handover(few_drops):
+    return replace(few_drops["handover"], settings={"num_aps": 8, "num_dl": 2, "episode_blocks": 3})
+
+
+class Staying:
+    def predict(self, rows, **_):
+        return np.zeros(len(rows), int), None
+
+
+def test_a_challenge_is_played_in_its_parallel_env(short_handover):
+    many = short_handover.make_parallel(reward="own")
+    got = short_handover.score({"mine": Staying(), "stay": "stay"}, many).policies
+    paired = short_handover.score({"mine": (Staying(), many)}).policies
+    assert got["mine"]["score"] == pytest.approx(got["stay"]["score"]) == paired["mine"]["score"]
+    with pytest.raises(ValueError, match="differs from the challenge 'handover' in speed_mps"):
+        short_handover.make_parallel(speed_mps=3)
+    with pytest.raises(ValueError, match="Many agents can play"):
+        fdcf_gym.challenges()["mode"].make_parallel()
+
+
+class Tries(Constant):
+    """Steps the simulator that `simulator_of` makes from its environment, and then acts."""
+
+    def __init__(self, env, simulator_of):
+        super().__init__(env, 1)
+        self.env, self.simulator_of = env, simulator_of
+
+    def predict(self, observation, **_):
+        self.simulator_of(self.env).step(self.action)
+        return self.action, None
+
+
+def on_another_drop(env):
+    (twin := copy.deepcopy(env)).reset(seed=5)
+    return twin
+
+
+def test_stepping_a_copy_is_marked_on_a_sequential_challenge(short_handover, few_drops):
+    env = short_handover.make()
+    entries = {"copy": Tries(env, copy.deepcopy), "own": Tries(env, on_another_drop), "told": "foresight"}
+    result = short_handover.score(entries, env)
+    assert [label for label, row in result.policies.items() if row.get("sees_future")] == ["copy", "told"]
+    assert result.policies["copy"]["method"] == "user's, sees the future"
+    assert "as no real policy can: copy, told." in str(result)
+    one_step = few_drops["power"].make()
+    result = few_drops["power"].score({"copy": Tries(one_step, copy.deepcopy)}, one_step)
+    assert result.policies["copy"]["method"] == "user's"
 
 
 def test_a_challenge_may_name_a_scenario(few_drops):

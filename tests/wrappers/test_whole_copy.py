@@ -31,9 +31,11 @@ Plain = type(make().unwrapped)
 class Sensitive:
     """Its action depends on every entry that it is shown."""
 
+    entries = 6
+
     def predict(self, observation, deterministic=True):
         flat = np.ravel(observation).astype(float)
-        return 0.8 * np.sin(flat @ np.cos(np.arange(flat.size)) + np.arange(6)), None
+        return 0.8 * np.sin(flat @ np.cos(np.arange(flat.size)) + np.arange(self.entries)), None
 
 
 class HalvedActions(Plain):
@@ -90,6 +92,7 @@ class LosesSeed(gym.Wrapper):
 
 
 BASES = {"made": make, "halved": lambda: HalvedActions(**SMALL), "offset": with_offset, "patched": patched}
+BASES["cluster"] = lambda: make("cluster", episode_blocks=4, max_aps_per_ue=2, speed_mps=30)
 WRAPPERS = {
     "scaled reward": lambda env: wrappers.TransformReward(env, lambda reward: reward / 7),
     "clipped reward": lambda env: wrappers.ClipReward(env, -1, 1),
@@ -122,16 +125,17 @@ def by_hand(env, policy=None):
 @settings(max_examples=120)
 @given(st.sampled_from(list(BASES)), st.lists(st.sampled_from(list(WRAPPERS)), max_size=5))
 def test_compare_equals_a_loop_by_hand_or_refuses(base, names):
-    env = BASES[base]()
+    env, policy = BASES[base](), Sensitive()
+    (policy.entries,) = env.action_space.shape
     for name in names:
         env = WRAPPERS[name](env)
     if "loses seed" in names:
         event("refused")
         with pytest.raises(ValueError, match="seed"):
-            fdcf_gym.compare(env, {"mine": Sensitive()}, episodes=len(SEEDS))
+            fdcf_gym.compare(env, {"mine": policy}, episodes=len(SEEDS))
         return
-    result = fdcf_gym.compare(env, {"mine": Sensitive()}, episodes=len(SEEDS))
-    assert result.policies["mine"]["reward"] == pytest.approx(by_hand(env))
+    result = fdcf_gym.compare(env, {"mine": policy}, episodes=len(SEEDS))
+    assert result.policies["mine"]["reward"] == pytest.approx(by_hand(env, policy))
 
 
 class Reads(Sensitive):
