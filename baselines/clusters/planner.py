@@ -1,12 +1,13 @@
 """Choosing clusters from a forecast of the gains: what each is worth, less handovers and harm to others."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from fdcf_gym.baselines.clusters.forecasts import Forecast
-from fdcf_gym.baselines.clusters.search import LOG_SINRS, Links, Stakes, first_sinrs, take_turns
+from fdcf_gym.baselines.clusters.search import LOG_SINRS, Links, Stakes, predicted, take_turns
 from fdcf_gym.model.clusters import cluster_size, in_direction
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
 from fdcf_gym.model.handovers import share_of_step_left
@@ -17,13 +18,20 @@ from fdcf_gym.model.training import error_variance
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
-_ROUNDS = 2
+_ROUNDS = 2  # of turns
+_SPARE_CANDIDATES = 4  # a UE weighs this many more APs than two clusters hold
 _RELIANCE_SCALES = np.geomspace(0.01, 10, 7)
-_MIN_POWER, _MIN_OFFSET = 2.0, 0.1
+_MIN_POWER, _MIN_OFFSET = 2.0, 0.1  # "min" becomes the sum of -(rate + offset)^-power
+# The claims of `LINK_POWER_FORMULAS`, from forecast gains and the powers of their estimates.
+CLAIMS: dict[str, Callable[[Array, Array], Array]] = {
+    "equal": lambda gain, estimate: np.sign(gain),
+    "proportional": lambda gain, estimate: estimate,
+    "fractional": lambda gain, estimate: np.sqrt(gain),
+}
 
 
 class Constants(NamedTuple):
-    """The planner's free constants. All but the last two may be one number, or one for each UE (U,)."""
+    """The planner's free constants. All but the last may be one number, or one for each UE (U,)."""
 
     discount: float | Array = 0.9  # of each further step
     last_steps: float | Array = 1.0  # how many steps the forecast's last one stands for, if it has several
@@ -31,7 +39,6 @@ class Constants(NamedTuple):
     handover: float | Array = 1.0  # the weight of what a handover costs it
     weight: float | Array = 1.0  # of its term of the reward
     doubt_db: float = 3.0  # the standard deviation of a forecast SINR's error
-    may_be_empty: bool = False  # whether a UE may be left with no AP, where that raises the reward
 
 
 def _links(scenario: Scenario, known: Arrays, forecast: Forecast, power_rule: str) -> Links:
@@ -50,22 +57,22 @@ def _links(scenario: Scenario, known: Arrays, forecast: Forecast, power_rule: st
             leak[:, ues] = error[:, ues] + unnulled
     dl_snr, ul_snr = scenario.ap_budget_w / scenario.noise_w, scenario.ul_budget_w / scenario.noise_w
     snr, dl_estimate = np.where(is_dl, dl_snr, ul_snr)[:, None], estimate[:, :num_dl]
-    claims = {"equal": np.sign, "fractional": np.sqrt}
-    if power_rule in claims:
-        claim = claims[power_rule](beta[:, :num_dl])
-    elif power_rule == "proportional":
-        claim = dl_estimate
+    if power_rule in CLAIMS:
+        claim = CLAIMS[power_rule](beta[:, :num_dl], dl_estimate)
     else:  # as `reliance`, if each UE had its best APs
         best = np.sort(dl_estimate * sends(known["modes"]))[..., -cluster_size(scenario) :]
         claim = dl_estimate / best.sum(-1, keepdims=True).clip(min=1e-300)
+    signal, leak, is_heard = snr * signal, snr * leak, beta[:, num_dl:].any(-1)
+    cci = scenario.full_duplex * ul_snr * forecast.beta_cci
     return Links(
-        snr * signal,
-        snr * leak,
+        signal,
+        leak,
         np.ascontiguousarray(claim),
         0.0,
-        np.ascontiguousarray(scenario.full_duplex * ul_snr * forecast.beta_cci),
+        np.ascontiguousarray(mates[:num_dl, :num_dl]),
         np.ascontiguousarray(dl_snr * between_aps.T),
-        mates & (is_dl[:, None] == is_dl),
+        1 + np.vecdot(cci, is_heard[:, None]),
+        1 + leak[:, num_dl:].sum(1, keepdims=True) + mates[num_dl:, num_dl:] @ signal[:, num_dl:],
     )
 
 
@@ -78,8 +85,7 @@ def _nulled(antennas: Array, estimate: Array, floor: Array) -> tuple[Array, Arra
     for _ in range(5):
         sinr = antennas * estimate / (floor + (estimate / (1 + sinr)).sum(1, keepdims=True))
     spent = ((sinr / (1 + sinr)) ** 2).sum(1, keepdims=True)  # the antennas that go into nulls
-    own = (sinr / (1 + sinr)) ** 2
-    return estimate * np.maximum(antennas - spent + 0.0 * own, 0.1), estimate / (1 + sinr) ** 2
+    return estimate * np.maximum(antennas - spent, 0.1), estimate / (1 + sinr) ** 2
 
 
 @lru_cache(maxsize=8)
@@ -111,6 +117,18 @@ def _per_ue(scenario: Scenario, value: float | Array) -> Array:
     return np.full(scenario.num_ues, value, float)
 
 
+def _ranked(scenario: Scenario, known: Arrays, links: Links) -> Array:
+    """Each UE's APs (U, M) in the order in which it weighs them: its own first, and -1 if of no use."""
+    merit, held = links.signal.copy(), known["clusters"]
+    from_aps = held[: scenario.num_dl].any(0) @ links.between_aps
+    merit[:, scenario.num_dl :] /= links.ul_floor + from_aps / max(links.least_claims, 1)
+    merit = np.tensordot(1 / np.arange(1, len(merit) + 1), merit, 1) * (held | (links.signal[0] > 0))
+    merit = np.where(held & (merit > 0), np.inf, merit)
+    merit[~in_direction(scenario, known["modes"])] = 0
+    order = np.argsort(-merit)
+    return np.where(np.take_along_axis(merit, order, -1) > 0, order, -1)
+
+
 def plan(
     scenario: Scenario, known: Arrays, forecast: Forecast, power_rule: str, constants: Constants
 ) -> Array:
@@ -120,29 +138,32 @@ def plan(
         scenario: the network's.
         known: the cluster task's `knowledge()`. Under "fair", also `mean_rate` (U,) and `blocks_before`.
         forecast: the gains in the coming steps. No link is added whose gain in the first is 0.
-        power_rule: a key of `LINK_POWER_FORMULAS`. Any other rule is taken to act as `reliance` does.
+        power_rule: a key of `CLAIMS`. Any other rule is taken to act as `reliance` does.
         constants: the planner's.
     """
     links, held, steps = _links(scenario, known, forecast, power_rule), known["clusters"], len(forecast.beta)
     weights = _per_ue(scenario, constants.discount)[:, None] ** np.arange(steps)
     if steps > 1:
         weights[:, -1] *= constants.last_steps
-    budgets_w = np.array([scenario.ap_budget_w, scenario.ul_budget_w])
-    prices = scenario.watt_price * w_per_radiated_w(scenario) * budgets_w
-    stakes = Stakes(np.zeros((1, 1, 1)), weights, _per_ue(scenario, constants.harm), prices)
     objective = objective_of(scenario)
-    if power_rule not in ("equal", "proportional", "fractional") and scenario.num_dl:
-        tries = [links._replace(least_claims=1 / scale) for scale in _RELIANCE_SCALES]
-        rates = rate_of(scenario, np.array([first_sinrs(tried, stakes, held) for tried in tries]))
-        spent = np.minimum((links.claim[0] * held[: scenario.num_dl]).sum(0) * _RELIANCE_SCALES[:, None], 1)
-        links = tries[(objective.of_rates(rates) - prices[0] * spent.sum(1)).argmax()]
-    least_rate = 0 if objective.is_sum_over_ues else rate_of(scenario, first_sinrs(links, stakes, held).min())
+    ap_price = float(scenario.watt_price * w_per_radiated_w(scenario) * scenario.ap_budget_w)
+
+    def outcome(links: Links) -> tuple[float, float]:
+        """The first step's reward and least rate, if no cluster changes."""
+        sinrs, budgets = predicted(links, held)
+        rate = rate_of(scenario, sinrs[0])
+        return objective.of_rates(rate) - ap_price * budgets[0], rate.min()
+
+    if power_rule not in CLAIMS and scenario.num_dl:
+        tries = (links._replace(least_claims=1 / scale) for scale in _RELIANCE_SCALES)
+        links = max(tries, key=outcome)
+    worth = _worth(scenario, known, constants, 0 if objective.is_sum_over_ues else outcome(links)[1])
     return take_turns(
         links,
-        stakes._replace(worth=_worth(scenario, known, constants, least_rate)),
+        Stakes(worth, weights, _per_ue(scenario, constants.harm), ap_price),
         held,
-        in_direction(scenario, known["modes"]),
+        _ranked(scenario, known, links),
+        2 * cluster_size(scenario) + _SPARE_CANDIDATES,
         scenario.max_ues_per_ap or scenario.num_ues,
-        np.tile(np.arange(scenario.num_ues), _ROUNDS),
-        constants.may_be_empty,
+        _ROUNDS,
     )

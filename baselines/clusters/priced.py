@@ -6,17 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from fdcf_gym.baselines.clusters.forecasts import Forecast, expected_gains, last_gains, true_gains
-from fdcf_gym.baselines.clusters.planner import Constants, plan
+from fdcf_gym.baselines.clusters.planner import CLAIMS, Constants, plan
+from fdcf_gym.model.mobility import shadow_memory
 from fdcf_gym.policies.access import from_each
-from fdcf_gym.policies.base import Baseline, is_stand_in
-from fdcf_gym.policies.source import Env
+from fdcf_gym.policies.base import Baseline
 from fdcf_gym.scenario import Scenario
-from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT
 from fdcf_gym.tasks.link_powers import LINK_POWERS
 
+# Tuned on drops with seeds under 100, which no evaluation uses.
 _STEPS_AHEAD = 4
+_HARM, _HARM_WHERE_POWERS_ADAPT = 0.85, 0.5
+_DOUBT, _LEAST_DOUBT_DB = 0.9, 0.5  # the first is for each dB of a step's new shadowing
+# A UE that moves under this share of `shadowing_distance_m` in a step keeps its cluster beyond the forecast.
+_SLOW, _MOST_LAST_STEPS = 0.1, 10
 
 
 class Priced(Baseline):
@@ -51,17 +55,23 @@ class Priced(Baseline):
 
     def forecasts(self, knowledge: list[Arrays]) -> list[Forecast]:
         """A forecast for each network."""
-        forecast = expected_gains if self.scenario.ues_move else last_gains
+        follows_law = self.scenario.ues_move  # whether the path-loss law says how the gains will change
+        forecast = expected_gains if follows_law else last_gains
         return [forecast(self.scenario, known, self.steps_ahead) for known in knowledge]
 
     def constants(self, known: Arrays) -> Constants:
         """The planner's constants for one network."""
         scenario = self.scenario
+        harm = _HARM if self.power_rule in CLAIMS else _HARM_WHERE_POWERS_ADAPT
         if not scenario.ues_move:
-            return Constants(doubt_db=0.5)
+            return Constants(harm=harm, doubt_db=_LEAST_DOUBT_DB)
         moved = scenario.speed_mps * scenario.step_s / scenario.shadowing_distance_m
-        doubt_db = 0.7 * scenario.shadowing_db * math.sqrt(1 - math.exp(-2 * moved))
-        return Constants(last_steps=min(max(0.1 / moved, 1), 10), doubt_db=doubt_db)
+        new_shadowing_db = scenario.shadowing_db * math.sqrt(1 - shadow_memory(scenario)[0] ** 2)
+        return Constants(
+            last_steps=min(max(_SLOW / moved, 1), _MOST_LAST_STEPS),
+            harm=harm,
+            doubt_db=max(_DOUBT * new_shadowing_db, _LEAST_DOUBT_DB),
+        )
 
     def choose(self, fields: Arrays) -> Array:
         knowledge = self._knowledge()
@@ -81,11 +91,6 @@ class Foresight(Priced):
 
     sees_future, on_learning_curve = True, False
 
-    def __init__(self, env: Env, seed: int | None = None) -> None:
-        if is_stand_in(env):
-            raise UserError("It is told the coming steps' gains, so it cannot be a rule. Use 'priced'.")
-        super().__init__(env, seed)
-
     def forecasts(self, knowledge: list[Arrays]) -> list[Forecast]:
         networks = [runner.network for runner in from_each(self._env, "runner")]
         return [
@@ -95,4 +100,4 @@ class Foresight(Priced):
         ]
 
     def constants(self, known: Arrays) -> Constants:
-        return super().constants(known)._replace(doubt_db=0.5)
+        return super().constants(known)._replace(doubt_db=_LEAST_DOUBT_DB)
