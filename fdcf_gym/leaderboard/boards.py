@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fdcf_gym.benchmark.challenges import Challenge, challenges
+from fdcf_gym.benchmark.methods import SEES_FUTURE
 from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.leaderboard.link_powers import STOPPED, UNTRAINED
 from fdcf_gym.leaderboard.rows import Board, Row, Size, rows
@@ -117,6 +118,16 @@ SCHEDULES = (
 LOADS = tuple(
     Board("Offered load", "schedule", (*rows("all", "m-lwdf"), *_BY_DEADLINE), _TEN, _traffic(mbps), one_in=6)
     for mbps in range(10, 61, 10)
+)
+
+_HANDOVER_RULES = (
+    *rows("strongest", "stay", "hysteresis", "threshold", "priced"),
+    *rows(PRETRAINED) * has_shipped_agent("cluster"),
+    Row("foresight", f"foresight ({SEES_FUTURE})"),
+)
+HANDOVERS = tuple(
+    Board("Handovers", "cluster", _HANDOVER_RULES, _TEN, {"speed_mps": mps, "episode_blocks": 30}, one_in=4)
+    for mps in (1, 3, 10, 30)
 )
 
 _FAR_RULES = {  # each task's plain rule comes first

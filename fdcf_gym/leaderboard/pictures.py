@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from fdcf_gym.benchmark.drawing import band, new_figure, style
+from fdcf_gym.benchmark.drawing import add_legend, band, new_figure, style
 from fdcf_gym.leaderboard.measuring import Table
 from fdcf_gym.leaderboard.tables import best_stacks, network
 from fdcf_gym.policies.catalogue import PRETRAINED
@@ -39,7 +39,7 @@ def sweep(setting: str, xlabel: str, ylabels: dict[str, str], tables: list[Table
             ranges = [(point[key], *(point.get(f"{key}_interval") or (None, None))) for point in points]
             band(axes, places, ranges, name, **style(index))
         axes.set(xlabel=xlabel, ylabel=ylabel, xticks=places, xticklabels=ticks)
-    panels[0].legend()
+    add_legend(figure, panels[0])
     return figure
 
 

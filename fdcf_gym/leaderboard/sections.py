@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from fdcf_gym.leaderboard import boards, pictures, tables
 from fdcf_gym.leaderboard.measuring import Table
 from fdcf_gym.leaderboard.rows import Board
+from fdcf_gym.tasks.table import TASKS
 
 
 class Section(NamedTuple):
@@ -30,11 +31,19 @@ def _modes(measured: list[Table]) -> str:
     return f"{_decision(measured)}\n\n{tables.grid(varied, 'reward', ('strongest', 'greedy', 'pretrained'))}"
 
 
+def _handovers(measured: list[Table]) -> str:
+    usual_mps = TASKS["cluster"].defaults["speed_mps"]
+    usual = max(measured, key=lambda table: table.board.settings["speed_mps"] == usual_mps)
+    return tables.listing(usual, ("reward", "difference", "outage", "handovers_per_s", "ms"))
+
+
 _REWARDS = {"reward": "Reward (bit/s/Hz)", "difference": "Gain over the first curve (bit/s/Hz)"}
 _LOSSES = {"lost": "Share of packets lost", "ue_lost_p90": "The same, 90th percentile over UEs"}
 _cancellation = partial(pictures.sweep, "ap_cancellation_db", "Cancellation between APs (dB)", _REWARDS)
 _ap_csi = partial(pictures.sweep, "ap_csi_error_db", "Unknown share of the AP-to-AP channel (dB)", _REWARDS)
 _load = partial(pictures.sweep, "dl_traffic_mbps", "Load offered to each UE (Mbit/s)", _LOSSES)
+_HANDOVERS = {"reward": _REWARDS["reward"], "handovers_per_s": "Handovers of a UE per second"}
+_speed = partial(pictures.sweep, "speed_mps", "Speed of the UEs (m/s)", _HANDOVERS)
 _link_powers = partial(tables.grid, key="ratio", names=("fractional", "reliance", "untrained", "pretrained"))
 
 SECTIONS = {
@@ -47,6 +56,7 @@ SECTIONS = {
     "link-powers": Section(
         boards.LINK_POWERS, _link_powers, "link-power-time.png", pictures.reward_against_time
     ),
+    "handovers": Section(boards.HANDOVERS, _handovers, "handovers.png", _speed),
     "schedules": Section(boards.SCHEDULES, lambda measured: tables.listing(measured[0], ("lost", "ms"))),
     "load": Section(boards.LOADS, None, "load.png", _load),
     "cancellation": Section(boards.CANCELLATION, None, "cancellation.png", _cancellation),

@@ -9,6 +9,7 @@ from fdcf_gym.support.types import Record
 
 _FORMATS = {"ratio": ".3f", "reward": ".2f", "difference": "+.2f", "score": ".1f", "drops": "d", "knows": ""}
 _FORMATS |= {"outage": ".1%", "lost": ".1%", "lost_difference": "+.1%", "ue_lost_p90": ".0%"}
+_FORMATS |= {"handovers_per_s": ".3f"}
 
 
 def _cell(figures: Record, key: str, has_interval: bool = True) -> str:

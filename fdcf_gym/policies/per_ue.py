@@ -12,7 +12,7 @@ import numpy as np
 from fdcf_gym.policies.access import spaces_of
 from fdcf_gym.policies.base import Policy, check_raw
 from fdcf_gym.policies.runs import SavedAgent, read_zip
-from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker, build_own
+from fdcf_gym.policies.source import Env, PolicySource, Predictor, asker, build_own, sees_future
 from fdcf_gym.support.errors import UserError, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.support.types import Array
@@ -141,5 +141,6 @@ def find_team_policy(name: str, spaces: TaskSpaces) -> PolicySource | None:
             f"{team.prefix()} must be followed by an existing .zip file, or by module:factory; not {inner!r}."
         )
     require_extra("multiagent", f"The policy {name!r}")
-    build = partial(_build_from_factory, name, import_callable(inner))
-    return PolicySource(name, build, team.method, source_digest(inner), is_own_code=True)
+    factory = import_callable(inner)
+    build, digest = partial(_build_from_factory, name, factory), source_digest(inner)
+    return PolicySource(name, build, team.method, digest, is_own_code=True, sees_future=sees_future(factory))

@@ -58,6 +58,7 @@ def make_policy(name: str | os.PathLike[str], env: Env, seed: int | None = None)
     Args:
         name: a baseline's name, "pretrained", a run's folder, a Stable-Baselines3 `.zip` (which runs
             pickled code), or "module:factory", where `factory(env)` returns an object with `predict`.
+            "hysteresis@6" gives that baseline a margin of 6 dB.
         env: an fdcf-gym environment: single, a Gymnasium vector or a Stable-Baselines3 `VecEnv`.
         seed: for policies that draw random numbers.
 

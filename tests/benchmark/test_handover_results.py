@@ -144,5 +144,5 @@ def test_a_policy_that_sees_the_future_is_marked_however_it_is_given():
     env = make()
     entries = {"name": "foresight", "made": fdcf_gym.make_policy("foresight", env), "honest": "priced"}
     entries |= {"object": (Told(), compact()), "factory": (f"{__name__}:Told", compact())}
-    got = fdcf_gym.compare(env, entries, episodes=1).policies
+    got = fdcf_gym.compare(env, entries | {"per-ue": f"per-ue:{__name__}:Told"}, episodes=1).policies
     assert [label for label in got if "sees the future" not in got[label]["method"]] == ["honest"]
