@@ -35,7 +35,7 @@ class Threshold(MarginBaseline):
     After Beerten et al., arXiv 2301.07618.
     """
 
-    margin_db, on_learning_curve = 0.5, True
+    margin_db, on_learning_curve = 0.6, True
 
     def choose(self, fields: Arrays) -> Array:
         gains, present = _heard(self, fields), fields["clusters"] > 0

@@ -226,7 +226,7 @@ def find_rule(rule: object, spaces: TaskSpaces, setting: str) -> PolicySource:
         source = find_policy(rule, spaces, setting)
     if source.sees_future:
         raise UserError(
-            f"{setting} {source.name!r} sees coming steps, and its choices would give them away to the agent. "
+            f"{setting} {source.name!r} sees coming steps, and its choices would give them away. "
             f"Choose another rule, or play it as a policy of the task {spaces.task.name!r}."
         )
     return source
