@@ -21,7 +21,7 @@ from fdcf_gym.support.types import Array, Arrays
 _ROUNDS = 2  # of turns
 _SPARE_CANDIDATES = 4  # a UE weighs this many more APs than two clusters hold
 _RELIANCE_SCALES = np.geomspace(0.01, 10, 7)
-_MIN_POWER, _MIN_OFFSET = 2.0, 0.1  # "min" becomes the sum of -(rate + offset)^-power
+_MIN_POWER, _MIN_OFFSET = 3.0, 0.1  # "min" becomes the sum of -(rate + offset)^-power
 # The claims of `LINK_POWER_FORMULAS`, from forecast gains and the powers of their estimates.
 CLAIMS: dict[str, Callable[[Array, Array], Array]] = {
     "equal": lambda gain, estimate: np.sign(gain),

@@ -18,7 +18,7 @@ from fdcf_gym.tasks.link_powers import LINK_POWERS
 # Tuned on drops with seeds under 100, which no evaluation uses.
 _STEPS_AHEAD = 4
 _HARM, _HARM_WHERE_POWERS_ADAPT = 0.85, 0.5
-_DOUBT, _LEAST_DOUBT_DB = 0.9, 0.5  # the first is for each dB of a step's new shadowing
+_DOUBT, _LEAST_DOUBT_DB = 0.75, 0.5  # the first is for each dB of a step's new shadowing
 # A UE that moves under this share of `shadowing_distance_m` in a step keeps its cluster beyond the forecast.
 _SLOW, _MOST_LAST_STEPS = 0.1, 10
 

@@ -45,7 +45,7 @@ class _Air(NamedTuple):
     """What the receivers get from the clusters that have been chosen so far."""
 
     clusters: Array  # (U, M)
-    aps: Array  # (U, M) each UE's APs as a list, which ends at the first -1
+    aps: Array  # (U, M) each UL UE's APs as a list, which ends at the first -1
     amplitude: Array  # (T, K) of each DL UE's signal
     at_ues: Array  # (T, K) their disturbance
     at_aps: Array  # (T, M) the interference from APs
@@ -231,6 +231,22 @@ def _best_cluster(stakes: Stakes, offers: _Offers) -> Array:
 
 
 @compiled
+def _silence_harmful_aps(links: Links, stakes: Stakes, air: _Air) -> None:
+    """Let all DL UEs leave an AP together where that pays. One alone would only give the others its power."""
+    (steps, num_dl, num_aps), nobody = links.claim.shape, np.int64(-1)
+    for ap in range(num_aps):
+        if air.clusters[:num_dl, ap].sum() > 1:
+            before, gain = _worth_of_others(links, stakes, air, nobody), 0.0
+            _send(links, air, ap, -1.0)
+            after = _worth_of_others(links, stakes, air, nobody)
+            for step in range(steps):
+                gain += stakes.step_weights[:, step].sum() * (after[step] - before[step])
+            for ue in range(num_dl):
+                air.clusters[ue, ap] &= gain <= 0
+            _send(links, air, ap, 1.0)
+
+
+@compiled
 def take_turns(
     links: Links, stakes: Stakes, held: Array, ranked: Array, count: int, ues_per_ap: int, rounds: int
 ) -> Array:
@@ -242,6 +258,8 @@ def take_turns(
     is_new = np.empty(count, np.bool_)
     for turn in range(rounds * len(held)):
         ue, found = turn % len(held), 0
+        if ue == 0:
+            _silence_harmful_aps(links, stakes, air)
         _switch(links, air, ue, np.flatnonzero(air.clusters[ue]), np.bool_(False))
         rivals = air.clusters[:num_dl] if ue < num_dl else air.clusters[num_dl:]
         for ap in ranked[ue]:
