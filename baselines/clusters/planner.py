@@ -62,7 +62,7 @@ def _links(scenario: Scenario, known: Arrays, forecast: Forecast, power_rule: st
     else:  # as `reliance`, if each UE had its best APs
         best = np.sort(dl_estimate * sends(known["modes"]))[..., -cluster_size(scenario) :]
         claim = dl_estimate / best.sum(-1, keepdims=True).clip(min=1e-300)
-    signal, leak, is_heard = snr * signal, snr * leak, beta[:, num_dl:].any(-1)
+    signal, leak, is_heard = snr * signal, snr * leak, beta[:, num_dl:].max(-1) > 0
     cci = scenario.full_duplex * ul_snr * forecast.beta_cci
     return Links(
         signal,
@@ -142,9 +142,9 @@ def plan(
         constants: the planner's.
     """
     links, held, steps = _links(scenario, known, forecast, power_rule), known["clusters"], len(forecast.beta)
-    weights = _per_ue(scenario, constants.discount)[:, None] ** np.arange(steps)
+    weights: Array = _per_ue(scenario, constants.discount)[:, None] ** np.arange(steps)
     if steps > 1:
-        weights[:, -1] *= constants.last_steps
+        weights[:, -1] *= _per_ue(scenario, constants.last_steps)
     objective = objective_of(scenario)
     ap_price = float(scenario.watt_price * w_per_radiated_w(scenario) * scenario.ap_budget_w)
 

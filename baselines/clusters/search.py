@@ -4,7 +4,7 @@ It works on a quick copy of the hardening bound for local beams. UEs that share 
 AP by AP here, without the coherent sum over the APs. Powers are over the noise.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,9 @@ _LEAST_SINR = float(np.exp(_LOWEST))
 _LATER_GAINED = 2  # how many APs a later handover is taken to gain
 _SIGNAL, _DISTURBANCE, _HARM = range(3)  # the effects of a link, which add up over a cluster
 _FREE, _GIVEN, _TAKEN = range(3)  # the states of a candidate AP while a cluster grows
+# NumPy's scalars, since numba would compile a function anew for each literal that it is called with.
+_ON, _OFF = cast(bool, np.True_), cast(bool, np.False_)
+_ZERO, _NOBODY = cast(int, np.int64(0)), cast(int, np.int64(-1))
 
 
 class Links(NamedTuple):
@@ -102,7 +105,7 @@ def _air_of(links: Links, clusters: Array) -> _Air:
     none, no_list = np.zeros_like(clusters), np.full(clusters.shape, -1)
     air = _Air(none, no_list, amplitude, links.dl_floor.copy(), at_aps, np.zeros(steps))
     for ue in range(len(clusters)):
-        _switch(links, air, ue, np.flatnonzero(clusters[ue]), np.bool_(True))
+        _switch(links, air, ue, np.flatnonzero(clusters[ue]), _ON)
     return air
 
 
@@ -136,7 +139,7 @@ def _worth_of_others(links: Links, stakes: Stakes, air: _Air, ue: int) -> Array:
     total, sinrs = -stakes.ap_price * air.budgets, _sinrs(links, air)
     for step in range(len(total)):
         for other in range(sinrs.shape[1]):
-            total[step] += (other != ue) * _worth(stakes.worth, other, np.int64(0), sinrs[step, other])
+            total[step] += (other != ue) * _worth(stakes.worth, other, _ZERO, sinrs[step, other])
     return total
 
 
@@ -163,13 +166,13 @@ def _offers(links: Links, stakes: Stakes, air: _Air, ue: int, aps: Array, is_new
         return _Offers(ue, ue < num_dl, effects, np.ones(steps), is_new)
     disturbance, before = air.at_ues[:, ue].copy(), _worth_of_others(links, stakes, air, ue)
     for index in range(len(aps)):
-        _switch(links, air, ue, aps[index : index + 1], np.bool_(True))
+        _switch(links, air, ue, aps[index : index + 1], _ON)
         after = _worth_of_others(links, stakes, air, ue)
         for step in range(steps):
             effects[index, _SIGNAL, step] = air.amplitude[step, ue]
             effects[index, _DISTURBANCE, step] = air.at_ues[step, ue] - disturbance[step]
             effects[index, _HARM, step] = stakes.harm_weights[ue] * (before[step] - after[step])
-        _switch(links, air, ue, aps[index : index + 1], np.bool_(False))
+        _switch(links, air, ue, aps[index : index + 1], _OFF)
     return _Offers(ue, ue < num_dl, effects, disturbance, is_new)
 
 
@@ -195,7 +198,7 @@ def _grow(stakes: Stakes, offers: _Offers, first: int, later: Array, states: Arr
                 added = sums[_DISTURBANCE, step] + effects[index, _DISTURBANCE, step]
                 harm = sums[_HARM, step] + effects[index, _HARM, step]
                 sinr = signal * (signal if offers.is_dl else 1.0) / (offers.disturbance[step] + added)
-                kept = _worth(worth, ue, np.int64(0), sinr)
+                kept = _worth(worth, ue, _ZERO, sinr)
                 total += weights[ue, step] * (kept - harm)
                 if step > first:
                     total = max(total, later[step])
@@ -215,16 +218,16 @@ def _grow(stakes: Stakes, offers: _Offers, first: int, later: Array, states: Arr
 @compiled
 def _best_cluster(stakes: Stakes, offers: _Offers) -> Array:
     """The candidates of the best cluster that grows from none, some or all of the UE's own APs."""
-    later, now, free = np.zeros(len(offers.disturbance)), np.int64(0), np.full(len(offers.is_new), _FREE)
+    later, free = np.zeros(len(offers.disturbance)), np.full(len(offers.is_new), _FREE)
     for step in range(len(later) - 1, 0, -1):
         later[step] = _grow(stakes, offers, step, later, free.copy())[0]
-    value, own = _grow(stakes, offers, now, later, offers.is_new * _TAKEN)
+    value, own = _grow(stakes, offers, _ZERO, later, offers.is_new * _TAKEN)
     best = own
     for kept in range(min(len(own) + 1, stakes.worth.shape[1] - 1)):
         states = free.copy()
         for index in own[:kept]:
             states[index] = _GIVEN
-        grown_value, grown = _grow(stakes, offers, now, later, states)
+        grown_value, grown = _grow(stakes, offers, _ZERO, later, states)
         if grown_value > value:
             value, best = grown_value, grown
     return best
@@ -233,12 +236,12 @@ def _best_cluster(stakes: Stakes, offers: _Offers) -> Array:
 @compiled
 def _silence_harmful_aps(links: Links, stakes: Stakes, air: _Air) -> None:
     """Let all DL UEs leave an AP together where that pays. One alone would only give the others its power."""
-    (steps, num_dl, num_aps), nobody = links.claim.shape, np.int64(-1)
+    steps, num_dl, num_aps = links.claim.shape
     for ap in range(num_aps):
         if air.clusters[:num_dl, ap].sum() > 1:
-            before, gain = _worth_of_others(links, stakes, air, nobody), 0.0
+            before, gain = _worth_of_others(links, stakes, air, _NOBODY), 0.0
             _send(links, air, ap, -1.0)
-            after = _worth_of_others(links, stakes, air, nobody)
+            after = _worth_of_others(links, stakes, air, _NOBODY)
             for step in range(steps):
                 gain += stakes.step_weights[:, step].sum() * (after[step] - before[step])
             for ue in range(num_dl):
@@ -260,11 +263,11 @@ def take_turns(
         ue, found = turn % len(held), 0
         if ue == 0:
             _silence_harmful_aps(links, stakes, air)
-        _switch(links, air, ue, np.flatnonzero(air.clusters[ue]), np.bool_(False))
+        _switch(links, air, ue, np.flatnonzero(air.clusters[ue]), _OFF)
         rivals = air.clusters[:num_dl] if ue < num_dl else air.clusters[num_dl:]
         for ap in ranked[ue]:
             if ap >= 0 and found < count and rivals[:, ap].sum() < ues_per_ap:
                 aps[found], is_new[found], found = ap, not held[ue, ap], found + 1
         best = _best_cluster(stakes, _offers(links, stakes, air, ue, aps[:found], is_new[:found]))
-        _switch(links, air, ue, aps[best], np.bool_(True))
+        _switch(links, air, ue, aps[best], _ON)
     return air.clusters
