@@ -54,3 +54,18 @@ def results(folder):
 def rows(path):
     with open(path, newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def street_map(rows=20, columns=25):
+    """A made-up radio map with cells of 4 m: a grid of streets, and 5 APs that each reach 45 m."""
+    y, x = 4.0 * np.mgrid[:rows, :columns]
+    aps = np.array([[4, 60], [68, 4], [36, 8], [4, 36], [68, 32]], float)
+    distance_m = np.hypot(x - aps[:, :1, None], y - aps[:, 1:, None])
+    gains = (1e-6 * (distance_m < 45) / (5 + distance_m) ** 3).astype(np.float32)
+    outdoor = (x % 32 < 12) | (y % 32 < 12)
+    return {
+        "path_gain": gains,
+        "cell_centers": np.stack([x, y, 0 * x + 1.5], -1),
+        "ap_xy": aps,
+        "outdoor": outdoor,
+    }

@@ -72,7 +72,7 @@ def swept_settings(sweep: Sweep, with_changes: Callable[..., Settings]) -> dict[
     """The settings at each value. `with_changes` takes the swept settings as keywords."""
     cases = {value: with_changes(**changes) for value, changes in sweep.changes().items()}
     for settings in cases.values():
-        for supplied in filter(None, (settings.scenario.layout, settings.scenario.own_drops)):
+        for supplied in settings.scenario.own_network:
             if fixed := set(sweep.settings) & set(supplied.counts):
                 raise UserError(f"{supplied.name} fixes {fixed.pop()}, so it cannot be swept.")
     check_same_columns(cases.values())

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fdcf_gym.engine.drops import draw_drops, has_default_gains, move_drops
+from fdcf_gym.engine.drops import draw_drops, has_default_gains, move_drops, move_on_map
 from fdcf_gym.engine.kernels import beams, block, correlated, drops, elementary, links, rates
 from fdcf_gym.engine.kernels.clusters import fill_slots
 from fdcf_gym.engine.kernels.fading import draw_ap_channels
@@ -106,6 +106,8 @@ class CompiledNetwork(Network):
         return draw_drops(self.scenario, rngs, self._split)
 
     def _moved_drops(self) -> Drops:
+        if self.scenario.radio_map:
+            return move_on_map(self.scenario, self.drops, self.block)
         if not has_default_gains(self.scenario):
             return super()._moved_drops()
         return move_drops(self.scenario, self.drops, self.block, self._split)

@@ -5,9 +5,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from fdcf_gym.engine.kernels import streets
 from fdcf_gym.engine.kernels.drops import age_shadows, fill_gains
-from fdcf_gym.model.drop import Drops, draw_key, place
-from fdcf_gym.model.mobility import shadow_memory, shadow_rng, walk
+from fdcf_gym.model.drop import Drops, cci_gains, draw_key, place
+from fdcf_gym.model.geometry import TURNS, Streets
+from fdcf_gym.model.mobility import aged_shadows, shadow_memory, shadow_rng, walk
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
@@ -17,7 +19,7 @@ Split = Callable[..., None]  # `run_split`, with its batch and threads
 def has_default_gains(scenario: Scenario) -> bool:
     """Whether the scenario uses the default path loss and shadowing, which are all that the kernel has."""
     return (
-        not (scenario.own_drops or scenario.path_loss or scenario.ap_height_m)
+        not (scenario.own_drops or scenario.radio_map or scenario.path_loss or scenario.ap_height_m)
         and scenario.shadowing == "lognormal"
     )
 
@@ -76,3 +78,15 @@ def move_drops(scenario: Scenario, drops: Drops, block: int, split: Split) -> Dr
     new["shadow"], new["shadow_cci"] = _shadows(scenario, normals)
     position = np.concatenate([new["ap_position"], new["ue_position"]], 1)
     return Drops(drops.keys, new | _gains(scenario, position, normals, 0, split))
+
+
+def move_on_map(scenario: Scenario, drops: Drops, block: int) -> Drops:
+    """`model.mobility.move` for a batch on a radio map."""
+    radio_map, old = scenario.radio_map, drops.arrays
+    new = {name: old[name].copy() for name in ("ue_position", "heading", "beta")}
+    strides = Streets(radio_map).strides(scenario.speed_mps * scenario.step_s)
+    streets.travel(streets.buckets_of(radio_map), TURNS, *strides, radio_map.gains, *new.values())
+    new |= aged_shadows(scenario, drops, block)
+    return Drops(
+        drops.keys, old | new | {"beta_cci": cci_gains(scenario, new["ue_position"], new["shadow_cci"])}
+    )

@@ -103,7 +103,7 @@ class Network(OwnsArrays):
         return with_covariances(self.scenario, self._moved_drops())
 
     def _moved_drops(self) -> Drops:
-        return Drops.of([move(self.scenario, drop, self.block) for drop in self.drops])
+        return move(self.scenario, self.drops, self.block)
 
     def reset(self, drops: Drops) -> None:
         """Start at block 0 of these drops, with no pilots yet and every AP serving both directions."""

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Rectangle
 from numpy.typing import ArrayLike
 
+from fdcf_gym.inputs.radio_map import RadioMap
 from fdcf_gym.model.association import link_ratios
 from fdcf_gym.model.beams import make_beams
 from fdcf_gym.model.clusters import serving
@@ -79,8 +80,8 @@ def _signal_shares(scenario: Scenario, block: Arrays, all_on: bool = False) -> t
 
 
 def _add_lines(axes: Axes, scenario: Scenario, lines: LineCollection) -> None:
-    axes.add_collection(lines, autolim=not scenario.wrap_around)
-    if scenario.wrap_around:
+    axes.add_collection(lines, autolim=not scenario.wraps)
+    if scenario.wraps:
         corner = -scenario.side_m / 2, -scenario.side_m / 2
         lines.set_clip_path(Rectangle(corner, scenario.side_m, scenario.side_m, transform=axes.transData))
 
@@ -103,6 +104,20 @@ def draw_links(
     _add_lines(axes, scenario, lines)
 
 
+def _draw_radio_map(axes: Axes, radio_map: RadioMap) -> None:
+    """Shade the open points by their best gain, lighter where it is greater, and the others dark."""
+    best_db = 10 * np.log10(np.maximum(radio_map.gains.max(1), 1e-30))
+    low_db, high_db = np.percentile(best_db[radio_map.is_open], [1, 99])
+    shade = np.where(radio_map.is_open, np.interp(best_db, [low_db, high_db + 1e-3], [0.8, 1]), 0.62)
+    looks: dict[str, Any] = {"cmap": "gray", "vmin": 0, "vmax": 1, "zorder": 0, "label": "radio map"}
+    points = radio_map.points.reshape(radio_map.grid)
+    if points.ndim == 2 and min(points.shape) > 1:
+        axes.pcolormesh(points.real, points.imag, shade.reshape(points.shape), shading="nearest", **looks)
+    else:
+        axes.scatter(points.real, points.imag, 8, 0.9 * shade, marker="s", **looks)
+    axes.set_aspect("equal")
+
+
 def draw_ues(axes: Axes, scenario: Scenario, drop: Drop, colours: ArrayLike) -> list[Line2D]:
     """Draw the area's edge and the UEs, over whatever is drawn of the APs. Returns a legend's handles."""
     ues, num_dl = drop.ue_position, scenario.num_dl
@@ -117,7 +132,9 @@ def draw_ues(axes: Axes, scenario: Scenario, drop: Drop, colours: ArrayLike) -> 
     if len(ues) <= _MAX_LABELLED_UES:
         for name, place in zip(_ue_names(scenario), coordinates(ues), strict=True):
             axes.annotate(name, place, (5, 4), textcoords="offset points", fontsize=7)
-    if scenario.own_drops or (
+    if scenario.radio_map:
+        _draw_radio_map(axes, scenario.radio_map)
+    elif scenario.own_drops or (
         scenario.layout and sum(scenario.layout.counts.values()) == len(ues) + scenario.num_aps
     ):
         axes.set_aspect("equal", "datalim")  # nothing was dropped in the disc, so the nodes set the view

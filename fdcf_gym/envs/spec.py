@@ -14,6 +14,7 @@ from fdcf_gym.inputs.functions import named_function
 from fdcf_gym.inputs.gains import Gains
 from fdcf_gym.inputs.layout import Layout
 from fdcf_gym.inputs.path_loss import PathLoss
+from fdcf_gym.inputs.radio_map import RadioMap
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
 from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
@@ -45,7 +46,7 @@ def _plain(value: Any) -> Any:
     """A setting's value as JSON can hold it, and as `gym.make` can read it back."""
     if isinstance(value, ChannelFunction):
         return _function_name("channels", value.function)
-    if isinstance(value, Gains | Layout):
+    if isinstance(value, Gains | Layout | RadioMap):
         if os.path.isfile(value.name):
             return value.name
         if isinstance(value, Layout):
@@ -100,7 +101,10 @@ class KeepsSpec:
         names = (entry.name for entry in fields(EnvSpec) if entry.init)
         vars(self)["spec"] = converted = spec and Spec(**{name: getattr(spec, name) for name in names})
         if converted:  # a mapping that was given may be an open file, or hold what is no array
-            loaded = {name: getattr(vars(self)["settings"].scenario, name) for name in ("gains", "channels")}
+            loaded = {
+                name: getattr(vars(self)["settings"].scenario, name)
+                for name in ("gains", "channels", "radio_map")
+            }
             mappings = {name: value for name, value in converted.kwargs.items() if isinstance(value, Mapping)}
             converted.kwargs = converted.kwargs | {
                 name: loaded.get(name) or dict(value) for name, value in mappings.items()

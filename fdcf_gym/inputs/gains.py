@@ -65,7 +65,7 @@ class Gains:
         return self.given() | {name: np.stack([xy.real, xy.imag], -1) for name, xy in placed.items()}
 
 
-def _linear_gains(place: str, array: Array, is_between_aps: bool) -> Array:
+def linear_gains(place: str, array: Array, is_between_aps: bool) -> Array:
     """The gains as a stack (drops, rows, columns). Values that cannot be linear power gains are refused."""
     if np.iscomplexobj(array):
         raise UserError(f"{place} is complex, like a channel. Give power gains: the mean of |h|².")
@@ -146,7 +146,7 @@ def _checked_gains(source: Source) -> tuple[Arrays, dict[str, int]]:
     covariances = {name: checked_covariances(f"{place}: {name}", given[name]) for name in given}
     means = {f"{name}'s gains": mean_variance(stack) for name, stack in covariances.items()}
     gains, sizes = _agreeing(place, gains | means)
-    gains = {name: _linear_gains(f"{place}: {name}", gain, name == "beta_ap") for name, gain in gains.items()}
+    gains = {name: linear_gains(f"{place}: {name}", gain, name == "beta_ap") for name, gain in gains.items()}
     for name in covariances:
         gain_name, mean = _COVARIANCES[name], gains[f"{name}'s gains"]
         if not np.allclose(gains.get(gain_name, mean), mean, rtol=1e-4, atol=2 * LEAST_GAIN):

@@ -1,4 +1,4 @@
-"""What `gains=` and `channels=` share: reading named arrays, their positions, and their checksum."""
+"""What `gains=`, `channels=` and `radio_map=` share: reading named arrays, positions, and a checksum."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence

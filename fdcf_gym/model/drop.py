@@ -25,7 +25,7 @@ class Drop:
     ap_position: Array  # (M,)
     ue_position: Array  # (U,)
     heading: Array  # (U,) unit vectors, along which moving UEs go
-    shadow: Array  # (U, M) standard normals behind the shadowing
+    shadow: Array  # (U, M) standard normals behind the shadowing; (U, 0) on a radio map
     shadow_cci: Array  # (K, L)
     beta: Array  # (U, M)
     beta_cci: Array  # (K, L)
@@ -79,14 +79,22 @@ def link_gain(scenario: Scenario, distance_m: Array, shadow: Array) -> Array:
     return gain
 
 
+def cci_gains(scenario: Scenario, ue_position: Array, shadow_cci: Array) -> Array:
+    """The gains (..., K, L) from the UL UEs to the DL UEs."""
+    dl, ul = ue_position[..., : scenario.num_dl, None], ue_position[..., None, scenario.num_dl :]
+    return link_gain(scenario, np.abs(geometry_of(scenario).way(ul, dl)), shadow_cci)
+
+
 def ue_gains(
     scenario: Scenario, ap_position: Array, ue_position: Array, shadow: Array, shadow_cci: Array
 ) -> tuple[Array, Array]:
-    """The UE-to-AP gains (U, M) and the UL-to-DL gains (K, L)."""
-    dl, ul, way = ue_position[: scenario.num_dl], ue_position[scenario.num_dl :], geometry_of(scenario).way
-    to_aps_m = np.hypot(np.abs(way(ap_position, ue_position[:, None])), scenario.ap_height_m)
-    between_ues_m = np.abs(way(ul, dl[:, None]))
-    return link_gain(scenario, to_aps_m, shadow), link_gain(scenario, between_ues_m, shadow_cci)
+    """The UE-to-AP gains (..., U, M) and the UL-to-DL gains (..., K, L)."""
+    beta_cci = cci_gains(scenario, ue_position, shadow_cci)
+    if radio_map := scenario.radio_map:
+        return radio_map.gains[radio_map.nearest(ue_position)[0]].astype(float), beta_cci
+    way = geometry_of(scenario).way(ap_position[..., None, :], ue_position[..., None])
+    to_aps_m = np.hypot(np.abs(way), scenario.ap_height_m)
+    return link_gain(scenario, to_aps_m, shadow), beta_cci
 
 
 @lru_cache(maxsize=2)
@@ -100,6 +108,8 @@ def _ap_pairs(num_aps: int) -> tuple[Array, Array, Array]:
 
 def _ap_gains(scenario: Scenario, position: Array, rng: np.random.Generator) -> Array:
     """Draw the symmetric gains (M, M) between APs, after cancellation, with zeros on the diagonal."""
+    if scenario.radio_map and scenario.radio_map.beta_ap is not None:
+        return np.asarray(scenario.ap_leak * scenario.radio_map.beta_ap)
     first, second, number = _ap_pairs(scenario.num_aps)
     distance_m = np.abs(geometry_of(scenario).way(position[second], position[first]))
     gains = link_gain(scenario, distance_m, rng.standard_normal(first.size))
@@ -109,6 +119,8 @@ def _ap_gains(scenario: Scenario, position: Array, rng: np.random.Generator) -> 
 def place(scenario: Scenario, first_uniform: Array, second_uniform: Array) -> Array:
     """The positions (..., M + U) of the APs, DL UEs and UL UEs, from two uniform numbers each."""
     position = geometry_of(scenario).place(first_uniform, second_uniform)
+    if scenario.radio_map:
+        position[..., : scenario.num_aps] = scenario.radio_map.ap_position
     if scenario.layout:
         first = {"ap": 0, "dl": scenario.num_aps, "ul": scenario.num_aps + scenario.num_dl}
         for kind, listed in scenario.layout.positions.items():
@@ -153,8 +165,8 @@ def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
     position = place(scenario, *rng.random((2, scenario.num_aps + scenario.num_ues)))
     aps, ues = position[: scenario.num_aps], position[scenario.num_aps :]
     heading = np.exp(2j * np.pi * rng.random(ues.size))
-    shadow = rng.standard_normal((ues.size, aps.size))
-    if scenario.shadowing == "correlated":
+    shadow = rng.standard_normal((ues.size, 0 if scenario.radio_map else aps.size))
+    if scenario.shadowing == "correlated" and shadow.size:
         shadow = _shadow_mixing(scenario, ues) @ shadow
     shadow_cci = rng.standard_normal((scenario.num_dl, scenario.num_ul))
     beta, beta_cci = ue_gains(scenario, aps, ues, shadow, shadow_cci)

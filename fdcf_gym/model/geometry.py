@@ -1,11 +1,16 @@
 """The area in which nodes are placed and move. Positions are complex numbers, x + jy, in metres."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fdcf_gym.inputs.radio_map import RadioMap
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
+
+# Straight on, and then to the left and to the right by 15 degrees at a time.
+TURNS = np.exp(1j * np.radians([0, *(side * angle for angle in range(15, 180, 15) for side in (1, -1)), 180]))
 
 
 class Disc(NamedTuple):
@@ -76,7 +81,38 @@ class WrappedSquare(Square):
         return coordinate - self.side_m * np.floor(coordinate / self.side_m + 0.5), np.ones(())
 
 
-def geometry_of(scenario: Scenario) -> Disc | Square:
+class Streets(NamedTuple):
+    """The open points of a radio map. A UE goes straight on, and turns only as far as it must."""
+
+    radio_map: RadioMap
+
+    def place(self, first: Array, second: Array) -> Array:
+        open_points = self.radio_map.open_points
+        return np.asarray(self.radio_map.points[open_points[(first * len(open_points)).astype(int)]])
+
+    def way(self, start: Array, end: Array) -> Array:
+        return np.asarray(end - start)
+
+    def strides(self, distance_m: float) -> tuple[int, float]:
+        """How many equal strides cover a distance, and their length, which is at most the points' spacing."""
+        count = max(math.ceil(distance_m / self.radio_map.spacing_m - 1e-9), 1)
+        return count, distance_m / count
+
+    def travel(self, position: Array, heading: Array, distance_m: float) -> tuple[Array, Array]:
+        count, stride_m = self.strides(distance_m)
+        for _ in range(count):
+            point, is_on_map = self.radio_map.nearest(
+                position[..., None] + stride_m * heading[..., None] * TURNS
+            )
+            is_free = is_on_map & self.radio_map.is_open[point]
+            heading = heading * TURNS[is_free.argmax(-1)]
+            position = position + is_free.any(-1) * stride_m * heading
+        return position, heading
+
+
+def geometry_of(scenario: Scenario) -> Disc | Square | Streets:
+    if scenario.radio_map:
+        return Streets(scenario.radio_map)
     if scenario.placement == "square":
         return (WrappedSquare if scenario.wrap_around else Square)(scenario.side_m)
     return Disc(scenario.radius_m, scenario.placement == "area")

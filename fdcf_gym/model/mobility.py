@@ -1,11 +1,10 @@
 """UEs that move between steps: their paths, their shadowing, and how fast their fading changes."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from fdcf_gym.model.drop import Drop, ue_gains
+from fdcf_gym.model.drop import Drops, ue_gains
 from fdcf_gym.model.geometry import geometry_of
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
@@ -44,12 +43,19 @@ def shadow_memory(scenario: Scenario) -> tuple[float, float]:
     return correlation, correlation**2
 
 
-def move(scenario: Scenario, drop: Drop, block: int) -> Drop:
-    """The drop one step later."""
-    rng, new = shadow_rng(drop.key, block), walk(scenario, drop.ue_position, drop.heading)
+def aged_shadows(scenario: Scenario, drops: Drops, block: int) -> Arrays:
+    """A batch's `shadow` and `shadow_cci` one step later."""
+    rngs, aged = [shadow_rng(key, block) for key in drops.keys], {}
     for name, correlation in zip(("shadow", "shadow_cci"), shadow_memory(scenario), strict=True):
-        old = getattr(drop, name)
-        new[name] = correlation * old + math.sqrt(1 - correlation**2) * rng.standard_normal(old.shape)
-    gains = ue_gains(scenario, drop.ap_position, new["ue_position"], new["shadow"], new["shadow_cci"])
-    changed: dict[str, Any] = new | {"beta": gains[0], "beta_cci": gains[1]}
-    return Drop(**vars(drop) | changed)
+        old = drops.arrays[name]
+        fresh = np.array([rng.standard_normal(old.shape[1:]) for rng in rngs])
+        aged[name] = correlation * old + math.sqrt(1 - correlation**2) * fresh
+    return aged
+
+
+def move(scenario: Scenario, drops: Drops, block: int) -> Drops:
+    """A batch of drops one step later."""
+    old = drops.arrays
+    new = old | walk(scenario, old["ue_position"], old["heading"]) | aged_shadows(scenario, drops, block)
+    gains = ue_gains(scenario, new["ap_position"], new["ue_position"], new["shadow"], new["shadow_cci"])
+    return Drops(drops.keys, new | dict(zip(("beta", "beta_cci"), gains, strict=True)))

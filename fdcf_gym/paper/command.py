@@ -21,7 +21,7 @@ _FIGURES: dict[str, PaperFigure[Any]] = {**_PAPERS_FIGURES, "field": field}
 def _check_free(name: str, base: Settings) -> None:
     """Refuse a setting that the figure varies itself, and so would silently replace."""
     asked, default, scenario = base.record(), make_settings().record(), base.scenario
-    fixed = {key for network in (scenario.layout, scenario.own_drops) if network for key in network.counts}
+    fixed = {key for network in scenario.own_network for key in network.counts}
     for key in _FIGURES[name].VARIED:
         if key in fixed or asked[key] != default[key]:
             raise UserError(

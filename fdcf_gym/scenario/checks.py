@@ -134,7 +134,7 @@ def check_local_function(scenario: Fields) -> None:
 
 
 def check_wrap_around(scenario: Fields) -> None:
-    if scenario.wrap_around and scenario.placement != "square":
+    if scenario.wraps and scenario.placement != "square":
         raise UserError("Only a square can wrap around. Set placement='square', or wrap_around=False.")
 
 

@@ -125,6 +125,8 @@ class Fields:
         channels: Your own channels, block by block: a file's path, a mapping of arrays, or a function from a
             NumPy generator to one drop's mapping, or its name. It sets the counts, and needs
             `antennas_per_ap`.
+        radio_map: Each AP's gain at many points, on which UEs are dropped and move: the path of an `.npz` or
+            `.mat` file, or a mapping of arrays. It sets `num_aps`.
         path_loss: `None` for three slopes; `"umi"` for an urban microcell; or your own function from an array
             of metres to losses in dB, or its name.
 
@@ -190,6 +192,7 @@ class Fields:
     layout: Any = None  # a file's path, or a mapping from kinds to paths or arrays
     gains: Any = None  # an .npz or .mat file's path, or a mapping of arrays
     channels: Any = None  # the same, or a function
+    radio_map: Any = None  # an .npz or .mat file's path, or a mapping of arrays
     path_loss: Any = None  # a function, or "module:function"
 
     # Derived quantities, for the package's own use.
@@ -222,6 +225,16 @@ class Fields:
     def own_drops(self) -> Any:
         """The user's `Gains` or `Channels`, whose `draw` gives a drop; None if drops are random."""
         return self.gains or self.channels
+
+    @property
+    def own_network(self) -> list[Any]:
+        """The user's data that fix some of the network's counts."""
+        return [data for data in (self.layout, self.own_drops, self.radio_map) if data]
+
+    @property
+    def wraps(self) -> bool:
+        """Whether the area's opposite edges are joined. A radio map's never are."""
+        return self.wrap_around and not self.radio_map
 
     @cached_property
     def has_blocks(self) -> bool:

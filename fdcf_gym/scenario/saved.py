@@ -5,17 +5,16 @@ import os
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fdcf_gym.inputs.arrays import is_array_file
 from fdcf_gym.inputs.channels import read_channels
 from fdcf_gym.inputs.functions import NamedFunction, named_function
-from fdcf_gym.inputs.gains import Gains, read_gains
-from fdcf_gym.inputs.layout import Layout, read_layout
 from fdcf_gym.inputs.own_objective import OwnObjective
-from fdcf_gym.inputs.path_loss import BUILT_IN_PATH_LOSSES, PathLoss, find_path_loss
-from fdcf_gym.scenario.scenario import Scenario
+from fdcf_gym.inputs.path_loss import BUILT_IN_PATH_LOSSES, find_path_loss
+from fdcf_gym.scenario.scenario import READERS, Scenario
 from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import read_record, write_atomically
@@ -26,8 +25,8 @@ _RECORDS = ("run.json", "results.json", "plan.json")
 
 
 def keep_arrays(scenario: Scenario, folder: Path) -> None:
-    """Save the user's layout, gains or channels in the folder, as .npz files."""
-    for name in ("layout", "gains", "channels"):
+    """Save the user's arrays in the folder, as .npz files."""
+    for name in (*READERS, "channels"):
         path = folder / f"{name}.npz"
         if (user_data := getattr(scenario, name)) and name not in scenario.functions and not path.exists():
             np.savez(content := io.BytesIO(), **user_data.as_arrays())
@@ -43,8 +42,8 @@ def _imported(folder: Path, setting: str, name: str) -> NamedFunction:
         ) from None
 
 
-def _restored(folder: Path, setting: str, saved: Record) -> Layout | Gains | PathLoss:
-    """The layout, gains, channels or path loss that a folder's record names."""
+def _restored(folder: Path, setting: str, saved: Record) -> Any:
+    """The arrays or the path loss that a folder's record names."""
     name = str(saved[setting])
     if setting == "path_loss":
         if not is_import_name(name) and name not in BUILT_IN_PATH_LOSSES:
@@ -60,7 +59,7 @@ def _restored(folder: Path, setting: str, saved: Record) -> Layout | Gains | Pat
         )
     if setting == "channels":
         return replace(read_channels(source, saved.get("antennas_per_ap")), name=name)
-    return replace((read_layout if setting == "layout" else read_gains)(source), name=name)
+    return replace(READERS[setting].read(source), name=name)
 
 
 def _check_objective(folder: Path, record: Record) -> None:
@@ -82,7 +81,7 @@ def read_saved_settings(folder: Path, replaced: Collection[str]) -> tuple[str, R
             f"{folder} holds no settings. Give a TOML file, or the folder of a run or a benchmark."
         )
     settings = {name: value for name, value in record["scenario"].items() if name not in replaced}
-    for setting in ("layout", "gains", "channels", "path_loss"):
+    for setting in (*READERS, "channels", "path_loss"):
         if settings.get(setting):
             settings[setting] = restored = _restored(folder, setting, record["scenario"])
             if restored.digest != record.get("digests", {}).get(setting, restored.digest):

@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fdcf_gym.inputs.gains import Gains, read_gains
 from fdcf_gym.inputs.input_warnings import warn_if_off_centre, warn_if_over_noise, warn_if_transposed
 from fdcf_gym.inputs.layout import Layout, read_layout
 from fdcf_gym.inputs.path_loss import find_path_loss
+from fdcf_gym.inputs.radio_map import RadioMap, read_radio_map
 from fdcf_gym.scenario import checks
 from fdcf_gym.scenario.fields import FIELD_NAMES, MAX_ANTENNAS, Fields
 from fdcf_gym.support.copies import ByValue
@@ -25,6 +26,21 @@ from fdcf_gym.support.errors import (
     checked_number,
     checked_switch,
 )
+
+
+class Reader(NamedTuple):
+    """How a setting that holds a user's data is read."""
+
+    kind: type  # of what has been read
+    read: Callable[[Any], Any]
+    example: str  # of a value that is no path
+
+
+READERS = {
+    "layout": Reader(Layout, read_layout, 'a mapping such as {"ap": array}'),
+    "gains": Reader(Gains, read_gains, 'a mapping such as {"beta_ul": array}'),
+    "radio_map": Reader(RadioMap, read_radio_map, "a mapping of path_gain, cell_centers and ap_xy"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,12 +110,18 @@ class Scenario(Fields):
         return kept | {name: ByValue(value) for name, value in kept.items() if callable(value)}
 
     def _read_files(self) -> None:
-        """Replace `path_loss`, `layout`, `gains` and `channels` by the objects that hold what they name."""
+        """Replace the settings that name a user's data or path loss by objects that hold those."""
         if self.channels is not None and self.gains is not None:
             raise UserError("channels fixes every link's gain, so gains could have no effect. Leave one out.")
+        if self.radio_map is not None:
+            for name in ("layout", "gains", "channels"):
+                if getattr(self, name) is not None:
+                    raise UserError(
+                        f"radio_map places the nodes, so it cannot go with {name}. Leave one out."
+                    )
         if self.path_loss is not None:
             self._set("path_loss", find_path_loss(self.path_loss))
-        for name, kind, read in (("layout", Layout, read_layout), ("gains", Gains, read_gains)):
+        for name, (kind, read, example) in READERS.items():
             value = getattr(self, name)
             if value is None:
                 continue
@@ -108,18 +130,14 @@ class Scenario(Fields):
                 if isinstance(value, Gains) and self.num_aps != value.counts["num_aps"]:
                     warn_if_transposed(value)  # now, since the sizes may be refused next
             elif not isinstance(value, kind):
-                example = '{"ap": array}' if kind is Layout else '{"beta_ul": array}'
-                raise UserError(
-                    f"{name} must be a file's path or a mapping such as {example}, "
-                    f"not {type(value).__name__}."
-                )
+                raise UserError(f"{name} must be a file's path or {example}, not {type(value).__name__}.")
             self._take_counts(value)
         if self.channels is not None:
             if not isinstance(self.channels, Channels):
                 self._set("channels", read_channels(self.channels, self.antennas_per_ap))
             self._take_counts(self.channels)
 
-    def _take_counts(self, user_data: Layout | Gains) -> None:
+    def _take_counts(self, user_data: Layout | Gains | RadioMap) -> None:
         """Set the counts that a user's data fix, and warn where the user asked for others."""
         for setting, count in user_data.counts.items():
             asked = getattr(self, setting)  # antennas_per_ap may list the APs

@@ -47,6 +47,13 @@ def _void_settings(scenario: Scenario) -> dict[str, str]:
         void["carrier_hz"] = "it sets how fast a moving UE's single blocks change, and not the path loss"
     if not scenario.ues_move and scenario.shadowing != "correlated":
         void["shadowing_distance_m"] = "it serves moving UEs and shadowing='correlated' alone"
+    if scenario.radio_map:
+        names = ["placement", "radius_m", "side_m", "wrap_around"]
+        if scenario.angular_spread_deg is None:
+            names.append("ap_height_m")
+        void |= dict.fromkeys(
+            names, "the radio map places the nodes, and gives the gains between APs and UEs"
+        )
     if scenario.own_drops:
         names = ["shadowing", "shadowing_db", "shadowing_distance_m"]
         if scenario.angular_spread_deg is None:

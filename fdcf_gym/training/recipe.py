@@ -105,7 +105,7 @@ class Recipe:
         settings, scenario = self.settings, self.settings.scenario
         if not self.gradient_steps:
             raise UserError("--mix is for the gradient method: add --algo gradient or --warm-start.")
-        if scenario.layout or scenario.own_drops or isinstance(scenario.antennas_per_ap, tuple):
+        if scenario.own_network or isinstance(scenario.antennas_per_ap, tuple):
             raise UserError(
                 "--mix varies the sizes, which layout, gains, channels or listed antennas fix. Leave it out."
             )

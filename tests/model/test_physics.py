@@ -6,7 +6,7 @@ from helpers import make, make_batch, play
 from scipy import special, stats
 
 from fdcf_gym import Scenario
-from fdcf_gym.model.drop import draw_drop
+from fdcf_gym.model.drop import Drops, draw_drop
 from fdcf_gym.model.fading import complex_normals
 from fdcf_gym.model.geometry import Disc
 from fdcf_gym.model.mobility import move
@@ -191,7 +191,7 @@ def test_shadowing_correlation_follows_the_distance_moved():
     scenario = Scenario(num_aps=600, speed_mps=10, step_s=1, shadowing_distance_m=50)
     drops = [draw_drop(scenario, np.random.default_rng(0))]
     for block in range(1, 6):
-        drops.append(move(scenario, drops[-1], block))
+        drops.append(move(scenario, Drops.of(drops[-1:]), block)[0])
     km = np.array([np.abs(drop.ue_position[:, None] - drop.ap_position) for drop in drops]) / 1000
     shadow_db = (10 * np.log10([drop.beta for drop in drops]) + 140.7 + 35 * np.log10(km))[
         :, km.min(0) > 0.05
