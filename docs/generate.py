@@ -21,7 +21,7 @@ GROUPS = {
         num_aps antennas_per_ap num_dl num_ul num_pilots duplex beamforming objective view episode_blocks""",
     "Rules for the other decisions": "pilot_rule mode_rule cluster_rule schedule_rule link_rule power_rule",
     "Clusters": "max_aps_per_ue max_ues_per_ap handover_s handover_ap_s",
-    "Your own network": "layout gains channels radio_map",
+    "Your own network": "layout gains channels radio_map routes",
     "Geometry": "placement radius_m side_m wrap_around ap_height_m",
     "Propagation": "path_loss shadowing shadowing_db shadowing_distance_m angular_spread_deg",
     "Powers and noise": "total_ap_power_dbm ap_power_dbm ul_power_dbm pilot_power_dbm noise_dbm",

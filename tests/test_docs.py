@@ -80,9 +80,9 @@ def test_the_generated_pages_are_current():
 @pytest.mark.parametrize(
     ("names", "message"),
     [
-        ("layout gains radio_map", "In no group: channels"),
-        ("layout gains channels radio_map view", "Listed twice: view"),
-        ("layout gains channels radio_map colour", "Not a setting: colour"),
+        ("layout gains radio_map routes", "In no group: channels"),
+        ("layout gains channels radio_map routes view", "Listed twice: view"),
+        ("layout gains channels radio_map routes colour", "Not a setting: colour"),
     ],
 )
 def test_generation_names_a_setting_that_is_not_in_one_group(names, message):

@@ -20,7 +20,7 @@ def checked_vary(vary: Iterable[str], sweep: Sweep | None) -> tuple[str, ...]:
         check_setting_name(name, SETTING_NAMES)
         if sweep and name in sweep.settings:
             raise UserError(f"{name} is in both sweep and vary. Leave one out.")
-        if name in ("layout", "gains", "channels", "radio_map"):
+        if name in ("layout", "gains", "channels", "radio_map", "routes"):
             raise UserError(
                 f"{name} cannot be varied, since all rows of a table play the same drops. "
                 f"Use sweep={{{name!r}: [...]}}."

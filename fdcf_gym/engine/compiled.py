@@ -106,7 +106,7 @@ class CompiledNetwork(Network):
         return draw_drops(self.scenario, rngs, self._split)
 
     def _moved_drops(self) -> Drops:
-        if self.scenario.radio_map:
+        if self.scenario.radio_map and not self.scenario.routes:
             return move_on_map(self.scenario, self.drops, self.block)
         if not has_default_gains(self.scenario):
             return super()._moved_drops()

@@ -19,7 +19,8 @@ Split = Callable[..., None]  # `run_split`, with its batch and threads
 def has_default_gains(scenario: Scenario) -> bool:
     """Whether the scenario uses the default path loss and shadowing, which are all that the kernel has."""
     return (
-        not (scenario.own_drops or scenario.radio_map or scenario.path_loss or scenario.ap_height_m)
+        not (scenario.own_drops or scenario.radio_map or scenario.routes)
+        and not (scenario.path_loss or scenario.ap_height_m)
         and scenario.shadowing == "lognormal"
     )
 
@@ -86,7 +87,7 @@ def move_on_map(scenario: Scenario, drops: Drops, block: int) -> Drops:
     new = {name: old[name].copy() for name in ("ue_position", "heading", "beta")}
     strides = Streets(radio_map).strides(scenario.speed_mps * scenario.step_s)
     streets.travel(streets.buckets_of(radio_map), TURNS, *strides, radio_map.gains, *new.values())
-    new |= aged_shadows(scenario, drops, block)
+    new |= aged_shadows(drops, block, shadow_memory(scenario))
     return Drops(
         drops.keys, old | new | {"beta_cci": cci_gains(scenario, new["ue_position"], new["shadow_cci"])}
     )

@@ -112,6 +112,6 @@ def given_settings(task: str, scenario: object, given: Record) -> Record:
     if row.form.needs_local_beams:
         defaults |= _LOCAL_BEAMS
         inherited |= {} if is_local_name(inherited.get("beamforming")) else _LOCAL_BEAMS
-    if (inherited | given).get("gains") is not None:  # which are those of UEs that stand still
+    if any((inherited | given).get(name) is not None for name in ("gains", "routes")):  # which fix the motion
         defaults.pop("speed_mps", None)
     return defaults | inherited | given

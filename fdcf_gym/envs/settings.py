@@ -1,11 +1,12 @@
 """All that defines an environment: a task, a scenario, and the rules for what the task does not choose."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from fdcf_gym.envs.given import default_blocks, default_rule, given_settings
+from fdcf_gym.model.routes import long_enough, pieces_of
 from fdcf_gym.policies.catalogue import BUILT_IN_NAMES, BuiltInName
 from fdcf_gym.policies.lookup import find_policy, find_rule
 from fdcf_gym.policies.source import PolicySource
@@ -161,6 +162,28 @@ def _checked_blocks(task: Task, scenario: Scenario, settings: Record, keywords: 
     return blocks
 
 
+def _with_episode_length(scenario: Scenario, episode_s: float) -> Scenario:
+    """The scenario, whose routes know how long an episode is. Says how many of them are too short for one."""
+    routes, pieces = scenario.routes, pieces_of(scenario.routes, scenario.radio_map)
+    if not len(pieces.route):
+        raise UserError(f"{routes.name} is nowhere on the radio map. Give the routes and the map one origin.")
+    total, fitting = routes.who[-1] + 1, len(set(pieces.route[long_enough(pieces, episode_s)].tolist()))
+    cuts = "cut at long gaps" + (" and where they leave the radio map" if scenario.radio_map else "")
+    if not fitting:
+        raise UserError(
+            f"{routes.name}: all {total:,} routes are too short for an episode of {episode_s:g} s. The "
+            f"longest, once they are {cuts}, lasts {(pieces.end_s - pieces.start_s).max():g} s. Lower "
+            "episode_blocks or step_s, or give longer routes."
+        )
+    if fitting < total and routes.episode_s is None:
+        warnings.warn(
+            f"{routes.name}: {total - fitting:,} of {total:,} routes, once they are {cuts}, are too short "
+            f"for an episode of {episode_s:g} s, and are not used.",
+            stacklevel=3,
+        )
+    return scenario.unchecked(routes=replace(routes, episode_s=episode_s))
+
+
 def make_settings(task: str = "power", scenario: object = None, /, **keywords: Any) -> Settings:
     """Merge, check and complete the arguments of `gym.make`."""
     task = checked_choice("task", task, TASKS)
@@ -178,6 +201,10 @@ def make_settings(task: str = "power", scenario: object = None, /, **keywords: A
     if TASKS[task].has_handovers:
         check_handovers(checked)
     blocks = _checked_blocks(TASKS[task], _simulated(TASKS[task], checked), settings, keywords)
+    if checked.routes:
+        checked = _with_episode_length(
+            checked, blocks * checked.step_s * TASKS[task].form.acts_each_block(checked)
+        )
     spaces = _spaces(find_task(task, settings.get("view", FULL_VIEW), checked), checked, blocks)
     if spaces.task.main_decision.has_no_choice(spaces.scenario):
         raise UserError(f"The task {task!r} has nothing to choose in a network with no DL UE. Raise num_dl.")

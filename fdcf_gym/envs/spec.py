@@ -15,6 +15,7 @@ from fdcf_gym.inputs.gains import Gains
 from fdcf_gym.inputs.layout import Layout
 from fdcf_gym.inputs.path_loss import PathLoss
 from fdcf_gym.inputs.radio_map import RadioMap
+from fdcf_gym.inputs.routes import Routes
 from fdcf_gym.policies.source import PolicySource
 from fdcf_gym.scenario import FIELD_NAMES, Scenario
 from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
@@ -55,6 +56,10 @@ def _plain(value: Any) -> Any:
             name: _plain({"real": array.real, "imag": array.imag} if np.iscomplexobj(array) else array)
             for name, array in value.as_arrays().items()
         }
+    if isinstance(value, Routes):
+        return [route.tolist() for route in value.as_list()]
+    if isinstance(value, list | tuple) and value and np.ndim(value[0]) == 2:  # routes of several lengths
+        return list(map(_plain, value))
     if isinstance(value, PolicySource):
         return value.name
     if isinstance(value, Mapping):

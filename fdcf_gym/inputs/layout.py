@@ -11,13 +11,14 @@ import numpy as np
 
 from fdcf_gym.inputs.arrays import ArrayFile, PathOrArrays, as_numbers, by_key, is_array_file, listing
 from fdcf_gym.inputs.geography import distance_m, to_metres
-from fdcf_gym.inputs.site_list import DEGREES, KINDS, MAX_METRES, METRES, UNNAMED, Sites, read_site_list
+from fdcf_gym.inputs.site_list import KINDS, Sites, read_site_list
+from fdcf_gym.inputs.table import DEGREES, MAX_METRES, METRES, UNNAMED
 from fdcf_gym.support.errors import UserError, check_choice, warn
 from fdcf_gym.support.files import digest
 from fdcf_gym.support.types import Array, Arrays
 
 _LEAST_SITE_M = 10.0
-_MAX_FLAT_M = 500_000.0  # out to here, a level plane shortens distances by under 0.4 %
+MAX_FLAT_M = 500_000.0  # out to here, a level plane shortens distances by under 0.4 %
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Layout:
     name: str = field(compare=False)
     positions: Arrays = field(compare=False, repr=False)  # by kind, as x + jy in metres
     digest: str = field(repr=False)
+    ap_degrees: Array | None = field(default=None, compare=False, repr=False)  # whose mean is the origin
 
     @property
     def counts(self) -> dict[str, int]:
@@ -117,7 +119,7 @@ def _in_metres(sources: list[Sites]) -> Arrays:
                 "Give the APs in degrees too, or all in metres."
             )
         points = _joined(sites.positions)
-        if (reach_m := distance_m(points, middle)).max() > _MAX_FLAT_M:
+        if (reach_m := distance_m(points, middle)).max() > MAX_FLAT_M:
             far = points[reach_m.argmax()]
             raise UserError(
                 f"{sites.source}: the node at latitude {far.imag:g}, longitude {far.real:g} is "
@@ -159,4 +161,5 @@ def read_layout(layout: PathOrArrays) -> Layout:
         files = {kind: part for kind, part in parts.items() if isinstance(part, str | os.PathLike)}
         array = f"<array {checksum[:8]}>"
         name = ", ".join(f"{kind}={files.get(kind, array)}" for kind in KINDS if kind in parts)
-    return Layout(name, positions, checksum)
+    in_degrees = (sites.positions.get("ap") for sites in sources if sites.unit == DEGREES)
+    return Layout(name, positions, checksum, next((aps for aps in in_degrees if aps is not None), None))

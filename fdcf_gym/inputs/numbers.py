@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?")
@@ -37,6 +37,12 @@ class NumberReader:
         wide = {text[-4] for text in texts if re.fullmatch(r"[+-]?\d{3}[.,]\d{3}", text)}
         fixed = {mark for mark in wide if all(text.count(mark) == 1 for text in texts)}
         self._marks = seen or fixed or {"," if delimiter == ";" else "."}
+
+    def quick_reader(self) -> Callable[[str], float]:
+        """A quicker `read` for a long table. It raises ValueError for all but plain cells, and passes NaN."""
+        if "." in self._marks:
+            return float
+        return lambda cell: float(cell.replace(".", "?").replace(",", "."))
 
     def read(self, cell: str) -> float:
         """A cell's number. A ValueError's text continues a sentence that starts with the cell."""

@@ -30,9 +30,9 @@ def _encodings(content: bytes) -> tuple[str, ...]:
     return ("utf-8", "cp1252", "latin-1")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A file's text in any common encoding, with no byte-order mark and with "\\n" between lines."""
-    content = read_bytes(path, MAX_TEXT_BYTES)
+    content = read_bytes(path, max_bytes)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise UserError(f"{path} is a workbook or an archive, not text. Save it as plain text (CSV or TOML).")
     for encoding in _encodings(content):

@@ -37,6 +37,7 @@ def changed_function(folder: Path, settings: Iterable[str]) -> UserError:
 def sample_rewards(settings: Settings, save: Save | None = None) -> list[float]:
     """The rewards of fixed blocks under fixed random actions. Empty if a user's function refuses one."""
     scenario, has_traffic = settings.scenario, settings.spaces.scenario.has_traffic
+    scenario = scenario.unchecked(routes=None)  # which may be too short for this other task
     with warnings.catch_warnings(action="ignore"):  # the user has seen these warnings already
         quick = make_settings("schedule" if has_traffic else "power", scenario, power_rule="equal")
     runner, rng = Runner(quick), np.random.default_rng(_SAMPLE_SEED)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fdcf_gym.model.antennas import unit_rows
 from fdcf_gym.model.geometry import geometry_of
+from fdcf_gym.model.routes import set_out
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
@@ -24,7 +25,7 @@ class Drop:
     key: int  # seeds the random streams of all that happens in this drop
     ap_position: Array  # (M,)
     ue_position: Array  # (U,)
-    heading: Array  # (U,) unit vectors, along which moving UEs go
+    heading: Array  # (U,) unit vectors, along which moving UEs go; on routes, their velocities
     shadow: Array  # (U, M) standard normals behind the shadowing; (U, 0) on a radio map
     shadow_cci: Array  # (K, L)
     beta: Array  # (U, M)
@@ -32,6 +33,7 @@ class Drop:
     beta_ap: Array  # (M, M), zero on the diagonal; what is left after cancellation
     cov: Array | None = None  # (U, M, n, n), where fading is correlated over an AP's antennas
     channels: Arrays | None = None  # the user's own blocks `h` and `g_cci`, their `start`, and `g_ap`
+    route_s: Array | None = None  # (U, 3) on routes: the start of a UE's piece, its present time, and the end
 
 
 @dataclass(frozen=True)
@@ -165,9 +167,14 @@ def draw_drop(scenario: Scenario, rng: np.random.Generator) -> Drop:
     position = place(scenario, *rng.random((2, scenario.num_aps + scenario.num_ues)))
     aps, ues = position[: scenario.num_aps], position[scenario.num_aps :]
     heading = np.exp(2j * np.pi * rng.random(ues.size))
+    route_s = None
+    if scenario.routes:
+        on_routes = set_out(scenario, rng)
+        ues, heading, route_s = (on_routes[name] for name in ("ue_position", "heading", "route_s"))
     shadow = rng.standard_normal((ues.size, 0 if scenario.radio_map else aps.size))
     if scenario.shadowing == "correlated" and shadow.size:
         shadow = _shadow_mixing(scenario, ues) @ shadow
     shadow_cci = rng.standard_normal((scenario.num_dl, scenario.num_ul))
     beta, beta_cci = ue_gains(scenario, aps, ues, shadow, shadow_cci)
-    return Drop(key, aps, ues, heading, shadow, shadow_cci, beta, beta_cci, _ap_gains(scenario, aps, rng))
+    beta_ap = _ap_gains(scenario, aps, rng)
+    return Drop(key, aps, ues, heading, shadow, shadow_cci, beta, beta_cci, beta_ap, route_s=route_s)

@@ -1,11 +1,13 @@
 """UEs that move between steps: their paths, their shadowing, and how fast their fading changes."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fdcf_gym.model.drop import Drops, ue_gains
 from fdcf_gym.model.geometry import geometry_of
+from fdcf_gym.model.routes import follow
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
@@ -43,19 +45,31 @@ def shadow_memory(scenario: Scenario) -> tuple[float, float]:
     return correlation, correlation**2
 
 
-def aged_shadows(scenario: Scenario, drops: Drops, block: int) -> Arrays:
-    """A batch's `shadow` and `shadow_cci` one step later."""
+def velocity_mps(scenario: Scenario, heading: Array) -> Array:
+    """The UEs' velocities as x + jy, from a drop's `heading`."""
+    return heading if scenario.routes else scenario.speed_mps * heading
+
+
+def aged_shadows(drops: Drops, block: int, memory: tuple[Any, Any]) -> Arrays:
+    """A batch's `shadow` and `shadow_cci` one step later. `memory` has each one's correlation with now."""
     rngs, aged = [shadow_rng(key, block) for key in drops.keys], {}
-    for name, correlation in zip(("shadow", "shadow_cci"), shadow_memory(scenario), strict=True):
+    for name, correlation in zip(("shadow", "shadow_cci"), memory, strict=True):
         old = drops.arrays[name]
         fresh = np.array([rng.standard_normal(old.shape[1:]) for rng in rngs])
-        aged[name] = correlation * old + math.sqrt(1 - correlation**2) * fresh
+        aged[name] = correlation * old + (1 - correlation**2) ** 0.5 * fresh
     return aged
 
 
 def move(scenario: Scenario, drops: Drops, block: int) -> Drops:
     """A batch of drops one step later."""
     old = drops.arrays
-    new = old | walk(scenario, old["ue_position"], old["heading"]) | aged_shadows(scenario, drops, block)
+    memory: tuple[Any, Any]
+    if scenario.routes:
+        moved, gone_m = follow(scenario, old["route_s"])
+        kept = np.exp(-np.maximum(gone_m, 0) / scenario.shadowing_distance_m)[..., None]
+        memory = kept, kept[:, : scenario.num_dl] * kept[:, scenario.num_dl :].mT
+    else:
+        moved, memory = walk(scenario, old["ue_position"], old["heading"]), shadow_memory(scenario)
+    new = old | moved | aged_shadows(drops, block, memory)
     gains = ue_gains(scenario, new["ap_position"], new["ue_position"], new["shadow"], new["shadow_cci"])
     return Drops(drops.keys, new | dict(zip(("beta", "beta_cci"), gains, strict=True)))

@@ -4,11 +4,13 @@ import warnings
 
 import numpy as np
 
+from fdcf_gym.inputs.layout import bounding_box
 from fdcf_gym.inputs.local_function import try_local_function
 from fdcf_gym.inputs.site_list import KINDS
 from fdcf_gym.scenario.fields import MAX_ANTENNAS, MAX_UES, Fields
 from fdcf_gym.support.errors import UserError, checked_count
 
+_FAR_ROUTES_M = 1000.0
 _LEAVE_OUT = (
     "Leave one out. If scenario= set it, add path_loss=None and angular_spread_deg=None to your keywords; "
     "channels also need bound='instantaneous' and beams that are not local."
@@ -141,7 +143,7 @@ def check_wrap_around(scenario: Fields) -> None:
 def check_own_drops(scenario: Fields) -> None:
     """Refuse a user's gains or channels if they clash with a setting, or lack what full duplex needs."""
     setting = "channels" if scenario.channels else "gains"
-    for name in ("layout", "path_loss", "speed_mps"):
+    for name in ("layout", "path_loss", "speed_mps", "routes"):
         if getattr(scenario, name):
             raise UserError(
                 f"{setting} fixes every link's gain, so {name} could have no effect. {_LEAVE_OUT}"
@@ -155,7 +157,7 @@ def check_own_drops(scenario: Fields) -> None:
 
 def drops_some_nodes(scenario: Fields) -> bool:
     """Whether the layout leaves a kind of node to be placed at random."""
-    return any(
+    return not scenario.routes and any(
         getattr(scenario, count) and kind not in scenario.layout.positions for kind, count in KINDS.items()
     )
 
@@ -188,4 +190,24 @@ def check_handovers(scenario: Fields) -> None:
             f"A handover can take {longest_s:g} s, but costs at most the step, step_s={scenario.step_s:g} s. "
             "Raise step_s, or lower handover_s, handover_ap_s or max_aps_per_ue.",
             stacklevel=2,
+        )
+
+
+def check_routes(scenario: Fields) -> None:
+    """Refuse routes beside a layout that places UEs, and routes that are far from all APs."""
+    routes, layout = scenario.routes, scenario.layout
+    if layout and any(len(layout.positions.get(kind, ())) for kind in ("dl", "ul")):
+        raise UserError(f"routes places the UEs, and so does {layout.name}. Keep only the APs in the layout.")
+    if scenario.radio_map:  # off which they are cut
+        return
+    size_m = scenario.side_m if scenario.placement == "square" else 2 * scenario.radius_m
+    centre, size_m = bounding_box(layout.positions["ap"]) if layout else (0j, size_m)
+    if (nearest_m := np.abs(routes.position - centre).min()) > max(size_m, _FAR_ROUTES_M):
+        raise UserError(
+            f"{routes.name} comes no nearer than {nearest_m:,.0f} m to the APs' centre, ({centre.real:.0f}, "
+            f"{centre.imag:.0f}). Give the routes and the APs one origin."
+        )
+    if scenario.wraps and 2 * np.abs(routes.position.view(float)).max() > scenario.side_m:
+        raise UserError(
+            f"{routes.name} leaves the square, which wraps. Raise side_m, or set wrap_around=False."
         )

@@ -86,7 +86,7 @@ class Fields:
             to beams, or is marked with `fdcf_gym.local_beams`.
         objective: What a block's reward is: `"sum"`, `"min"`, `"fair"`, `"deadline"`, a function of the
             block's `info`, or a function's name as `"module:function"`.
-        speed_mps: How fast the UEs move, in m/s.
+        speed_mps: How fast the UEs move, in m/s. With `routes`, it sets only how fast their fading changes.
         step_s: The time from one block to the next, in seconds, for moving UEs and for traffic.
         carrier_hz: The carrier frequency, which sets how fast a moving UE's fading changes. It does not
             change the path loss.
@@ -127,6 +127,8 @@ class Fields:
             `antennas_per_ap`.
         radio_map: Each AP's gain at many points, on which UEs are dropped and move: the path of an `.npz` or
             `.mat` file, or a mapping of arrays. It sets `num_aps`.
+        routes: Ways for the UEs to go: the path of a table or of SUMO's XML, or a list of arrays (samples, 3)
+            of seconds, x and y in metres.
         path_loss: `None` for three slopes; `"umi"` for an urban microcell; or your own function from an array
             of metres to losses in dB, or its name.
 
@@ -193,6 +195,7 @@ class Fields:
     gains: Any = None  # an .npz or .mat file's path, or a mapping of arrays
     channels: Any = None  # the same, or a function
     radio_map: Any = None  # an .npz or .mat file's path, or a mapping of arrays
+    routes: Any = None  # a file's path, or a list of arrays
     path_loss: Any = None  # a function, or "module:function"
 
     # Derived quantities, for the package's own use.
@@ -229,7 +232,7 @@ class Fields:
     @property
     def own_network(self) -> list[Any]:
         """The user's data that fix some of the network's counts."""
-        return [data for data in (self.layout, self.own_drops, self.radio_map) if data]
+        return [data for data in (self.layout, self.own_drops, self.radio_map, self.routes) if data]
 
     @property
     def wraps(self) -> bool:
@@ -338,7 +341,7 @@ class Fields:
 
     @cached_property
     def ues_move(self) -> bool:
-        return self.speed_mps > 0
+        return self.speed_mps > 0 or self.routes is not None
 
     @cached_property
     def fading_ages(self) -> bool:

@@ -14,6 +14,7 @@ from fdcf_gym.inputs.channels import read_channels
 from fdcf_gym.inputs.functions import NamedFunction, named_function
 from fdcf_gym.inputs.own_objective import OwnObjective
 from fdcf_gym.inputs.path_loss import BUILT_IN_PATH_LOSSES, find_path_loss
+from fdcf_gym.inputs.routes import read_routes
 from fdcf_gym.scenario.scenario import READERS, Scenario
 from fdcf_gym.scenario.scenario_file import SCENARIO_FORMAT
 from fdcf_gym.support.errors import UserError
@@ -26,7 +27,7 @@ _RECORDS = ("run.json", "results.json", "plan.json")
 
 def keep_arrays(scenario: Scenario, folder: Path) -> None:
     """Save the user's arrays in the folder, as .npz files."""
-    for name in (*READERS, "channels"):
+    for name in (*READERS, "channels", "routes"):
         path = folder / f"{name}.npz"
         if (user_data := getattr(scenario, name)) and name not in scenario.functions and not path.exists():
             np.savez(content := io.BytesIO(), **user_data.as_arrays())
@@ -59,7 +60,7 @@ def _restored(folder: Path, setting: str, saved: Record) -> Any:
         )
     if setting == "channels":
         return replace(read_channels(source, saved.get("antennas_per_ap")), name=name)
-    return replace(READERS[setting].read(source), name=name)
+    return replace((READERS[setting].read if setting in READERS else read_routes)(source), name=name)
 
 
 def _check_objective(folder: Path, record: Record) -> None:
@@ -81,7 +82,7 @@ def read_saved_settings(folder: Path, replaced: Collection[str]) -> tuple[str, R
             f"{folder} holds no settings. Give a TOML file, or the folder of a run or a benchmark."
         )
     settings = {name: value for name, value in record["scenario"].items() if name not in replaced}
-    for setting in (*READERS, "channels", "path_loss"):
+    for setting in (*READERS, "channels", "routes", "path_loss"):
         if settings.get(setting):
             settings[setting] = restored = _restored(folder, setting, record["scenario"])
             if restored.digest != record.get("digests", {}).get(setting, restored.digest):

@@ -15,6 +15,7 @@ from fdcf_gym.inputs.input_warnings import warn_if_off_centre, warn_if_over_nois
 from fdcf_gym.inputs.layout import Layout, read_layout
 from fdcf_gym.inputs.path_loss import find_path_loss
 from fdcf_gym.inputs.radio_map import RadioMap, read_radio_map
+from fdcf_gym.inputs.routes import Routes, read_routes
 from fdcf_gym.scenario import checks
 from fdcf_gym.scenario.fields import FIELD_NAMES, MAX_ANTENNAS, Fields
 from fdcf_gym.support.copies import ByValue
@@ -91,6 +92,8 @@ class Scenario(Fields):
             checks.check_own_drops(self)
             if new_gains:
                 warn_if_over_noise(self.own_drops, self.noise_dbm)
+        if self.routes is not None:
+            checks.check_routes(self)
         if self.layout is not None:
             checks.check_layout(self)
             if new_layout and checks.drops_some_nodes(self):
@@ -132,6 +135,8 @@ class Scenario(Fields):
             elif not isinstance(value, kind):
                 raise UserError(f"{name} must be a file's path or {example}, not {type(value).__name__}.")
             self._take_counts(value)
+        if self.routes is not None and not isinstance(self.routes, Routes):
+            self._set("routes", read_routes(self.routes, self.layout, has_map=self.radio_map is not None))
         if self.channels is not None:
             if not isinstance(self.channels, Channels):
                 self._set("channels", read_channels(self.channels, self.antennas_per_ap))

@@ -13,7 +13,7 @@ from fdcf_gym.support.imports import is_import_name
 from fdcf_gym.support.types import Record
 
 SCENARIO_FORMAT = 1
-_PATHS = ("layout", "gains", "channels", "radio_map")
+_PATHS = ("layout", "gains", "channels", "radio_map", "routes")
 
 
 def check_setting_name(name: str, names: Collection[str]) -> None:

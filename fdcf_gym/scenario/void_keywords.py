@@ -47,6 +47,8 @@ def _void_settings(scenario: Scenario) -> dict[str, str]:
         void["carrier_hz"] = "it sets how fast a moving UE's single blocks change, and not the path loss"
     if not scenario.ues_move and scenario.shadowing != "correlated":
         void["shadowing_distance_m"] = "it serves moving UEs and shadowing='correlated' alone"
+    if scenario.routes and not scenario.has_blocks:
+        void["speed_mps"] = "routes move the UEs, and under bound='hardening' no single blocks fade"
     if scenario.radio_map:
         names = ["placement", "radius_m", "side_m", "wrap_around"]
         if scenario.angular_spread_deg is None:

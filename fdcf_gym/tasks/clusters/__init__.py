@@ -9,6 +9,7 @@ from fdcf_gym.engine.network import Network
 from fdcf_gym.model.block import by_direction
 from fdcf_gym.model.cluster_rules import CLUSTER_FORMULAS, strongest
 from fdcf_gym.model.clusters import chosen_clusters
+from fdcf_gym.model.mobility import velocity_mps
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.decision import Decision
@@ -80,7 +81,7 @@ def _places(network: Network) -> tuple[Array, Array, Array]:
     """The APs' and the UEs' positions, and the UEs' velocities, as x + jy. Unknown ones are 0."""
     arrays, (batch, ues, aps) = network.drops.arrays, network.beta.shape
     if network.scenario.ues_move:
-        return arrays["ap_position"], arrays["ue_position"], network.scenario.speed_mps * arrays["heading"]
+        return arrays["ap_position"], arrays["ue_position"], velocity_mps(network.scenario, arrays["heading"])
     ap, ue = (
         np.nan_to_num(arrays[name]) if arrays[name].shape[1] == count else np.zeros((batch, count))
         for name, count in (("ap_position", aps), ("ue_position", ues))
