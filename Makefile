@@ -47,6 +47,7 @@ figures: $(INSTALLED)
 	$(BIN)/fdcf reproduce field --workers $(WORKERS) --out runs/field-$(STAMP)
 	cp runs/reproduce-$(STAMP)/*.png runs/field-$(STAMP)/field.png docs/
 	$(BIN)/python docs/draw.py
+	$(BIN)/python docs/animate.py
 
 speed: $(INSTALLED)
 	$(BIN)/fdcf speed --out runs/speed-$(STAMP)

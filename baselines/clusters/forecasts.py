@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdcf_gym.model.drop import Drop, ue_gains
+from fdcf_gym.model.drop import Drop, Drops, ue_gains
 from fdcf_gym.model.mobility import move, shadow_memory, walk
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
@@ -64,8 +64,8 @@ def _shadow(gains: Array, median: Array, raised: Array) -> Array:
 
 def true_gains(scenario: Scenario, drop: Drop, block: int, steps: int) -> Forecast:
     """The gains that a drop, which is now at `block`, will really have."""
-    coming = []
+    drops, coming = Drops.of([drop]), []
     for step in range(1, steps + 1):
-        drop = move(scenario, drop, block + step) if scenario.ues_move else drop
-        coming.append((drop.beta, drop.beta_cci))
+        drops = move(scenario, drops, block + step) if scenario.ues_move else drops
+        coming.append((drops.arrays["beta"][0], drops.arrays["beta_cci"][0]))
     return Forecast(*map(np.array, zip(*coming, strict=True)))

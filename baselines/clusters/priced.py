@@ -7,7 +7,6 @@ import numpy as np
 
 from fdcf_gym.baselines.clusters.forecasts import Forecast, expected_gains, last_gains, true_gains
 from fdcf_gym.baselines.clusters.planner import CLAIMS, Constants, plan
-from fdcf_gym.model.mobility import shadow_memory
 from fdcf_gym.policies.access import from_each
 from fdcf_gym.policies.base import Baseline
 from fdcf_gym.scenario import Scenario
@@ -55,8 +54,10 @@ class Priced(Baseline):
 
     def forecasts(self, knowledge: list[Arrays]) -> list[Forecast]:
         """A forecast for each network."""
-        follows_law = self.scenario.ues_move  # whether the path-loss law says how the gains will change
-        forecast = expected_gains if follows_law else last_gains
+        scenario = self.scenario
+        # The path-loss law tells how the gains will change only where it gives them, and UEs go straight on.
+        follows_law = scenario.ues_move and not (scenario.radio_map or scenario.routes)
+        forecast = expected_gains if follows_law and knowledge[0]["ap_xy"].any() else last_gains
         return [forecast(self.scenario, known, self.steps_ahead) for known in knowledge]
 
     def constants(self, known: Arrays) -> Constants:
@@ -65,8 +66,9 @@ class Priced(Baseline):
         harm = _HARM if self.power_rule in CLAIMS else _HARM_WHERE_POWERS_ADAPT
         if not scenario.ues_move:
             return Constants(harm=harm, doubt_db=_LEAST_DOUBT_DB)
-        moved = scenario.speed_mps * scenario.step_s / scenario.shadowing_distance_m
-        new_shadowing_db = scenario.shadowing_db * math.sqrt(1 - shadow_memory(scenario)[0] ** 2)
+        speeds_mps = np.linalg.norm(np.concatenate([known["dl_velocity"], known["ul_velocity"]]), axis=1)
+        moved = max(speeds_mps.mean() * scenario.step_s / scenario.shadowing_distance_m, 1e-9)
+        new_shadowing_db = scenario.shadowing_db * math.sqrt(1 - math.exp(-2 * moved))
         return Constants(
             last_steps=min(max(_SLOW / moved, 1), _MOST_LAST_STEPS),
             harm=harm,

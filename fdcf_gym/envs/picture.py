@@ -115,7 +115,9 @@ def _draw_radio_map(axes: Axes, radio_map: RadioMap) -> None:
         axes.pcolormesh(points.real, points.imag, shade.reshape(points.shape), shading="nearest", **looks)
     else:
         axes.scatter(points.real, points.imag, 8, 0.9 * shade, marker="s", **looks)
-    axes.set_aspect("equal")
+    nodes, rim_m = np.append(radio_map.points, radio_map.ap_position), 2 * radio_map.spacing_m
+    limits = [(part.min() - rim_m, part.max() + rim_m) for part in (nodes.real, nodes.imag)]
+    axes.set(aspect="equal", xlim=limits[0], ylim=limits[1])  # steady in a video
 
 
 def draw_ues(axes: Axes, scenario: Scenario, drop: Drop, colours: ArrayLike) -> list[Line2D]:

@@ -181,3 +181,13 @@ def test_routes_are_stored_and_copied(tmp_path):
 def test_what_does_not_go_with_routes_is_refused(settings, fix):
     with pytest.raises(ValueError, match=fix):
         gym.make("FDCellFree-v0", **SMALL | {"routes": ROUTES} | settings)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("on_map", [False, True])
+def test_the_handover_rules_play_on_routes(on_map):
+    routes = [[[0, 0, 4], [12, 96, 4]], [[0, 36, 0], [12, 36, 70]]]
+    settings = {"radio_map": street_map()} if on_map else {"num_aps": 6}
+    env = gym.make("FDCellFreeCluster-v0", routes=routes, num_dl=2, num_ul=2, episode_blocks=8, **settings)
+    rows = fdcf_gym.compare(env, ["stay", "priced", "foresight"], episodes=5).policies
+    assert min(rows["priced"]["reward"], rows["foresight"]["reward"]) > rows["stay"]["reward"]

@@ -1,5 +1,7 @@
 """The square, its settings, and the field's named scenarios."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -86,3 +88,14 @@ def test_a_void_keyword_gets_a_warning(scenario, keyword):
 def test_only_a_square_wraps():
     with pytest.raises(ValueError, match="placement='square'"):
         make(wrap_around="true")
+
+
+@pytest.mark.filterwarnings("error")
+def test_munich_is_a_small_map_with_its_licence_on_which_ues_hear_a_few_aps():
+    env = gym.make("FDCellFreeCluster-v0", scenario="munich")
+    radio_map = env.unwrapped.scenario.radio_map
+    assert Path(radio_map.name).stat().st_size < 500_000 and "ODbL" in Path(radio_map.name).with_suffix(
+        ".txt"
+    ).read_text("utf-8")
+    assert 5 < np.median((radio_map.gains[radio_map.is_open] > 0).sum(1)) < 20
+    assert play(env, "strongest")[-1][4]["sum_se"] > 20 < play(named("munich"), "equal")[-1][4]["sum_se"]
