@@ -94,8 +94,8 @@ class EquivariantPolicy(ActorCriticPolicy):
         task, fields = self._spaces.task, self._spaces.observed.split(obs.float())
         if not (heads := kind_of(task).heads):
             raise UserError(
-                f"In the task {task.name!r}, the equivariant network reads problem(), which observations "
-                f"lack. Train it with: fdcf train --task {task.name}. For PPO, see fdcf_gym.parallel_env."
+                f"In the task {task.name!r}, the equivariant network reads more than observations "
+                f"hold. Train it with: fdcf train --task {task.name}. For PPO, see fdcf_gym.parallel_env."
             )
         return ActionDistribution([head(self.networks, self._spaces, fields) for head in heads])
 

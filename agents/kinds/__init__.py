@@ -1,6 +1,6 @@
 """The equivariant agents. Each file holds a decision's heads, losses and mixes, and joins them in records."""
 
-from fdcf_gym.agents.kinds import link_powers, modes_and_links, pilots, powers, schedule
+from fdcf_gym.agents.kinds import clusters, link_powers, modes_and_links, pilots, powers, schedule
 from fdcf_gym.agents.kinds.base import AgentKind
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.table import FULL_VIEW, LARGE_SCALE, Task
@@ -16,15 +16,11 @@ _KINDS = {  # by task and view
     ("link", FULL_VIEW): modes_and_links.LINK,
     ("schedule", FULL_VIEW): schedule.SCHEDULE,
     ("link-power", FULL_VIEW): link_powers.LINK_POWER,
+    ("cluster", FULL_VIEW): clusters.CLUSTER,
 }
 
 
 def kind_of(task: Task) -> AgentKind:
-    if (task.name, FULL_VIEW) not in _KINDS:
-        raise UserError(
-            f"The task {task.name!r} has no equivariant agent. Use --policy mlp --algo ppo, "
-            "or 'MlpPolicy' in Stable-Baselines3."
-        )
     if (task.name, task.view) not in _KINDS:
         raise UserError(
             f"EquivariantPolicy reads the whole power problem or gains: leave out view={task.view!r}."

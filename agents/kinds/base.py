@@ -1,7 +1,9 @@
 """The record that describes an agent, and what the agents' losses and mixes share."""
 
+import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +60,12 @@ class AgentKind:
     entropy_bonus: float = 0.0  # for a nat of entropy at the start of training, as a share of the reward
     is_discounted: bool = False  # its losses also take the keyword `discount`
     needs_centred_rewards: bool = False  # for PPO, since its critic has no formula for a drop's reward
+
+
+def named_scenario(name: str) -> Record:
+    """The settings of one of the package's scenarios, but for its objective, which stays the user's."""
+    table = tomllib.loads(files("fdcf_gym.scenario").joinpath(f"named/{name}.toml").read_text("utf-8"))
+    return {setting: value for setting, value in table.items() if setting not in ("format", "objective")}
 
 
 def with_raised_floor(scenario: Scenario) -> Scenario:

@@ -1,10 +1,8 @@
 """The agent that chooses each link's power. It climbs the reward's gradient through all of its rounds."""
 
-import tomllib
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib.resources import files
 
 import numpy as np
 import torch
@@ -59,12 +57,6 @@ def link_power_losses(networks: Networks, settings: Settings, rng: np.random.Gen
             yield Loss(value, runner.batch, problem.reward(level.detach()).mean().item())
 
 
-def _named(name: str) -> Record:
-    """The settings of one of the package's scenarios, but for its objective, which stays the user's."""
-    table = tomllib.loads(files("fdcf_gym.scenario").joinpath(f"named/{name}.toml").read_text("utf-8"))
-    return {setting: value for setting, value in table.items() if setting not in ("format", "objective")}
-
-
 _CHEAP = {"bound_blocks": 60}  # fewer blocks behind a sampled bound make a drop cheaper
 _SMALL: Record = {"num_aps": 24, "num_dl": 6, "num_ul": 9, "antennas_per_ap": 4}
 
@@ -75,14 +67,14 @@ LINK_POWER = AgentKind(
     losses=(link_power_losses,),
     mix=(
         {},
-        _named("textbook-downlink") | _CHEAP,
+        base.named_scenario("textbook-downlink") | _CHEAP,
         {},
-        _named("textbook-full-duplex") | _CHEAP,
+        base.named_scenario("textbook-full-duplex") | _CHEAP,
         base.TWENTY,
-        _named("ngo-downlink"),
+        base.named_scenario("ngo-downlink"),
         {},
-        _named("textbook-full-duplex") | {"beamforming": "local-mr"},
+        base.named_scenario("textbook-full-duplex") | {"beamforming": "local-mr"},
         _SMALL | {"mode_rule": "strongest", "link_rule": "dcc"},
     ),
-    least_rate_mix=(_named("ngo-downlink"),) * 3,  # the objective of that paper
+    least_rate_mix=(base.named_scenario("ngo-downlink"),) * 3,  # the objective of that paper
 )

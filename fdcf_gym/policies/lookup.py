@@ -75,10 +75,15 @@ def read_run_for(name: str, folder: Path, task: str) -> SavedAgent:
 
 
 def _find_run(name: str, folder: Path, task: str) -> PolicySource:
-    run = read_run_for(name, folder, task)
+    return run_source(name, read_run_for(name, folder, task))
+
+
+def run_source(name: str, run: SavedAgent) -> PolicySource:
+    """The source for an agent of `fdcf train`."""
+    task = run.record["task"]
     is_equivariant = run.record["policy"] == "equivariant"
     if is_equivariant:
-        build = partial(_build_agent, "networks.agent:NumpyAgent", run)
+        build = partial(_build_agent, TASKS[task].form.agent_planner or "networks.agent:NumpyAgent", run)
     else:
         require_extra("agents", f"The policy {name!r}")
         build = partial(_build_agent, "loading:load_run", run)

@@ -46,6 +46,7 @@ class Form(ABC):
     needs_local_beams: ClassVar[bool] = False
     needs_blocks: ClassVar[bool] = False  # it needs single fading blocks, which the hardening bound lacks
     agent_reads_problem: ClassVar[bool] = False  # its equivariant agent reads `problem()`, not observations
+    agent_planner: ClassVar[str] = ""  # what loads that agent, if it is a planner that reads `knowledge()`
     fits_any_size: ClassVar[bool] = False  # its observation and action do not depend on the network's size
     least_discount: ClassVar[float] = 0.0  # a lower limit on `discount`, where the form delays rewards
     shows_approximate_model: ClassVar[bool] = False  # its observation holds that model's predictions

@@ -9,10 +9,9 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from tqdm import tqdm
 
 from fdcf_gym.agents import weights
-from fdcf_gym.agents.networks.agent import NumpyAgent
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.jobs.job import stop_if_abandoned
-from fdcf_gym.policies.access import spaces_of
+from fdcf_gym.policies.lookup import run_source
 from fdcf_gym.policies.runs import CHECKPOINT_FILE, CURVE_FILE, VALIDATION_FILE, WEIGHTS_FILE, SavedAgent
 from fdcf_gym.policies.source import Env, Predictor
 from fdcf_gym.support.files import Save, csv_bytes
@@ -30,7 +29,7 @@ class Progress:
     """A run's progress so far. `before` is that of its checkpoint, and `row` the line of its bar."""
 
     def __init__(self, recipe: Recipe, model: BaseAlgorithm, save: Save, before: Record, row: int) -> None:
-        self._model, self._save = model, save
+        self._recipe, self._model, self._save = recipe, model, save
         self.steps, self._curve = int(before["steps"]), before.get("curve", [])
         self._started = time.monotonic() - float(before.get("seconds", 0))
         self._saved_at = -np.inf
@@ -62,9 +61,9 @@ class Progress:
 
     def _agent(self, env: Env, seed: int | None) -> Predictor:
         """The policy with its present weights, for validation."""
-        spaces = spaces_of(env)
-        if isinstance(self._model.policy, EquivariantPolicy) and spaces.form.agent_reads_problem:
-            return NumpyAgent(SavedAgent(Path(WEIGHTS_FILE), weights.weight_bytes(self._model), {}), env)
+        if isinstance(self._model.policy, EquivariantPolicy) and not self._recipe.kind.heads:
+            saved = SavedAgent(Path(WEIGHTS_FILE), weights.weight_bytes(self._model), self._recipe.record())
+            return run_source("the agent", saved).build(env, seed)
         policy: Predictor = self._model.policy
         return policy
 

@@ -79,10 +79,16 @@ class Recipe:
                 "The equivariant policy learns powers from the reward's formula, which this objective does "
                 "not have. Use --policy mlp, with --algo ppo, sac or td3."
             )
-        if self.algo != "gradient" and self.settings.task.form.agent_reads_problem:
+        form = self.settings.task.form
+        if self.algo != "gradient" and (form.agent_reads_problem or form.agent_planner):
             raise UserError(
                 "In this task the equivariant policy learns from the reward's gradient. Use --algo gradient, "
                 "or --policy mlp."
+            )
+        if form.agent_planner and not self.settings.scenario.ues_move:
+            raise UserError(
+                "The cluster agent learns how the gains change as UEs move, and these stand still. "
+                "Set speed_mps, or use --policy mlp."
             )
 
     def _check_actions(self) -> None:

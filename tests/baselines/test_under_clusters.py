@@ -152,11 +152,6 @@ def test_results_mark_those_that_know_no_clusters(settings, marks, clusters):
     assert ("as if all APs served each UE" in repr(result)) == bool(clusters)
 
 
-def test_the_cluster_task_says_that_it_ships_no_agent():
-    with pytest.raises(ValueError, match="does not exist for the task 'cluster'"):
-        fdcf_gym.make_policy("pretrained", make(task="cluster"))
-
-
 @pytest.mark.parametrize("name", ["search", "greedy"])
 def test_a_simulated_cluster_rule_is_shown_no_nan_where_ues_move(name):
     class Checks(LeavesTwoOut):

@@ -94,6 +94,7 @@ class ClusterForm(LargeScaleForm):
 
     decisions, own_parts = (CLUSTERS,), (Handovers,)
     needs_local_beams, agent_uses_approximate_model = True, False
+    agent_planner = "networks.cluster:load_planner"
 
     @classmethod
     def acts_each_block(cls, scenario: Scenario) -> bool:
