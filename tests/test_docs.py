@@ -68,7 +68,7 @@ def test_examples_run(script, tmp_path, monkeypatch, capsys):
 
 def test_links_lead_to_files_that_exist():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
