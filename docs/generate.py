@@ -26,6 +26,7 @@ GROUPS = {
     "Propagation": "path_loss shadowing shadowing_db shadowing_distance_m angular_spread_deg",
     "Powers and noise": "total_ap_power_dbm ap_power_dbm ul_power_dbm pilot_power_dbm noise_dbm",
     "Full duplex": "ap_duplex residual_si_db rician_k_db ap_cancellation_db ap_csi_error_db",
+    "Converters and old estimates": "adc_bits csi_delay_s",
     "Rates and floors": "csi coherence_symbols bound bound_blocks bandwidth_hz min_rate qos_penalty",
     "Consumed power": "watt_price amplifier_efficiency antenna_w ap_fixed_w fronthaul_w_per_gbps",
     "Motion and traffic": """

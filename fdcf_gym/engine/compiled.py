@@ -13,6 +13,7 @@ from fdcf_gym.engine.network import Network
 from fdcf_gym.model.ap_channel import estimate_weights, self_interference, unknown_ap_gains
 from fdcf_gym.model.beams import MAXIMUM_RATIO, MMSE, ZERO_FORCING, make_beams
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
+from fdcf_gym.model.converters import downlink_distortion, with_uplink_distortion
 from fdcf_gym.model.drop import Drops
 from fdcf_gym.model.fading import AP_ERROR_STREAM, AP_STREAM, FIRST_BLOCK_STREAM
 from fdcf_gym.model.fading_models import Tuned
@@ -56,6 +57,7 @@ class CompiledNetwork(Network):
 
     # Single precision halves the time and memory of the largest product.
     _G_AP_DTYPE = np.complex64
+    _unknown: tuple[Array | None, Array] = None, np.zeros(0)  # a `beta_ap`, and what follows from it
     _TUNED: ClassVar[Tuned] = {mmse_estimator: _mmse_estimator, correlated_estimator: _correlated_estimator}
 
     def __init__(self, scenario: Scenario, batch: int, threads: int = 1) -> None:
@@ -71,6 +73,7 @@ class CompiledNetwork(Network):
             scenario.pilot_energy,
             scenario.ap_budget_w,
             scenario.ul_budget_w,
+            scenario.ul_noise_w,
         )
         self._rate_constants = (
             *(scenario.time_share, scenario.prelog, scenario.ap_budget_w, scenario.ul_budget_w),
@@ -130,14 +133,31 @@ class CompiledNetwork(Network):
         clusters = self._no_clusters if chosen is None else np.array(chosen, bool, order="C")
         return self.g_ap, self.estimates, self.cci_estimates, self.beams, self.in_use, clusters
 
+    def _unknown_between_aps(self) -> Array:
+        """`model.beams.unknown_between_aps` for the batch. The APs stand still, so it holds for a drop."""
+        if self._unknown[0] is not self.beta_ap:
+            scenario, beta_ap = self.scenario, self.beta_ap
+            self._unknown = (
+                beta_ap,
+                unknown_ap_gains(scenario, beta_ap) + downlink_distortion(scenario, beta_ap),
+            )
+        return self._unknown[1]
+
     def _kernel_errors(self) -> tuple[Array, Array, Array]:
         """The errors of the estimates at the APs, at the DL UEs and between APs, as the kernels take them."""
         if self._errors_of is not self._estimators or self._errors_of is None:
-            scenario, error, between_aps = self.scenario, self.at_aps.error, self._no_ap_error
-            if self.at_aps.error_cov is not None:
-                error = correlated.packed(self.at_aps.error_cov)
-            if scenario.ap_unknown_share and scenario.full_duplex:
-                between_aps = unknown_ap_gains(scenario, self.beta_ap)
+            scenario, at_aps, between_aps = self.scenario, self.at_aps, self._no_ap_error
+            is_plain, error = (
+                at_aps.error_cov is None,
+                at_aps.error if at_aps.error_cov is None else at_aps.error_cov,
+            )
+            if scenario.distortion:
+                sends = np.arange(scenario.num_ues) >= scenario.num_dl
+                sends = sends if self.served is None else sends & self.served
+                error = with_uplink_distortion(scenario, error, self.beta * sends[..., None], not is_plain)
+            error = error if is_plain else correlated.packed(error)
+            if scenario.full_duplex and (scenario.ap_unknown_share or scenario.distortion):
+                between_aps = self._unknown_between_aps()
             self._errors_of, self._errors = self.estimators, (error, self.at_ues.error, between_aps)
         return self._errors
 
@@ -239,7 +259,7 @@ class CompiledNetwork(Network):
     def link_effects(self, weights: Array) -> Array:
         self.problem()
         scenario = self.scenario
-        if self.at_aps.error_cov is not None or scenario.ap_unknown_share:
+        if self.at_aps.error_cov is not None or scenario.ap_unknown_share or scenario.distortion:
             return super().link_effects(weights)
         effects = np.zeros((self.batch, len(EFFECTS), scenario.num_dl, scenario.num_aps))
         arguments = scenario.full_duplex, scenario.antennas, self._state, self.at_aps.error, weights

@@ -88,9 +88,11 @@ class HardenedNetwork(Network):
             gain=dl_scale * gain,
             estimate_power=np.concatenate(estimate_power, 1),
             **stacked_moments(down, "dl", dl_scale),
-            **stacked_moments(up, "ul", ul_scale),
+            **stacked_moments(up, "ul", scenario.ul_budget_w / scenario.ul_noise_w),
             cci=scenario.full_duplex * ul_scale * self.beta_cci,
-            between_aps=dl_scale * gains_between_aps(scenario, self.beta_ap),
+            between_aps=scenario.ap_budget_w
+            / scenario.ul_noise_w
+            * gains_between_aps(scenario, self.beta_ap),
             listening=1.0 * listens(self.modes),
             ul_links=None if self.chosen_clusters is None else 1.0 * serving[:, scenario.num_dl :],
             has_ap=None if has_ap.all() else 1.0 * has_ap,
@@ -167,8 +169,11 @@ class CompiledHardenedNetwork(HardenedNetwork, CompiledNetwork):
         """γ (batch, U, M). An MMSE estimate's variance equals its covariance with the channel."""
         scenario, at_aps = self.scenario, self.at_aps
         if scenario.csi == "perfect":
-            return np.asarray(scenario.antennas * at_aps.amplitude**2)
-        return np.asarray(scenario.pilot_energy**0.5 * scenario.antennas * at_aps.weight * self.beta)
+            return np.asarray(scenario.antennas * at_aps.heard_amplitude**2)
+        weight = at_aps.weight if at_aps.scale is None else at_aps.weight * at_aps.scale
+        return np.asarray(
+            scenario.csi_correlation * scenario.pilot_energy**0.5 * scenario.antennas * weight * self.beta
+        )
 
     def link_action(self, formula: str) -> Array:
         if formula not in _CLAIMS or not self._has_mr_kernel():
@@ -185,8 +190,14 @@ class CompiledHardenedNetwork(HardenedNetwork, CompiledNetwork):
         if scenario.csi == "perfect":
             source = np.tile(np.arange(scenario.num_ues), (self.batch, 1))
         budgets = scenario.ap_budget_w / scenario.noise_w, scenario.ul_budget_w / scenario.noise_w
-        scales = *budgets, float(scenario.full_duplex), float(scenario.own_ap_gain)
-        statistics = source, np.sqrt(self.estimate_power()), self.beta, self.beta_cci, self.beta_ap
+        mean, beta_ap, own_gain = np.sqrt(self.estimate_power()), self.beta_ap, scenario.own_ap_gain
+        if (
+            scenario.distortion
+        ):  # over the UL's raised noise, the UEs' variances with theirs stay as they were
+            mean[:, scenario.num_dl :] /= (1 + scenario.distortion) ** 0.5
+            beta_ap, own_gain = gains_between_aps(scenario, beta_ap) / (1 + scenario.distortion), 0.0
+        scales = *budgets, float(scenario.full_duplex), float(own_gain)
+        statistics = source, mean, self.beta, self.beta_cci, beta_ap
         sinr = np.empty((len(shares), self.batch, scenario.num_ues))
         arguments = scales, statistics, self.serving(), shares, ul_level, sinr
         threads = self.threads if shares.size > _THREADED_SHARES else 1

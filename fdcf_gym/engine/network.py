@@ -206,7 +206,7 @@ class Network(OwnsArrays):
 
         self._adopted, self.pilots = known, known["pilots"][None]
         self.served = known["scheduled"][None] if "scheduled" in known else None
-        self.beta_ap = known["beta_ap"][None]
+        self.beta, self.beta_ap = joined("beta_{}"), known["beta_ap"][None]
         error, cci_error = joined("err_{}"), known["err_cci"].T[None].copy()
         # Nothing is estimated here, so the errors also fill the estimators' unused fields.
         error_cov = joined("err_cov_{}") if "err_cov_dl" in known else None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fdcf_gym.model.ap_channel import with_self_interference
+from fdcf_gym.model.converters import downlink_distortion
 from fdcf_gym.model.modes import listens, sends
 from fdcf_gym.model.rates import PowerProblem, problem_of_gains
 from fdcf_gym.model.training import ap_estimator
@@ -39,7 +40,10 @@ def between_aps(scenario: Scenario, beta_ap: Array, past_mmse: float) -> Array:
     # Under the hardening bound, the beams know only the gains between APs.
     unknown = scenario.ap_unknown_share if scenario.has_blocks else 1.0
     passing = unknown + (1 - unknown) * past_mmse if scenario.beamformer.suppresses_downlink else 1.0
-    return np.asarray(scenario.full_duplex * passing * with_self_interference(scenario, beta_ap))
+    gains = passing * with_self_interference(scenario, beta_ap)
+    if scenario.distortion:
+        gains += downlink_distortion(scenario, beta_ap)
+    return np.asarray(scenario.full_duplex * gains)
 
 
 def approximate_problem(
@@ -57,6 +61,8 @@ def approximate_problem(
     if not scenario.beamformer.nulls:  # of its own stream, a UE is disturbed only by the error
         ues = np.arange(scenario.num_ues)
         gain[:, ues, ues] = (error * np.concatenate([load, listening], 1)).sum(-1)
+    if scenario.distortion:
+        gain[:, ul, ul] += scenario.distortion * listening @ beta[:, ul].mT
     if scenario.full_duplex:
         between = between_aps(scenario, beta_ap, _LEAK_PAST_MMSE)
         gain[:, dl, ul], gain[:, ul, dl] = beta_cci, listening @ between @ load.mT

@@ -10,6 +10,7 @@ import numpy as np
 
 from fdcf_gym.model.antennas import beam_loads, filtered, unit_rows
 from fdcf_gym.model.clusters import known_clusters, serving
+from fdcf_gym.model.converters import downlink_distortion, with_uplink_distortion
 from fdcf_gym.model.local_beams import mr_moments
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.scenario.beamformer import Beamformer
@@ -29,9 +30,23 @@ def ap_channel(known: Arrays) -> Array:
     return known["g_ap_est" if "g_ap_est" in known else "g_ap"]
 
 
-def estimate_error(known: Arrays, direction: str) -> Array:
-    """The errors of the "dl" or "ul" estimates: covariances (UEs, M, n, n) if known, else variances."""
-    return known.get(f"err_cov_{direction}", known[f"err_{direction}"])
+def estimate_error(scenario: Scenario, known: Arrays, direction: str) -> Array:
+    """The errors of the "dl" or "ul" estimates: covariances (UEs, M, n, n) if known, else variances.
+
+    The UL's include the converters' noise, which disturbs a combiner in the same way.
+    """
+    error = known.get(f"err_cov_{direction}", known[f"err_{direction}"])
+    if direction == "dl" or not scenario.distortion:
+        return error
+    sending = known["scheduled"][scenario.num_dl :, None] if "scheduled" in known else 1
+    return with_uplink_distortion(scenario, error, known["beta_ul"] * sending, error.ndim > 2)
+
+
+def unknown_between_aps(scenario: Scenario, known: Arrays) -> Array | None:
+    """The mean gains (M, M) between APs that no combiner can null: G's error, and the converters' noise."""
+    if not (scenario.full_duplex and ("err_ap" in known or scenario.distortion)):
+        return None
+    return np.asarray(known.get("err_ap", 0) + downlink_distortion(scenario, known["beta_ap"]))
 
 
 def _by_cluster(
@@ -90,9 +105,9 @@ def downlink_leaks(scenario: Scenario, known: Arrays, precoders: Array) -> Array
 
 def unknown_leaks(scenario: Scenario, known: Arrays, precoders: Array) -> Array:
     """The mean power (K, M) that an AP's antenna hears of each DL stream, beyond `downlink_leaks`."""
-    if not (scenario.full_duplex and "err_ap" in known):
+    if (gains := unknown_between_aps(scenario, known)) is None:
         return np.zeros((len(precoders), scenario.num_aps))
-    return np.asarray(beam_loads(scenario, precoders) @ known["err_ap"].T)
+    return np.asarray(beam_loads(scenario, precoders) @ gains.T)
 
 
 def maximum_ratio(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
@@ -141,7 +156,7 @@ def _mmse_rows(
 
     `leaks` (any, N) are further signals to suppress, each at one AP's budget. `noise_w` is (M,).
     """
-    estimates, error = known[f"h_{direction}_est"], estimate_error(known, direction)
+    estimates, error = known[f"h_{direction}_est"], estimate_error(scenario, known, direction)
     if not len(estimates):
         return estimates
     floor = power_w * error.sum(0, keepdims=True)
@@ -161,7 +176,7 @@ def mmse(scenario: Scenario, known: Arrays) -> tuple[Array, Array]:
     no_leaks = np.zeros((0, scenario.num_antennas))
     precoders = _mmse_rows(scenario, known, "dl", dl, scenario.ap_budget_w, no_leaks, noise_w).T
     sent = unit_rows(masked(scenario, known, precoders, known["h_ul_est"])[0])
-    floor_w = noise_w + scenario.ap_budget_w * unknown_leaks(scenario, known, sent).sum(0)
+    floor_w = scenario.ul_noise_w + scenario.ap_budget_w * unknown_leaks(scenario, known, sent).sum(0)
     leaks = downlink_leaks(scenario, known, sent)
     return precoders, _mmse_rows(scenario, known, "ul", ul, scenario.ul_budget_w, leaks, floor_w)
 

@@ -22,8 +22,8 @@ def interference_gains(
     amplitude[dl, dl], amplitude[ul, ul] = known["h_dl_est"] @ precoders.T, combiners @ known["h_ul_est"].T
     gain = np.abs(amplitude) ** 2
     np.fill_diagonal(gain, 0)
-    gain[dl, dl] += through_error(scenario, estimate_error(known, "dl"), precoders)
-    gain[ul, ul] += through_error(scenario, estimate_error(known, "ul"), combiners).T
+    gain[dl, dl] += through_error(scenario, estimate_error(scenario, known, "dl"), precoders)
+    gain[ul, ul] += through_error(scenario, estimate_error(scenario, known, "ul"), combiners).T
     if scenario.full_duplex:
         gain[dl, ul] = np.abs(known["g_cci_est"]) ** 2 + known["err_cci"]
         gain[ul, dl] = np.abs(combiners @ downlink_leaks(scenario, known, precoders).T) ** 2

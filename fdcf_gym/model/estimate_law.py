@@ -1,5 +1,6 @@
 """How a drop's channel estimates are distributed over its blocks, and drawing them without the channels."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -43,17 +44,22 @@ def estimate_law(scenario: Scenario, drop: Drop, at_aps: Estimator) -> EstimateL
     """The distribution of one drop's estimates, under the APs' estimator `at_aps`."""
     cov = drop.beta if drop.cov is None else drop.cov
     error = at_aps.error if at_aps.error_cov is None else at_aps.error_cov
+    sign = math.copysign(
+        1, scenario.csi_correlation
+    )  # which changes no distribution, but would turn the means
     if scenario.csi == "perfect":
-        return EstimateLaw(np.arange(scenario.num_ues), at_aps.amplitude, error, cov)
+        return EstimateLaw(np.arange(scenario.num_ues), sign * at_aps.heard_amplitude, error, cov)
     on_slot = at_aps.slots == np.arange(at_aps.slots.max() + 1)[:, None]
-    heard = scenario.pilot_energy * np.tensordot(on_slot, cov, 1)  # Ψ, before the noise
+    heard = scenario.pilot_energy * np.tensordot(
+        on_slot, cov if at_aps.scale is None else at_aps.scale**2 * cov, 1
+    )  # Ψ, before the noise
     if drop.cov is None:
         factor = at_aps.weight * np.sqrt(heard + scenario.noise_w)[at_aps.slots]
     else:
         factor = (
             at_aps.weight @ np.linalg.cholesky(heard + scenario.noise_w * np.eye(cov.shape[-1]))[at_aps.slots]
         )
-    return EstimateLaw(at_aps.slots, factor, error, cov)
+    return EstimateLaw(at_aps.slots, sign * factor, error, cov)
 
 
 def source_normals(scenario: Scenario, key: int) -> Iterator[Array]:

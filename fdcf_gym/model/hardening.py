@@ -9,6 +9,7 @@ from fdcf_gym.model.antennas import beam_loads, existing_antennas, filtered, uni
 from fdcf_gym.model.ap_channel import with_self_interference
 from fdcf_gym.model.beams import masked
 from fdcf_gym.model.block import by_direction
+from fdcf_gym.model.converters import downlink_distortion, with_uplink_distortion
 from fdcf_gym.model.coupling import interference_gains
 from fdcf_gym.model.drop import Drop
 from fdcf_gym.model.estimate_law import EstimateLaw, source_normals
@@ -23,7 +24,10 @@ from fdcf_gym.support.types import Array, Arrays
 
 def gains_between_aps(scenario: Scenario, beta_ap: Array) -> Array:
     """The mean power (M, M) that an antenna of the row's AP hears of a watt from the column's."""
-    return np.asarray(scenario.full_duplex * with_self_interference(scenario, beta_ap))
+    gains = with_self_interference(scenario, beta_ap)
+    if scenario.distortion:
+        gains += downlink_distortion(scenario, beta_ap)
+    return np.asarray(scenario.full_duplex * gains)
 
 
 def link_moments(
@@ -35,6 +39,10 @@ def link_moments(
     downlink_w = (
         gains_between_aps(scenario, drop.beta_ap) @ sends(modes) * scenario.ap_budget_w if num_dl else 0
     )
+    distortion = with_uplink_distortion(
+        scenario, np.zeros((scenario.num_ul, scenario.num_aps)), drop.beta[num_dl:]
+    )
+    ul_floor_w = scenario.ul_noise_w + downlink_w + scenario.ul_budget_w * distortion.sum(0)
     no_ues = np.zeros((0, 1, scenario.num_aps))
     dl, ul = (
         scenario.beamformer.link_moments(
@@ -42,9 +50,9 @@ def link_moments(
         )
         if law.source[ues].size
         else LinkMoments(np.zeros((0, 1), int), no_ues, no_ues, no_ues[:, 0])
-        for ues, floor_w in ((slice(num_dl), noise_w), (slice(num_dl, None), noise_w + downlink_w))
+        for ues, floor_w in ((slice(num_dl), noise_w), (slice(num_dl, None), ul_floor_w))
     )
-    return dl, ul
+    return dl, ul._replace(variance=ul.variance + distortion[:, None]) if scenario.distortion else ul
 
 
 def shared_budgets(claims: Array) -> Array:
@@ -93,7 +101,7 @@ def problem_of_moments(
     links, between = serving[dl], gains_between_aps(scenario, drop.beta_ap)
     if scenario.beamformer.is_local:
         power = shared_budgets(np.sqrt(drop.beta[dl]) * links)
-        floor_w = scenario.noise_w + between @ power.sum(0) * scenario.ap_budget_w
+        floor_w = scenario.ul_noise_w + between @ power.sum(0) * scenario.ap_budget_w
         budgets_w = scenario.ul_budget_w * has_ap[ul]
         precision = serving[ul] / (np.tensordot(budgets_w, up.variance, 1) + floor_w)
         weights = decoding_weights(up.mean + 0j, budgets_w[up.mates], precision)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fdcf_gym.model.antennas import beam_loads, per_ap, through_error
-from fdcf_gym.model.beams import ap_channel, estimate_error
+from fdcf_gym.model.beams import ap_channel, estimate_error, unknown_between_aps
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
@@ -11,9 +11,12 @@ EFFECTS = ("signal", "dl_leak", "dl_error", "ul_leak", "ul_leak_alone")
 
 
 def paths_to_receivers(scenario: Scenario, known: Arrays, combiners: Array) -> Array:
-    """The known channel (U, N) from each sending antenna to each DL UE, and to each combiner's output."""
+    """The known channel (U, N) from each sending antenna to each DL UE, and to each combiner's output.
+
+    The latter is scaled, as a power problem's UL rows are, to the noise without converters.
+    """
     at_aps = combiners @ ap_channel(known) if scenario.full_duplex else np.zeros_like(combiners)
-    return np.concatenate([known["h_dl_est"], at_aps])
+    return np.concatenate([known["h_dl_est"], at_aps / (1 + scenario.distortion) ** 0.5])
 
 
 def unknown_link_leaks(
@@ -24,11 +27,12 @@ def unknown_link_leaks(
     Each is a sum over those receivers, with their `weights` (U,).
     """
     dl, ul = weights[: scenario.num_dl], weights[scenario.num_dl :]
-    error = np.einsum("k,k...->...", dl, estimate_error(known, "dl"))[None]
+    error = np.einsum("k,k...->...", dl, estimate_error(scenario, known, "dl"))[None]
     at_ues = through_error(scenario, error, precoders, per_link=True)[0]
-    if not (scenario.full_duplex and "err_ap" in known):
+    if (gains := unknown_between_aps(scenario, known)) is None:
         return at_ues, np.zeros(at_ues.shape)
-    return at_ues, ul @ beam_loads(scenario, combiners) @ known["err_ap"] * beam_loads(scenario, precoders)
+    ul = ul / (1 + scenario.distortion)
+    return at_ues, ul @ beam_loads(scenario, combiners) @ gains * beam_loads(scenario, precoders)
 
 
 def link_effects(

@@ -11,16 +11,12 @@ from fdcf_gym.model.routes import follow
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
-_LIGHT_MPS = 299_792_458.0
 _RANDOM_STREAM = 3  # of a drop's key; the rules take 1 and 2
 
 
 def fading_memory(scenario: Scenario) -> float:
-    """The correlation of a moving UE's fading from one step to the next, by Clarke's model."""
-    from scipy.special import j0
-
-    doppler_hz = scenario.speed_mps * scenario.carrier_hz / _LIGHT_MPS
-    return float(j0(2 * np.pi * doppler_hz * scenario.step_s))
+    """The correlation of a moving UE's fading from one step to the next."""
+    return scenario.fading_correlation(scenario.step_s)
 
 
 def shadow_rng(key: int, block: int) -> np.random.Generator:

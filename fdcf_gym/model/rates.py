@@ -156,4 +156,8 @@ def problem_of_gains(scenario: Scenario, signal: Array, gain: Array, load: Array
     peak = load.max(axis=-1, keepdims=True)
     ap_share = load / np.where(peak > 0, peak, 1)
     cap_over_noise = stream_caps_w(scenario, ap_share) / scenario.noise_w
-    return PowerProblem(scenario, signal * cap_over_noise, gain * cap_over_noise[..., None, :], ap_share)
+    snr, inr = signal * cap_over_noise, gain * cap_over_noise[..., None, :]
+    if scenario.distortion:  # which raises the UL's noise
+        snr[..., scenario.num_dl :] /= 1 + scenario.distortion
+        inr[..., scenario.num_dl :, :] /= 1 + scenario.distortion
+    return PowerProblem(scenario, snr, inr, ap_share)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdcf_gym.inputs.covariances import mean_variance
+from fdcf_gym.model.converters import pilot_clarity
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array
 
@@ -24,16 +25,22 @@ class Estimator(NamedTuple):
     weight: Array  # estimate = weight · the slot's received signal
     error: Array  # the variance ε, as a mean over the receiver's antennas
     error_cov: Array | None = None  # under correlated fading
+    # If given, a factor on each link's channel as the receiver gets it: its gain control, or with perfect CSI
+    # the ageing. It broadcasts against `amplitude`.
+    scale: Array | None = None
+
+    @property
+    def heard_amplitude(self) -> Array:
+        return self.amplitude if self.scale is None else np.asarray(self.scale * self.amplitude)
 
     @property
     def filters(self) -> tuple[Array, Array, Array]:
         """What makes estimates from a block's draws, as a plain tuple for the kernels."""
-        return self.slots, self.amplitude, self.weight
+        return self.slots, self.heard_amplitude, self.weight
 
     def at(self, env: int) -> "Estimator":
         """The estimator of one network of a batch."""
-        error_cov = None if self.error_cov is None else self.error_cov[env]
-        return Estimator(self.slots[env], self.amplitude[env], self.weight[env], self.error[env], error_cov)
+        return Estimator._make(None if array is None else array[env] for array in self)
 
 
 def error_variance(scenario: Scenario, beta: Array, others: Array) -> Array:
@@ -77,9 +84,42 @@ def correlated_estimator(scenario: Scenario, cov: Array, slots: Array) -> Estima
 Make = Callable[[Scenario, Array, Array], Estimator]  # one of the two above, or an engine's copy of it
 
 
+def _impaired(
+    scenario: Scenario, make: Make, statistics: Array, slots: Array, clarity: Array | None, correlation: float
+) -> Estimator:
+    """The estimator that `make` gives, but with more noise on the pilots, and for channels that then age.
+
+    A receiver's gain control scales its input by √`clarity`, which brings the noise back to the thermal one.
+    So its estimator is the usual one, of scaled channels. The estimates then shrink by `correlation`.
+    """
+    if clarity is None and correlation == 1:
+        return make(scenario, statistics, slots)
+    is_matrix = statistics.ndim > slots.ndim + 1
+    if clarity is None:
+        ideal = make(scenario, statistics, slots)
+        amplitude, weight, scale = ideal.amplitude, ideal.weight, None
+        error = ideal.error_cov if is_matrix else ideal.error
+    else:
+        clarity = clarity[..., None, None] if is_matrix else clarity
+        scaled, scale = make(scenario, clarity * statistics, slots), np.sqrt(clarity)
+        amplitude, weight = scaled.amplitude / scale, scaled.weight / scale
+        error = (scaled.error_cov if is_matrix else scaled.error) / clarity
+    assert error is not None
+    if correlation != 1:
+        weight, error = correlation * weight, correlation**2 * error + (1 - correlation**2) * statistics
+        if scenario.csi == "perfect":
+            scale = np.full((*slots.shape, *[1] * (amplitude.ndim - slots.ndim)), correlation)
+    if is_matrix:
+        return Estimator(slots, amplitude, weight, mean_variance(error), error, scale)
+    return Estimator(slots, amplitude, weight, error, None, scale)
+
+
 def ap_estimator(scenario: Scenario, beta: Array, pilots: Array, make: Make = mmse_estimator) -> Estimator:
     """The APs' estimator of all UEs' channels. `beta` is the gains (..., U, M), or the covariances."""
-    return make(scenario, beta, pilots + scenario.num_pilots * scenario.training_phase)
+    slots, clarity = pilots + scenario.num_pilots * scenario.training_phase, None
+    if scenario.distortion and scenario.csi != "perfect":
+        clarity = pilot_clarity(scenario, mean_variance(beta) if beta.ndim > pilots.ndim + 1 else beta)
+    return _impaired(scenario, make, beta, slots, clarity, scenario.csi_correlation)
 
 
 def cci_estimator(
@@ -87,7 +127,8 @@ def cci_estimator(
 ) -> Estimator:
     """The DL UEs' estimator of the co-channel interference (CCI) from the UL UEs. Arrays are (..., L, K)."""
     beta = np.ascontiguousarray(beta_cci.mT)
-    estimator = make(scenario, beta, np.ascontiguousarray(pilots[..., scenario.num_dl :]))
+    slots = np.ascontiguousarray(pilots[..., scenario.num_dl :])
+    estimator = _impaired(scenario, make, beta, slots, None, scenario.csi_correlation**2)  # both ends move
     if scenario.full_duplex or scenario.csi == "perfect":
         return estimator
     # In half duplex the DL UEs send at that time, so they learn nothing.
@@ -103,10 +144,11 @@ def estimate(
 ) -> tuple[Array, Array]:
     """One block's true channels and their estimates. `times` applies an amplitude or a weight to signals."""
     channel = times(estimator.amplitude, draws)
+    heard = channel if estimator.scale is None else times(estimator.heard_amplitude, draws)
     if scenario.csi == "perfect":
-        return channel, channel
+        return channel, heard
     received = np.sqrt(scenario.noise_w) * noise
-    np.add.at(received, estimator.slots, np.sqrt(scenario.pilot_energy) * channel)
+    np.add.at(received, estimator.slots, np.sqrt(scenario.pilot_energy) * heard)
     return channel, times(estimator.weight, received[estimator.slots])
 
 

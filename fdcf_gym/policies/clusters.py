@@ -16,8 +16,9 @@ def simulated_clusters(settings: Any) -> Record:
     """The keywords that give a policy's private simulator the clusters of these `Settings`, if any.
 
     Where the agent chooses the clusters, the plain rule stands in. The simulator has gains but no positions,
-    so its UEs stand still.
+    so its UEs stand still, unless their estimates age.
     """
     if not has_clusters(settings):
         return {}
-    return {CLUSTERS.rule: settings.rules.get(CLUSTERS.rule, CLUSTERS.plain_policy), "speed_mps": 0}
+    still = {"routes": None} | ({} if settings.scenario.csi_delay_s else {"speed_mps": 0})
+    return {CLUSTERS.rule: settings.rules.get(CLUSTERS.rule, CLUSTERS.plain_policy)} | still

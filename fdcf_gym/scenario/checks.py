@@ -144,7 +144,9 @@ def check_own_drops(scenario: Fields) -> None:
     """Refuse a user's gains or channels if they clash with a setting, or lack what full duplex needs."""
     setting = "channels" if scenario.channels else "gains"
     for name in ("layout", "path_loss", "speed_mps", "routes"):
-        if getattr(scenario, name):
+        if getattr(scenario, name) and not (
+            name == "speed_mps" and scenario.csi_delay_s
+        ):  # which ages estimates
             raise UserError(
                 f"{setting} fixes every link's gain, so {name} could have no effect. {_LEAVE_OUT}"
             )

@@ -1,5 +1,6 @@
 """The physical settings of a network, and the quantities that follow from them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -14,6 +15,9 @@ from fdcf_gym.scenario.beamformer import BUILT_IN_BEAMFORMERS, Beamformer, find_
 from fdcf_gym.support.types import Array
 
 MAX_ANTENNAS, MAX_UES = 4096, 1024
+_LIGHT_MPS = 299_792_458.0
+# By its bits, the best quantiser's mean square error on a Gaussian signal of power 1 (Max, 1960).
+_QUANTISER_ERRORS = {1: 0.3634, 2: 0.1175, 3: 0.03454, 4: 0.009497, 5: 0.002499}
 OBJECTIVE_NAMES = ("sum", "min", "fair", "deadline")
 
 
@@ -118,6 +122,9 @@ class Fields:
         max_ues_per_ap: The most UEs that one AP serves in each direction.
         handover_s: In the task `cluster`, how long a UE is interrupted when it gains APs, in seconds.
         handover_ap_s: What each AP that it gains adds to that, in seconds.
+        adc_bits: The resolution of the APs' analogue-to-digital converters. With `None` they are ideal.
+        csi_delay_s: How long after the pilots the data are sent, in seconds. The estimates of UEs with a
+            `speed_mps` age in that time.
         layout: Your own positions: a file's path, or a mapping from `"ap"`, `"dl"` and `"ul"` to paths or to
             arrays (n, 2) in metres.
         gains: Your own large-scale gains or covariances: the path of an `.npz` or `.mat` file, or a mapping
@@ -190,6 +197,8 @@ class Fields:
     max_ues_per_ap: int | None = _optional_count(1, MAX_UES)
     handover_s: float = _number(0.2, 0, 3600)
     handover_ap_s: float = _number(0.05, 0, 3600)
+    adc_bits: int | None = _optional_count(1, 16)
+    csi_delay_s: float = _number(0.0, 0, 3600)
     # Each of these is replaced by an object that holds what was read.
     layout: Any = None  # a file's path, or a mapping from kinds to paths or arrays
     gains: Any = None  # an .npz or .mat file's path, or a mapping of arrays
@@ -341,12 +350,36 @@ class Fields:
 
     @cached_property
     def ues_move(self) -> bool:
-        return self.speed_mps > 0 or self.routes is not None
+        return (self.speed_mps > 0 and not self.own_drops) or self.routes is not None
 
     @cached_property
     def fading_ages(self) -> bool:
         """Whether a block's fading follows from the last one's, and is not drawn afresh."""
-        return self.speed_mps > 0 and self.has_blocks
+        return self.speed_mps > 0 and self.has_blocks and not self.own_drops
+
+    def fading_correlation(self, after_s: float) -> float:
+        """The correlation of a moving UE's fading with itself this much later, by Clarke's model."""
+        from scipy.special import j0
+
+        return float(j0(2 * np.pi * (self.speed_mps * self.carrier_hz / _LIGHT_MPS) * after_s))
+
+    @cached_property
+    def csi_correlation(self) -> float:
+        """c: the correlation between the channel that a UE's pilot met and the one that its data meet."""
+        return self.fading_correlation(self.csi_delay_s) if self.speed_mps and self.csi_delay_s else 1.0
+
+    @cached_property
+    def distortion(self) -> float:
+        """d: the noise that an AP's converters add, over the power that they receive."""
+        if self.adc_bits is None:
+            return 0.0
+        share = _QUANTISER_ERRORS.get(self.adc_bits, math.pi * math.sqrt(3) / 2 / 4**self.adc_bits)
+        return float(share / (1 - share))
+
+    @cached_property
+    def ul_noise_w(self) -> float:
+        """The noise power at an AP's antenna, with what its converters add to that noise."""
+        return self.noise_w * (1 + self.distortion)
 
     @cached_property
     def has_traffic(self) -> bool:

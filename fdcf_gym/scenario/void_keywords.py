@@ -43,11 +43,15 @@ def _void_settings(scenario: Scenario) -> dict[str, str]:
         void |= dict.fromkeys(("total_ap_power_dbm", "ap_power_dbm"), "the APs have no DL UE to send to")
     if scenario.csi == "perfect":
         void |= dict.fromkeys(("pilot_power_dbm", "coherence_symbols"), "csi='perfect' needs no pilots")
-    if not scenario.fading_ages:
-        void["carrier_hz"] = "it sets how fast a moving UE's single blocks change, and not the path loss"
+    if not scenario.speed_mps:
+        void["csi_delay_s"] = "estimates age only if the UEs have a speed_mps"
+    if scenario.csi == "perfect" and not scenario.num_ul:
+        void["adc_bits"] = "the APs receive neither pilots nor data"
+    if not (scenario.fading_ages or (scenario.speed_mps and scenario.csi_delay_s)):
+        void["carrier_hz"] = "it sets how fast a moving UE's fading changes, and not the path loss"
     if not scenario.ues_move and scenario.shadowing != "correlated":
         void["shadowing_distance_m"] = "it serves moving UEs and shadowing='correlated' alone"
-    if scenario.routes and not scenario.has_blocks:
+    if scenario.routes and not (scenario.has_blocks or scenario.csi_delay_s):
         void["speed_mps"] = "routes move the UEs, and under bound='hardening' no single blocks fade"
     if scenario.radio_map:
         names = ["placement", "radius_m", "side_m", "wrap_around"]

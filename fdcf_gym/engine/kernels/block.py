@@ -16,8 +16,9 @@ from fdcf_gym.support.jit import compiled
 from fdcf_gym.support.types import Array
 
 # Plain tuples, which numba unpacks far faster than named ones.
-# The kind of beams, full duplex, perfect CSI, the noise power, the pilot energy, and the AP and UL budgets.
-Constants = tuple[int, bool, bool, float, float, float, float]
+# The kind of beams, full duplex, perfect CSI, the noise power, the pilot energy, the AP and UL budgets, and
+# the UL's noise power.
+Constants = tuple[int, bool, bool, float, float, float, float, float]
 Tuple = tuple[Array, ...]  # arrays that each lead with the batch axis
 # The bits of `stages`.
 DRAW, ESTIMATE_AT_APS, ESTIMATE_AT_UES, BEAMS, ALL_STAGES = 1, 2, 4, 8, 15
@@ -31,7 +32,7 @@ def _estimate(
 
     `receiver` gives the AP or DL UE to which each antenna belongs.
     """
-    _, _, perfect, noise_w, pilot_energy, _, _ = constants
+    _, _, perfect, noise_w, pilot_energy, _, _, _ = constants
     batch_slots, batch_amplitude, batch_weight = estimator
     slots, amplitude, weight = batch_slots[env], batch_amplitude[env], batch_weight[env]
     senders, size = out.shape
@@ -141,7 +142,7 @@ def _fill_interference(
     ap_share: Array,
 ) -> None:
     """Fill one network's `snr`, `inr` and `ap_share`, as `model.coupling.problem_of_beams` does."""
-    _, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w = constants
+    _, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w, ul_noise_w = constants
     num_dl, num_aps = ap_share.shape
     num_ues = snr.size
     load = _loads(antenna_ap, beams, num_aps)
@@ -188,6 +189,11 @@ def _fill_interference(
         snr[j] *= cap_w / noise_w
         for i in range(num_ues):
             inr[i, j] *= cap_w / noise_w
+    if ul_noise_w > noise_w:
+        for i in range(num_dl, num_ues):
+            snr[i] *= noise_w / ul_noise_w
+            for j in range(num_ues):
+                inr[i, j] *= noise_w / ul_noise_w
 
 
 @compiled
@@ -205,7 +211,7 @@ def _fill_problem(
 
     Returns False if the UL estimates are too near parallel.
     """
-    kind, full_duplex, _, noise_w, _, ap_budget_w, ul_budget_w = constants
+    kind, full_duplex, _, _, _, ap_budget_w, ul_budget_w, ul_noise_w = constants
     batch_g_ap, batch_estimates, batch_cci_estimates, _, batch_in_use, clusters = state
     batch_error, batch_cci_error, batch_ap_error = errors
     batch_snr, batch_inr, batch_ap_share = problem
@@ -214,7 +220,7 @@ def _fill_problem(
     snr, inr, ap_share = batch_snr[env], batch_inr[env], batch_ap_share[env]
     num_dl, num_aps = ap_share.shape
     leaks = _leaks(beams[:num_dl], g_ap, full_duplex and num_dl < snr.size)
-    unknown_leaks, floor_w = np.empty((num_dl if ap_error.size else 0, num_aps)), np.full(num_aps, noise_w)
+    unknown_leaks, floor_w = np.empty((num_dl if ap_error.size else 0, num_aps)), np.full(num_aps, ul_noise_w)
     if unknown_leaks.size:
         multiply_transposed(_loads(antenna_ap, beams[:num_dl], num_aps), ap_error, unknown_leaks)
         for j in range(num_dl):
@@ -276,7 +282,7 @@ def run_stages(
     failed: Array,
 ) -> None:
     """Run the chosen `stages`: draw a block, estimate it, and make beams and `problem` with all links on."""
-    kind, _, _, noise_w, _, ap_budget_w, _ = constants
+    kind, _, _, noise_w, _, ap_budget_w, _, _ = constants
     _, estimates, cci_estimates, beams, in_use, clusters = state
     (batch_error, _, _), (_, _, ap_share) = errors, problem
     _, num_ues, size = estimates.shape

@@ -80,7 +80,7 @@ def last_rates(state: State) -> Array:
 def _places(network: Network) -> tuple[Array, Array, Array]:
     """The APs' and the UEs' positions, and the UEs' velocities, as x + jy. Unknown ones are 0."""
     arrays, (batch, ues, aps) = network.drops.arrays, network.beta.shape
-    if network.scenario.ues_move:
+    if network.scenario.ues_move and arrays["heading"].size:  # a search's private drops have only gains
         return arrays["ap_position"], arrays["ue_position"], velocity_mps(network.scenario, arrays["heading"])
     ap, ue = (
         np.nan_to_num(arrays[name]) if arrays[name].shape[1] == count else np.zeros((batch, count))

@@ -11,6 +11,7 @@ import numpy as np
 from fdcf_gym.engine.kernels import modes as kernels
 from fdcf_gym.model.approximate import MMSE_LEAK_FOR_MODES, NULLING_ROUNDS, between_aps
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
+from fdcf_gym.model.converters import with_uplink_distortion
 from fdcf_gym.model.modes import reliance
 from fdcf_gym.model.training import ap_estimator
 from fdcf_gym.scenario import Scenario
@@ -66,6 +67,11 @@ class ModeWorth:
         estimate_variance, heard, cci, between = (
             np.ascontiguousarray(gain / scenario.noise_w) for gain in gains
         )
+        if scenario.distortion:
+            ul, over_noise = slice(scenario.num_dl, None), beta[:, scenario.num_dl :] / scenario.noise_w
+            heard[:, ul] = with_uplink_distortion(scenario, heard[:, ul], over_noise)
+            for at_aps in (estimate_variance[:, ul], heard[:, ul], between):
+                at_aps /= 1 + scenario.distortion
         ue_reliance = reliance(beta)
         return (
             (estimate_variance, heard, cci, between),
