@@ -110,7 +110,7 @@ class CompiledNetwork(Network):
 
     def _moved_drops(self) -> Drops:
         if self.scenario.radio_map and not self.scenario.routes:
-            return move_on_map(self.scenario, self.drops, self.block)
+            return move_on_map(self.scenario, self.drops, self.block, self._split)
         if not has_default_gains(self.scenario):
             return super()._moved_drops()
         return move_drops(self.scenario, self.drops, self.block, self._split)
