@@ -54,6 +54,7 @@ class AgentKind:
     # Updates take these in turn, and the first gives the reported reward. Each is called with the networks,
     # the settings and a random generator, plays on for ever, and yields one loss an update.
     losses: tuple[Callable[..., Iterator[Loss]], ...]
+    site_networks: Callable[[Scenario], Constructors] | None = None  # further ones, to learn a radio map
     mix: Mix = GENERAL_MIX + CROWDED_MIX
     least_rate_mix: Mix = ()  # further turns, where the objective is the least rate
     peak_learning_rate: float = 3e-3

@@ -115,6 +115,7 @@ CLUSTER = AgentKind(
     critic_inputs=1,  # it uses no critic, but saved runs hold one
     heads=(),
     losses=(cluster_losses,),
+    site_networks=lambda scenario: {"memory": partial(module_for, cluster.memory_layout(scenario.num_aps))},
     mix=(
         {},
         _TEXTBOOK | {"speed_mps": 5.0},

@@ -15,6 +15,7 @@ from fdcf_gym.baselines.clusters.forecasts import Forecast
 from fdcf_gym.baselines.clusters.planner import Constants
 from fdcf_gym.baselines.clusters.priced import Priced
 from fdcf_gym.model.geometry import geometry_of
+from fdcf_gym.policies.access import spaces_of
 from fdcf_gym.policies.runs import SavedAgent
 from fdcf_gym.policies.source import Env
 from fdcf_gym.scenario import Scenario
@@ -192,8 +193,14 @@ class LearntPlanner(Priced):
 
 def load_planner(saved: SavedAgent, env: Env, seed: int | None = None) -> LearntPlanner:
     """A saved cluster agent as a policy for one environment, without torch."""
-    weights = Weights(saved)
+    weights, scenario = Weights(saved), spaces_of(env).scenario
+    if saved.site and saved.site != (scenario.radio_map and scenario.radio_map.digest):
+        here = f"another, {scenario.radio_map.name}" if scenario.radio_map else "none"
+        raise UserError(
+            f"The agent in {saved.path.parent} has learnt one radio map, and this network has {here}. "
+            "Play it on its own map. Here, use 'pretrained', or train another with: fdcf train --task cluster"
+        )
     net = weights.layers("cluster", LAYOUT)
-    memory = None
+    memory = weights.layers("memory", memory_layout(scenario.num_aps)) if saved.site else None
     weights.check_all_taken()
     return LearntPlanner(env, net, memory)

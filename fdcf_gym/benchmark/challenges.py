@@ -181,6 +181,7 @@ _TABLE: tuple[tuple[str, str, Mapping[str, object], str, str, int], ...] = (
     ("link-power", "link-power", {}, "fractional", "lbfgs", 200),
     ("ngo-downlink", "link-power", {"scenario": "ngo-downlink"}, "fractional", "lbfgs", 100),
     ("handover", "cluster", {}, "strongest", "priced", 100),
+    ("handover-munich", "cluster", {"scenario": "munich"}, "strongest", "priced", 100),
 )
 
 

@@ -6,7 +6,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from fdcf_gym.policies.base import NEEDS_FULL_BUFFERS, ClassicalPolicy
+from fdcf_gym.policies.runs import RECORD_FILE, RUN_FORMAT, learnt_site
 from fdcf_gym.scenario import Scenario
+from fdcf_gym.support.files import read_record
 from fdcf_gym.tasks.powers import POWERS
 from fdcf_gym.tasks.spaces import TaskSpaces
 from fdcf_gym.tasks.table import LARGE_SCALE, TASKS, has_view
@@ -158,8 +160,12 @@ def policy_names(task: str) -> list[str]:
 
 
 def shipped_run(spaces: TaskSpaces) -> Path:
-    """The folder of the task's agent, or of its agent for this view or objective if it has one."""
+    """The folder of the task's agent, or of its agent for this radio map, view or objective if it has one."""
     folder = _shipped_folder(spaces.task.name)
+    if radio_map := spaces.scenario.radio_map:
+        for file in folder.parent.glob(f"{folder.name}-*/{RECORD_FILE}"):
+            if learnt_site(read_record(file, RUN_FORMAT)) == radio_map.digest:
+                return file.parent
     specialised = (
         folder.with_name(f"{folder.name}-{kind}") for kind in (spaces.task.view, spaces.scenario.objective)
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest, read_bytes, read_record
 from fdcf_gym.support.types import Record
-from fdcf_gym.tasks.table import FULL_VIEW
+from fdcf_gym.tasks.table import FULL_VIEW, TASKS
 
 RUN_FORMAT = 1
 RECORD_FILE = "run.json"
@@ -21,6 +21,13 @@ MAX_WEIGHT_BYTES = 2**31
 def recorded_view(record: Record) -> str:
     scenario = record.get("scenario")
     return str(scenario.get("view", FULL_VIEW)) if isinstance(scenario, dict) else FULL_VIEW
+
+
+def learnt_site(record: Record) -> str:
+    """The checksum of the radio map that a run's agent has a memory of. Empty if it has none."""
+    task, digests = TASKS.get(str(record.get("task"))), record.get("digests")
+    remembers = task and task.form.agent_planner and record.get("policy") == "equivariant"
+    return str(digests.get("radio_map", "")) if remembers and isinstance(digests, dict) else ""
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,10 @@ class SavedAgent:
     @property
     def view(self) -> str:
         return recorded_view(self.record)
+
+    @property
+    def site(self) -> str:
+        return learnt_site(self.record)
 
     @property
     def objective(self) -> str:
@@ -64,6 +75,7 @@ class SavedAgent:
             method = f"gradient, then {method}"
         method += ", fine-tuned" if self.record.get("init") else ""
         method += " (MLP)" if self.record["policy"] == "mlp" else ""
+        method += ", on this map" if self.site else ""
         return method if "trained" in self.record else f"{method}, unfinished"
 
     def damaged(self, cause: object) -> UserError:

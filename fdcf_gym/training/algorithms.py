@@ -10,6 +10,7 @@ from fdcf_gym.agents.loading import ALGORITHMS, load_run
 from fdcf_gym.agents.policy import EquivariantPolicy
 from fdcf_gym.envs.single import FDCellFreeEnv
 from fdcf_gym.model.objective import objective_of
+from fdcf_gym.policies.lookup import run_source
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
 from fdcf_gym.training import gradient
@@ -103,7 +104,11 @@ def check_init(recipe: Recipe) -> None:
     wrong += [f"--set view={init.view}"] if init.view != recipe.settings.task.view else []
     if wrong:
         raise UserError(f"The weights of --init need {' and '.join(wrong)}. Use that, or leave --init out.")
-    load_run(init, FDCellFreeEnv(**recipe.settings.keywords()), 0)
+    env = FDCellFreeEnv(**recipe.settings.keywords())
+    if init.site:  # its memory is no part of the torch policy that `load_run` makes
+        run_source("--init", init).build(env, 0)
+    else:
+        load_run(init, env, 0)
 
 
 def make_model(recipe: Recipe, seed: int, threads: int) -> BaseAlgorithm:

@@ -8,7 +8,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from threadpoolctl import threadpool_limits
 
 from fdcf_gym.agents import weights
-from fdcf_gym.policies.runs import RECORD_FILE, WEIGHTS_FILE, SavedAgent
+from fdcf_gym.policies.runs import RECORD_FILE, WEIGHTS_FILE, SavedAgent, learnt_site
 from fdcf_gym.support.files import Save, json_bytes
 from fdcf_gym.support.types import Record
 from fdcf_gym.training.algorithms import make_model
@@ -28,6 +28,18 @@ class _Reporter(BaseCallback):
     def _on_step(self) -> bool:
         self._progress.played(self.num_timesteps, getattr(self.training_env, "block_reward", None))
         return True
+
+
+def _add_site_networks(recipe: Recipe, policy: Any) -> weights.Tensors:
+    """Gives the policy the networks that learn a radio map, if it has such. Returns their first weights."""
+    if not (learnt_site(recipe.record()) and recipe.kind.site_networks):
+        return {}
+    added = torch.nn.ModuleDict()
+    for name, make in recipe.kind.site_networks(recipe.settings.scenario).items():
+        setattr(added, name, network := make())
+        setattr(policy.networks, name, network)
+    policy.optimizer.param_groups[0]["params"] += added.parameters()
+    return added.state_dict(prefix="policy/networks.")
 
 
 def _learn(recipe: Recipe, model: Any, seed: int, progress: Progress) -> None:
@@ -61,11 +73,12 @@ def train(
     seed = int(np.random.SeedSequence([recipe.seed, resumed_at]).generate_state(1)[0]) >> 1
     torch.set_num_threads(1)  # these networks are too small to gain from more
     model = make_model(recipe, seed, threads)
+    untrained = _add_site_networks(recipe, model.policy)
     if checkpoint:
         weights.restore_policy(model.policy, tensors, checkpoint)
         weights.restore_optimizers(model, tensors)
     elif recipe.init:
-        weights.restore_policy(model.policy, weights.read_tensors(recipe.init), recipe.init)
+        weights.restore_policy(model.policy, untrained | weights.read_tensors(recipe.init), recipe.init)
 
     progress = Progress(recipe, model, save, before, row)
     torch.set_flush_denormal(True)  # switched-off streams make denormal numbers, which are slow

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import safetensors.numpy
 import torch
-from helpers import SMALL_FLAGS, make, make_batch, play, python
+from helpers import SMALL_FLAGS, make, make_batch, mean_reward, play, python, street_map
 
-from fdcf_gym import make_policy
+from fdcf_gym import compare, make_policy
 from fdcf_gym.agents.kinds.clusters import _deviance
 from fdcf_gym.agents.modules import module_for
 from fdcf_gym.agents.networks import cluster
@@ -112,8 +112,8 @@ def test_what_it_cannot_learn_is_refused_before_anything_is_written(flags, messa
 
 @pytest.mark.slow
 def test_training_raises_the_reward_and_the_run_plays_without_torch(tmp_path):
-    flags = "--set", "speed_mps=30", "--set", "radius_m=300", "--set", "episode_blocks=8", "--steps", "1500"
-    assert main(["train", "--task", "cluster", *SMALL_FLAGS, *flags, "--out", str(tmp_path)]) == 0
+    flags = "--set", "speed_mps=30", "--set", "episode_blocks=8", "--steps", "1500"
+    assert main(["train", "--task", "cluster", *SMALL_FLAGS.split(), *flags, "--out", str(tmp_path)]) == 0
     first, last = (
         float(row["reward"]) for row in csv.DictReader((tmp_path / "validation.csv").read_text().splitlines())
     )
@@ -125,3 +125,50 @@ def test_training_raises_the_reward_and_the_run_plays_without_torch(tmp_path):
         "env.step(fdcf_gym.make_policy(sys.argv[1], env).predict(env.reset(seed=0)[0])[0])",
         tmp_path,
     )
+
+
+def test_in_munich_it_has_learnt_the_city():
+    envs = gym.make_vec("FDCellFreeCluster-v0", 6, scenario="munich")
+    assert mean_reward(envs, "pretrained") >= 1.02 * mean_reward(envs, "priced")
+
+
+def munich(**settings):
+    return gym.make(
+        "FDCellFreeCluster-v0", scenario="munich", episode_blocks=2, num_dl=2, num_ul=3, **settings
+    )
+
+
+def test_the_city_agent_is_picked_by_the_maps_content_and_refused_on_another():
+    spaces = spaces_of(munich())
+    arrays = spaces.scenario.radio_map.as_arrays()
+    same, other = munich(radio_map=arrays), munich(radio_map=arrays | {"path_gain": arrays["path_gain"] / 2})
+    methods = [
+        compare(env, ["pretrained"], episodes=2).policies["pretrained"]["method"] for env in (same, other)
+    ]
+    assert methods == ["gradient, on this map", "gradient"]
+    for env, cause in ((other, "has another"), (make("cluster"), "has none")):
+        with pytest.raises(ValueError, match=f"has learnt one radio map, and this network {cause}"):
+            make_policy(shipped_run(spaces), env)
+
+
+def test_the_city_agent_does_not_read_the_map():
+    env = munich()
+    observation, agent = env.reset(seed=0)[0], make_policy("pretrained", env)
+    expected = agent.predict(observation)[0]
+    hidden = replace(agent.scenario.radio_map, gains=None, points=None, is_open=None)
+    agent.scenario = agent.scenario.unchecked(radio_map=hidden)
+    np.testing.assert_array_equal(agent.predict(observation)[0], expected)
+
+
+@pytest.mark.slow
+def test_a_users_map_is_learnt_on_top_of_the_general_agent(tmp_path, capsys):
+    np.savez(tmp_path / "map.npz", **street_map())
+    train = ["train", "--task", "cluster", "--steps", "200", "--set", "num_dl=2", "--set", "episode_blocks=5"]
+    on_map = [*train, "--set", f"radio_map={tmp_path / 'map.npz'}"]
+    first, second, third = (str(tmp_path / name) for name in "abc")
+    assert main([*on_map, "--init", "pretrained", "--out", first]) == 0
+    assert main([*on_map, "--init", first, "--out", second]) == 0
+    agent = make_policy(second, gym.make("FDCellFreeCluster-v0", radio_map=street_map()))
+    assert agent.memory[1].last.weight.any()  # which is 0 before training
+    assert main([*train, "--init", first, "--out", third]) == 2
+    assert "has learnt one radio map" in capsys.readouterr().err

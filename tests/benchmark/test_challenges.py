@@ -41,6 +41,11 @@ NGO = LOCAL | json.loads("""{
     "ap_power_dbm": 23.0103
 }""")
 MOVING = LOCAL | {"speed_mps": 10, "step_s": 1, "episode_blocks": 30, "power_rule": "fractional"}
+MUNICH = MOVING | json.loads("""{
+    "num_aps": 32, "antennas_per_ap": 4, "num_pilots": 10, "shadowing": "correlated", "shadowing_db": 4,
+    "noise_dbm": -94, "ul_power_dbm": 20, "pilot_power_dbm": 20, "bandwidth_hz": 2e7, "carrier_hz": 3.5e9,
+    "shadowing_distance_m": 12.98, "ap_height_m": 8, "ap_power_dbm": 23.0103, "path_loss": "umi"
+}""")
 RELEASED = {
     "power": ("power", "equal", "newton", 600_000_000_000, 300, {"power_rule": "equal"}),
     "pilot": ("pilot", "heap", "overlap", 600_001_000_000, 500, {"power_rule": "equal"}),
@@ -50,6 +55,7 @@ RELEASED = {
     "link-power": ("link-power", "fractional", "lbfgs", 600_005_000_000, 200, LOCAL),
     "ngo-downlink": ("link-power", "fractional", "lbfgs", 600_006_000_000, 100, NGO),
     "handover": ("cluster", "strongest", "priced", 600_007_000_000, 100, MOVING),
+    "handover-munich": ("cluster", "strongest", "priced", 600_008_000_000, 100, MUNICH),
 }
 
 
@@ -82,9 +88,13 @@ def test_a_released_challenge_never_changes(name):
     assert {setting: record.get(setting) for setting in SHARED} == SHARED | settings
 
 
-def test_the_challenge_handover_keeps_its_caps_and_costs():
+@pytest.mark.parametrize(
+    ("name", "map_digest"), [("handover", None), ("handover-munich", "39e7ad34b6b01e7a")]
+)
+def test_a_handover_challenge_keeps_its_caps_costs_and_map(name, map_digest):
     pinned = {"max_aps_per_ue": 4, "max_ues_per_ap": None, "handover_s": 0.2, "handover_ap_s": 0.05}
-    assert pinned.items() <= fdcf_gym.challenges()["handover"].all_settings().record().items()
+    settings = fdcf_gym.challenges()[name].all_settings()
+    assert pinned.items() <= settings.record().items() and settings.digests().get("radio_map") == map_digest
 
 
 def test_nothing_else_meets_a_challenges_seeds():
