@@ -10,11 +10,12 @@ from fdcf_gym.baselines.clusters.forecasts import Forecast
 from fdcf_gym.baselines.clusters.search import LOG_SINRS, Links, Stakes, predicted, take_turns
 from fdcf_gym.model.clusters import cluster_size, in_direction
 from fdcf_gym.model.consumption import w_per_carried_se, w_per_radiated_w
+from fdcf_gym.model.converters import with_uplink_distortion
 from fdcf_gym.model.handovers import share_of_step_left
 from fdcf_gym.model.hardening import gains_between_aps
 from fdcf_gym.model.modes import sends
 from fdcf_gym.model.objective import objective_of, rate_of
-from fdcf_gym.model.training import error_variance
+from fdcf_gym.model.training import ap_estimator
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 
@@ -46,17 +47,22 @@ def _links(scenario: Scenario, known: Arrays, forecast: Forecast, power_rule: st
     num_dl, beta, is_dl = scenario.num_dl, forecast.beta, np.arange(scenario.num_ues) < scenario.num_dl
     slots = known["pilots"] + scenario.num_pilots * scenario.training_phase
     mates = (slots[:, None] == slots) & ~np.eye(len(slots), dtype=bool) & (scenario.csi != "perfect")
-    error = error_variance(scenario, beta, mates @ beta) * (scenario.csi != "perfect")
+    error = ap_estimator(scenario, beta, known["pilots"][None]).error
     estimate, between_aps = np.maximum(beta - error, 0), gains_between_aps(scenario, known["beta_ap"])
     signal, leak = scenario.antennas * estimate, beta.copy()
+    for heard in (error, leak):
+        heard[:, num_dl:] = with_uplink_distortion(scenario, heard[:, num_dl:], beta[:, num_dl:])
     if scenario.beamformer.nulls:
         heard_w = between_aps @ sends(known["modes"]) * scenario.ap_budget_w * (num_dl > 0)
-        for ues, noise_w in ((is_dl, scenario.noise_w), (~is_dl, scenario.noise_w + heard_w)):
+        for ues, noise_w in ((is_dl, scenario.noise_w), (~is_dl, scenario.ul_noise_w + heard_w)):
             floor = noise_w / scenario.ul_budget_w + error[:, ues].sum(1, keepdims=True)
             signal[:, ues], unnulled = _nulled(scenario.antennas, estimate[:, ues], floor)
             leak[:, ues] = error[:, ues] + unnulled
     dl_snr, ul_snr = scenario.ap_budget_w / scenario.noise_w, scenario.ul_budget_w / scenario.noise_w
-    snr, dl_estimate = np.where(is_dl, dl_snr, ul_snr)[:, None], estimate[:, :num_dl]
+    snr, dl_estimate = (
+        np.where(is_dl, dl_snr, ul_snr / (1 + scenario.distortion))[:, None],
+        estimate[:, :num_dl],
+    )
     if power_rule in CLAIMS:
         claim = CLAIMS[power_rule](beta[:, :num_dl], dl_estimate)
     else:  # as `reliance`, if each UE had its best APs
@@ -70,7 +76,7 @@ def _links(scenario: Scenario, known: Arrays, forecast: Forecast, power_rule: st
         np.ascontiguousarray(claim),
         0.0,
         np.ascontiguousarray(mates[:num_dl, :num_dl]),
-        np.ascontiguousarray(dl_snr * between_aps.T),
+        np.ascontiguousarray(dl_snr / (1 + scenario.distortion) * between_aps.T),
         1 + np.vecdot(cci, is_heard[:, None]),
         1 + leak[:, num_dl:].sum(1, keepdims=True) + mates[num_dl:, num_dl:] @ signal[:, num_dl:],
     )

@@ -135,6 +135,21 @@ def _steps_and_decisions(quick: bool) -> Iterator[Line]:
             )
 
 
+def _costs_of_settings(quick: bool) -> Iterator[Line]:
+    moving: Record = {"speed_mps": 3.0}
+    city = moving | {"scenario": "munich"}
+    drawn = city | {"radio_map": None, "num_aps": make_settings("power", "munich").scenario.num_aps}
+    pairs: dict[str, tuple[Record, Record, str]] = {
+        "`adc_bits`, against ideal converters": ({"adc_bits": 4}, {}, "at most 1.5"),
+        "`csi_delay_s`, against none at that speed": (moving | {"csi_delay_s": 1e-3}, moving, "at most 1.5"),
+        "a radio map, against drawn shadowing": (city, drawn, ""),
+    }
+    for name, (settings, without, target) in pairs.items():
+        subjects = {"with": steps(_POWER, 4, **settings), "without": steps(_POWER, 4, **without)}
+        _, times = in_yardsticks(subjects, 1 if quick else 31)
+        yield f"power step with {name}", f"{times['with'] / times['without']:.2f} times as long", target
+
+
 def _solvers(quick: bool) -> Iterator[Line]:
     settings, seeds = make_settings(episode_blocks=1), evaluation_seeds(0, 3 if quick else 100)
     scores = {
@@ -195,6 +210,7 @@ def speed(quick: bool, folder: Path | None) -> str:
     lines: list[Line] = []
     stages = (
         _steps_and_decisions,
+        _costs_of_settings,
         _solvers,
         _start,
         _ten_times_the_size,

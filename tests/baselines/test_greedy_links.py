@@ -25,6 +25,7 @@ SETTINGS = [
     {"beamforming": "mr"},
     {"csi": "perfect"},
     {"objective": "fair"},
+    {"adc_bits": 2, "ap_cancellation_db": 20, "csi_delay_s": 1e-3, "speed_mps": 20},
     {"antennas_per_ap": (1, 2, 3, 1, 2, 3, 1, 2)},
 ]
 
@@ -50,6 +51,10 @@ def plain_greedy(scenario, known, weights):
     """Works out every signal and cost afresh, and takes each power problem from the model."""
     dl, (precoders, combiners) = slice(scenario.num_dl), make_beams(scenario, known)
     paths = np.concatenate([known["h_dl_est"], scenario.full_duplex * combiners @ known["g_ap"]])
+    paths[dl.stop :] /= np.sqrt(1 + scenario.distortion)
+    before_cancelling = known["beta_ap"] / scenario.ap_leak + 10 ** (scenario.residual_si_db / 10) * np.eye(8)
+    converted = per_ap(scenario, np.abs(combiners) ** 2) @ before_cancelling
+    unknown = np.concatenate([known["err_dl"], converted * scenario.distortion / (1 + scenario.distortion)])
     load, scale = per_ap(scenario, np.abs(precoders) ** 2), scenario.ap_budget_w / scenario.noise_w
     floor_nats = scenario.min_rate / scenario.time_share * np.log(2)
     penalty = scenario.qos_penalty * (scenario.objective == "sum")
@@ -59,7 +64,7 @@ def plain_greedy(scenario, known, weights):
 
     def worth(k, on):
         heard = scale * np.abs(paths @ (precoders[k] * on[scenario.antenna_ap])) ** 2
-        load_price = ap_price + nats_per_w * scenario.ap_budget_w + scale * price[dl] @ known["err_dl"]
+        load_price = ap_price + nats_per_w * scenario.ap_budget_w + scale * price @ unknown
         cost = np.delete(price * heard, k).sum() + load_price @ (load[k] * on)
         return np.log(heard[k] / cost) - link_fee * nats[k] / slope[k] * on.sum() if heard[k] else -np.inf
 

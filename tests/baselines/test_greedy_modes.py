@@ -22,6 +22,8 @@ SETTINGS = [
     {"duplex": "simplex", "num_dl": 0, "watt_price": 0.5},
     {"duplex": "simplex", "num_ul": 0, "csi": "perfect"},
     {"ap_cancellation_db": 10, "min_rate": 3},
+    {"adc_bits": 2, "ap_cancellation_db": 10, "csi_delay_s": 1e-3, "speed_mps": 20},
+    {"adc_bits": 3, "beamforming": "mr"},
 ]
 
 

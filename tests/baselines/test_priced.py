@@ -15,6 +15,8 @@ from fdcf_gym.baselines.clusters.forecasts import Forecast, expected_gains, last
 from fdcf_gym.baselines.clusters.search import predicted
 
 SMALL = {"num_aps": 16, "num_dl": 3, "num_ul": 3, "radius_m": 500, "episode_blocks": 12}
+# The step is so short that nobody gets far.
+OLD_ESTIMATES = {"speed_mps": 20, "csi_delay_s": 1e-3, "step_s": 1e-6, "handover_s": 0, "handover_ap_s": 0}
 
 
 def make(**keywords):
@@ -46,8 +48,10 @@ def mean_reward(env, name, drops=4):
 
 @pytest.mark.parametrize("power_rule", planner.CLAIMS)
 @pytest.mark.parametrize(("duplex", "pilots"), [("full", 3), ("half", 6)])
-def test_its_rates_are_the_environments_where_no_pilot_is_shared(power_rule, duplex, pilots):
-    env = make(speed_mps=0, episode_blocks=1, power_rule=power_rule, duplex=duplex, num_pilots=pilots)
+@pytest.mark.parametrize("radio", [{}, {"adc_bits": 1}, OLD_ESTIMATES])
+def test_its_rates_are_the_environments_where_no_pilot_is_shared(power_rule, duplex, pilots, radio):
+    radio = {"speed_mps": 0} | radio
+    env = make(episode_blocks=1, power_rule=power_rule, duplex=duplex, num_pilots=pilots, **radio)
     env.reset(seed=1)
     known, scenario = env.knowledge(), env.scenario
     clusters = known["clusters"] | (np.random.default_rng(0).random((6, 16)) < 0.1)

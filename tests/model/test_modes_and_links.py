@@ -65,8 +65,10 @@ def test_consumed_power_and_its_price_by_hand(duplex, share):
 
 
 @pytest.mark.parametrize("duplex", ["full", "half"])
-def test_link_effects_match_switching_each_link_off(duplex):
-    env = make("link", duplex=duplex, beamforming="mr", mode_rule="random", **MIXED)
+@pytest.mark.parametrize(("bits", "lost"), [(None, 0), (2, 0.1175)])
+def test_link_effects_match_switching_each_link_off(duplex, bits, lost):
+    env = make("link", duplex=duplex, beamforming="mr", mode_rule="random", adc_bits=bits, **MIXED)
+    between = env.unwrapped.scenario.own_ap_gain * np.eye(6)
     env.reset(seed=1)
     env.step(np.ones(18, int))
     block, weights = env.unwrapped.snapshot(), np.random.default_rng(0).uniform(0.5, 2, 6)
@@ -74,6 +76,8 @@ def test_link_effects_match_switching_each_link_off(duplex):
 
     def heard(k, beam):
         dl, ul = np.abs(block["h_dl_est"] @ beam) ** 2, np.abs(combiners @ block["g_ap"] @ beam) ** 2
+        at_converters = (block["beta_ap"] + between)[ap][:, ap] @ np.abs(beam) ** 2
+        ul = (1 - lost) * ul + lost * np.abs(combiners) ** 2 @ at_converters
         errors = weights[:3] @ block["err_dl"][:, ap] @ np.abs(beam) ** 2
         others = weights[:3] @ dl - weights[k] * dl[k]
         return np.array([dl[k], others, errors, (duplex == "full") * weights[3:] @ ul])
