@@ -22,7 +22,7 @@ from fdcf_gym.jobs.workers import Workers
 from fdcf_gym.policies.catalogue import BuiltInName, as_built_in
 from fdcf_gym.policies.source import Env
 from fdcf_gym.support.errors import UserError, checked_count
-from fdcf_gym.support.types import Arrays, Record
+from fdcf_gym.support.types import Array, Arrays, Record
 from fdcf_gym.tasks.table import TASKS
 
 
@@ -100,7 +100,8 @@ class Challenge:
             workers: processes on this machine.
 
         Returns:
-            A `Comparison`, whose rows also have `score` and its paired 95 % `score_interval`.
+            A `Comparison`, whose rows also have `score`, its paired 95 % `score_interval`, and the `view`
+            that was played; `trained_steps` if the policy tells them; and `score_by_seed` for a list.
 
         Raises:
             ValueError: if an environment has other settings or rules, if a label is a reference's name,
@@ -138,24 +139,34 @@ class Challenge:
 
     def score_of(self, played: Mapping[str, Arrays], label: str) -> Record:
         """`score` and `score_interval` of one label, from the figures of all that played these drops."""
-        merit, plain, best = (
-            merit_per_drop(played[name]).reshape(-1, len(self.seeds))
-            for name in (label, self.plain, self.best)
-        )
-        return scaled_score(merit, plain[0], best[0])
+        return scaled_score(*self._merits(played, label))
 
     def report(self, about: Record, rows: list[Row], failures: dict[str, Failure]) -> Comparison:
         """The `Comparison` of these rows, with their scores."""
         rows = [seeing_future(row) if np.any(row.scores.get(STEPPED_COPY, False)) else row for row in rows]
         played = {row.policy: row.scores for row in rows}
         if self.plain in played and self.best in played:  # otherwise `failures` says what went wrong
-            rows = [row._replace(summary=row.summary | self.score_of(played, row.policy)) for row in rows]
+            rows = [self._scored(played, row) for row in rows]
         note = (
             f"Challenge {self.name}: {self.plain} scores 0, and {self.best} 100. Never tune on these drops: "
             "choose settings and checkpoints with compare, and score once at the end."
         )
         about = about | {"challenge": self.name, "notes": [*about.get("notes", ()), note]}
         return Comparison(about, rows, failures)
+
+    def _scored(self, played: Mapping[str, Arrays], row: Row) -> Row:
+        merit, plain, best = self._merits(played, row.policy)
+        by_seed = [scaled_score(seed[None], plain, best)["score"] for seed in merit if len(merit) > 1]
+        summary = row.summary | scaled_score(merit, plain, best)
+        return row._replace(summary=summary, score_by_seed=tuple(by_seed))
+
+    def _merits(self, played: Mapping[str, Arrays], label: str) -> tuple[Array, Array, Array]:
+        """What is scored on each drop: for each of the label's seeds, and for the two references."""
+        merit, plain, best = (
+            merit_per_drop(played[name]).reshape(-1, len(self.seeds))
+            for name in (label, self.plain, self.best)
+        )
+        return merit, plain[0], best[0]
 
     def _check_unchanged(self, subject: str, env: Env) -> None:
         actual, fixed = identity(settings_of(env)), identity(self.all_settings())

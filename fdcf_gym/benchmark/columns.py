@@ -13,7 +13,7 @@ _NEEDS_WATTS = "That needs a network that consumes power, and a result from a re
 _PRINTED = {
     "method": Column("method", ""),
     "knows": Column("knows", ""),
-    "score": Column("score", ".1f"),
+    "score": Column("score", ".1f", "Score", "Only a challenge has one: see fdcf_gym.challenges()."),
     "reward": Column("reward", ".2f", "Reward"),
     "difference": Column("vs {}", "+.2f", "Reward minus {}'s"),
     "sum_se": Column("sum SE", ".1f", "Sum SE (bit/s/Hz)"),

@@ -17,7 +17,7 @@ from fdcf_gym.policies.access import from_each, layers, library_name, single_spa
 from fdcf_gym.policies.base import Policy
 from fdcf_gym.policies.lookup import find_policy, find_seeds, model_source
 from fdcf_gym.policies.per_ue import ByRows
-from fdcf_gym.policies.source import Env, PolicySource, Predictor, sees_future
+from fdcf_gym.policies.source import Env, PolicySource, Predictor, sees_future, trained_steps
 from fdcf_gym.policies.views import build_for, hides_queues
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Record
@@ -216,6 +216,7 @@ def players_of(label: str, entry: object, env: Env, case: Case, workers: Workers
         )
     network = getattr(entry, "policy", entry)
     source = model_source(label, partial(_as_built, network), getattr(entry, "observation_space", None))
+    source = replace(source, trained_steps=trained_steps(entry))
     # A model that was trained without traffic, or at another size, is built anew if no wrapper is in the way.
     is_resized = hasattr(network, "for_space") and not _keeps_spaces(env, case)
     if (hides_queues(source, settings.spaces) or is_resized) and Wrapping(env).is_plain:

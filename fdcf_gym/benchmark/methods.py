@@ -8,14 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdcf_gym.benchmark.scoring import DROP_CHECKSUM, DROP_FUNCTIONS, build_bare, knows_what, score
+from fdcf_gym.benchmark.scoring import (
+    DROP_CHECKSUM,
+    DROP_FUNCTIONS,
+    build_bare,
+    in_own_view,
+    knows_what,
+    score,
+)
 from fdcf_gym.benchmark.statistics import summarise_method
 from fdcf_gym.benchmark.sweeps import Sweep
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.functions import two_answers
 from fdcf_gym.jobs.shards import Failure, Measure, Run, collect, joined
 from fdcf_gym.jobs.workers import Workers
-from fdcf_gym.policies.catalogue import is_built_in
+from fdcf_gym.policies.catalogue import UNTRAINED, is_built_in
 from fdcf_gym.policies.clusters import has_clusters
 from fdcf_gym.policies.lookup import find_seeds
 from fdcf_gym.policies.source import PolicySource
@@ -59,6 +66,10 @@ class Row(NamedTuple):
     ignores_clusters: bool = False
     trained_without_clusters: bool = False
     sees_future: bool = False
+    view: str = ""  # the one that it played in
+    trained_steps: int | None = None  # the most of any seed, if all tell them
+    is_untrained: bool = False  # the baseline of that name
+    score_by_seed: tuple[float, ...] = ()  # in a challenge, with several seeds
 
 
 def seeing_future(row: Row) -> Row:
@@ -131,6 +142,7 @@ def _row(
     follows, assumes_zf = all(map(_follows, players)), any(map(_assumes_zf, players))
     ignores_clusters = any(map(_ignores_clusters, players))
     is_new_to_clusters = any(map(_is_new_to_clusters, players)) and not ignores_clusters
+    steps = [player.source.trained_steps for player in players if player.source.trained_steps is not None]
     marks = {
         f"{len(players)} seeds": len(players) > 1,
         **{f"{name}={setting}": True for name, setting in varied},
@@ -157,6 +169,9 @@ def _row(
         _listed(player.own_view for player in players),
         ignores_clusters,
         is_new_to_clusters,
+        view=_listed(in_own_view(player.settings, player.source).task.view for player in players),
+        trained_steps=max(steps) if len(steps) == len(players) else None,
+        is_untrained=players[0].source.name == UNTRAINED and not players[0].source.is_users,
     )
     return seeing_future(row) if any(player.source.sees_future for player in players) else row
 

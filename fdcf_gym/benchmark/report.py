@@ -22,12 +22,13 @@ from fdcf_gym.benchmark.statistics import distinct_drops, per_block
 from fdcf_gym.benchmark.tables import html_table, latex_table, printable, text_table
 from fdcf_gym.jobs.folder import is_used
 from fdcf_gym.jobs.shards import Failure
+from fdcf_gym.policies.catalogue import UNTRAINED
 from fdcf_gym.scenario.saved import keep_arrays
 from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import csv_bytes, json_bytes, write_atomically
 from fdcf_gym.support.types import Array, Record
 from fdcf_gym.tasks.powers import POWERS
-from fdcf_gym.tasks.table import TASKS
+from fdcf_gym.tasks.table import COMPACT, TASKS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,6 +59,16 @@ def _results(row: Row) -> Record:
     return {"method": row.method, **row.summary, "knows": row.knows}
 
 
+def _for_protocol(row: Row) -> Record:
+    """What a challenge's rows also tell, so that learning algorithms can be compared."""
+    told = {
+        "view": row.view,
+        "trained_steps": row.trained_steps,
+        "score_by_seed": [*row.score_by_seed] or None,
+    }
+    return {key: value for key, value in told.items() if value is not None}
+
+
 def _notes(about: Record, rows: list[Row]) -> list[str]:
     """The sentences that are printed under the table."""
     caveats = {
@@ -85,6 +96,8 @@ def _notes(about: Record, rows: list[Row]) -> list[str]:
         for row in rows
         for rule in row.own_rules
     ]
+    if any(row.view == COMPACT for row in rows) and not any(row.is_untrained for row in rows):
+        notes.append(f"The compact view gives much away. To see what needs no learning, add {UNTRAINED!r}.")
     return notes
 
 
@@ -184,6 +197,7 @@ class Comparison:
             self.policies[row.title] |= {"varied": dict(row.varied)} if row.varied else {}
             self.policies[row.title] |= {"own_view": row.own_view} if row.own_view else {}
             self.policies[row.title] |= {"sees_future": True} if row.sees_future else {}
+            self.policies[row.title] |= _for_protocol(row) if "challenge" in about else {}
         failed = {title: vars(failure) for title, failure in failures.items()}
         self.record = {"format": RESULTS_FORMAT, **about, "policies": self.policies, "failures": failed}
         self._caption = f"{what_was_played(about)}. Means per block, with SE in bit/s/Hz."
@@ -238,8 +252,9 @@ class Comparison:
 
                 - "cdf", the distribution of a UE's mean SE in a drop; "dl_cdf" or "ul_cdf" for one direction;
                 - "reward", "difference", "sum_se", "dl_se", "ul_se", "min_ue_se", "se_95_likely", "outage",
-                  "mbit_per_joule", with traffic "lost", or in the task `cluster` "handovers_per_s" and
-                  "aps_per_ue": that result with its 95 % interval, against the swept setting if there is one.
+                  "mbit_per_joule", in a challenge "score", with traffic "lost", or in the task `cluster`
+                  "handovers_per_s" and "aps_per_ue": that result with its 95 % interval, against the swept
+                  setting if there is one.
 
         Returns:
             A matplotlib figure, which needs no display. A notebook shows it. Its `savefig` writes vector

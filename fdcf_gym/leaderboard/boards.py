@@ -7,10 +7,11 @@ from typing import Any
 from fdcf_gym.benchmark.challenges import Challenge, challenges
 from fdcf_gym.benchmark.methods import SEES_FUTURE
 from fdcf_gym.envs.settings import make_settings
-from fdcf_gym.leaderboard.link_powers import STOPPED, UNTRAINED
+from fdcf_gym.leaderboard.link_powers import FIXED_POINT, STOPPED
 from fdcf_gym.leaderboard.rows import Board, Row, Size, rows
-from fdcf_gym.policies.catalogue import PRETRAINED, has_shipped_agent
+from fdcf_gym.policies.catalogue import PRETRAINED, UNTRAINED, has_shipped_agent
 from fdcf_gym.support.types import Record
+from fdcf_gym.tasks.table import COMPACT, has_view
 
 _TEN, _TWENTY = ((64, 10, 10),), ((64, 20, 20),)
 _MMSE = {"beamforming": "mmse"}
@@ -23,7 +24,8 @@ def _size(task: str, scenario: str | None = None, **settings: Any) -> Size:
 
 def _challenge(challenge: Challenge) -> Board:
     task, settings = challenge.task, challenge.settings
-    played, size = rows(challenge.plain, challenge.best, PRETRAINED), _size(task, **settings)
+    untrained = [UNTRAINED] * has_view(task, COMPACT)
+    played, size = rows(challenge.plain, challenge.best, *untrained, PRETRAINED), _size(task, **settings)
     return Board(f"Challenge {challenge.name}", task, played, (size,), settings, challenge=challenge)
 
 
@@ -68,7 +70,7 @@ LINKS = Board("Links", "link", _LINK_RULES, extra=(_SEARCH, _RANDOM))
 
 
 def _link_powers(name: str, one_in: int, stopped: tuple[Row, ...] = (), **settings: Any) -> Board:
-    played = (*rows("lbfgs", "equal", "proportional", "fractional", "reliance"), UNTRAINED, Row(PRETRAINED))
+    played = (*rows("lbfgs", "equal", "proportional", "fractional", "reliance"), FIXED_POINT, Row(PRETRAINED))
     size = _size("link-power", **settings)
     return Board(f"Link powers, {name}", "link-power", played, (size,), settings, one_in, stopped)
 

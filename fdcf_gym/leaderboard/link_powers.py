@@ -31,7 +31,7 @@ def _variant(source: PolicySource) -> Row:
     return Row(source.name, source=source)
 
 
-UNTRAINED = _variant(PolicySource("untrained", _Untrained))
+FIXED_POINT = _variant(PolicySource("fixed-point", _Untrained))
 STOPPED = tuple(
     _variant(PolicySource(f"lbfgs, {steps} steps", partial(_stopped_early, steps)))
     for steps in (1, 10, 30, 100, 300)

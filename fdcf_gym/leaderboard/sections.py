@@ -44,7 +44,9 @@ _ap_csi = partial(pictures.sweep, "ap_csi_error_db", "Unknown share of the AP-to
 _load = partial(pictures.sweep, "dl_traffic_mbps", "Load offered to each UE (Mbit/s)", _LOSSES)
 _HANDOVERS = {"reward": _REWARDS["reward"], "handovers_per_s": "Handovers of a UE per second"}
 _speed = partial(pictures.sweep, "speed_mps", "Speed of the UEs (m/s)", _HANDOVERS)
-_link_powers = partial(tables.grid, key="ratio", names=("fractional", "reliance", "untrained", "pretrained"))
+_link_powers = partial(
+    tables.grid, key="ratio", names=("fractional", "reliance", "fixed-point", "pretrained")
+)
 
 SECTIONS = {
     "challenges": Section(boards.CHALLENGES, tables.challenges),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fdcf_gym.benchmark.tables import markdown_table, milliseconds, with_interval
 from fdcf_gym.leaderboard.measuring import Table
-from fdcf_gym.policies.catalogue import PRETRAINED
+from fdcf_gym.policies.catalogue import PRETRAINED, UNTRAINED
 from fdcf_gym.support.types import Record
 
 _FORMATS = {"ratio": ".3f", "reward": ".2f", "difference": "+.2f", "score": ".1f", "drops": "d", "knows": ""}
@@ -58,10 +58,10 @@ def stacks(tables: list[Table]) -> str:
 def challenges(tables: list[Table]) -> str:
     lines = []
     for table in tables:
-        plain, best, agent = table.figures
-        cells = [_cell(table.figures[agent], key) for key in ("drops", "score")]
+        figures, (plain, best, *_) = table.figures, table.figures
+        cells = [_cell(figures[name], "score") if name in figures else "" for name in (UNTRAINED, PRETRAINED)]
         lines.append([table.board.title.removeprefix("Challenge "), f"`{plain}`", f"`{best}`", *cells])
-    return markdown_table(["challenge", "0", "100", "drops", "agent"], lines, 3)
+    return markdown_table(["challenge", "0", "100", f"`{UNTRAINED}`", "agent"], lines, 3)
 
 
 def gains(tables: list[Table]) -> str:

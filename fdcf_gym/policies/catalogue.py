@@ -16,6 +16,7 @@ from fdcf_gym.tasks.table import LARGE_SCALE, TASKS, has_view
 PRETRAINED = "pretrained"
 PRETRAINED_LARGE_SCALE = f"{PRETRAINED}-{LARGE_SCALE}"
 SHIPPED_AGENTS = PRETRAINED, PRETRAINED_LARGE_SCALE
+UNTRAINED = "untrained"
 MARGIN_SIGN = "@"  # `hysteresis@6` is that baseline with a margin of 6 dB
 
 # For each decision, the name of each baseline and its place under baselines/.
@@ -31,6 +32,7 @@ BASELINES = {
         "wmmse": "powers.wmmse:Wmmse",
         "sampled": "powers.sampled:Sampled",
         "search": "powers.search:PowerSearch",
+        UNTRAINED: "untrained:Powers",
     },
     "link-powers": {
         "random": "uniform:Uniform",
@@ -48,6 +50,7 @@ BASELINES = {
         "dcc": "pilots.rules:Dcc",
         "greedy": "pilots.rules:Greedy",
         "search": "pilots.search:PilotSearch",
+        UNTRAINED: "untrained:Pilots",
     },
     "modes": {
         "random": "uniform:Uniform",
@@ -55,6 +58,7 @@ BASELINES = {
         "strongest": "modes.rules:Strongest",
         "greedy": "modes.greedy:Greedy",
         "search": "modes.search:ModeSearch",
+        UNTRAINED: "untrained:Modes",
     },
     "clusters": {
         "random": "uniform:Uniform",
@@ -67,6 +71,7 @@ BASELINES = {
         "stay": "clusters.margins:Stay",
         "hysteresis": "clusters.margins:Hysteresis",
         "threshold": "clusters.margins:Threshold",
+        UNTRAINED: "untrained:Clusters",
     },
     "schedule": {
         "random": "uniform:Uniform",
@@ -76,6 +81,7 @@ BASELINES = {
         "m-lwdf": "schedule.rules:MLwdf",
         "earliest-deadline": "schedule.rules:EarliestDeadline",
         "triage": "schedule.triage:Triage",
+        UNTRAINED: "untrained:Schedule",
     },
     "links": {
         "random": "uniform:Uniform",

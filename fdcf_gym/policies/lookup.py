@@ -5,6 +5,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
@@ -30,7 +31,7 @@ from fdcf_gym.policies.catalogue import (
 )
 from fdcf_gym.policies.per_ue import find_team_policy
 from fdcf_gym.policies.runs import RECORD_FILE, SavedAgent, read_run, read_zip, seed_runs
-from fdcf_gym.policies.source import Env, PolicySource, Predictor, build_own, sees_future
+from fdcf_gym.policies.source import Env, PolicySource, Predictor, build_own, sees_future, trained_steps
 from fdcf_gym.support.errors import UserError, check_choice, require_extra
 from fdcf_gym.support.imports import import_callable, is_import_name, source_digest
 from fdcf_gym.tasks.spaces import TaskSpaces
@@ -97,6 +98,7 @@ def run_source(name: str, run: SavedAgent) -> PolicySource:
         uses_approximate_model=is_equivariant
         and TASKS[task].in_view(run.view).form.agent_uses_approximate_model,
         trained_without_clusters=not run.had_clusters,
+        trained_steps=run.trained_steps,
     )
 
 
@@ -169,9 +171,8 @@ def model_source(
 def _own_source(
     name: str, build: Callable[[Env, int | None], Predictor], digest: str, factory: object
 ) -> PolicySource:
-    return PolicySource(
-        name, build, "user's", digest, is_own_code=True, view=None, sees_future=sees_future(factory)
-    )
+    source = PolicySource(name, build, "user's", digest, is_own_code=True, view=None)
+    return replace(source, sees_future=sees_future(factory), trained_steps=trained_steps(factory))
 
 
 def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> PolicySource:
@@ -202,7 +203,8 @@ def find_policy(name: object, spaces: TaskSpaces, role: str = "policy") -> Polic
         require_extra("agents", f"The policy {name!r}")
         saved = read_zip(Path(name))
         space = resolve_name("fdcf_gym.agents.zips:observation_space")(saved, spaces.task.name)
-        return model_source(name, partial(_build_agent, "zips:load_zip", saved), space, saved.digest)
+        source = model_source(name, partial(_build_agent, "zips:load_zip", saved), space, saved.digest)
+        return replace(source, trained_steps=saved.trained_steps)
     if is_import_name(name):
         factory = import_callable(name)
         return _own_source(name, partial(build_own, name, factory), source_digest(name), factory)

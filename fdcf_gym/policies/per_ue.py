@@ -135,7 +135,8 @@ def find_team_policy(name: str, spaces: TaskSpaces) -> PolicySource | None:
     if inner.endswith(".zip") and os.path.isfile(inner):
         require_extra("agents", f"The policy {name!r}")
         saved = read_zip(Path(inner))
-        return PolicySource(name, partial(_build_zip, saved), team.method, saved.digest)
+        build = partial(_build_zip, saved)
+        return PolicySource(name, build, team.method, saved.digest, trained_steps=saved.trained_steps)
     if not is_import_name(inner):
         raise UserError(
             f"{team.prefix()} must be followed by an existing .zip file, or by module:factory; not {inner!r}."

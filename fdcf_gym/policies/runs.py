@@ -1,8 +1,12 @@
 """A training run's folder, read without torch."""
 
+import io
+import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from zipfile import ZipFile
 
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.files import digest, read_bytes, read_record
@@ -65,6 +69,15 @@ class SavedAgent:
         settings = scenario if isinstance(scenario, dict) else {}
         has_caps = bool(settings.get("max_aps_per_ue") or settings.get("max_ues_per_ap"))
         return has_caps or settings.get("cluster_rule", "all") != "all" or self.record["task"] == "cluster"
+
+    @property
+    def trained_steps(self) -> int | None:
+        """The steps of all its training, if known. A fine-tuned run does not record those of its start."""
+        if self.path.suffix == ".zip":
+            with suppress(Exception):  # loading a damaged file says what is wrong with it
+                return int(json.loads(ZipFile(io.BytesIO(self.weights)).read("data"))["num_timesteps"])
+        trained = self.record.get("trained")
+        return trained.get("steps") if isinstance(trained, dict) and not self.record.get("init") else None
 
     @property
     def method(self) -> str:

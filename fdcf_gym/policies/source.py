@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Protocol, TypeAlias, cast
 
 from fdcf_gym.support.errors import UserError
@@ -34,6 +35,7 @@ class PolicySource:
     ignores_clusters: bool = False  # it plans as if all APs of a UE's direction served it
     trained_without_clusters: bool = False
     sees_future: bool = False  # it is told of coming steps
+    trained_steps: int | None = None  # where the policy tells them
 
     @property
     def weights_digest(self) -> str:
@@ -49,6 +51,12 @@ class PolicySource:
 def sees_future(policy: object) -> bool:
     """Whether a policy, or its class, says that it is told of coming steps."""
     return getattr(policy, "sees_future", False) is True
+
+
+def trained_steps(policy: object) -> int | None:
+    """The steps that a policy says it was trained for: its `trained_steps`, or Stable-Baselines3's count."""
+    told = (getattr(policy, name, None) for name in ("trained_steps", "num_timesteps"))
+    return next((int(steps) for steps in told if isinstance(steps, Integral)), None)
 
 
 def build_own(name: str, factory: Callable[..., object], env: Env, seed: int | None) -> Predictor:

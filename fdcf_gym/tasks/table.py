@@ -22,7 +22,7 @@ from fdcf_gym.tasks.powers.large_scale import LargeScalePowers
 from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
 from fdcf_gym.tasks.schedule.compact import CompactSchedule
 
-FULL_VIEW, LARGE_SCALE = "full", "large-scale"
+FULL_VIEW, COMPACT, LARGE_SCALE = "full", "compact", "large-scale"
 DECISIONS: tuple[Decision, ...] = (PILOTS, MODES, CLUSTERS, SCHEDULE, LINKS, POWERS)  # as they are taken
 _ALWAYS_RULED = (PILOTS, POWERS)  # a task that takes one of these ignores its rule, and does not refuse it
 
@@ -134,7 +134,7 @@ TASKS = {
     )
 }
 _VIEWS: dict[str, dict[str, type[View]]] = {
-    "compact": {
+    COMPACT: {
         "power": CompactPowers,
         "pilot-sequential": CompactPilots,
         "mode": CompactModes,

@@ -132,6 +132,48 @@ def test_the_interval_covers_the_true_score(seeds, spread):
     assert 0.93 <= covered / trials <= (0.97 if seeds == 1 else 1)
 
 
+def test_rows_tell_their_view_their_steps_and_each_seeds_score(few_drops, tmp_path):
+    challenge = few_drops["power"]
+    env = challenge.make(view="compact")
+    first, second, silent = (Constant(env, value) for value in (0, -0.3, 0.2))
+    first.trained_steps, second.num_timesteps = 500, 700
+    entries = {"both": [first, second], "first": first, "second": second, "partly": [first, silent]}
+    result = challenge.score(entries | {"agent": "pretrained", "untrained": "untrained"}, env)
+    got = result.policies
+    assert got["both"]["score_by_seed"] == pytest.approx([got["first"]["score"], got["second"]["score"]])
+    assert "score_by_seed" not in got["first"]
+    assert [row.get("trained_steps") for row in got.values()] == [
+        None,
+        None,
+        700,
+        500,
+        700,
+        None,
+        500_000,
+        None,
+    ]
+    assert [label for label in got if got[label]["view"] == "full"] == ["equal", "newton", "agent"]
+    assert got["untrained"]["view"] == got["both"]["view"] == "compact"
+    bars = result.plot("score").axes[0].patches
+    assert [bar.get_height() for bar in bars] == pytest.approx([row["score"] for row in got.values()])
+    result.save(tmp_path / "saved")
+    assert results(tmp_path / "saved")["both"]["score_by_seed"] == got["both"]["score_by_seed"]
+    with pytest.raises(ValueError, match="Only a challenge"):
+        fdcf_gym.compare(env, ["equal"], episodes=1).plot("score")
+
+
+@pytest.mark.slow
+def test_a_model_and_its_zip_tell_their_steps(few_drops, tmp_path):
+    from stable_baselines3 import PPO
+
+    challenge = few_drops["power"]
+    env = challenge.make(view="compact")
+    model = PPO("MlpPolicy", env, n_steps=64).learn(128)
+    model.save(tmp_path / "model.zip")
+    got = challenge.score({"model": model, "zip": tmp_path / "model.zip"}, env).policies
+    assert got["model"]["trained_steps"] == got["zip"]["trained_steps"] == 128
+
+
 def test_seeds_views_and_wrappers_are_scored_on_the_same_scale(few_drops):
     challenge = few_drops["power"]
     env = gym.wrappers.ClipAction(challenge.make(view="large-scale"))

@@ -18,7 +18,7 @@ from fdcf_gym.tasks.powers.large_scale import observed_modes
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
 
-_SLOT_FEATURES, _UE_FEATURES = 4, 4
+SLOT_FEATURES, _UE_FEATURES = 4, 4
 _LEAST_SNR = 1e-3  # the floor of a gain, 30 dB under the noise at the UL budget
 _EMPTY_SLOT = np.array([-2.0, 0, 0, 0])
 
@@ -46,7 +46,7 @@ class Slots(NamedTuple):
 
 
 def num_features(scenario: Scenario, history: Shapes) -> int:
-    return 2 * cluster_size(scenario) * _SLOT_FEATURES + _UE_FEATURES + len(history)
+    return 2 * cluster_size(scenario) * SLOT_FEATURES + _UE_FEATURES + len(history)
 
 
 def moves(scenario: Scenario) -> Entries:
@@ -72,7 +72,7 @@ def slots_of(scenario: Scenario, measured: Measured, choose: Choose = slot_aps) 
     others = np.where(is_dl, gain[:, :num_dl].sum(1).take(ap), at_aps.take(ap)) - own_gain
 
     level, best = np.log10(own_gain + _LEAST_SNR), np.log10(heard.max(-1) + _LEAST_SNR)
-    slots = np.empty((*aps.shape, _SLOT_FEATURES))
+    slots = np.empty((*aps.shape, SLOT_FEATURES))
     slots[..., 0] = np.maximum(1 + level - best[..., None], -2)
     slots[..., 1] = (level - np.log10(measured.last_gain.take(link) + _LEAST_SNR)).clip(-2, 2)
     slots[..., 2] = dl_served.take(ap) > is_dl & clusters.take(link)
@@ -114,7 +114,7 @@ def full_action(scenario: Scenario, slots: Slots, move: Array) -> Array:
 
 def are_raw_rows(rows: Array, scenario: Scenario) -> bool:
     """Whether these can be UEs' raw features, which tell each one's direction. False for normalised ones."""
-    return are_among(rows[..., 2 * cluster_size(scenario) * _SLOT_FEATURES], -1, 1)
+    return are_among(rows[..., 2 * cluster_size(scenario) * SLOT_FEATURES], -1, 1)
 
 
 class CompactClusters(ClusterForm, View):
