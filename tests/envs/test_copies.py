@@ -18,6 +18,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 import fdcf_gym
 from fdcf_gym.agents import FDCellFreeVecEnv
 from fdcf_gym.engine.kernels import block
+from fdcf_gym.envs.runner import PICKLE_FORMAT
 from fdcf_gym.policies.catalogue import baselines_for
 
 IDS = [name for name in gym.registry if name.startswith("FDCellFree")]
@@ -210,8 +211,9 @@ def test_a_pickle_holds_settings_and_state_and_a_later_format_is_refused(monkeyp
         pickle.loads(pickled)
 
 
-def test_stored_pickles_of_format_2_play_on():
-    folder = FIXTURES / "pickle-format-2"
+@pytest.mark.parametrize("version", range(2, PICKLE_FORMAT + 1))
+def test_stored_pickles_of_each_format_play_on(version):
+    folder = FIXTURES / f"pickle-format-{version}"
     pickles = pickle.loads(lzma.decompress((folder / "mid-episode.pickle.xz").read_bytes()))
     for name, expected in json.loads((folder / "expected.json").read_text()).items():
         now, then = np.array(play_on(*pickle.loads(pickles[name]), 7)[0]), np.array(expected)
