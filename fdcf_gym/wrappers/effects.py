@@ -72,6 +72,7 @@ class Wrapping:
         spaces, altered = self.spaces, dict.fromkeys(("observations", "actions", "rewards"), False)
         with contextlib.suppress(Exception):  # a user's wrapper can raise anything
             quick = {"episode_blocks": spaces.episode_blocks, "view": spaces.task.view, "power_rule": "equal"}
+            quick |= {name: getattr(spaces.scenario, name) for name in spaces.task.defaults}
             settings = make_settings(spaces.task.name, spaces.scenario, **quick)
             env = EnvCopy(self.env, lambda _: settings, LEFT_OUT | {"VecNormalize"}).build()[0]
             driver, bare_space = Driver(env), spaces.action_space()
