@@ -31,13 +31,14 @@ if __name__ == "__main__":
     fdcf("train", "--task", "mode", "--policy", "mlp", "--steps", steps, "--out", run)
     policies = "--policies", "equal,zf-ia,newton,pretrained", "--set", "episode_blocks=1"
     fdcf("benchmark", *policies, "--episodes", drops, "--workers", 1 + (drops > 2), "--out", powers)
-    policies = "--policies", f"both,strongest,greedy,pretrained,{run}"
+    policies = "--policies", f"both,strongest,untrained,greedy,pretrained,{run}"
     fdcf("benchmark", "--task", "mode", *policies, "--episodes", drops, "--out", modes)
     print(
         f"\nThe plots are {powers / 'plot.png'} and {modes / 'plot.png'}\n\n"
         f"Beside the paper's power control, zf-ia, equal powers earn {lead(powers, 'equal')} reward, the "
         f"solver newton {lead(powers, 'newton')}, and the shipped agent {lead(powers, 'pretrained')}.\n"
         "Beside the paper's APs, which all send and listen at once, the PPO agent that was just trained "
-        f"earns {lead(modes, str(run))} by choosing each AP's mode, and the classical rule greedy "
+        f"earns {lead(modes, str(run))} by choosing each AP's mode. Its view gives much of that away: "
+        f"with nothing learnt, untrained earns {lead(modes, 'untrained')}. The classical rule greedy earns "
         f"{lead(modes, 'greedy')}."
     )

@@ -9,7 +9,7 @@ from fdcf_gym.agents import SharedVecEnv
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 300_000
 options = {"n_steps": 60, "batch_size": 400, "gae_lambda": 0.8, "learning_rate": 1e-3}
-policies = {name: name for name in ("hysteresis", "threshold", "priced")}
+policies = {name: name for name in ("hysteresis", "threshold", "untrained", "priced")}
 for discount in (0, 0.8):  # with 0, a UE cares for this step alone
     models = policies[f"PPO, discount {discount}"] = []
     for seed in (0, 100, 200):  # a run's networks take the seeds from this one on

@@ -260,7 +260,8 @@ def _parser() -> argparse.ArgumentParser:
     _add_settings(parser)
     parser.add_argument(
         "--algo",
-        help=f"{', '.join(ALGO_SPACES)} (default: ppo; gradient for mode, link, link-power and schedule)",
+        help=f"{', '.join(ALGO_SPACES)} (default: ppo; gradient for "
+        f"{', '.join(name for name, task in TASKS.items() if task.default_algo == 'gradient')})",
     )
     parser.add_argument(
         "--policy",
