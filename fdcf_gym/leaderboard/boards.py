@@ -6,9 +6,8 @@ from typing import Any
 
 from fdcf_gym.benchmark.challenges import Challenge, challenges
 from fdcf_gym.benchmark.methods import SEES_FUTURE
-from fdcf_gym.envs.settings import make_settings
 from fdcf_gym.leaderboard.link_powers import FIXED_POINT, STOPPED
-from fdcf_gym.leaderboard.rows import Board, Row, Size, rows
+from fdcf_gym.leaderboard.rows import Board, Row, Size, rows, size_of
 from fdcf_gym.policies.catalogue import PRETRAINED, UNTRAINED, has_shipped_agent
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import COMPACT, has_view
@@ -17,15 +16,10 @@ _TEN, _TWENTY = ((64, 10, 10),), ((64, 20, 20),)
 _MMSE = {"beamforming": "mmse"}
 
 
-def _size(task: str, scenario: str | None = None, **settings: Any) -> Size:
-    network = make_settings(task, scenario, **settings).scenario
-    return network.num_aps, network.num_dl, network.num_ul
-
-
 def _challenge(challenge: Challenge) -> Board:
     task, settings = challenge.task, challenge.settings
     untrained = [UNTRAINED] * has_view(task, COMPACT)
-    played, size = rows(challenge.plain, challenge.best, *untrained, PRETRAINED), _size(task, **settings)
+    played, size = rows(challenge.plain, challenge.best, *untrained, PRETRAINED), size_of(task, **settings)
     return Board(f"Challenge {challenge.name}", task, played, (size,), settings, challenge=challenge)
 
 
@@ -71,7 +65,7 @@ LINKS = Board("Links", "link", _LINK_RULES, extra=(_SEARCH, _RANDOM))
 
 def _link_powers(name: str, one_in: int, stopped: tuple[Row, ...] = (), **settings: Any) -> Board:
     played = (*rows("lbfgs", "equal", "proportional", "fractional", "reliance"), FIXED_POINT, Row(PRETRAINED))
-    size = _size("link-power", **settings)
+    size = size_of("link-power", **settings)
     return Board(f"Link powers, {name}", "link-power", played, (size,), settings, one_in, stopped)
 
 
@@ -82,28 +76,6 @@ LINK_POWERS = (
     _link_powers("small", 10, num_aps=4, num_dl=2, num_ul=2, radius_m=100),
     _link_powers("dense", 10, num_aps=16, radius_m=150),
     _link_powers("large", 30, num_aps=200, num_dl=50, num_ul=50),
-)
-
-_WHAT_IS_ON = (
-    Row("newton", "everything on"),
-    Row("newton", "greedy modes", {"mode_rule": "greedy"}),
-    Row("newton", "mode agent", {"mode_rule": PRETRAINED}),
-    Row("newton", "greedy links", {"link_rule": "greedy"}),
-    Row("newton", "link agent", {"link_rule": PRETRAINED}),
-)
-CANCELLATION = tuple(
-    Board("Cancellation between APs", "power", _WHAT_IS_ON, _TEN, {"ap_cancellation_db": db}, one_in=3)
-    for db in range(0, 41, 10)
-)
-_BEAMS_AND_MODES = (
-    Row("newton", "ZF"),
-    Row("newton", "ZF, greedy modes", {"mode_rule": "greedy"}),
-    Row("newton", "MMSE", _MMSE),
-    Row("newton", "MMSE, greedy modes", _MMSE | {"mode_rule": "greedy"}),
-)
-AP_CSI = tuple(
-    Board("An unknown channel between APs", "power", _BEAMS_AND_MODES, _TEN, {"ap_csi_error_db": db})
-    for db in (None, -30, -20, -10, -5, 0)
 )
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import defaultdict
 from pathlib import Path
 
 from fdcf_gym.benchmark.drawing import save_figure
@@ -15,7 +16,7 @@ from fdcf_gym.support.errors import UserError, check_choice
 from fdcf_gym.support.files import write_atomically
 from fdcf_gym.support.types import Record
 
-_PAGE, _CSV = "leaderboard.md", "leaderboard.csv"
+_CSV = "leaderboard.csv"
 
 
 def _place(name: str) -> re.Pattern[str]:
@@ -23,35 +24,41 @@ def _place(name: str) -> re.Pattern[str]:
     return re.compile(f"(?<=<!-- {name} -->\n)(?:(?!<!--).)*(?=<!-- end -->)", re.DOTALL)
 
 
-def _read(folder: Path, names: list[str]) -> tuple[str, list[Record]]:
-    """The page in `folder`, and the CSV lines of all sections but the named ones."""
+def _read(folder: Path, names: list[str]) -> tuple[dict[str, str], list[Record]]:
+    """The named sections' pages in `folder`, by file name, and the CSV lines of all other sections."""
+    files = sorted({SECTIONS[name].page for name in names})
     try:
-        page, figures = ((folder / file).read_text("utf-8") for file in (_PAGE, _CSV))
+        pages = {file: (folder / file).read_text("utf-8") for file in files}
+        figures = (folder / _CSV).read_text("utf-8")
     except (OSError, UnicodeError) as error:
-        raise UserError(f"--update needs a folder with {_PAGE} and {_CSV}, such as docs: {error}") from None
+        needed = f"{', '.join(files)} and {_CSV}"
+        raise UserError(f"--update needs a folder with {needed}, such as docs: {error}") from None
     for name in names:
-        if not _place(name).search(page):
-            raise UserError(f"Add the lines <!-- {name} --> and <!-- end --> to {folder / _PAGE}.")
+        file = SECTIONS[name].page
+        if not _place(name).search(pages[file]):
+            raise UserError(f"Add the lines <!-- {name} --> and <!-- end --> to {folder / file}.")
     lines = list(csv.DictReader(figures.splitlines()))
     if not all(line.get("section") for line in lines):
         raise UserError(f"{folder / _CSV} does not name each line's section. Leave out --update.")
-    return page, [line for line in lines if line["section"] in SECTIONS.keys() - names]
+    return pages, [line for line in lines if line["section"] in SECTIONS.keys() - names]
 
 
-def write(measured: dict[str, list[Table]], folder: Path, page: str, kept: list[Record]) -> None:
-    """Save the sections' pictures, `page` with their tables in it, and their CSV lines beside the `kept`."""
+def write(measured: dict[str, list[Table]], folder: Path, pages: dict[str, str], kept: list[Record]) -> None:
+    """Save the sections' pictures, `pages` with their tables, and their CSV lines beside the `kept`."""
     lines = list(kept)
     for name, tables in measured.items():
         section = SECTIONS[name]
         blocks = [section.table(tables)] if section.table else []
         if section.draw:
             save_figure(section.draw(tables), folder / section.picture)
-            blocks.append(f"![{tables[0].board.title}]({section.picture})")
-        page = _place(name).sub("".join(f"\n{block}\n" for block in blocks) + "\n", page)
+            blocks.append(f"![{section.caption or tables[0].board.title}]({section.picture})")
+        filling = "".join(f"\n{block}\n" for block in blocks) + "\n"
+        pages[section.page] = _place(name).sub(filling, pages[section.page])
         lines += csv_lines(name, tables)
     lines.sort(key=lambda line: list(SECTIONS).index(line["section"]))
     write_atomically(folder / _CSV, csv_file(lines))
-    write_atomically(folder / _PAGE, page.encode())
+    for file, page in pages.items():
+        write_atomically(folder / file, page.encode())
 
 
 def leaderboard(
@@ -77,7 +84,10 @@ def leaderboard(
         if table.board.challenge:
             measure_tables([table], folder / "challenges" / table.board.challenge.name, workers)
     write_atomically(folder / "leaderboard.json", json_file(tables))
-    write(measured, folder, "".join(f"## {name}\n<!-- {name} -->\n<!-- end -->\n\n" for name in measured), [])
+    blank: dict[str, str] = defaultdict(str)
+    for name in names:
+        blank[SECTIONS[name].page] += f"## {name}\n<!-- {name} -->\n<!-- end -->\n\n"
+    write(measured, folder, blank, [])
     if update:
         write(measured, update, *_read(update, names))
-    return f"Saved {_PAGE}, its pictures, {_CSV} and leaderboard.json in {folder}"
+    return f"Saved {', '.join(blank)}, the pictures, {_CSV} and leaderboard.json in {folder}"

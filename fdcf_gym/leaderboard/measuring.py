@@ -43,7 +43,7 @@ class Entry(NamedTuple):
     def measure(self) -> Measure:
         """The job that scores it. A checksum names its saved parts, so none are resumed wrongly."""
         revision = digest(f"{[self.content]} {len(self.seeds)}".encode())[-16:]
-        return Measure(partial(score, self.settings, self.source), self.seeds, revision)
+        return Measure(partial(score, self.settings, self.source), self.seeds, revision, self.row.batch)
 
 
 class Table(NamedTuple):
@@ -114,9 +114,19 @@ def _figures(board: Board, entry: Entry, played: dict[str, Arrays]) -> Record:
 
 
 def measure_tables(tables: list[Table], folder: Path, workers: Workers) -> None:
-    """Fill in each table's figures. All need one first seed, which a part's name does not tell."""
+    """Fill in each table's figures, and keep only the best of its entries that share a name.
+
+    All tables need one first seed, which a part's name does not tell.
+    """
     results = _collect(tables, folder, workers)
     for table in tables:
+        rivals: dict[str, list[Entry]] = {}
+        for entry in table.entries:
+            rivals.setdefault(entry.row.name, []).append(entry)
+        table.entries[:] = [
+            max(named, key=lambda entry: results[entry.content]["reward"][: len(entry.seeds)].mean())
+            for named in rivals.values()
+        ]
         played = {entry.row.name: results[entry.content] for entry in table.entries}
         for entry in table.entries:
             table.figures[entry.row.name] = _figures(table.board, entry, played)

@@ -1,5 +1,7 @@
 """Measured comparisons as pictures."""
 
+from itertools import groupby
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -39,6 +41,31 @@ def sweep(setting: str, xlabel: str, ylabels: dict[str, str], tables: list[Table
             ranges = [(point[key], *(point.get(f"{key}_interval") or (None, None))) for point in points]
             band(axes, places, ranges, name, **style(index))
         axes.set(xlabel=xlabel, ylabel=ylabel, xticks=places, xticklabels=ticks)
+    add_legend(figure, panels[0])
+    return figure
+
+
+def duplex(tables: list[Table]) -> Figure:
+    """Reward over outage, with a column for each sweep, which is the comparisons of one title."""
+    titles = list(dict.fromkeys(table.board.title for table in tables))
+    figure, panels = new_figure(len(titles), 11, 5.5, rows=2)
+    curves = groupby(tables, lambda table: (table.board.title, table.board.settings["beamforming"]))
+    for (title, beams), group in curves:
+        points = list(group)
+        top, bottom = panels[titles.index(title) :: len(titles)]
+        values = [table.board.varied[1] for table in points]
+        places, ticks = range(len(points)), ["ideal" if value is None else f"{value:g}" for value in values]
+        for index, name in enumerate(dict.fromkeys(row.name for row in points[0].board.rows)):
+            rows = [table.figures[name] for table in points]
+            ranges = [(row["reward"], *(row["reward_interval"] or (None, None))) for row in rows]
+            band(top, places, ranges, f"{name}, {beams.upper()}", **style(index))
+            bottom.plot(places, [100 * row["outage"] for row in rows], **style(index))
+            for axes in (top, bottom):
+                axes.lines[-1].set_linestyle("--" if beams == "zf" else "-")
+        top.set(xticks=places, xticklabels=ticks, ylim=(0, 160))
+        bottom.set(xticks=places, xticklabels=ticks, xlabel=title)
+    panels[0].set_ylabel("Reward (bit/s/Hz)")
+    panels[len(titles)].set_ylabel("Outage (%)")
     add_legend(figure, panels[0])
     return figure
 

@@ -29,7 +29,7 @@ def json_file(tables: list[Table]) -> bytes:
 
 def csv_lines(section: str, tables: list[Table]) -> Iterator[Record]:
     for table in tables:
-        for row in (*table.board.rows, *table.board.extra):
+        for row in (entry.row for entry in table.entries):
             figures = flat(table.figures[row.name])
             yield {
                 "board": table.board.title,

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from fdcf_gym.leaderboard import boards, pictures, tables
+from fdcf_gym.leaderboard import boards, duplex, pictures, tables
 from fdcf_gym.leaderboard.measuring import Table
 from fdcf_gym.leaderboard.rows import Board
 from fdcf_gym.tasks.table import TASKS
+
+_DUPLEX_PAGE = "full-duplex.md"
 
 
 class Section(NamedTuple):
@@ -19,6 +21,8 @@ class Section(NamedTuple):
     table: Callable[[list[Table]], str] | None = None
     picture: str = ""  # the name of the file that `draw` fills
     draw: Callable[[list[Table]], Figure] | None = None
+    page: str = "leaderboard.md"  # the file that holds its markers
+    caption: str = ""  # of the picture, where it is not the first board's title
 
 
 def _decision(measured: list[Table]) -> str:
@@ -37,12 +41,9 @@ def _handovers(measured: list[Table]) -> str:
     return tables.listing(usual, ("reward", "difference", "outage", "handovers_per_s", "ms"))
 
 
-_REWARDS = {"reward": "Reward (bit/s/Hz)", "difference": "Gain over the first curve (bit/s/Hz)"}
 _LOSSES = {"lost": "Share of packets lost", "ue_lost_p90": "The same, 90th percentile over UEs"}
-_cancellation = partial(pictures.sweep, "ap_cancellation_db", "Cancellation between APs (dB)", _REWARDS)
-_ap_csi = partial(pictures.sweep, "ap_csi_error_db", "Unknown share of the AP-to-AP channel (dB)", _REWARDS)
 _load = partial(pictures.sweep, "dl_traffic_mbps", "Load offered to each UE (Mbit/s)", _LOSSES)
-_HANDOVERS = {"reward": _REWARDS["reward"], "handovers_per_s": "Handovers of a UE per second"}
+_HANDOVERS = {"reward": "Reward (bit/s/Hz)", "handovers_per_s": "Handovers of a UE per second"}
 _speed = partial(pictures.sweep, "speed_mps", "Speed of the UEs (m/s)", _HANDOVERS)
 _link_powers = partial(
     tables.grid, key="ratio", names=("fractional", "reliance", "fixed-point", "pretrained")
@@ -61,12 +62,17 @@ SECTIONS = {
     "handovers": Section(boards.HANDOVERS, _handovers, "handovers.png", _speed),
     "schedules": Section(boards.SCHEDULES, lambda measured: tables.listing(measured[0], ("lost", "ms"))),
     "load": Section(boards.LOADS, None, "load.png", _load),
-    "cancellation": Section(boards.CANCELLATION, None, "cancellation.png", _cancellation),
-    "ap-csi": Section(
-        boards.AP_CSI, partial(tables.grid, key="ratio", names=["MMSE"]), "ap-csi.png", _ap_csi
-    ),
     "mmse": Section([boards.MMSE_SYSTEM], tables.stacks),
     "far": Section(boards.FAR, tables.gains),
     "objectives": Section(boards.OBJECTIVES, tables.leads),
     "others": Section(boards.OTHERS),
+    "duplex": Section(
+        duplex.SWEEPS,
+        tables.sweep_ends,
+        "full-duplex.png",
+        pictures.duplex,
+        _DUPLEX_PAGE,
+        "Reward and outage",
+    ),
+    "duplex-objectives": Section(duplex.OBJECTIVES, tables.duplex, page=_DUPLEX_PAGE),
 }

@@ -12,13 +12,13 @@ _FORMATS |= {"outage": ".1%", "lost": ".1%", "lost_difference": "+.1%", "ue_lost
 _FORMATS |= {"handovers_per_s": ".3f"}
 
 
-def _cell(figures: Record, key: str, has_interval: bool = True) -> str:
+def _cell(figures: Record, key: str, has_interval: bool = True, style: str = "") -> str:
     if figures[key] is None:
         return ""
     if key == "ms":
         return milliseconds(figures[key])
     ends = figures.get(f"{key}_interval") if has_interval else None
-    return with_interval(figures[key], ends if ends and ends[0] != ends[1] else None, _FORMATS[key])
+    return with_interval(figures[key], ends if ends and ends[0] != ends[1] else None, style or _FORMATS[key])
 
 
 def network(table: Table) -> str:
@@ -39,6 +39,28 @@ def grid(tables: list[Table], key: str, names: Sequence[str]) -> str:
     """One figure, without intervals: a line for each comparison, and a column for each named policy."""
     lines = [[network(each), *(_cell(each.figures[name], key, False) for name in names)] for each in tables]
     return markdown_table([key, *(f"`{name}`" for name in names)], lines)
+
+
+def duplex(tables: list[Table], names: Sequence[str] = ()) -> str:
+    """A line for each comparison: the reference's reward and the others' ratios to it, each with outage."""
+    lines = []
+    for table, name in zip(tables, names or [table.board.title for table in tables], strict=True):
+        reference, *others = table.figures.values()
+        cells = [_cell(reference, "reward", False), *(_cell(row, "ratio", style=".2f") for row in others)]
+        outages = (_cell(row, "outage") for row in table.figures.values())
+        lines.append([name, *(f"{cell} ({outage})" for cell, outage in zip(cells, outages, strict=True))])
+    return markdown_table(["case", *table.figures], lines)
+
+
+def sweep_ends(tables: list[Table]) -> str:
+    """As `duplex`, for each kind of beams: where the sweeps start, and where each ends."""
+    shown, names = [], []
+    for beams in dict.fromkeys(table.board.settings["beamforming"] for table in tables):
+        points = [table for table in tables if table.board.settings["beamforming"] == beams]
+        ends = {table.board.title: table for table in points}.values()
+        shown += [points[0], *ends]
+        names += [beams.upper(), *("{}, `{}={:g}`".format(beams.upper(), *end.board.varied) for end in ends)]
+    return duplex(shown, names)
 
 
 def best_stacks(table: Table, powers: str) -> list[str]:

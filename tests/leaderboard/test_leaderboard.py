@@ -37,6 +37,10 @@ def numbers(page, row):
     return [float(number) for number in re.findall(r"-?\d+\.\d+", line)]
 
 
+def names(board):
+    return {row.name for row in board.rows + board.extra}
+
+
 def test_figures_agree_with_benchmarks(fdcf, use):
     # The challenge has the network, the policies and the number of drops of POWERS: only the seeds differ.
     small = {"num_aps": 6, "num_dl": 3, "num_ul": 2, "num_pilots": 2, "episode_blocks": 1}
@@ -58,6 +62,20 @@ def test_figures_agree_with_benchmarks(fdcf, use):
         assert shown[0] == pytest.approx(ratio, abs=5e-4)
     expected = challenge.score(["pretrained"]).policies["pretrained"]["score"]
     assert float(lines["challenges", "pretrained"]["score"]) == pytest.approx(expected, 1e-5)
+
+
+def test_of_rows_with_one_name_the_best_is_shown_and_is_the_reference(fdcf, use):
+    tries = tuple(Row(policy, "half") for policy in ("equal", "newton", "random"))
+    use("duplex-objectives", replace(POWERS, rows=(*tries, Row("equal", "full"))))
+    Path("docs").mkdir()
+    for file in ("full-duplex.md", "leaderboard.csv"):
+        Path("docs", file).write_bytes((DOCS / file).read_bytes())
+    fdcf("leaderboard --episodes 2 --sections duplex-objectives --out board --update docs")
+    fdcf(f"benchmark --policies newton,equal --episodes 2 {SET} --out two")
+    newton, equal = (results("two")[name]["reward"] for name in ("newton", "equal"))
+    assert [line["policy"] for line in rows("board/leaderboard.csv")] == ["newton", "equal"]
+    page = Path("docs/full-duplex.md").read_text("utf-8")
+    assert re.search(rf"\| Powers \| {newton:.2f} \(.*%\) \| {equal / newton:.2f} ", page)
 
 
 def test_a_policy_is_played_once_and_resumed_only_as_itself(fdcf, use, monkeypatch):
@@ -114,10 +132,10 @@ def test_a_mistake_is_refused_before_anything_is_measured(flags, words, tmp_path
 
 
 def test_the_manual_has_every_section_and_every_row():
-    page, lines = (DOCS / "leaderboard.md").read_text("utf-8"), rows(DOCS / "leaderboard.csv")
+    lines = rows(DOCS / "leaderboard.csv")
     for name, section in SECTIONS.items():
-        assert f"<!-- {name} -->" in page
-        count = sum(len(board.sizes) * len(board.rows + board.extra) for board in section.boards)
+        assert f"<!-- {name} -->" in (DOCS / section.page).read_text("utf-8")
+        count = sum(len(board.sizes) * len(names(board)) for board in section.boards)
         assert sum(line["section"] == name for line in lines) == count
 
 
@@ -132,8 +150,8 @@ def test_each_section_shows_itself_from_one_drop(fdcf, use, name):
     ]
     use(name, *small)
     fdcf(f"leaderboard --episodes 1 --sections {name} --out board")
-    assert len(rows("board/leaderboard.csv")) == sum(len(board.rows + board.extra) for board in small)
-    assert ("| --" in Path("board/leaderboard.md").read_text("utf-8")) == bool(section.table)
+    assert len(rows("board/leaderboard.csv")) == sum(len(names(board)) for board in small)
+    assert ("| --" in Path("board", section.page).read_text("utf-8")) == bool(section.table)
     assert Path("board", section.picture).is_file() == bool(section.draw)
 
 
