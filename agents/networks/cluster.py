@@ -24,6 +24,7 @@ from fdcf_gym.support.tensors import library_of
 from fdcf_gym.support.types import Array, Arrays
 
 _LEAST_SNR = 1e-3  # of a UL UE at its budget; added to every gain, so that 0 has a logarithm
+_LEAST_MAP_GAIN = 10**-14.4  # fixed, so that a memory holds at any power and noise
 _NEAR_M, _FAR_M = 10.0, 50.0  # the scales of the distance to an AP, and of a UE's way
 _LEAST_DOUBT_DB, _DB_PER_NAT = 0.5, 10 / np.log(10)
 _TUNED = ("discount", "last_steps", "harm", "handover", "doubt_db")  # the constants that get a learnt factor
@@ -54,7 +55,7 @@ class Seen(NamedTuple):
 
 
 def _least_gain(scenario: Scenario) -> float:
-    return _LEAST_SNR * scenario.noise_w / scenario.ul_budget_w
+    return _LEAST_MAP_GAIN if scenario.radio_map else _LEAST_SNR * scenario.noise_w / scenario.ul_budget_w
 
 
 def seen_in(scenario: Scenario, knowledge: list[Arrays]) -> Seen:

@@ -151,6 +151,14 @@ def test_the_city_agent_is_picked_by_the_maps_content_and_refused_on_another():
             make_policy(shipped_run(spaces), env)
 
 
+def test_the_memory_of_a_site_holds_at_any_power_and_noise():
+    forecasts = []
+    for env in (munich(), munich(ul_power_dbm=0, noise_dbm=-80)):
+        env.reset(seed=0)
+        forecasts += make_policy("pretrained", env).forecasts([env.unwrapped.knowledge()])
+    np.testing.assert_allclose(forecasts[0].beta, forecasts[1].beta)
+
+
 def test_the_city_agent_does_not_read_the_map():
     env = munich()
     observation, agent = env.reset(seed=0)[0], make_policy("pretrained", env)
