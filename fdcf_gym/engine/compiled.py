@@ -146,11 +146,9 @@ class CompiledNetwork(Network):
     def _kernel_errors(self) -> tuple[Array, Array, Array]:
         """The errors of the estimates at the APs, at the DL UEs and between APs, as the kernels take them."""
         if self._errors_of is not self._estimators or self._errors_of is None:
-            scenario, at_aps, between_aps = self.scenario, self.at_aps, self._no_ap_error
-            is_plain, error = (
-                at_aps.error_cov is None,
-                at_aps.error if at_aps.error_cov is None else at_aps.error_cov,
-            )
+            scenario, (at_aps, at_ues), between_aps = self.scenario, self.estimators, self._no_ap_error
+            is_plain = at_aps.error_cov is None
+            error = at_aps.error if at_aps.error_cov is None else at_aps.error_cov
             if scenario.distortion:
                 sends = np.arange(scenario.num_ues) >= scenario.num_dl
                 sends = sends if self.served is None else sends & self.served
@@ -158,7 +156,7 @@ class CompiledNetwork(Network):
             error = error if is_plain else correlated.packed(error)
             if scenario.full_duplex and (scenario.ap_unknown_share or scenario.distortion):
                 between_aps = self._unknown_between_aps()
-            self._errors_of, self._errors = self.estimators, (error, self.at_ues.error, between_aps)
+            self._errors_of, self._errors = self._estimators, (error, at_ues.error, between_aps)
         return self._errors
 
     def _draw_ap_channels(self) -> None:

@@ -243,7 +243,7 @@ class Fields:
         """The user's data that fix some of the network's counts."""
         return [data for data in (self.layout, self.own_drops, self.radio_map, self.routes) if data]
 
-    @property
+    @cached_property
     def wraps(self) -> bool:
         """Whether the area's opposite edges are joined. A radio map's never are."""
         return self.wrap_around and not self.radio_map
