@@ -8,7 +8,7 @@ from fdcf_gym.benchmark.challenges import Challenge, challenges
 from fdcf_gym.benchmark.methods import SEES_FUTURE
 from fdcf_gym.leaderboard.link_powers import FIXED_POINT, STOPPED
 from fdcf_gym.leaderboard.rows import Board, Row, Size, rows, size_of
-from fdcf_gym.policies.catalogue import PRETRAINED, UNTRAINED, has_shipped_agent
+from fdcf_gym.policies.catalogue import PRETRAINED, UNTRAINED
 from fdcf_gym.support.types import Record
 from fdcf_gym.tasks.table import COMPACT, has_view
 
@@ -29,7 +29,7 @@ def _stack(powers: str, *rules: str, one_in: int = 1) -> Row:
     return Row(powers, " + ".join((powers, *rules)), settings, one_in)
 
 
-CHALLENGES = tuple(_challenge(each) for each in challenges().values() if has_shipped_agent(each.task))
+CHALLENGES = tuple(map(_challenge, challenges().values()))
 
 _STACKS = tuple(
     _stack(*stack)
@@ -95,8 +95,7 @@ LOADS = tuple(
 )
 
 _HANDOVER_RULES = (
-    *rows("strongest", "stay", "hysteresis", "threshold", "priced"),
-    *rows(PRETRAINED) * has_shipped_agent("cluster"),
+    *rows("strongest", "stay", "hysteresis", "threshold", "priced", PRETRAINED),
     Row("foresight", f"foresight ({SEES_FUTURE})"),
 )
 HANDOVERS = tuple(

@@ -136,8 +136,6 @@ def why_unsupported(task: str, name: str, scenario: Scenario) -> str:
     """Why one of the task's baselines or shipped agents cannot act in this scenario. Empty if it can."""
     if baseline := task_baseline(task, name):
         return baseline.why_unsupported(scenario)
-    if name in SHIPPED_AGENTS and not has_shipped_agent(task):
-        return f"does not exist for the task {task!r}. Choose from: {', '.join(baselines_for(task))}."
     is_power_agent = name in SHIPPED_AGENTS and TASKS[task].main_decision is POWERS
     return NEEDS_FULL_BUFFERS if is_power_agent and scenario.has_traffic else ""
 
@@ -150,24 +148,16 @@ def reference_policy(spaces: TaskSpaces) -> str:
     return decision.paper_policy
 
 
-def _shipped_folder(task: str) -> Path:
-    agents = find_spec("fdcf_gym.agents")
-    assert agents and agents.origin
-    return Path(agents.origin).parent / PRETRAINED / task
-
-
-def has_shipped_agent(task: str) -> bool:
-    return _shipped_folder(task).is_dir()
-
-
 def policy_names(task: str) -> list[str]:
     """The task's baselines and its shipped agent, for a message that lists the choices."""
-    return [*baselines_for(task), *[PRETRAINED] * has_shipped_agent(task)]
+    return [*baselines_for(task), PRETRAINED]
 
 
 def shipped_run(spaces: TaskSpaces) -> Path:
     """The folder of the task's agent, or of its agent for this radio map, view or objective if it has one."""
-    folder = _shipped_folder(spaces.task.name)
+    agents = find_spec("fdcf_gym.agents")
+    assert agents and agents.origin
+    folder = Path(agents.origin).parent / PRETRAINED / spaces.task.name
     if radio_map := spaces.scenario.radio_map:
         for file in folder.parent.glob(f"{folder.name}-*/{RECORD_FILE}"):
             if learnt_site(read_record(file, RUN_FORMAT)) == radio_map.digest:

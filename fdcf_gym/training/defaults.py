@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.jobs.folder import PLAN_FILE
-from fdcf_gym.policies.catalogue import PRETRAINED, PRETRAINED_LARGE_SCALE, has_shipped_agent, shipped_run
+from fdcf_gym.policies.catalogue import PRETRAINED, PRETRAINED_LARGE_SCALE, shipped_run
 from fdcf_gym.policies.lookup import read_run_for
 from fdcf_gym.policies.runs import RECORD_FILE, RUN_FORMAT, SavedAgent, recorded_view
 from fdcf_gym.support.errors import UserError
@@ -18,10 +18,6 @@ def read_init(name: str | None, settings: Settings) -> SavedAgent | None:
     """The saved agent that --init names, whose weights training starts from."""
     if name is None:
         return None
-    if name == PRETRAINED and not has_shipped_agent(settings.task.name):
-        raise UserError(
-            f"No agent is shipped for the task {settings.task.name!r}. Give --init a run's folder."
-        )
     if name == PRETRAINED_LARGE_SCALE and not os.path.isdir(name):
         name, settings = PRETRAINED, settings.changed(view=LARGE_SCALE)
     if name != PRETRAINED and not os.path.isdir(name):
