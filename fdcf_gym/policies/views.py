@@ -1,5 +1,7 @@
-"""A policy of a smaller view, or one that knows no queues, on an environment that shows more."""
+"""A policy on an environment with another view than its own, or with queues that it does not know."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,13 @@ from fdcf_gym.policies.source import Env, PolicySource, Predictor
 from fdcf_gym.scenario.fields import brings_traffic
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.support.types import Array, Arrays, Record
-from fdcf_gym.tasks.form import View
+from fdcf_gym.tasks.form import CompactView, View
 from fdcf_gym.tasks.spaces import Described, TaskSpaces
 from fdcf_gym.tasks.table import FULL_VIEW
 
 
 class _Viewed(Described):
-    """A stand-in environment for the inner policy: the smaller view's spaces, and the real `knowledge()`."""
+    """A stand-in environment for the inner policy: its own view's spaces, and the real `knowledge()`."""
 
     stands_in = True
 
@@ -77,6 +79,36 @@ class WithoutQueues(InView):
         )
 
 
+class OnCompact(Policy):
+    """Plays a policy of the full view on a compact one, as nearly as the compact actions allow.
+
+    The policy is shown the full view of the environment's present state.
+    """
+
+    def __init__(self, source: PolicySource, env: Env, seed: int | None) -> None:
+        super().__init__(env, seed)
+        task = self.spaces.task
+        # So that `compare` plays this object as it is, and does not take it for the policy that it follows.
+        name = f"{source.name} on the {task.view} view"
+        self.source = replace(source, name=name, build=partial(OnCompact, source), view=task.view)
+        self._full = TaskSpaces(task.in_view(FULL_VIEW), self.scenario, self.spaces.episode_blocks)
+        self._policy = build_for(source, _Viewed(env, self._full), seed)
+        self._shown = self._chosen = np.zeros(0)
+
+    def _act(self, observations: Array) -> Array:
+        runners = from_each(self._env, "runner")
+        sizes = [runner.batch for runner in runners]
+        self._check_current(sum(sizes), "full view")
+        shown = np.concatenate([self._full.observe(runner.state, runner.form_state) for runner in runners])
+        # One choice may take this view many steps, in which the full view stays the same.
+        if self.spaces.form.block_steps == 1 or not np.array_equal(shown, self._shown):
+            self._shown, self._chosen = shown, self._policy.predict(shown, deterministic=True)[0]
+        pairs = zip(runners, np.split(self._chosen, np.cumsum(sizes)[:-1]), strict=True)
+        return np.concatenate(
+            [runner.form.nearest_action(runner.state, runner.form_state, chosen) for runner, chosen in pairs]
+        )
+
+
 def hides_queues(source: PolicySource, spaces: TaskSpaces) -> bool:
     """Whether the observation has queues that the policy cannot read, and so is not shown.
 
@@ -96,6 +128,8 @@ def build_for(source: PolicySource, env: Env, seed: int | None) -> Predictor:
         return source.build(env, seed)
     if view == FULL_VIEW:
         return InView(source, source.view, env, seed)
+    if isinstance(spaces.form, CompactView) and not (source.is_users or source.sees_future):
+        return OnCompact(source, env, seed)
     raise UserError(
         f"{source.name!r} observes the {source.view} view, and this environment has view={view!r}. "
         + USE_COMPARE

@@ -151,3 +151,11 @@ class View(Form):
     @abstractmethod
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         """Play this view's policy `ask` on the full view: from that view's fields to its actions."""
+
+
+class CompactView(View):
+    """A view with actions of its own, for a plain network. It can follow the full view's policies."""
+
+    @abstractmethod
+    def nearest_action(self, state: State, form_state: Any, action: Array) -> Array:
+        """This view's batch of actions that comes nearest to a batch of the full view's."""

@@ -84,5 +84,5 @@ def make_policy(name: str | os.PathLike[str], env: Env, seed: int | None = None)
     if wrapping.alters_actions:
         raise wrapping.refusal("actions")
     if isinstance(policy, Policy):
-        policy.source = source
+        policy.source = policy.source or source
     return policy if wrapping.is_plain else Unwrapping(policy, wrapping, source)

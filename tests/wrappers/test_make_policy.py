@@ -62,7 +62,7 @@ REFUSED = {
     "vector NormalizeObservation": lambda: wrappers.vector.NormalizeObservation(make_batch(2)),
     "VecFrameStack": lambda: VecFrameStack(DummyVecEnv([make]), 2),
     "inside a VecEnv": lambda: DummyVecEnv([lambda: Halving(make())]),
-    "compact": lambda: make(view="compact"),
+    "large-scale": lambda: make(view="large-scale"),
 }
 
 

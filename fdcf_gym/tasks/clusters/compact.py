@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdcf_gym.model.clusters import cluster_size, heard_gains, slot_aps
+from fdcf_gym.model.clusters import chosen_clusters, cluster_size, heard_gains, slot_aps
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.clusters import ClusterForm, last_gains, last_rates, present_clusters
 from fdcf_gym.tasks.encoding import RATE_PER_UNIT, Entries, are_among, expand, gain_scale
-from fdcf_gym.tasks.form import Ask, Step, View
+from fdcf_gym.tasks.form import Ask, CompactView, Step
 from fdcf_gym.tasks.powers.large_scale import observed_modes
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
@@ -117,7 +117,7 @@ def are_raw_rows(rows: Array, scenario: Scenario) -> bool:
     return are_among(rows[..., 2 * cluster_size(scenario) * SLOT_FEATURES], -1, 1)
 
 
-class CompactClusters(ClusterForm, View):
+class CompactClusters(ClusterForm, CompactView):
     """The agent gives each UE one of 2S + 1 moves. The reward is the full view's."""
 
     FormState = Slots
@@ -148,3 +148,13 @@ class CompactClusters(ClusterForm, View):
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         slots = observed_slots(self.scenario, fields)
         return full_action(self.scenario, slots, ask({"ues": slots.ues}))
+
+    def nearest_action(self, state: State, form_state: Slots, action: Array) -> Array:
+        """Each UE's move that leaves the fewest wrong links. A missing one counts as two unwanted ones."""
+        scenario, beta, modes = self.scenario, state.network.beta, state.network.modes
+        asked = chosen_clusters(scenario, np.minimum(action, 1).reshape(beta.shape), beta, modes)
+        misses = []
+        for move in range(moves(scenario).choices):
+            reached = full_action(scenario, form_state, np.full(beta.shape[:2], move)).reshape(beta.shape) > 0
+            misses.append(np.sum((reached != asked) * (1 + asked), -1))
+        return np.asarray(np.argmin(misses, 0))

@@ -11,7 +11,7 @@ from fdcf_gym.model.objective import SumRate, objective_of
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import Entries, are_among
-from fdcf_gym.tasks.form import Ask, Step, View
+from fdcf_gym.tasks.form import Ask, CompactView, Step
 from fdcf_gym.tasks.modes import MODES, ModeForm, large_scale_fields
 from fdcf_gym.tasks.modes.worth import ModeWorth
 from fdcf_gym.tasks.simulator import Simulator
@@ -35,7 +35,7 @@ class ApTurns(NamedTuple):
     paid: Array  # (batch,): the sum of the episode's rewards so far
 
 
-class CompactModes(ModeForm, View):
+class CompactModes(ModeForm, CompactView):
     """The agent chooses one AP's mode a step, and earns the change in the approximate reward.
 
     The last step also earns that approximation's error. So an episode sums to its true reward, minus that of
@@ -129,3 +129,7 @@ class CompactModes(ModeForm, View):
         for _ in range(self.block_steps):
             turns = self._next_turn(turns, ask(self._turn_fields(turns)), 1)
         return turns.modes
+
+    def nearest_action(self, state: State, form_state: ApTurns, action: Array) -> Array:
+        ap = form_state.order[:, form_state.turn % self.scenario.num_aps]
+        return np.asarray(action[np.arange(len(action)), ap])

@@ -9,7 +9,7 @@ from fdcf_gym.model.pilots import ue_costs
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import expand
-from fdcf_gym.tasks.form import Ask, Step, View
+from fdcf_gym.tasks.form import Ask, CompactView, Step
 from fdcf_gym.tasks.pilots import PILOTS, PilotsInTurn
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
@@ -57,7 +57,7 @@ class PaidTurns(NamedTuple):
     paid: Array  # (batch,): the sum of the episode's rewards so far
 
 
-class CompactPilots(PilotsInTurn, View):
+class CompactPilots(PilotsInTurn, CompactView):
     """The agent chooses one UE's pilot a step, and earns the change in an approximate reward.
 
     The last step also earns that approximation's error. Rewards are counted from the heap algorithm's, so an
@@ -97,3 +97,6 @@ class CompactPilots(PilotsInTurn, View):
 
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         return ask(_compact_fields(self.scenario, fields))
+
+    def nearest_action(self, state: State, form_state: PaidTurns, action: Array) -> Array:
+        return action

@@ -12,7 +12,7 @@ from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.tensors import library_of, like
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import are_among
-from fdcf_gym.tasks.form import Ask, Step, View
+from fdcf_gym.tasks.form import Ask, CompactView, Step
 from fdcf_gym.tasks.powers import POWERS, PowerForm, network_problem, observed_problem
 from fdcf_gym.tasks.simulator import Simulator
 from fdcf_gym.tasks.state import State
@@ -103,7 +103,7 @@ class CompactPowerProblem(PowerProblem):
         return action.astype(np.float32) if library is np else action
 
 
-class CompactPowers(PowerForm, View):
+class CompactPowers(PowerForm, CompactView):
     """The agent adjusts equal power, and earns its gain over equal power on the same channels.
 
     An episode is one block, and a reset without a seed goes on to the drop's next block.
@@ -157,3 +157,6 @@ class CompactPowers(PowerForm, View):
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         equal = _at_equal_power(observed_problem(self.scenario, fields))
         return _full_action(equal, ask({"ues": equal.ues})).astype(np.float32)
+
+    def nearest_action(self, state: State, form_state: AtEqualPower, action: Array) -> Array:
+        return np.asarray(self.problem(state).to_action(state.network.problem().from_action(action)))

@@ -10,7 +10,7 @@ from fdcf_gym.model.traffic import send
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays, Shapes
 from fdcf_gym.tasks.encoding import are_among
-from fdcf_gym.tasks.form import Ask, Step, View
+from fdcf_gym.tasks.form import Ask, CompactView, Step
 from fdcf_gym.tasks.powers.large_scale import predicted_problem
 from fdcf_gym.tasks.schedule import SCHEDULE, ScheduleForm
 from fdcf_gym.tasks.schedule.queue_features import QueueFeatures
@@ -70,7 +70,7 @@ def _cost(scenario: Scenario, queue: Array, info: Arrays, alone: Array) -> Array
     return np.asarray(sent.lost.sum(-1) + risk.sum((1, 2)) + price / scenario.packet_se)
 
 
-class CompactSchedule(ScheduleForm, View):
+class CompactSchedule(ScheduleForm, CompactView):
     """The agent weights the UEs, and earns the `_cost` that it saves over equal weights in that block."""
 
     FormState = Ranked
@@ -120,3 +120,11 @@ class CompactSchedule(ScheduleForm, View):
     def play_on_full(self, fields: Arrays, knowledge: Callable[[], list[Arrays]], ask: Ask) -> Array:
         ranked = _ranked(QueueFeatures(predicted_problem(self.scenario, fields), fields))
         return _full_action(ranked, ask({"ues": ranked.ues})).astype(np.float32)
+
+    def nearest_action(self, state: State, form_state: Ranked, action: Array) -> Array:
+        """The heaviest UE gets 1, and the others keep their weights' ratios to it as far as they can."""
+        asked = np.take_along_axis(np.minimum(action, 1), form_state.order, 1)
+        is_served, is_out_of_reach = (asked > -1) & (form_state.ues[..., 0] > 0), form_state.ues[..., 3] > 0
+        move = 1 + (asked - asked.max(-1, keepdims=True, where=is_served, initial=-1)) / _ACTION_GAIN
+        least = np.where(is_out_of_reach, 0, -1)  # a lower action would silence such a UE
+        return np.where(is_served, np.maximum(move, least), -1).astype(np.float32)
