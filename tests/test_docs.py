@@ -6,9 +6,11 @@ import inspect
 import re
 import runpy
 import sys
+from dataclasses import replace
 
 import gymnasium as gym
 import nbformat
+import numpy as np
 import pytest
 from helpers import ROOT
 
@@ -19,6 +21,7 @@ from fdcf_gym.tasks.table import TASKS, VIEW_NAMES, has_view
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+TESTED_APART = ("offline.md", "rliable.md")  # recipes for other libraries
 
 
 def python_of(page):
@@ -36,11 +39,47 @@ def shortened(code):
     return re.sub(r"episodes=\d+", "episodes=2", code)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if python_of(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if python_of(page) and page.name not in TESTED_APART],
+    ids=lambda page: page.name,
+)
 def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(shortened(python_of(page)), {})
     assert capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:.* is not in .* space", "ignore:.* is set to None")
+def test_minari_gives_back_play_that_its_environment_repeats(tmp_path, monkeypatch):
+    pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    exec(python_of(DOCS / "recipes/offline.md").replace("range(20)", "range(2)"), names := {})
+    dataset = names["dataset"]
+    assert dataset.total_episodes == 2
+    env, episode = dataset.recover_environment(), dataset[1]
+    observations, rewards = [env.reset(seed=1)[0]], []
+    for action in episode.actions:
+        assert action in env.action_space
+        observation, reward, _, truncated, _ = env.step(action)
+        observations.append(observation)
+        rewards.append(reward)
+    assert truncated and episode.truncations[-1]
+    np.testing.assert_array_equal(observations, episode.observations)
+    np.testing.assert_array_equal(rewards, episode.rewards)
+
+
+@pytest.mark.slow
+def test_rliable_sums_up_the_scores_of_each_seed(monkeypatch):
+    pytest.importorskip("rliable")
+    few_drops = {name: replace(each, seeds=each.seeds[:4]) for name, each in fdcf_gym.challenges().items()}
+    monkeypatch.setattr(fdcf_gym, "challenges", lambda: few_drops)
+    exec(shortened(python_of(DOCS / "recipes/rliable.md")), names := {})
+    scores, (iqm,), (low, high) = names["scores"]["PPO"], names["iqm"]["PPO"], names["interval"]["PPO"]
+    assert scores.shape == (3, 2) and np.unique(scores).size > 2
+    assert iqm == pytest.approx(np.sort(scores, None)[1:-1].mean())
+    assert low < iqm < high
 
 
 @pytest.mark.slow
