@@ -41,15 +41,15 @@ ENVIRONMENT_SETTINGS = {
     ),
     "episode_blocks": (
         16,
-        "The blocks that are played on one drop. The default is ten deadlines with traffic, and 1 under the "
-        "hardening bound if the UEs stand still.",
+        "The blocks of one drop. The default is ten deadlines with traffic, and 1 under the hardening bound "
+        "if the UEs stand still.",
     ),
     "pilot_rule": ("heap", "Any policy of the pilot task."),
     "mode_rule": (
         "both",
         'Any policy of the mode task. Under `ap_duplex="half"`, the default is `"strongest"`.',
     ),
-    "cluster_rule": ("all", "Any policy of the cluster task. It chooses the APs that serve each UE."),
+    "cluster_rule": ("all", "Any policy of the cluster task."),
     "schedule_rule": ("triage", "Any policy of the schedule task, for the power task with traffic."),
     "link_rule": ("all", "Any policy of the link task."),
     "power_rule": (

@@ -55,89 +55,77 @@ class Fields:
     """A network and its objective. The defaults are the paper's.
 
     Each field is also a keyword of `gym.make`. A scenario never changes: use `dataclasses.replace` for a
-    changed copy. An AP is an access point, a UE is a user, DL is the downlink and UL the uplink.
+    changed copy. An AP is an access point, a UE is a user, DL is the downlink and UL the uplink. A name
+    ends in its unit, and a function may be given as `"module:function"`.
 
     Attributes:
         num_aps: M, the number of APs.
         antennas_per_ap: One number, or one for each AP. There are N antennas in all.
-        num_dl: K, the number of UEs that receive. It may be 0.
-        num_ul: L, the number of UEs that send. It may be 0.
-        num_pilots: τ, the number of orthogonal pilots, from which channels are estimated.
-        coherence_symbols: The length of a block, in symbols.
-        radius_m: Of the disc in which the nodes are placed, in metres.
-        placement: `"area"` spreads the nodes evenly over the disc, and `"radius"` evenly over its radius.
-            `"square"` spreads them over a square that is centred on the origin.
+        num_dl: K, the UEs that receive. It may be 0.
+        num_ul: L, the UEs that send. It may be 0.
+        num_pilots: τ, the number of orthogonal pilots.
+        coherence_symbols: T, the length of a block.
+        radius_m: Of the disc that holds the nodes.
+        placement: Nodes lie evenly over the disc's `"area"` or `"radius"`, or over a `"square"` around the
+            origin.
         shadowing: The law of each link's random loss: `"lognormal"`, `"uniform"`, or `"correlated"`, which is
-            lognormal and alike for UEs that are near each other.
-        shadowing_db: Its standard deviation, or for `"uniform"` its largest value, in dB.
-        noise_dbm: The noise power at each receiver, in dBm.
-        ul_power_dbm: The most that a UL UE may send, in dBm.
-        pilot_power_dbm: The power of each UE's pilot, in dBm.
-        total_ap_power_dbm: The most that all APs may send, in dBm. Each has an equal part as its budget.
-        residual_si_db: The power gain from an AP's sender to its own receiver (self-interference), in dB.
-        ap_cancellation_db: How much of all interference between APs is subtracted, in dB.
-        rician_k_db: The self-interference's fixed part over its scattered part, in dB. It does not touch
-            the UEs' fading, which is Rayleigh unless you give `channels`.
-        bandwidth_hz: It turns SE into bit/s, for traffic and fronthaul. It does not change the noise.
+            lognormal and alike for nearby UEs.
+        shadowing_db: Its standard deviation, or for `"uniform"` its largest value.
+        noise_dbm: The noise power at each receiver.
+        ul_power_dbm: The most that a UL UE may send.
+        pilot_power_dbm: The power of each UE's pilot.
+        total_ap_power_dbm: The most that all APs may send, in equal parts.
+        residual_si_db: The power gain from an AP's sender to its own receiver (self-interference).
+        ap_cancellation_db: How much of all interference between APs is subtracted.
+        rician_k_db: The self-interference's fixed part over its scattered part. The UEs' fading is not
+            affected.
+        bandwidth_hz: It turns SE into bit/s, and does not change the noise.
         min_rate: The floor: the rate that each UE should have, in bit/s/Hz before the prelog.
         qos_penalty: The reward lost for each bit/s/Hz that a UE is under its floor.
         duplex: `"full"` serves both directions at once, `"half"` each for half of the time, and `"simplex"`
             is for a network with one direction.
-        csi: Whether the channels are `"estimated"` from pilots, or known without error: `"perfect"`.
+        csi: Whether the channels are `"estimated"` from pilots, or `"perfect"`.
         beamforming: `"zf"` (zero-forcing), `"mr"` (maximum ratio) or `"mmse"` (minimum mean-square error);
-            `"local-mr"`, `"local-mmse"` or `"local-partial-mmse"`, which each AP makes alone, under the
-            hardening bound; or your own function, or its name. That goes from the scenario and `knowledge()`
-            to beams, or is marked with `fdcf_gym.local_beams`.
-        objective: What a block's reward is: `"sum"`, `"min"`, `"fair"`, `"deadline"`, a function of the
-            block's `info`, or a function's name as `"module:function"`.
-        speed_mps: How fast the UEs move, in m/s. With `routes`, it sets only how fast their fading changes.
-        step_s: The time from one block to the next, in seconds, for moving UEs and for traffic.
-        carrier_hz: The carrier frequency, which sets how fast a moving UE's fading changes. It does not
-            change the path loss.
-        shadowing_distance_m: The distance over which shadowing changes, in metres, for a moving UE
-            and for `"correlated"` shadowing.
+            `"local-mr"`, `"local-mmse"` or `"local-partial-mmse"`, which each AP makes alone; or a
+            function (see `fdcf_gym.beams` and `fdcf_gym.local_beams`).
+        objective: A block's reward: `"sum"`, `"min"`, `"fair"`, `"deadline"`, or a function of its `info`.
+        speed_mps: How fast the UEs move. With `routes`, it sets only how fast their fading changes.
+        step_s: The time from one block to the next.
+        carrier_hz: It sets how fast a moving UE's fading changes, but not the path loss.
+        shadowing_distance_m: The distance over which shadowing changes, if UEs move or it is `"correlated"`.
         ap_duplex: `"half"` forbids any one AP to send and listen at once.
-        watt_price: The reward lost for each watt that the network consumes. It needs the objective `"sum"` or
-            `"deadline"`.
-        amplifier_efficiency: Radiated power over the power that an amplifier consumes.
-        antenna_w: The watts that an antenna consumes for each direction that it serves.
-        ap_fixed_w: The watts that an AP consumes while it is awake.
-        fronthaul_w_per_gbps: The watts for each Gbit/s on an AP's link to the central processor.
-        dl_traffic_mbps: With traffic, the mean load that is offered to each DL UE, in Mbit/s.
+        watt_price: The reward lost for each consumed watt, under `"sum"` or `"deadline"`.
+        amplifier_efficiency: An amplifier's radiated over its consumed power.
+        antenna_w: What an antenna consumes for each direction that it serves.
+        ap_fixed_w: What an AP consumes while awake.
+        fronthaul_w_per_gbps: What an AP's link to the processor consumes.
+        dl_traffic_mbps: With traffic, each DL UE's mean load.
         ul_traffic_mbps: The same for each UL UE.
-        packet_mbit: With traffic, the size of a packet, in Mbit.
-        deadline_s: With traffic, how long a packet may take, in seconds: from 1 to 1,000 times `step_s`.
-        ap_csi_error_db: The share of the channel between APs that is unknown, in dB: at 0 only its gains are
-            known. With `None` it is known exactly.
-        angular_spread_deg: It makes the fading correlated over an AP's antennas: the standard deviation of
-            the angles at which a UE's paths arrive, in degrees. With `None` the fading is uncorrelated.
-        ap_height_m: How far the APs stand over the UEs, in metres.
-        ap_power_dbm: The most that each AP may send, in dBm, in place of a part of `total_ap_power_dbm`.
-        side_m: The side of the square, in metres.
-        wrap_around: Whether the square's opposite edges are joined, so that no node is near an edge.
-        bound: The rate. A receiver knows each block's effective channel (`"instantaneous"`), or only its
-            mean (`"hardening"`, also called use-and-then-forget).
-        bound_blocks: The blocks that the hardening bound averages over, where it has no closed form.
-        max_aps_per_ue: The most APs in a UE's cluster, which is the set of APs that serve it.
+        packet_mbit: The size of a packet.
+        deadline_s: How long a packet may take: from 1 to 1,000 times `step_s`.
+        ap_csi_error_db: The unknown share of the channel between APs. At 0, only its gains are known.
+        angular_spread_deg: The standard deviation of a UE's angles of arrival. It correlates the fading over
+            an AP's antennas.
+        ap_height_m: How far the APs stand over the UEs.
+        ap_power_dbm: The most that each AP may send, in place of `total_ap_power_dbm`.
+        side_m: The side of the square.
+        wrap_around: Whether the square's opposite edges are joined.
+        bound: A receiver knows each block's effective channel (`"instantaneous"`), or only its mean
+            (`"hardening"`).
+        bound_blocks: The blocks that the hardening bound averages over.
+        max_aps_per_ue: The most APs that serve one UE.
         max_ues_per_ap: The most UEs that one AP serves in each direction.
-        handover_s: In the task `cluster`, how long a UE is interrupted when it gains APs, in seconds.
-        handover_ap_s: What each AP that it gains adds to that, in seconds.
-        adc_bits: The resolution of the APs' analogue-to-digital converters. With `None` they are ideal.
-        csi_delay_s: How long after the pilots the data are sent, in seconds. The estimates of UEs with a
-            `speed_mps` age in that time.
-        layout: Your own positions: a file's path, or a mapping from `"ap"`, `"dl"` and `"ul"` to paths or to
-            arrays (n, 2) in metres.
-        gains: Your own large-scale gains or covariances: the path of an `.npz` or `.mat` file, or a mapping
-            of arrays. It sets the counts.
-        channels: Your own channels, block by block: a file's path, a mapping of arrays, or a function from a
-            NumPy generator to one drop's mapping, or its name. It sets the counts, and needs
-            `antennas_per_ap`.
-        radio_map: Each AP's gain at many points, on which UEs are dropped and move: the path of an `.npz` or
-            `.mat` file, or a mapping of arrays. It sets `num_aps`.
-        routes: Ways for the UEs to go: the path of a table or of SUMO's XML, or a list of arrays (samples, 3)
-            of seconds, x and y in metres.
-        path_loss: `None` for three slopes; `"umi"` for an urban microcell; or your own function from an array
-            of metres to losses in dB, or its name.
+        handover_s: In the task `cluster`, how long a UE is interrupted when it gains APs.
+        handover_ap_s: What each AP that it gains adds to that.
+        adc_bits: The resolution of the APs' analogue-to-digital converters; `None` is ideal.
+        csi_delay_s: How long after the pilots the data are sent. Estimates age by `speed_mps`.
+        layout: Positions: a file, or a mapping from `"ap"`, `"dl"` and `"ul"` to files or arrays (n, 2).
+        gains: Large-scale gains or covariances: an `.npz` or `.mat` file, or a mapping of arrays.
+        channels: Channels, block by block: the same, or a function from a NumPy generator to one drop's
+            mapping.
+        radio_map: Each AP's gain at many points, on which UEs are dropped and move: a file or a mapping.
+        routes: The UEs' ways: a table, SUMO's XML, or a list of arrays (samples, 3) of seconds, x and y.
+        path_loss: `None` for three slopes, `"umi"` for an urban microcell, or a function from metres to dB.
 
     Raises:
         ValueError: for an unknown field, or a value that cannot work. The message names the fix.
