@@ -1,7 +1,7 @@
 """How the figures of the releases in fixtures/ were played. The tests play them again in the same way."""
 
 import numpy as np
-from helpers import make, play
+from helpers import FIXTURES, make, play
 from stable_baselines3.common.vec_env import VecEnv
 
 FIGURES = {
@@ -61,6 +61,8 @@ FOURTH_FIGURES = {
     "association agent": ("association", "pretrained", {}),
     "joint agent": ("joint", "pretrained", {}),
 }
+# These agents have been replaced since. Their old runs must play as they did.
+OLD_AGENTS = {task: FIXTURES / f"release-48cb9c5/shipped-{task}-run" for task in ("mode", "schedule")}
 
 
 def digest(observation):
@@ -71,6 +73,7 @@ def digest(observation):
 
 def figures_of(name):
     task, policy, settings = (FIGURES | THIRD_FIGURES | FOURTH_FIGURES)[name]
+    policy = OLD_AGENTS.get(task, policy) if policy == "pretrained" else policy
     steps = [step for seed in range(2) for step in play(make(task, **settings), policy, seed)]
     return [[step[1], step[4]["reward"], *digest(step[0])] for step in steps]
 

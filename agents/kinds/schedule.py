@@ -1,6 +1,7 @@
 """The agent that schedules packets, and its actor-critic, which compares tries on the same packets."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import torch
@@ -23,11 +24,18 @@ _DROPS, _TRIES, _BLOCKS = 12, 4, 10  # played for each update
 _TRACE = 0.7  # the λ of generalised advantage estimation
 
 
-def _layers() -> nn.ModuleList:
-    layers = [nn.Linear(*sizes) for sizes in schedule_net.LAYERS]
-    for weights in layers[-1].parameters():  # so that an untrained agent is `triage`
-        nn.init.zeros_(weights)
-    return nn.ModuleList(layers)
+class _Layers(nn.ModuleList):
+    """The network's layers, and the flag of `queues_of`, which is off in weights that lack it."""
+
+    def __init__(self) -> None:
+        super().__init__(nn.Linear(*sizes) for sizes in schedule_net.LAYERS)
+        for weights in self[-1].parameters():  # so that an untrained agent is `triage`
+            nn.init.zeros_(weights)
+        self.register_buffer("skips_idle", torch.ones(1))
+
+    def _load_from_state_dict(self, state_dict: Record, prefix: str, *rest: Any) -> None:
+        state_dict.setdefault(f"{prefix}skips_idle", torch.zeros(1))
+        super()._load_from_state_dict(state_dict, prefix, *rest)
 
 
 class ScheduleHead(Head):
@@ -48,10 +56,9 @@ class ScheduleHead(Head):
 
     def _run(self) -> None:
         fields = {name: field.detach().cpu().numpy() for name, field in self.fields.items()}
-        arrays, device = (
-            schedule_net.inputs_of(self._read(fields), fields["pilots"]),
-            self.fields["pilots"].device,
-        )
+        skips_idle = bool(getattr(self.networks.schedule, "skips_idle", False))  # old pickles lack it
+        queues = schedule_net.queues_of(self._read, self.spaces.scenario, fields, skips_idle)
+        arrays, device = schedule_net.inputs_of(queues, fields["pilots"]), self.fields["pilots"].device
         inputs = schedule_net.Inputs(*(torch.from_numpy(array).to(device) for array in arrays))
         entry, logit, state = schedule_net.forward(list(self.networks.schedule), inputs)
         self._entry = Normal(entry, 0.2, validate_args=False)
@@ -136,7 +143,7 @@ def _deadline(blocks: int) -> Record:
 
 
 SCHEDULE = AgentKind(
-    networks={"schedule": _layers},
+    networks={"schedule": _Layers},
     critic_inputs=schedule_net.FEATURES + schedule_net.WIDTH,
     heads=(ScheduleHead,),
     losses=(schedule_losses,),

@@ -34,6 +34,12 @@ class Perceptron(NamedTuple):
     silent: bool = False
 
 
+class Flag(NamedTuple):
+    """A saved yes or no that marks a change to a network. Runs from before the change lack it: no."""
+
+    saved_as: str
+
+
 # A dict's layers become attributes, and a list's become items. Saved weights are named by the same path.
 Layout = Dense | Perceptron | list[Any] | dict[str, Any]
 
@@ -78,7 +84,7 @@ class Weights:
             raise self._saved.damaged(f"{name} holds NaN or infinity")
         return np.array(array.T, np.float32, order="C")
 
-    def layers(self, name: str, layout: Layout) -> Any:
+    def layers(self, name: str, layout: Layout | Flag) -> Any:
         """The layers that are saved under `name`, arranged as `layout` is."""
         match layout:
             case Dense(inputs, outputs):
@@ -88,6 +94,8 @@ class Weights:
             case Perceptron(inputs, hidden, outputs):
                 first = self.layers(f"{name}.0", Dense(inputs, hidden))
                 return Mlp(first, self.layers(f"{name}.2", Dense(hidden, outputs)))
+            case Flag(saved_as):
+                return bool(np.any(self._left.pop(saved_as, False)))
             case list():
                 return [self.layers(f"{name}.{index}", part) for index, part in enumerate(layout)]
         return SimpleNamespace(**{key: self.layers(f"{name}.{key}", part) for key, part in layout.items()})

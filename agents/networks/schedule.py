@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdcf_gym.agents.networks.layers import Dense, Player
+from fdcf_gym.agents.networks.layers import Dense, Flag, Player
 from fdcf_gym.baselines.schedule.triage import log_margin, log_weight
-from fdcf_gym.model.traffic import LEAST_SERVED, LOG_WEIGHT_PER_UNIT
+from fdcf_gym.baselines.tuning import has_few_ues, is_roomy
+from fdcf_gym.model.approximate import approximate_problem
+from fdcf_gym.model.traffic import LEAST_SERVED, LOG_WEIGHT_PER_UNIT, silenced
+from fdcf_gym.tasks.powers.large_scale import observed_network
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.schedule.queue_features import QueueFeatures, QueueReader
@@ -28,6 +31,15 @@ class Inputs(NamedTuple):
     waiting: Any  # (B, U)
     average: Any  # (B, 1, U): a product with this is the mean over the waiting UEs
     prior: Any  # (B, U, 2): `triage`'s log weight and margin
+
+
+def queues_of(read: QueueReader, scenario: Scenario, fields: Arrays, skips_idle: bool) -> QueueFeatures:
+    """The queues. With `skips_idle`, as for `triage`, idle UEs do not weaken a crowded network's beams."""
+    if not skips_idle or is_roomy(scenario) or has_few_ues(scenario):
+        return read(fields)
+    beta, beta_cci, *rest = observed_network(scenario, fields)
+    gains = silenced(scenario, beta, beta_cci, fields["queue"].sum(-1) > 0)
+    return QueueFeatures(approximate_problem(scenario, *gains, *rest), fields)
 
 
 def inputs_of(queues: QueueFeatures, on_pilot: Array) -> Inputs:
@@ -98,13 +110,15 @@ def forward(layers: Sequence[Any], inputs: Inputs) -> tuple[Any, Any, Any]:
 
 
 class SchedulePlayer(Player):
-    name, layout = "schedule", [Dense(*sizes) for sizes in LAYERS]
+    name, layout = "schedule", [*(Dense(*sizes) for sizes in LAYERS), Flag("schedule.skips_idle")]
+    _skips_idle = False  # in an earlier release's pickle
 
     def __init__(self, net: Any, scenario: Scenario) -> None:
-        super().__init__(net, scenario)
+        *layers, self._skips_idle = net
+        super().__init__(layers, scenario)
         self._read = QueueReader(scenario)
 
     def act(self, fields: Arrays) -> Any:
-        inputs = inputs_of(self._read(fields), fields["pilots"])
+        inputs = inputs_of(queues_of(self._read, self.scenario, fields, self._skips_idle), fields["pilots"])
         entry, logit, _ = forward(self.net, inputs)
         return np.where((logit > 0) & (inputs.waiting > 0), entry, -1)

@@ -1,0 +1,23 @@
+"""The shipped agents on networks that are unlike the default one."""
+
+import numpy as np
+import pytest
+from helpers import make
+from replays import OLD_AGENTS
+
+import fdcf_gym
+
+MOSTLY_IDLE = {"num_aps": 8, "num_dl": 60, "num_ul": 60, "radius_m": 300, "beamforming": "mmse"}
+
+
+@pytest.mark.parametrize(("name", "serves_all"), [("pretrained", True), (OLD_AGENTS["schedule"], False)])
+def test_only_an_old_schedule_run_gives_up_easy_packets_among_idle_ues(name, serves_all):
+    env = make("schedule", episode_blocks=50, **MOSTLY_IDLE)
+    observation = env.reset(seed=0)[0].copy()
+    queue = env.unwrapped.split(observation[None])["queue"]
+    queue[:] = 0
+    queue[0, [3, 7, 70], -1] = 0.6
+    agent = fdcf_gym.make_policy(name, env)
+    action, _ = agent.predict(observation)
+    assert (np.flatnonzero(action > -1).tolist() == [3, 7, 70]) == serves_all
+    np.testing.assert_allclose(agent.policy.predict(observation, deterministic=True)[0], action, atol=1e-4)
