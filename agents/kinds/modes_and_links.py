@@ -75,27 +75,38 @@ def each_alone_losses(
 
 _HALF_APS = {"ap_duplex": "half"}
 # Users stack the agents, so these also train with other agents as their rules.
+# Every third network of the modes' mix is small, so that interference limits it, and not noise.
 _MODE_MIX: Mix = (
     {},
     _HALF_APS,
+    {"num_aps": 4, "antennas_per_ap": 2, "num_dl": 2, "num_ul": 2, "radius_m": 100},
     {"watt_price": 0.5},
     base.TWENTY,
+    {"num_aps": 16, "antennas_per_ap": 2, "num_dl": 10, "num_ul": 10, "radius_m": 150},
     {"num_aps": 40, "num_dl": 5, "num_ul": 12, "pilot_rule": "pretrained", "power_rule": "pretrained"},
     {"beamforming": "mmse", "num_aps": 48},
+    {"num_aps": 16, "antennas_per_ap": 1, "num_dl": 10, "num_ul": 10, "radius_m": 200},
     {},
     _HALF_APS | {"num_aps": 48, "num_dl": 12, "num_ul": 6, "pilot_rule": "random"},
+    {"num_aps": 6, "antennas_per_ap": 4, "num_dl": 5, "num_ul": 3, "radius_m": 200},
     {"watt_price": 0.1, "num_aps": 40, "num_dl": 6, "num_ul": 8},
     base.TWENTY | {"pilot_rule": "pretrained"},
+    {"num_aps": 24, "antennas_per_ap": 2, "num_dl": 8, "num_ul": 14, "radius_m": 250},
     {"num_aps": 90, "num_dl": 14, "num_ul": 6, "antennas_per_ap": 1},
     {"duplex": "half", "num_aps": 24, "num_dl": 6, "num_ul": 6, "antennas_per_ap": 4},
+    {"num_aps": 32, "antennas_per_ap": 4, "num_dl": 12, "num_ul": 10, "radius_m": 300},
     {"pilot_rule": "pretrained"},
     _HALF_APS,
+    {"num_aps": 10, "antennas_per_ap": 2, "num_dl": 12, "num_ul": 8, "radius_m": 120},
     {"watt_price": 0.5},
     _HALF_APS | {"watt_price": 1.0, "num_aps": 48, "num_dl": 8, "num_ul": 8},
+    {"num_aps": 8, "antennas_per_ap": 1, "num_dl": 3, "num_ul": 4, "radius_m": 150},
     {"beamforming": "mr", "num_aps": 32, "num_dl": 6, "num_ul": 6},
     {},
+    {"num_aps": 4, "antennas_per_ap": 2, "num_dl": 2, "num_ul": 2, "radius_m": 100},
     {"pilot_rule": "pretrained", "link_rule": "pretrained"},
     {},
+    {"num_aps": 16, "antennas_per_ap": 2, "num_dl": 10, "num_ul": 10, "radius_m": 150},
 )
 _LINK_MIX: Mix = (
     {},
