@@ -128,11 +128,11 @@ FAR = (
     *_far("dense", (16, 10, 10), 15, radius_m=150),
     *_far("single-antenna", (16, 10, 10), 15, antennas_per_ap=1, radius_m=200),
     _far_schedule("mostly idle", (8, 60, 60), 2, beamforming="mmse", radius_m=300),
-    # No agent's training mix may hold the networks from here on.
-    *_far("one AP", (1, 10, 10), 10, antennas_per_ap=32, radius_m=200),
-    *_far("hall", (9, 6, 6), 30, antennas_per_ap=3, radius_m=50),
-    *_far("rural", (12, 4, 8), 5, antennas_per_ap=8, radius_m=1500),
-    *_far("munich", _size("power", "munich"), 60, scenario="munich"),
+    # Keep these out of the agents' training mixes.
+    *_far("one AP (held out)", (1, 10, 10), 10, antennas_per_ap=32, radius_m=200),
+    *_far("hall (held out)", (9, 6, 6), 30, antennas_per_ap=3, radius_m=50),
+    *_far("rural (held out)", (12, 4, 8), 5, antennas_per_ap=8, radius_m=1500),
+    *_far("munich (held out)", _size("power", "munich"), 60, scenario="munich"),
 )
 
 _POWERS, _FAIR = rows("newton", PRETRAINED, "equal"), {"objective": "fair", "episode_blocks": 16}
