@@ -120,6 +120,8 @@ class Recipe:
             kept = {"duplex": "simplex", "num_ul" if scenario.num_dl else "num_dl": 0}
             if not scenario.num_dl and "link_rule" in settings.rules:  # the only rule without links
                 kept["link_rule"] = settings.rules["link_rule"]
+        if scenario.placement == "square":  # it has no radius to vary
+            kept["radius_m"] = scenario.radius_m
         objective = objective_of(scenario)
         if objective.spans_episode or not objective.is_sum_over_ues or scenario.own_objective:
             kept["watt_price"] = 0.0  # these rewards cannot carry a price

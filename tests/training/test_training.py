@@ -121,5 +121,10 @@ def test_a_mix_takes_a_named_scenario_under_the_users_objective(objective, turns
     assert [each.record() for each in mixed("link-power", objective=objective)].count(named) == turns
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_mix_gives_a_square_no_radius():
+    assert {each.scenario.placement for each in mixed("mode", placement="square")} == {"square"}
+
+
 def test_a_mix_puts_no_price_on_a_users_objective():
     assert not any(each.scenario.watt_price for each in mixed("mode", objective="own_policies:per_watt"))
