@@ -14,9 +14,9 @@ from fdcf_gym.baselines.schedule.triage import log_margin, log_weight
 from fdcf_gym.baselines.tuning import has_few_ues, is_roomy
 from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.traffic import LEAST_SERVED, LOG_WEIGHT_PER_UNIT, silenced
-from fdcf_gym.tasks.powers.large_scale import observed_network
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
+from fdcf_gym.tasks.powers.large_scale import observed_network
 from fdcf_gym.tasks.schedule.queue_features import QueueFeatures, QueueReader
 
 FEATURES, WIDTH, ROUNDS = 24, 32, 2

@@ -132,7 +132,7 @@ FAR = (
     *_far("one AP (held out)", (1, 10, 10), 10, antennas_per_ap=32, radius_m=200),
     *_far("hall (held out)", (9, 6, 6), 30, antennas_per_ap=3, radius_m=50),
     *_far("rural (held out)", (12, 4, 8), 5, antennas_per_ap=8, radius_m=1500),
-    *_far("munich (held out)", _size("power", "munich"), 60, scenario="munich"),
+    *_far("munich (held out)", size_of("power", "munich"), 60, scenario="munich"),
 )
 
 _POWERS, _FAIR = rows("newton", PRETRAINED, "equal"), {"objective": "fair", "episode_blocks": 16}
