@@ -22,7 +22,7 @@ challenges["pilot"] = replace(challenges["pilot"], task="pilot-sequential")  # w
 LEARNERS = {
     "power": (200_000, {"PPO": ppo}),
     "mode": (100_000, {"PPO": ppo, "DQN": dqn}),
-    "schedule": (200_000, {"PPO": ppo, "PPO, gamma=0": ppo_without_discount}),
+    "schedule": (100_000, {"PPO": ppo, "PPO, gamma=0": ppo_without_discount}),
     "pilot": (100_000, {"PPO": ppo, "DQN": dqn}),
 }
 

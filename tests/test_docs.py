@@ -31,7 +31,7 @@ def python_of(page):
 def shortened(code):
     """With a few steps of training, and a few drops."""
     code = re.sub(
-        r'PPO\("MlpPolicy", (\w+\(env\)|env)',
+        r'PPO\("MlpPolicy", (\w+\(env\)|env\b)',
         r"\g<0>, n_steps=64",
         re.sub(r"learn\(\d+_000", "learn(64", code),
     )
