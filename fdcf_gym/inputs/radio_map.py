@@ -56,13 +56,18 @@ class RadioMap:
 
     @cached_property
     def spacing_m(self) -> float:
-        """The median distance from a point to its nearest. A place further from all points is off the map."""
+        """The median distance from a point to its nearest."""
         return float(np.median(self._tree.query(self._tree.data, [2])[0]))
+
+    @property
+    def reach_m(self) -> float:
+        """How far the map reaches from a point: just under the spacing, which strides can hit exactly."""
+        return self.spacing_m * (1 - 1e-6)
 
     def nearest(self, position: Array) -> tuple[Array, Array]:
         """The index of the point nearest to each position, and whether that position is on the map."""
         distance_m, index = self._tree.query(_pairs(position))
-        return index, distance_m <= self.spacing_m
+        return index, distance_m <= self.reach_m
 
     def as_arrays(self) -> Arrays:
         """The content of an `.npz` file that gives this map."""

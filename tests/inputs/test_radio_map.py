@@ -84,6 +84,18 @@ def test_ues_are_dropped_evenly_on_the_open_points():
     assert counts[is_open].var() == pytest.approx(counts[is_open].mean(), rel=0.3)  # as of a Poisson count
 
 
+@pytest.mark.parametrize("origin_m", [0, 5e6])
+def test_rounding_does_not_decide_whether_a_stride_of_one_spacing_leaves_the_map(origin_m):
+    site = MAP | {name: MAP[name] + origin_m for name in ("cell_centers", "ap_xy")}
+    settings = UES | {"task": "cluster", "radio_map": site, "speed_mps": 4, "num_dl": 20}
+    places = []
+    for engine in ("compiled", "reference"):
+        (envs := gym.make_vec("FDCellFree-v0", 50, engine=engine, **settings)).reset(seed=0)
+        envs.step(np.ones(envs.action_space.shape))
+        places.append([known["dl_xy"] for known in envs.knowledge()])
+    np.testing.assert_allclose(*places, rtol=0, atol=1e-6)
+
+
 def test_a_ue_with_nowhere_to_go_stands():
     line = {"path_gain": [[1e-9, 0, 0]], "cell_centers": [[0, 0], [4, 0], [8, 0]], "ap_xy": [[0, 0]]}
     around = [[x, y] for x in (-4, 0, 4) for y in (-4, 0, 4)]

@@ -13,7 +13,7 @@ _RIM = 4  # squares: a UE may be one off the map, try a stride of another, and l
 
 
 class Buckets(NamedTuple):
-    """A map's points, sorted into squares, row by row, that are at least as wide as its spacing."""
+    """A map's points, sorted into squares, row by row, that are at least as wide as its reach."""
 
     starts: Array  # where each square's points begin, and where the last one's end
     points: Array
@@ -21,16 +21,16 @@ class Buckets(NamedTuple):
     corner: complex  # a rim of empty squares lies round the map, so that a stride cannot leave the squares
     columns: int
     width_m: float
-    spacing_m: float
+    reach_m: float
 
 
 @lru_cache(maxsize=4)
 def buckets_of(radio_map: RadioMap) -> Any:
     """The map's `Buckets`, as a plain tuple, which numba unpacks far faster."""
-    points, spacing_m = radio_map.points, radio_map.spacing_m
+    points, reach_m = radio_map.points, radio_map.reach_m
     size_m = max(np.ptp(points.real), np.ptp(points.imag))
     width_m = float(
-        max(spacing_m, size_m / (2 * len(points) ** 0.5))
+        max(reach_m, size_m / (2 * len(points) ** 0.5))
     )  # so that squares are not far more than points
     corner = complex(points.real.min(), points.imag.min()) - _RIM * width_m * (1 + 1j)
     scaled, columns = (points - corner) / width_m, int(size_m / width_m) + 2 * _RIM + 1
@@ -38,15 +38,15 @@ def buckets_of(radio_map: RadioMap) -> Any:
     order = np.argsort(squares, kind="stable")
     starts = np.searchsorted(squares[order], np.arange(columns**2 + 1))
     open_index = np.where(radio_map.is_open[order], order, -1)
-    return tuple(Buckets(starts, points[order], open_index, corner, columns, width_m, spacing_m))
+    return tuple(Buckets(starts, points[order], open_index, corner, columns, width_m, reach_m))
 
 
 @compiled
 def _open_point_at(buckets: Buckets, place: complex) -> int:
     """The index of the nearest point, or -1 if that is not open or the place is off the map."""
-    starts, points, open_index, corner, columns, width_m, spacing_m = buckets
+    starts, points, open_index, corner, columns, width_m, reach_m = buckets
     row, column = int((place - corner).imag / width_m), int((place - corner).real / width_m)
-    nearest, least = -1, spacing_m * spacing_m
+    nearest, least = -1, reach_m * reach_m
     for near_row in range(row - 1, row + 2):
         first = near_row * columns + column - 1
         for at in range(starts[first], starts[first + 3]):
