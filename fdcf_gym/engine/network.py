@@ -109,7 +109,7 @@ class Network(OwnsArrays):
         """Start at block 0 of these drops, with no pilots yet and every AP serving both directions."""
         self.set_drops(drops)
         self.fading, self._adopted = fading_of(drops.arrays), None
-        self.pilots = np.full((self.batch, self.scenario.num_ues), NO_PILOT)
+        self.set_pilots(np.full((self.batch, self.scenario.num_ues), NO_PILOT))
         if self.modes is not self._all_both or self.chosen_clusters is not None:
             self.set_modes(self._all_both)
         self.beta_ap, self._keys = drops.arrays["beta_ap"], np.array(drops.keys, np.uint64)
@@ -245,7 +245,8 @@ class Network(OwnsArrays):
         self.set_modes(saved["modes"])
         if saved.get("clusters") is not None:
             self.set_clusters(saved["clusters"])
-        if saved["association"] is not None:
+        # Old pickles may hold the last episode's links. Without pilots, a kernel would write out of bounds.
+        if saved["association"] is not None and NO_PILOT not in self.pilots:
             self.set_links(saved["association"])
 
     def past_draws(self, env: int, block: int) -> Array:

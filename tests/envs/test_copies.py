@@ -11,7 +11,7 @@ import gymnasium as gym
 import joblib
 import numpy as np
 import pytest
-from helpers import FIXTURES, SMALL, TASKS, make, make_batch
+from helpers import FIXTURES, SMALL, TASKS, make, make_batch, play
 from replays import play_on
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
@@ -118,6 +118,19 @@ def test_a_copy_tells_of_the_block_that_the_original_played(copies):
     start(env), go_on(env, 2)
     for each in copies(env):
         np.testing.assert_equal((each.snapshot(), each.knowledge()), (env.snapshot(), env.knowledge()))
+
+
+@pytest.mark.parametrize("task", ["pilot", "pilot-sequential"])
+def test_a_copy_estimates_nothing_before_the_pilots_are_chosen(task, monkeypatch):
+    """A kernel would use the missing pilots as indices, and write outside its arrays."""
+    env = make(task, link_rule="ratio").unwrapped
+    play(env), env.reset()
+    assert env.runner.network.association is None
+    env.runner.network.association = np.ones((1, 3, 6), bool)  # as in a pickle of an earlier version
+    with monkeypatch.context() as copying:
+        copying.setattr(type(env.runner.network), "_estimate_block", lambda _: pytest.fail("It estimated."))
+        twin = copy.deepcopy(env)
+    np.testing.assert_equal(go_on(twin), go_on(env))
 
 
 def test_a_copy_of_an_unplayed_copy_keeps_its_rules_memory():
