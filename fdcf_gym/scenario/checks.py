@@ -119,9 +119,9 @@ def check_bound(scenario: Fields) -> None:
                 "bound='hardening'. Set that, or use 'mr', 'zf' or 'mmse'."
             )
         return
-    needs = {"traffic": scenario.has_traffic, "channels": scenario.channels}
+    needs = {"traffic (objective='deadline')": scenario.has_traffic, "channels": scenario.channels}
     for name in filter(needs.get, needs):
-        raise UserError(f"{name} {NEEDS_BLOCKS} In a task that needs the hardening bound, leave {name} out.")
+        raise UserError(f"{name} {NEEDS_BLOCKS} In a task that needs the hardening bound, leave it out.")
 
 
 def check_local_function(scenario: Fields) -> None:
