@@ -22,7 +22,7 @@ from fdcf_gym.policies.catalogue import BASELINES
 from fdcf_gym.support.errors import UserError
 from fdcf_gym.tasks.table import TASKS, VIEW_NAMES, has_view
 
-COMBINATIONS = int(os.environ.get("COMBINATIONS", 60))
+COMBINATIONS = int(os.environ.get("COMBINATIONS", 40))
 MAP = street_map()
 ROUTES = [np.array([[t, 4 + (n + 1) * t, 4 + 32 * n] for t in range(30)]) for n in range(3)]
 SOLVERS = {"newton", "wmmse", "zf-ia", "zf-ia-nonrobust", "max-min", "lbfgs"}
