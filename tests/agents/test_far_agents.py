@@ -1,8 +1,9 @@
 """The shipped agents on networks that are unlike the default one."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import make
+from helpers import make, mean_reward
 from replays import OLD_AGENTS
 
 import fdcf_gym
@@ -21,3 +22,8 @@ def test_only_an_old_schedule_run_gives_up_easy_packets_among_idle_ues(name, ser
     action, _ = agent.predict(observation)
     assert (np.flatnonzero(action > -1).tolist() == [3, 7, 70]) == serves_all
     np.testing.assert_allclose(agent.policy.predict(observation, deterministic=True)[0], action, atol=1e-4)
+
+
+def test_the_mode_agent_holds_where_interference_limits_the_network():
+    envs = gym.make_vec("FDCellFreeMode-v0", 24, num_aps=16, radius_m=150, episode_blocks=1)
+    assert mean_reward(envs, "pretrained") > 0.98 * mean_reward(envs, "both")
