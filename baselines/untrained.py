@@ -26,7 +26,7 @@ class Untrained(ClassicalPolicy):
     @classmethod
     def why_unsupported(cls, scenario: Scenario) -> str:
         cause = lacks_view(cls.task, COMPACT, scenario)
-        return cause and f"plays the compact view. {cause}"
+        return cause and "plays the compact view, which does not suit this objective. Choose another policy."
 
 
 class Powers(Untrained):
