@@ -12,6 +12,7 @@ from fdcf_gym.agents.heads import Head, Networks
 from fdcf_gym.agents.kinds import base
 from fdcf_gym.agents.kinds.base import AgentKind, Loss
 from fdcf_gym.agents.networks import schedule as schedule_net
+from fdcf_gym.baselines.schedule.triage import queues_of
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.traffic import LEAST_SERVED
@@ -57,7 +58,7 @@ class ScheduleHead(Head):
     def _run(self) -> None:
         fields = {name: field.detach().cpu().numpy() for name, field in self.fields.items()}
         skips_idle = bool(getattr(self.networks.schedule, "skips_idle", False))  # old pickles lack it
-        queues = schedule_net.queues_of(self._read, self.spaces.scenario, fields, skips_idle)
+        queues = queues_of(self._read, self.spaces.scenario, fields, skips_idle)
         arrays, device = schedule_net.inputs_of(queues, fields["pilots"]), self.fields["pilots"].device
         inputs = schedule_net.Inputs(*(torch.from_numpy(array).to(device) for array in arrays))
         entry, logit, state = schedule_net.forward(list(self.networks.schedule), inputs)

@@ -10,13 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdcf_gym.agents.networks.layers import Dense, Flag, Player
-from fdcf_gym.baselines.schedule.triage import log_margin, log_weight
-from fdcf_gym.baselines.tuning import has_few_ues, is_roomy
-from fdcf_gym.model.approximate import approximate_problem
-from fdcf_gym.model.traffic import LEAST_SERVED, LOG_WEIGHT_PER_UNIT, silenced
+from fdcf_gym.baselines.schedule.triage import log_margin, log_weight, queues_of
+from fdcf_gym.model.traffic import LEAST_SERVED, LOG_WEIGHT_PER_UNIT
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
-from fdcf_gym.tasks.powers.large_scale import observed_network
 from fdcf_gym.tasks.schedule.queue_features import QueueFeatures, QueueReader
 
 FEATURES, WIDTH, ROUNDS = 24, 32, 2
@@ -31,15 +28,6 @@ class Inputs(NamedTuple):
     waiting: Any  # (B, U)
     average: Any  # (B, 1, U): a product with this is the mean over the waiting UEs
     prior: Any  # (B, U, 2): `triage`'s log weight and margin
-
-
-def queues_of(read: QueueReader, scenario: Scenario, fields: Arrays, skips_idle: bool) -> QueueFeatures:
-    """The queues. With `skips_idle`, as for `triage`, idle UEs do not weaken a crowded network's beams."""
-    if not skips_idle or is_roomy(scenario) or has_few_ues(scenario):
-        return read(fields)
-    beta, beta_cci, *rest = observed_network(scenario, fields)
-    gains = silenced(scenario, beta, beta_cci, fields["queue"].sum(-1) > 0)
-    return QueueFeatures(approximate_problem(scenario, *gains, *rest), fields)
 
 
 def inputs_of(queues: QueueFeatures, on_pilot: Array) -> Inputs:

@@ -9,9 +9,20 @@ from fdcf_gym.baselines.schedule.rules import Scheduler
 from fdcf_gym.baselines.tuning import has_few_ues, is_roomy
 from fdcf_gym.model.approximate import approximate_problem
 from fdcf_gym.model.traffic import silenced
+from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.powers.large_scale import observed_network
-from fdcf_gym.tasks.schedule.queue_features import QueueFeatures
+from fdcf_gym.tasks.schedule.queue_features import QueueFeatures, QueueReader
+
+
+def queues_of(read: QueueReader, scenario: Scenario, fields: Arrays, skips_idle: bool) -> QueueFeatures:
+    """The queues. With `skips_idle`, idle UEs do not weaken a crowded network's beams."""
+    if not skips_idle or is_roomy(scenario) or has_few_ues(scenario):
+        return read(fields)
+    # Idle UEs send no pilot and get no beam. Counting them here would put easy packets out of reach.
+    beta, beta_cci, *rest = observed_network(scenario, fields)
+    gains = silenced(scenario, beta, beta_cci, fields["queue"].sum(-1) > 0)
+    return QueueFeatures(approximate_problem(scenario, *gains, *rest), fields)
 
 
 def log_weight(queues: QueueFeatures) -> Array:
@@ -30,12 +41,7 @@ class Triage(Scheduler):
     on_learning_curve = True
 
     def _queues(self, fields: Arrays) -> QueueFeatures:
-        if is_roomy(self.scenario) or has_few_ues(self.scenario):
-            return super()._queues(fields)
-        # Idle UEs send no pilot and get no beam. Counting them here would put easy packets out of reach.
-        beta, beta_cci, *rest = observed_network(self.scenario, fields)
-        gains = silenced(self.scenario, beta, beta_cci, fields["queue"].sum(-1) > 0)
-        return QueueFeatures(approximate_problem(self.scenario, *gains, *rest), fields)
+        return queues_of(self._read, self.scenario, fields, skips_idle=True)
 
     def _weights(self, queues: QueueFeatures) -> Array:
         return np.asarray(np.exp(log_weight(queues)))

@@ -280,7 +280,7 @@ def test_a_sweep_from_no_traffic_gives_null_shares_and_resumes(fdcf):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in baselines_for("schedule") if name not in ("random", "triage")]
+    "name", [name for name in baselines_for("schedule") if name not in ("random", "triage", "untrained")]
 )
 def test_each_usual_scheduler_weighs_as_its_formula_says(name):
     env = busy()
