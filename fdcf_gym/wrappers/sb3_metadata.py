@@ -47,8 +47,12 @@ class Sb3Metadata:
             return False
         if _is_telling(spaces, seen):
             return True
-        is_zeroed = np.shape(self._original) == seen.shape and _is_telling(spaces, self._original)
-        return False if is_zeroed else None
+        if np.shape(self._original) != seen.shape or not _is_telling(spaces, self._original):
+            return None
+        # Without VecNormalize, an off-policy model's "original" is merely the observation before the last.
+        # So it is a sign of zeroing only where given gains keep the observation the same.
+        is_fixed = spaces.scenario.own_drops or spaces.scenario.layout
+        return not (self.had_vec_normalize or is_fixed) and spaces.looks_raw(self._original)
 
     def keep_newest_frame(self, size: int) -> None:
         """Cut stacked observations down to the newest, which has `size` entries."""
