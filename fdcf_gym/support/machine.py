@@ -8,7 +8,7 @@ import time
 from importlib import metadata
 from pathlib import Path
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "cvxpy", "clarabel", "torch", "stable-baselines3")
 
 
