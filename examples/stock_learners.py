@@ -1,6 +1,6 @@
 """Stable-Baselines3's PPO and DQN on the challenges' compact views, each beside `untrained`.
 
-It trains three seeds of each, in about half an hour. Usage: python stock_learners.py [STEPS [CHALLENGE]]
+It trains three seeds of each, in about 40 minutes. Usage: python stock_learners.py [STEPS [CHALLENGE]]
 """
 
 import sys
