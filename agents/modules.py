@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from fdcf_gym.agents.networks import link, link_margin, mode, pilot, power
-from fdcf_gym.agents.networks.layers import Dense, Layout, Perceptron
+from fdcf_gym.agents.networks.layers import Dense, Flag, Layout, Perceptron
 from fdcf_gym.agents.observed import ObservedProblem
 from fdcf_gym.scenario import Scenario
 
@@ -39,12 +39,20 @@ def module_for(layout: Layout) -> nn.Module:
 
 
 class Layers(nn.Module):
-    """Named layers, as attributes."""
+    """Named layers and flags, as attributes. A flag is on, unless weights are loaded that lack it."""
 
     def __init__(self, layout: dict[str, Any]) -> None:
         super().__init__()
         for name, part in layout.items():
-            self.add_module(name, module_for(part))
+            if isinstance(part, Flag):
+                self.register_buffer(name, torch.ones(1))
+            else:
+                self.add_module(name, module_for(part))
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any) -> None:
+        for name in self._buffers:
+            state_dict.setdefault(prefix + name, torch.zeros(1))
+        super()._load_from_state_dict(state_dict, prefix, *rest)
 
 
 class LinkMarginNet(Layers):

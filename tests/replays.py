@@ -62,7 +62,8 @@ FOURTH_FIGURES = {
     "joint agent": ("joint", "pretrained", {}),
 }
 # These agents have been replaced since. Their old runs must play as they did.
-OLD_AGENTS = {task: FIXTURES / f"release-48cb9c5/shipped-{task}-run" for task in ("mode", "schedule")}
+_REPLACED = "mode", "schedule", "pilot", "link"
+OLD_AGENTS = {task: FIXTURES / f"release-48cb9c5/shipped-{task}-run" for task in _REPLACED}
 
 
 def digest(observation):

@@ -31,7 +31,10 @@ class PilotHead(Head):
         self._pairs = self._net.pairs(self.spaces.scenario, self.fields["gain"])
 
     def act(self, deterministic: bool) -> Tensor:
-        return self._net.assign(self._pairs, self._num_pilots, deterministic)
+        pilots = self._net.assign(self._pairs, self._num_pilots, deterministic)
+        if deterministic:
+            pilots = pilot_net.kept_apart(self._net, self.spaces.scenario, self._pairs.order, pilots)
+        return pilots
 
     def log_prob(self, action: Tensor) -> Tensor:
         return self._net.log_prob(self._pairs, action.long(), self._num_pilots)

@@ -1,16 +1,17 @@
 """The agent that schedules packets, and its actor-critic, which compares tries on the same packets."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.distributions import Bernoulli, Normal
 
 from fdcf_gym.agents.heads import Head, Networks
 from fdcf_gym.agents.kinds import base
 from fdcf_gym.agents.kinds.base import AgentKind, Loss
+from fdcf_gym.agents.modules import Layers
 from fdcf_gym.agents.networks import schedule as schedule_net
 from fdcf_gym.baselines.schedule.triage import queues_of
 from fdcf_gym.envs.runner import Runner
@@ -23,20 +24,6 @@ from fdcf_gym.tasks.spaces import TaskSpaces
 
 _DROPS, _TRIES, _BLOCKS = 12, 4, 10  # played for each update
 _TRACE = 0.7  # the λ of generalised advantage estimation
-
-
-class _Layers(nn.ModuleList):
-    """The network's layers, and the flag of `queues_of`, which is off in weights that lack it."""
-
-    def __init__(self) -> None:
-        super().__init__(nn.Linear(*sizes) for sizes in schedule_net.LAYERS)
-        for weights in self[-1].parameters():  # so that an untrained agent is `triage`
-            nn.init.zeros_(weights)
-        self.register_buffer("skips_idle", torch.ones(1))
-
-    def _load_from_state_dict(self, state_dict: Record, prefix: str, *rest: Any) -> None:
-        state_dict.setdefault(f"{prefix}skips_idle", torch.zeros(1))
-        super()._load_from_state_dict(state_dict, prefix, *rest)
 
 
 class ScheduleHead(Head):
@@ -61,7 +48,7 @@ class ScheduleHead(Head):
         queues = queues_of(self._read, self.spaces.scenario, fields, skips_idle)
         arrays, device = schedule_net.inputs_of(queues, fields["pilots"]), self.fields["pilots"].device
         inputs = schedule_net.Inputs(*(torch.from_numpy(array).to(device) for array in arrays))
-        entry, logit, state = schedule_net.forward(list(self.networks.schedule), inputs)
+        entry, logit, state = schedule_net.forward(list(self.networks.schedule.children()), inputs)
         self._entry = Normal(entry, 0.2, validate_args=False)
         self._serve = Bernoulli(logits=logit, validate_args=False)
         self._waiting = inputs.waiting
@@ -144,7 +131,7 @@ def _deadline(blocks: int) -> Record:
 
 
 SCHEDULE = AgentKind(
-    networks={"schedule": _Layers},
+    networks={"schedule": partial(Layers, schedule_net.LAYOUT)},
     critic_inputs=schedule_net.FEATURES + schedule_net.WIDTH,
     heads=(ScheduleHead,),
     losses=(schedule_losses,),

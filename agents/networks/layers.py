@@ -34,10 +34,8 @@ class Perceptron(NamedTuple):
     silent: bool = False
 
 
-class Flag(NamedTuple):
+class Flag:
     """A saved yes or no that marks a change to a network. Runs from before the change lack it: no."""
-
-    saved_as: str
 
 
 # A dict's layers become attributes, and a list's become items. Saved weights are named by the same path.
@@ -94,8 +92,8 @@ class Weights:
             case Perceptron(inputs, hidden, outputs):
                 first = self.layers(f"{name}.0", Dense(inputs, hidden))
                 return Mlp(first, self.layers(f"{name}.2", Dense(hidden, outputs)))
-            case Flag(saved_as):
-                return bool(np.any(self._left.pop(saved_as, False)))
+            case Flag():
+                return bool(np.any(self._left.pop(name, False)))
             case list():
                 return [self.layers(f"{name}.{index}", part) for index, part in enumerate(layout)]
         return SimpleNamespace(**{key: self.layers(f"{name}.{key}", part) for key, part in layout.items()})

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fdcf_gym.agents.networks.layers import Perceptron, Player
+from fdcf_gym.agents.networks.layers import Flag, Perceptron, Player
 from fdcf_gym.agents.networks.operations import constant, expand, is_downlink, silu_in_place, spread, stacked
 from fdcf_gym.scenario import Scenario
 from fdcf_gym.support.jit import compiled
@@ -21,6 +21,7 @@ NODE_FEATURES, _PAIR_FEATURES, _WIDTH = 5, 9, 16
 LAYOUT = {
     "describe": Perceptron(_PAIR_FEATURES + 2 * NODE_FEATURES, 32, _WIDTH),
     "score": Perceptron(_WIDTH + NODE_FEATURES, 32, 1),
+    "keeps_apart": Flag(),
 }
 ROUNDS = 2  # passes over the UEs in a deterministic action, so that early UEs see the later ones
 _SHARPNESS = 5.0
@@ -85,6 +86,19 @@ def logits(net: Any, nodes: Any, on_each_pilot: Any) -> Any:
     return _SHARPNESS * scores - _TIE_BREAK * constant(scores, np.arange(scores.shape[-1]))
 
 
+def kept_apart(net: Any, scenario: Scenario, order: Any, pilots: Any) -> Any:
+    """`pilots` (B, U), but with one for each UE in a training phase that has enough of them.
+
+    There the network would let UEs share whose overlap it takes for nil, which can only lose.
+    """
+    if not getattr(net, "keeps_apart", False):  # old pickles lack it
+        return pilots
+    phase, turn = scenario.training_phase, order.argsort(-1)
+    same_phase = constant(turn, phase[:, None] == phase)
+    place = (same_phase * (turn[:, None] < turn[..., None])).sum(-1)
+    return library_of(turn).where(same_phase.sum(-1) <= scenario.num_pilots, place, pilots)
+
+
 @compiled
 def _take_turns(
     ue_terms: Array, pair_terms: Array, last: Array, order: Array, hidden: Array, pilots: Array
@@ -130,7 +144,7 @@ class PilotPlayer(Player):
         order, pilots = np.argsort(-strength, kind="stable"), np.full(strength.shape, -1)
         hidden = np.empty((self.scenario.num_pilots, len(first.bias)), np.float32)
         _take_turns(ue_terms, pair_terms, last.weight.flatten(), order, hidden, pilots)
-        return pilots
+        return kept_apart(self.net, self.scenario, order, pilots)
 
 
 class PilotTurnPlayer(PilotPlayer):

@@ -17,8 +17,9 @@ from fdcf_gym.support.types import Array, Arrays
 from fdcf_gym.tasks.schedule.queue_features import QueueFeatures, QueueReader
 
 FEATURES, WIDTH, ROUNDS = 24, 32, 2
-# The inputs and outputs of each layer: one that reads, one for each round, and one that corrects.
-LAYERS = ((FEATURES, WIDTH), *[(WIDTH, 4 * WIDTH)] * ROUNDS, (WIDTH, 2))
+# A layer that reads, one for each round, and one that corrects. So an untrained agent is `triage`.
+_LAYERS = Dense(FEATURES, WIDTH), *[Dense(WIDTH, 4 * WIDTH)] * ROUNDS, Dense(WIDTH, 2, silent=True)
+LAYOUT = {str(index): layer for index, layer in enumerate(_LAYERS)} | {"skips_idle": Flag()}
 _SHARPNESS = 12.0  # of the choice to serve, in logits for each unit of `log_margin`
 
 
@@ -98,11 +99,11 @@ def forward(layers: Sequence[Any], inputs: Inputs) -> tuple[Any, Any, Any]:
 
 
 class SchedulePlayer(Player):
-    name, layout = "schedule", [*(Dense(*sizes) for sizes in LAYERS), Flag("schedule.skips_idle")]
+    name, layout = "schedule", LAYOUT
     _skips_idle = False  # in an earlier release's pickle
 
     def __init__(self, net: Any, scenario: Scenario) -> None:
-        *layers, self._skips_idle = net
+        *layers, self._skips_idle = vars(net).values()
         super().__init__(layers, scenario)
         self._read = QueueReader(scenario)
 

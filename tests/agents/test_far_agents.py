@@ -27,3 +27,15 @@ def test_only_an_old_schedule_run_gives_up_easy_packets_among_idle_ues(name, ser
 def test_the_mode_agent_holds_where_interference_limits_the_network():
     envs = gym.make_vec("FDCellFreeMode-v0", 24, num_aps=16, radius_m=150, episode_blocks=1)
     assert mean_reward(envs, "pretrained") > 0.98 * mean_reward(envs, "both")
+
+
+@pytest.mark.parametrize(("name", "shares"), [("pretrained", False), (OLD_AGENTS["pilot"], True)])
+def test_only_an_old_pilot_run_shares_pilots_where_each_ue_can_have_its_own(name, shares):
+    envs = gym.make_vec("FDCellFreePilot-v0", 4, scenario="munich", num_ul=13)  # 10 DL UEs and 10 pilots
+    observations, agent = envs.reset(seed=0)[0], fdcf_gym.make_policy(name, envs)
+    pilots, _ = agent.predict(observations)
+    assert any(len(set(row[:10])) < 10 for row in pilots) == shares
+    np.testing.assert_array_equal(
+        pilots[:, 10:], fdcf_gym.make_policy(OLD_AGENTS["pilot"], envs).predict(observations)[0][:, 10:]
+    )
+    np.testing.assert_array_equal(agent.policy.predict(observations, deterministic=True)[0], pilots)
