@@ -41,7 +41,7 @@ class Loss(NamedTuple):
     value: Tensor
     steps: int  # environment steps played for it
     reward: float  # the mean reward of a block in those steps
-    entropy: Tensor | float = 0.0  # the policy's entropy, for a bonus that fades during training
+    bonus: Tensor | float = 0.0  # taken off the value at first, and less and less as training goes on
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,6 @@ class AgentKind:
     mix: Mix = GENERAL_MIX + CROWDED_MIX
     least_rate_mix: Mix = ()  # further turns, where the objective is the least rate
     peak_learning_rate: float = 3e-3
-    entropy_bonus: float = 0.0  # for a nat of entropy at the start of training, as a share of the reward
     is_discounted: bool = False  # its losses also take the keyword `discount`
     needs_centred_rewards: bool = False  # for PPO, since its critic has no formula for a drop's reward
 

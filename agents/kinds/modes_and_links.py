@@ -1,7 +1,6 @@
 """The agents that choose each AP's mode, or which links are on."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import torch
@@ -14,11 +13,15 @@ from fdcf_gym.agents.kinds.base import AgentKind, Loss, Mix
 from fdcf_gym.agents.modules import LinkNet, ModeNet
 from fdcf_gym.agents.networks import link as link_net
 from fdcf_gym.agents.networks import mode as mode_net
+from fdcf_gym.envs.rules import Rule
 from fdcf_gym.envs.runner import Runner
 from fdcf_gym.envs.settings import Settings
 from fdcf_gym.model.objective import objective_of
+from fdcf_gym.tasks.links import LINKS
 
 _OUTAGE_PRICE = 1.0  # of reward for each UE in outage, so that no gain is bought with it
+_ENTROPY_BONUS = 1e-3  # a nat, as a share of the reward; without it, all APs soon settle on doing both
+_IMITATION_BONUS = 0.3  # for a nat of the log probability of the teacher's links
 
 
 class EachAloneHead(Head):
@@ -53,24 +56,43 @@ class LinkHead(EachAloneHead):
         return (self.distribution.logits >= 0).float() if deterministic else super().act(deterministic)
 
 
-def each_alone_losses(
-    head_class: type[EachAloneHead], networks: Networks, settings: Settings, rng: np.random.Generator
-) -> Iterator[Loss]:
-    """The policy gradient of modes or links. Each try is measured against the others on its drop."""
-    runner, scenario = Runner(settings, base.DROPS), settings.scenario
+def _tried(head: EachAloneHead, runner: Runner) -> tuple[Loss, float]:
+    """The policy gradient of modes or links, and the mean reward over the tries' spread.
+
+    Each try is measured against the others on its drop.
+    """
+    scenario = runner.settings.scenario
     has_floor = objective_of(scenario).floor_penalty and not scenario.own_objective
-    outage_price = _OUTAGE_PRICE if has_floor else 0.0
+    tries = head.distribution.sample(torch.Size([base.TRIES]))
+    infos = [runner.try_choice(action) for action in tries.long().numpy()]
+    reward, outage = (np.array([info[name] for info in infos]).T for name in ("reward", "outage"))
+    worth = reward - (_OUTAGE_PRICE if has_floor else 0.0) * scenario.num_ues * outage
+    loss = base.policy_gradient(head.log_prob(tries).T.flatten(), worth, reward.size)
+    scale = np.abs(reward).mean() / (np.sqrt(worth.var(-1).mean()) + 1e-3)
+    return loss._replace(reward=float(reward.mean())), scale
+
+
+def mode_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    runner = Runner(settings, base.DROPS)
     while True:
-        head = head_class(networks, settings.spaces, base.reset_in_tries(runner, rng))
-        tries = head.distribution.sample(torch.Size([base.TRIES]))
-        infos = [runner.try_choice(action) for action in tries.long().numpy()]
-        reward, outage = (np.array([info[name] for info in infos]).T for name in ("reward", "outage"))
-        worth = reward - outage_price * scenario.num_ues * outage
-        loss = base.policy_gradient(head.log_prob(tries).T.flatten(), worth, reward.size)
+        head = ModeHead(networks, settings.spaces, base.reset_in_tries(runner, rng))
+        loss, scale = _tried(head, runner)
         # Like the loss, the entropy is divided by the tries' spread, or it would fade as the policy sharpens.
-        scale = np.abs(reward).mean() / (np.sqrt(worth.var(-1).mean()) + 1e-3)
-        entropy = scale * head.distribution.entropy().sum(-1).mean()
-        yield loss._replace(reward=float(reward.mean()), entropy=entropy)
+        yield loss._replace(bonus=_ENTROPY_BONUS * scale * head.distribution.entropy().sum(-1).mean())
+
+
+def link_losses(networks: Networks, settings: Settings, rng: np.random.Generator) -> Iterator[Loss]:
+    """The policy gradient, with a bonus for choosing as `greedy` does. Without it, too many links stay on."""
+    runner = Runner(settings, base.DROPS)
+    teacher = Rule(LINKS, settings.changed("pilot", link_rule="greedy"), runner.state)
+    while True:
+        head = LinkHead(networks, settings.spaces, base.reset_in_tries(runner, rng))
+        taught = torch.tensor(teacher.choose(), dtype=torch.float32)
+        loss, _ = _tried(head, runner)
+        if taught.all() or settings.scenario.own_objective:  # `greedy` was not made for this case
+            yield loss
+        else:
+            yield loss._replace(bonus=_IMITATION_BONUS * head.log_prob(taught).mean())
 
 
 _HALF_APS = {"ap_duplex": "half"}
@@ -128,17 +150,15 @@ MODE = AgentKind(
     networks={"modes": ModeNet},
     critic_inputs=mode_net.WIDTH,
     heads=(ModeHead,),
-    losses=(partial(each_alone_losses, ModeHead),),
+    losses=(mode_losses,),
     mix=_MODE_MIX,
-    entropy_bonus=1e-3,  # without it, modes settle early on all APs doing both
     needs_centred_rewards=True,
 )
 LINK = AgentKind(
     networks={"switches": LinkNet},
     critic_inputs=link_net.WIDTH,
     heads=(LinkHead,),
-    losses=(partial(each_alone_losses, LinkHead),),
+    losses=(link_losses,),
     mix=_LINK_MIX,
-    entropy_bonus=1e-5,
     needs_centred_rewards=True,
 )

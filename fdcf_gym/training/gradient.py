@@ -10,7 +10,7 @@ import torch
 from fdcf_gym.agents.heads import Networks
 from fdcf_gym.training.recipe import Recipe
 
-_FINE_TUNING = 0.15  # with --init, scales the learning rate and entropy bonus, to keep what was learnt
+_FINE_TUNING = 0.15  # with --init, scales the learning rate and the losses' bonus, to keep what was learnt
 
 
 def hyperparameters(recipe: Recipe) -> dict[str, float]:
@@ -41,7 +41,7 @@ def climb(
     rng, settings, steps = np.random.default_rng(seed), recipe.settings, recipe.gradient_steps
     chosen, kind = hyperparameters(recipe), recipe.kind
     discount = {"discount": recipe.discount} if kind.is_discounted else {}
-    first_bonus = kind.entropy_bonus * (_FINE_TUNING if recipe.init else 1)
+    first_weight = _FINE_TUNING if recipe.init else 1
     # Without a mix there are still several batches, so that updates in a row see different drops.
     mix = recipe.mixed_settings() if recipe.mix else [settings] * 4
     turns = {
@@ -55,8 +55,8 @@ def climb(
         loss = next(generator)
         optimizer.param_groups[0]["lr"] = _learning_rate(chosen, steps_done / steps)
         optimizer.zero_grad()
-        bonus = first_bonus * max(1 - 1.25 * steps_done / steps, 0)
-        (loss.value - bonus * loss.entropy).backward()
+        weight = first_weight * max(1 - 1.25 * steps_done / steps, 0)
+        (loss.value - weight * loss.bonus).backward()
         if torch.nn.utils.clip_grad_norm_(networks.parameters(), chosen["max_grad_norm"]).isfinite():
             optimizer.step()
         steps_done += loss.steps
