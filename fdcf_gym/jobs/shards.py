@@ -86,15 +86,17 @@ def _measure_and_save(run: Run, seeds: range, name: str, save: Save) -> Failure 
     return None
 
 
-def _read_shard(path: Path) -> Arrays | None:
+def _read_shard(path: Path, seeds: range) -> Arrays | None:
+    """A stored shard, if it is whole. Its name tells only its first seed, so its length is checked too."""
     if not path.exists():
         return None
     try:
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as arrays:
-            return dict(arrays)
+            shard = dict(arrays)
     except Exception:  # NumPy and zipfile raise many kinds
         print(f"{path} is truncated or damaged, so it is computed again.", file=sys.stderr)
         return None
+    return shard if all(len(array) == len(seeds) for array in shard.values()) else None
 
 
 def _plays_as_stored(measure: Measure, stored: dict[range, Arrays], folder: Path) -> bool | Failure:
@@ -142,7 +144,7 @@ def collect(
         stem = f"parts/{group}-{0 if by_revision else index}{revision and f'.{revision}'}"
         shards[key] = {f"{stem}-{cut.start - seeds.start}.npz": cut for cut in _cut(seeds, measure.batch)}
     seeds_of = {name: cut for cuts in shards.values() for name, cut in cuts.items()}
-    outcomes: dict[str, Any] = {name: _read_shard(folder / name) for name in seeds_of}
+    outcomes: dict[str, Any] = {name: _read_shard(folder / name, cut) for name, cut in seeds_of.items()}
     for key, cuts in shards.items():
         stored = {cut: outcomes[name] for name, cut in cuts.items() if outcomes[name] is not None}
         if not stored or (measures[key].is_built_in and not measures[key].functions):
@@ -173,7 +175,7 @@ def collect(
         disable=quiet,
     ) as bar:
         for name, failure in workers.run(jobs, folder):
-            outcomes[name] = failure or _read_shard(folder / name)
+            outcomes[name] = failure or _read_shard(folder / name, seeds_of[name])
             bar.update(len(seeds_of[name]))
 
     results: dict[Key, Arrays | Failure] = {}
