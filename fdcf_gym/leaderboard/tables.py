@@ -7,9 +7,9 @@ from fdcf_gym.leaderboard.measuring import Table
 from fdcf_gym.policies.catalogue import PRETRAINED, UNTRAINED
 from fdcf_gym.support.types import Record
 
-_FORMATS = {"ratio": ".3f", "reward": ".2f", "difference": "+.2f", "score": ".1f", "drops": "d", "knows": ""}
+_FORMATS = {"ratio": ".3f", "reward": ".2f", "difference": "+z.2f", "score": ".1f", "drops": "d"}
 _FORMATS |= {"outage": ".1%", "lost": ".1%", "lost_difference": "+.1%", "ue_lost_p90": ".0%"}
-_FORMATS |= {"handovers_per_s": ".3f"}
+_FORMATS |= {"handovers_per_s": ".3f", "knows": ""}
 
 
 def _cell(figures: Record, key: str, has_interval: bool = True, style: str = "") -> str:
@@ -67,7 +67,8 @@ def best_stacks(table: Table, powers: str) -> list[str]:
     """The best rows that add 0, 1, 2 and 3 decisions to this power policy."""
     stacks = [row for row in table.board.rows if row.policy == powers]
     by_depth = ([row.name for row in stacks if len(row.settings) == depth] for depth in range(4))
-    return [max(names, key=lambda name: table.figures[name]["reward"]) for names in by_depth]
+    # Rounded, so that of two rows that play alike, the earlier and plainer one wins.
+    return [max(names, key=lambda name: round(table.figures[name]["reward"], 3)) for names in by_depth]
 
 
 def stacks(tables: list[Table]) -> str:
