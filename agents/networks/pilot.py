@@ -91,12 +91,14 @@ def kept_apart(net: Any, scenario: Scenario, order: Any, pilots: Any) -> Any:
 
     There the network would let UEs share whose overlap it takes for nil, which can only lose.
     """
-    if not getattr(net, "keeps_apart", False):  # old pickles lack it
+    phase = scenario.training_phase
+    has_enough = np.bincount(phase)[phase] <= scenario.num_pilots
+    if not (has_enough.any() and getattr(net, "keeps_apart", False)):  # old pickles lack the flag
         return pilots
-    phase, turn = scenario.training_phase, order.argsort(-1)
+    turn = order.argsort(-1)
     same_phase = constant(turn, phase[:, None] == phase)
     place = (same_phase * (turn[:, None] < turn[..., None])).sum(-1)
-    return library_of(turn).where(same_phase.sum(-1) <= scenario.num_pilots, place, pilots)
+    return library_of(turn).where(constant(turn, has_enough) > 0, place, pilots)
 
 
 @compiled
