@@ -62,6 +62,7 @@ def test_the_forecast_is_nearer_than_the_last_gains():
     assert errors[0] < 0.7 * errors[1]
 
 
+@pytest.mark.slow
 def test_it_earns_as_much_as_priced_and_starves_no_more_ues():
     envs = gym.make_vec("FDCellFreeCluster-v0", 8)
     ours, priced = (play(envs, name, 10**11) for name in ("pretrained", "priced"))

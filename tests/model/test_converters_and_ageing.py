@@ -35,6 +35,7 @@ def test_the_errors_are_those_of_converted_pilots_on_an_ageing_channel(network, 
     np.testing.assert_allclose(measured, np.concatenate([known["err_dl"], known["err_ul"]]), rtol=share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("receiver", RECEIVERS, ids=str)
 @pytest.mark.parametrize("network", [{}, CLUSTERED], ids=["plain", "clustered"])
 @pytest.mark.parametrize(("converter", "bits", "off"), [(additive, 2, 0.08), (quantiser, 4, 0.15)])
